@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from manypeaks.core.algorithms.batches import Results
-from manypeaks.core.algorithms.loop import run_algorithm
-from manypeaks.core.algorithms.planning import complete_choice
+from manypeaks.core.algorithms.choosing.planning import complete_choice
+from manypeaks.core.algorithms.interface.batches import Results
+from manypeaks.core.algorithms.interface.loop import run_algorithm
 from manypeaks.core.algorithms.registry import build_algorithm
 from manypeaks.core.arrays import Floats
 from manypeaks.core.definition import AlgorithmChoice

@@ -13,8 +13,8 @@ from benchmarks.peers import libraries
 from benchmarks.settings import Settings
 from benchmarks.tables import Table, at_least, figure, not_measured
 from benchmarks.workload import problem_for
-from manypeaks.core.algorithms.loop import run_algorithm
-from manypeaks.core.algorithms.planning import complete_choice
+from manypeaks.core.algorithms.choosing.planning import complete_choice
+from manypeaks.core.algorithms.interface.loop import run_algorithm
 from manypeaks.core.algorithms.registry import build_algorithm
 from manypeaks.core.definition import AlgorithmChoice
 

@@ -12,8 +12,8 @@ from manypeaks.client.arguments import is_whole
 from manypeaks.client.errors import InvalidInputError, as_invalid_input
 from manypeaks.client.study import Study
 from manypeaks.client.text_files import decode_text, read_bytes
+from manypeaks.core.definition.fields import is_number
 from manypeaks.core.errors import InputError, shorten
-from manypeaks.core.fields import is_number
 
 _FORMS = '{"id": 7, "outputs": {"mass": 1.5}} or {"id": 7, "error": "why"}'
 

@@ -25,9 +25,9 @@ from manypeaks.client.spelling import NumberReader
 from manypeaks.client.study_file import load_study_file
 from manypeaks.client.text_files import decode_text
 from manypeaks.core.definition import Constraint, StudyDefinition
+from manypeaks.core.definition.space import SearchSpace
+from manypeaks.core.definition.variables import Value, Variable
 from manypeaks.core.errors import InputError, shorten, suggest
-from manypeaks.core.space import SearchSpace
-from manypeaks.core.variables import Value, Variable
 
 _MOST_LINES = 40
 
@@ -61,7 +61,7 @@ def check(
 
 
 def _describe_plan(definition: StudyDefinition) -> str:
-    from manypeaks.core.algorithms.planning import complete_choice, shape_of
+    from manypeaks.core.algorithms.choosing.planning import complete_choice, shape_of
 
     choice = complete_choice(definition.algorithm, shape_of(definition), definition.budget)
     return f"{describe_method(choice)}, budget {definition.budget}"

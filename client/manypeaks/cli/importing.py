@@ -15,9 +15,9 @@ from manypeaks.client.exchange.reading import EarlierRuns, ReadingOptions, name_
 from manypeaks.client.records import ImportSummary
 from manypeaks.client.text_files import read_bytes
 from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.definition.fields import check_name
+from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.errors import shorten
-from manypeaks.core.fields import check_name
-from manypeaks.core.space import SearchSpace
 
 
 def import_(

@@ -8,8 +8,8 @@ import numpy as np
 
 from manypeaks.client.errors import InvalidInputError
 from manypeaks.core.arrays import Floats
+from manypeaks.core.definition.fields import is_number
 from manypeaks.core.errors import shorten
-from manypeaks.core.fields import is_number
 from manypeaks.core.limits import MAX_REASON_LENGTH
 
 # One id, or any sequence of them.

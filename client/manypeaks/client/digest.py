@@ -9,7 +9,7 @@ from manypeaks.client.records import Evaluations, Family, Result
 from manypeaks.client.status import Status
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.definition import StudyDefinition
-from manypeaks.core.variables import Value
+from manypeaks.core.definition.variables import Value
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

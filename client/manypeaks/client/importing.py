@@ -10,7 +10,7 @@ from manypeaks.client.errors import InvalidInputError
 from manypeaks.core import limits
 from manypeaks.core.arrays import Floats
 from manypeaks.core.definition import StudyDefinition
-from manypeaks.core.scoring import rows_with_outputs
+from manypeaks.core.definition.scoring import rows_with_outputs
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.columns import DesignColumns
 

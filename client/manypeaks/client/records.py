@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from manypeaks.client.errors import ManypeaksError
 from manypeaks.core.arrays import Bools, Floats, Ints
-from manypeaks.core.variables import Value
+from manypeaks.core.definition.variables import Value
 
 # Why an Ask gave fewer candidates than it was asked for.
 Shortfall = Literal["wait", "paused", "budget_spent", "exhausted", "reply_full"]

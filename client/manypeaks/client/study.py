@@ -17,7 +17,7 @@ from manypeaks.client.status import Status
 from manypeaks.client.transport import ResultChangedError, Transport
 from manypeaks.core import limits
 from manypeaks.core.definition import StudyDefinition
-from manypeaks.core.fields import is_number
+from manypeaks.core.definition.fields import is_number
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.definitions import definition_from_message, to_duration, to_seconds, update_request
 

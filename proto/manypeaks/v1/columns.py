@@ -8,8 +8,8 @@ from google.protobuf.internal.containers import RepeatedCompositeFieldContainer
 from numpy.typing import NDArray
 
 from manypeaks.core.arrays import Floats
+from manypeaks.core.definition.variables import Variable
 from manypeaks.core.errors import InputError, shorten, suggest
-from manypeaks.core.variables import Variable
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.definitions import by_name
 

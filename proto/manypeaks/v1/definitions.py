@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 from google.protobuf.duration_pb2 import Duration
 
 from manypeaks.core.definition import SETTINGS, StudyDefinition, parse_definition
+from manypeaks.core.definition.variables import Variable
 from manypeaks.core.errors import InputError, shorten, suggest
-from manypeaks.core.variables import Variable
 from manypeaks.v1 import optimizer_pb2 as pb
 
 _SCHEDULES = {"async": pb.SCHEDULE_ASYNC, "generational": pb.SCHEDULE_GENERATIONAL}

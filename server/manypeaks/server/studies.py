@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from manypeaks.core.fields import check_name
+from manypeaks.core.definition.fields import check_name
 from manypeaks.server.actor import Actor
 from manypeaks.server.errors import StorageError
 from manypeaks.server.keeper import Command, Keeper

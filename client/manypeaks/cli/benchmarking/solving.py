@@ -11,8 +11,8 @@ from manypeaks.cli.benchmarking.measures import MEASURES
 from manypeaks.cli.benchmarking.problems import get_problem
 from manypeaks.cli.benchmarking.suite import Case, Found
 from manypeaks.core import limits
-from manypeaks.core.algorithms.loop import run_algorithm
-from manypeaks.core.algorithms.planning import complete_choice
+from manypeaks.core.algorithms.choosing.planning import complete_choice
+from manypeaks.core.algorithms.interface.loop import run_algorithm
 from manypeaks.core.algorithms.registry import build_algorithm
 from manypeaks.core.definition import AlgorithmChoice, parse_definition
 

@@ -10,8 +10,8 @@ from manypeaks.client.spelling import NumberReader, is_numeral
 from manypeaks.client.tables import Row, TextTable, unguard_text
 from manypeaks.client.text_files import fold
 from manypeaks.core.arrays import Floats
+from manypeaks.core.definition.variables import Variable
 from manypeaks.core.errors import InputError
-from manypeaks.core.variables import Variable
 
 # How spreadsheets, R, pandas and people say that there is no value.
 _BLANK = re.compile(r"|[+-]?nan|#?n/?a|<na>|#nv|null|none|[-\u2013\u2014]+", re.IGNORECASE)

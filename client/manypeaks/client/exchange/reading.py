@@ -17,9 +17,9 @@ from manypeaks.client.tables import Row, TextTable
 from manypeaks.client.text_files import fold
 from manypeaks.core.arrays import Bools, Floats
 from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.definition.fields import check_name
+from manypeaks.core.definition.variables import Variable
 from manypeaks.core.errors import InputError, shorten
-from manypeaks.core.fields import check_name
-from manypeaks.core.variables import Variable
 
 
 @dataclass(frozen=True)

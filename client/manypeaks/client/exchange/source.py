@@ -10,8 +10,8 @@ from manypeaks.client.spelling import match_names
 from manypeaks.client.tables import Row, TextTable, find_table, guard_text
 from manypeaks.client.text_files import decode_text, find_encoding, fold
 from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.definition.variables import Value, Variable
 from manypeaks.core.errors import InputError, shorten, suggest
-from manypeaks.core.variables import Value, Variable
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _LIKELY_SLIP = 0.75

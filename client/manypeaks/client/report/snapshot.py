@@ -9,10 +9,10 @@ from manypeaks.client.digest import free_variables
 from manypeaks.client.records import Designs, Evaluations, Failures, Result
 from manypeaks.client.status import Status
 from manypeaks.client.study import Study
-from manypeaks.core.algorithms.penalties import ordinary_rows
+from manypeaks.core.algorithms.operators.penalties import ordinary_rows
 from manypeaks.core.arrays import Floats
 from manypeaks.core.definition import StudyDefinition
-from manypeaks.core.space import SearchSpace
+from manypeaks.core.definition.space import SearchSpace
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from manypeaks.client.simulator.inputs import Inputs, beside
 from manypeaks.client.simulator.templates import Template
+from manypeaks.core.definition.variables import Value, Variable
 from manypeaks.core.errors import InputError, shorten
-from manypeaks.core.variables import Value, Variable
 
 # pipx and `uv tool` leave these in an environment that is manypeaks's alone, without the user's packages.
 _TOOL_MARKS = ("pipx_metadata.json", "uv-receipt.toml")

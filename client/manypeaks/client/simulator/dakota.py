@@ -10,8 +10,8 @@ from manypeaks.client.simulator.settings import DakotaSettings, SimulatorSetting
 from manypeaks.client.spelling import is_numeral
 from manypeaks.client.text_files import decode_text
 from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.definition.variables import Value, Variable
 from manypeaks.core.errors import InputError, shorten
-from manypeaks.core.variables import Value, Variable
 
 # Dakota lets the results file decide after any exit status but 255.
 SUCCESS_CODES = tuple(range(255))

@@ -14,8 +14,8 @@ from manypeaks.client.records import Candidate
 from manypeaks.client.simulator.settings import SimulatorSettings
 from manypeaks.client.simulator.templates import Template
 from manypeaks.client.text_files import decode_text, find_encoding
+from manypeaks.core.definition.variables import Variable
 from manypeaks.core.errors import InputError, shorten
-from manypeaks.core.variables import Variable
 
 
 @dataclass(frozen=True)

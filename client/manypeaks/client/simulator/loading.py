@@ -16,8 +16,8 @@ from manypeaks.client.simulator.simulator import Simulator
 from manypeaks.client.simulator.templates import Template
 from manypeaks.client.study_file import StudyFile
 from manypeaks.core.definition import SETTINGS, StudyDefinition
+from manypeaks.core.definition.validation import parse_table
 from manypeaks.core.errors import InputError
-from manypeaks.core.validation import parse_table
 
 
 def load_simulator(study_file: StudyFile, *, runs_folder: Path | None = None) -> Simulator:

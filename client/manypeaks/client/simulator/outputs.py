@@ -15,8 +15,8 @@ from manypeaks.client.simulator.settings import STDOUT_FILE, OutputRule, Simulat
 from manypeaks.client.spelling import AmbiguousNumberError, NumberReader, match_names
 from manypeaks.core import limits
 from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.definition.fields import check_name
 from manypeaks.core.errors import InputError, shorten
-from manypeaks.core.fields import check_name
 
 _COMBINE: dict[Take, Callable[[list[float]], float]] = {
     "last": lambda values: values[-1],

@@ -10,9 +10,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, Strict, field_validator, model_validator
 
 from manypeaks.client.spelling import DecimalMark
+from manypeaks.core.definition.fields import KEYWORD, Flag, Name, Number, Whole, is_number
+from manypeaks.core.definition.validation import Table
 from manypeaks.core.errors import InputError, shorten
-from manypeaks.core.fields import KEYWORD, Flag, Name, Number, Whole, is_number
-from manypeaks.core.validation import Table
 
 # Where a run's standard output and error go, in its folder.
 STDOUT_FILE = "stdout.log"

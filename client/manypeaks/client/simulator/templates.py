@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from manypeaks.client.spelling import match_names
+from manypeaks.core.definition.variables import Value, Variable
 from manypeaks.core.errors import InputError, shorten, suggest
-from manypeaks.core.variables import Value, Variable
 
 _LITERAL_BRACES = '{{"{{"}}'
 _PLACEHOLDER = re.compile(re.escape(_LITERAL_BRACES) + r"|\{\{(?P<inside>[^{}\n]+)\}(?P<closed>\}?)")

@@ -8,9 +8,9 @@ from typing import Any
 
 from manypeaks.client.errors import SimulationError
 from manypeaks.client.records import Candidate
+from manypeaks.core.definition.fields import check_name
+from manypeaks.core.definition.variables import Value
 from manypeaks.core.errors import InputError, shorten
-from manypeaks.core.fields import check_name
-from manypeaks.core.variables import Value
 
 # Returns a candidate's outputs, or raises.
 Simulate = Callable[[Candidate], Mapping[str, float]]

@@ -1,1 +1,1 @@
-"""The algorithms, behind the interface in `base` and listed in `registry`."""
+"""The four algorithms, a file for each paper. They implement `interface` and are listed in `registry`."""

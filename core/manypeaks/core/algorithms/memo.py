@@ -28,11 +28,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from manypeaks.core.algorithms.base import Option, Progress, Setup, Shape
-from manypeaks.core.algorithms.batches import BestSet, Proposals, Results
-from manypeaks.core.algorithms.directions import reference_directions
-from manypeaks.core.algorithms.normalisation import Normalisation
-from manypeaks.core.algorithms.random_start import RandomStart, distinct
+from manypeaks.core.algorithms.interface.algorithm import Option, Progress, Setup, Shape
+from manypeaks.core.algorithms.interface.batches import BestSet, Proposals, Results
+from manypeaks.core.algorithms.operators.directions import reference_directions
+from manypeaks.core.algorithms.operators.normalisation import Normalisation
+from manypeaks.core.algorithms.operators.random_start import RandomStart, distinct
 from manypeaks.core.arrays import Floats, Ints, State
 from manypeaks.core.kernels import memo as kernels
 from manypeaks.core.kernels.dominance import pareto_ranks

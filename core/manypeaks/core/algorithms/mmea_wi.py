@@ -17,11 +17,11 @@ unit cube so that units do not matter. Less violation comes first in every compa
 
 import numpy as np
 
-from manypeaks.core.algorithms.archive import Archive
-from manypeaks.core.algorithms.base import Progress, Setup, Shape
-from manypeaks.core.algorithms.batches import BestSet, Proposals, Results
-from manypeaks.core.algorithms.penalties import ordinary_rows
-from manypeaks.core.algorithms.random_start import RandomStart
+from manypeaks.core.algorithms.interface.algorithm import Progress, Setup, Shape
+from manypeaks.core.algorithms.interface.batches import BestSet, Proposals, Results
+from manypeaks.core.algorithms.operators.archive import Archive
+from manypeaks.core.algorithms.operators.penalties import ordinary_rows
+from manypeaks.core.algorithms.operators.random_start import RandomStart
 from manypeaks.core.arrays import Floats, Ints, State
 from manypeaks.core.kernels.mmea_wi import sparsities, weighted_survivors
 from manypeaks.core.kernels.neighbours import design_columns, measure_squares, objective_columns

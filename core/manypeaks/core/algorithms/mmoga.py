@@ -17,9 +17,9 @@ from typing import ClassVar
 import numpy as np
 
 from manypeaks.core import limits
-from manypeaks.core.algorithms.base import Option, Progress, Setup, Shape
-from manypeaks.core.algorithms.batches import UNTAGGED, BestSet, Proposals, Results
-from manypeaks.core.algorithms.random_start import RandomStart, distinct
+from manypeaks.core.algorithms.interface.algorithm import Option, Progress, Setup, Shape
+from manypeaks.core.algorithms.interface.batches import UNTAGGED, BestSet, Proposals, Results
+from manypeaks.core.algorithms.operators.random_start import RandomStart, distinct
 from manypeaks.core.arrays import State
 from manypeaks.core.kernels.dominance import pareto_ranks
 from manypeaks.core.kernels.mmoga import Neighbourhoods

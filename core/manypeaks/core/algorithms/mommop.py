@@ -18,10 +18,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from manypeaks.core.algorithms.base import Option, Progress, PublishedAlgorithm, Setup, Shape
-from manypeaks.core.algorithms.batches import BestSet, Proposals, Results
-from manypeaks.core.algorithms.differential import breed
-from manypeaks.core.algorithms.objective_range import ObjectiveRange
+from manypeaks.core.algorithms.interface.algorithm import Option, Progress, PublishedAlgorithm, Setup, Shape
+from manypeaks.core.algorithms.interface.batches import BestSet, Proposals, Results
+from manypeaks.core.algorithms.operators.differential import breed
+from manypeaks.core.algorithms.operators.objective_range import ObjectiveRange
 from manypeaks.core.arrays import Ints, State
 from manypeaks.core.kernels.mommop import COPY, rank_fronts, thin_front
 

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from manypeaks.core.algorithms.base import Algorithm, PublishedAlgorithm, Setup, Shape
+from manypeaks.core.algorithms.interface.algorithm import Algorithm, PublishedAlgorithm, Setup, Shape
 from manypeaks.core.algorithms.memo import Memo
 from manypeaks.core.algorithms.mmea_wi import MmeaWi
 from manypeaks.core.algorithms.mmoga import Mmoga
 from manypeaks.core.algorithms.mommop import Mommop
+from manypeaks.core.algorithms.refine.wrapper import Refined
+from manypeaks.core.algorithms.surrogate.assisted import SurrogateAssisted
+from manypeaks.core.algorithms.surrogate.goals import Goal, Method
 from manypeaks.core.definition import AlgorithmChoice
-from manypeaks.core.refine.wrapper import Refined
-from manypeaks.core.surrogate.assisted import SurrogateAssisted
-from manypeaks.core.surrogate.goals import Goal, Method
 
 ALGORITHMS: Mapping[str, type[PublishedAlgorithm]] = {
     "mommop": Mommop,

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from manypeaks.core.algorithms.base import Shape
-from manypeaks.core.algorithms.loop import run_algorithm
-from manypeaks.core.algorithms.planning import complete_choice
+from manypeaks.core.algorithms.choosing.planning import complete_choice
+from manypeaks.core.algorithms.interface.algorithm import Shape
+from manypeaks.core.algorithms.interface.loop import run_algorithm
 from manypeaks.core.algorithms.registry import ALGORITHMS, build_algorithm
 from manypeaks.core.arrays import Floats
 from manypeaks.core.definition import AlgorithmChoice
-from manypeaks.core.domain import Domain
+from manypeaks.core.definition.domain import Domain
 from manypeaks.core.kernels.dominance import pareto_ranks
 
 # Continuous, stepped and labelled axes.

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from manypeaks.core.algorithms.batches import BestSet, Results
-from manypeaks.core.algorithms.penalties import penalised
+from manypeaks.core.algorithms.interface.batches import BestSet, Results
+from manypeaks.core.algorithms.operators.penalties import penalised
 from manypeaks.core.arrays import Bools, Floats, Ints
-from manypeaks.core.domain import Domain
+from manypeaks.core.definition.domain import Domain
 from manypeaks.core.families.geometry import Points
 from manypeaks.core.families.groups import connected_groups
 from manypeaks.core.families.optima import distinct_optima

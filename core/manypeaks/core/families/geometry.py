@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from manypeaks.core.arrays import Floats, Ints
-from manypeaks.core.domain import Domain
+from manypeaks.core.definition.domain import Domain
 
 # Distances are computed this many at a time, which bounds the memory.
 _BLOCK_CELLS = 250_000

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from manypeaks.core.algorithms.penalties import ordinary_rows
+from manypeaks.core.algorithms.operators.penalties import ordinary_rows
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.families.geometry import Points, blocks, evenly_chosen, spanning_tree
 from manypeaks.core.families.ridges import Ground, stand_apart

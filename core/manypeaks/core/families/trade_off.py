@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from manypeaks.core.algorithms.penalties import ordinary_rows
+from manypeaks.core.algorithms.operators.penalties import ordinary_rows
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.families.geometry import blocks, evenly_chosen
 

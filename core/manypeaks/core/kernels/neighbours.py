@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from manypeaks.core.arrays import Floats
-from manypeaks.core.domain import Domain
+from manypeaks.core.definition.domain import Domain
 from manypeaks.core.kernels.jit import kernel, kernel_with
 
 # Beyond any real distance. It is finite, because fast arithmetic assumes that every number is.

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from manypeaks.core.algorithms.base import Shape
+from manypeaks.core.algorithms.interface.algorithm import Shape
 from manypeaks.core.arrays import Bools, Floats
 from manypeaks.core.definition import StudyDefinition, parse_definition
-from manypeaks.core.scoring import Scoring
-from manypeaks.core.space import SearchSpace
+from manypeaks.core.definition.scoring import Scoring
+from manypeaks.core.definition.space import SearchSpace
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 
 from manypeaks.core import limits
-from manypeaks.core.fields import check_name
+from manypeaks.core.definition.fields import check_name
 from manypeaks.server.errors import NotFoundError
 from manypeaks.server.rpc import requests
 from manypeaks.server.studies import Studies

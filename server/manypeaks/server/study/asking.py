@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from manypeaks.core import limits
-from manypeaks.core.algorithms.base import Progress
+from manypeaks.core.algorithms.interface.algorithm import Progress
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.server.storage.records import Candidate
 from manypeaks.server.study import leases

@@ -11,7 +11,7 @@ from itertools import groupby
 
 import numpy as np
 
-from manypeaks.core.algorithms.batches import Results, Rows
+from manypeaks.core.algorithms.interface.batches import Results, Rows
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.server.storage.records import Block, Candidate
 from manypeaks.server.study.spec import Spec

@@ -6,10 +6,10 @@ from itertools import compress
 
 import numpy as np
 
-from manypeaks.core.algorithms.batches import UNTAGGED
+from manypeaks.core.algorithms.interface.batches import UNTAGGED
 from manypeaks.core.arrays import Floats
+from manypeaks.core.definition.scoring import rows_with_outputs
 from manypeaks.core.errors import InputError
-from manypeaks.core.scoring import rows_with_outputs
 from manypeaks.server.storage.records import Candidate
 from manypeaks.server.study.evaluations import pack_points, unpack_points
 from manypeaks.server.study.search import Search

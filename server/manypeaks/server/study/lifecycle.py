@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Mapping
 from dataclasses import replace
 
-from manypeaks.core.algorithms.planning import complete_choice, shape_of
+from manypeaks.core.algorithms.choosing.planning import complete_choice, shape_of
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.errors import InputError
 from manypeaks.server.errors import AlreadyExistsError

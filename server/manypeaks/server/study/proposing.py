@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from manypeaks.core.algorithms.base import Algorithm, Progress
-from manypeaks.core.algorithms.batches import Proposals
+from manypeaks.core.algorithms.interface.algorithm import Algorithm, Progress
+from manypeaks.core.algorithms.interface.batches import Proposals
 from manypeaks.core.arrays import Floats
-from manypeaks.core.space import SearchSpace
+from manypeaks.core.definition.space import SearchSpace
 from manypeaks.server.study.seen import NoveltyFilter
 from manypeaks.server.study.state import Study
 

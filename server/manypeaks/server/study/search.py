@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from manypeaks.core.algorithms.base import Progress, Shape
-from manypeaks.core.algorithms.batches import Proposals, Results
+from manypeaks.core.algorithms.interface.algorithm import Progress, Shape
+from manypeaks.core.algorithms.interface.batches import Proposals, Results
 from manypeaks.core.algorithms.registry import build_algorithm
 from manypeaks.server.storage.packing import pack_arrays, unpack_arrays
 from manypeaks.server.study.evaluations import pack_points, unpack_points

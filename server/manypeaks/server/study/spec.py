@@ -8,10 +8,10 @@ from typing import Literal
 
 from manypeaks.core import limits
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition, parse_definition
+from manypeaks.core.definition.fields import check_name
+from manypeaks.core.definition.scoring import Scoring
+from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.errors import InputError, shorten
-from manypeaks.core.fields import check_name
-from manypeaks.core.scoring import Scoring
-from manypeaks.core.space import SearchSpace
 from manypeaks.server.study.ledger import Ledger
 from manypeaks.v1.columns import FRAMING_BYTES, DesignColumns
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from manypeaks.core import limits
-from manypeaks.core.algorithms.batches import UNTAGGED
+from manypeaks.core.algorithms.interface.batches import UNTAGGED
 from manypeaks.core.arrays import Floats
 from manypeaks.core.errors import InputError, shorten
 from manypeaks.server.storage.records import Candidate

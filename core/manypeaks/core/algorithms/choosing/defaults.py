@@ -1,0 +1,44 @@
+"""What the server picks where a study leaves the choice open."""
+
+from manypeaks.core.algorithms.interface.algorithm import Shape
+from manypeaks.core.algorithms.registry import ALGORITHMS
+from manypeaks.core.definition import AlgorithmChoice
+
+# A larger budget implies a cheap simulator, beside which the surrogate's own milliseconds would dominate.
+_MOST_SURROGATE_BUDGET = 10_000
+# A model of a few hundred results says little about more variables than this.
+_MOST_SURROGATE_VARIABLES = 200
+# Below this, a surrogate makes better use of the whole budget than `refine` does of what would be left.
+_LEAST_REFINE_BUDGET = 1_000
+# With fewer evaluations for each variable, `refine` ends before its searches have overtaken plain breeding.
+_LEAST_REFINE_BUDGET_PER_VARIABLE = 6
+# A population should have about this many generations to converge in.
+_GENERATIONS = 50
+_LEAST_POPULATION = 20
+# With far more generations than it needs, a larger population gives a finer front.
+_AMPLE_GENERATIONS = 250
+_MOST_POPULATION = 400
+
+
+def default_choice(shape: Shape, budget: int, surrogate: bool | None = None) -> AlgorithmChoice:
+    """The name, population and add-ons for a study that names no algorithm, but may settle `surrogate`."""
+    if surrogate is None:
+        surrogate = budget <= _MOST_SURROGATE_BUDGET and shape.domain.dimension <= _MOST_SURROGATE_VARIABLES
+    name = next(name for name in ("mommop", "memo", "mmea-wi") if _serves(name, shape))
+    population = default_population(name, shape, budget)
+    if shape.objectives > 1:
+        population = max(population, min(budget // _AMPLE_GENERATIONS, _MOST_POPULATION))
+    can_polish = shape.objectives == 1 and not shape.domain.levels.all()
+    has_time = budget >= _LEAST_REFINE_BUDGET_PER_VARIABLE * shape.domain.dimension
+    refine = can_polish and has_time and (budget >= _LEAST_REFINE_BUDGET or not surrogate)
+    return AlgorithmChoice(name=name, population=population, surrogate=surrogate, refine=refine)
+
+
+def _serves(name: str, shape: Shape) -> bool:
+    return shape.objectives in ALGORITHMS[name].objective_counts
+
+
+def default_population(name: str, shape: Shape, budget: int) -> int:
+    """The paper's population, reduced where the budget would leave it few generations."""
+    usual = ALGORITHMS[name].usual_population(shape)
+    return max(2, min(usual, max(_LEAST_POPULATION, budget // _GENERATIONS), budget))

@@ -1,0 +1,130 @@
+"""The interface that every algorithm implements."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from manypeaks.core.algorithms.interface.batches import BestSet, Proposals, Results
+from manypeaks.core.arrays import State
+from manypeaks.core.definition.domain import Domain
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What an algorithm may know of a problem."""
+
+    domain: Domain
+    objectives: int
+    constraints: int = 0
+
+    def no_results(self) -> Results:
+        return Results.empty(self.domain.dimension, self.objectives, self.constraints)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A problem's shape and an algorithm's settings, with every option filled in."""
+
+    shape: Shape
+    population: int
+    options: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How much of the budget has been spent. The budget can rise between calls."""
+
+    spent: int
+    budget: int
+
+    @property
+    def share(self) -> float:
+        return min(self.spent / self.budget, 1.0)
+
+
+@dataclass(frozen=True)
+class Option:
+    """A number that users may set in `[algorithm]`."""
+
+    low: float
+    high: float
+    default: float | None = None  # None: the algorithm derives it, and it is absent from `Setup.options`
+    whole: bool = False
+
+
+class Algorithm(ABC):
+    """Proposes points in the unit cube and learns from their results.
+
+    With one worker the calls go `propose(generation_size())`, `absorb(all of them)`, and so on. With many,
+    `propose` is called again before earlier points are back, and results arrive late, in any order and in
+    batches of any size. Each proposal comes back at most once, through `absorb` or `withdraw`.
+    All randomness comes from `rng`.
+    """
+
+    def __init__(self, setup: Setup, rng: np.random.Generator) -> None:
+        self.setup = setup
+        self.rng = rng
+
+    @abstractmethod
+    def generation_size(self, progress: Progress) -> int:
+        """How many points make the next generation; at least 1. Changes nothing."""
+
+    @abstractmethod
+    def propose(self, count: int, progress: Progress) -> Proposals:
+        """Exactly `count` points, for any count from 1 up."""
+
+    @abstractmethod
+    def absorb(self, results: Results, progress: Progress) -> None:
+        """Learn from one or more results. Untagged ones may come at any time, even before any proposal."""
+
+    def withdraw(self, proposals: Proposals, *, failed: bool) -> None:  # noqa: B027 - most need not know
+        """Hear of points that will have no result: their run failed, or else they were never handed out.
+
+        A point is held back if it equals an earlier design, or if newer results have made it stale.
+        """
+
+    @abstractmethod
+    def best(self) -> BestSet:
+        """The best set so far, empty before any result. Changes nothing, and draws no random number."""
+
+    @abstractmethod
+    def dump_arrays(self) -> State:
+        """All state but the generator's, as numeric arrays. Their names are part of the stored format."""
+
+    @abstractmethod
+    def load_arrays(self, state: State) -> None:
+        """Restore `dump_arrays` into a new instance with the same setup. Other names may be present."""
+
+    def dump(self) -> State:
+        """The whole state. An algorithm that loads it continues identically."""
+        pcg = self.rng.bit_generator.state
+        words = [*divmod(pcg["state"]["state"], 2**64), *divmod(pcg["state"]["inc"], 2**64)]
+        return {
+            **self.dump_arrays(),
+            "rng": np.array([*words, pcg["has_uint32"], pcg["uinteger"]], np.uint64),
+        }
+
+    def load(self, state: State) -> None:
+        self.load_arrays({name: array.copy() for name, array in state.items()})
+        state_high, state_low, inc_high, inc_low, has_uint32, uinteger = state["rng"].tolist()
+        self.rng.bit_generator.state = {
+            "bit_generator": "PCG64",
+            "state": {"state": state_high << 64 | state_low, "inc": inc_high << 64 | inc_low},
+            "has_uint32": has_uint32,
+            "uinteger": uinteger,
+        }
+
+
+class PublishedAlgorithm(Algorithm):
+    """An algorithm that users choose by name, with what the registry needs to offer it."""
+
+    objective_counts: ClassVar[range]
+    options: ClassVar[Mapping[str, Option]] = {}
+
+    @classmethod
+    @abstractmethod
+    def usual_population(cls, shape: Shape) -> int:
+        """The population that its paper would use, given a large budget."""

@@ -1,0 +1,1 @@
+"""Variation, scaling and archives: the parts from which the algorithms are built."""

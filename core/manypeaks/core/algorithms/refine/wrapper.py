@@ -1,0 +1,90 @@
+"""Runs any algorithm on the first part of the budget, and the basin search on the rest."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from manypeaks.core.algorithms.interface.algorithm import Algorithm, Progress
+from manypeaks.core.algorithms.interface.batches import UNTAGGED, BestSet, Proposals, Results
+from manypeaks.core.algorithms.refine.basins import BasinSearch
+from manypeaks.core.arrays import Ints, State
+
+_FIRST_SHARE = 0.1
+_LARGEST_FIRST_SHARE = 0.7
+_PREFIX = "refine."
+
+
+class Refined(Algorithm):
+    """Tags are doubled, and odd for the second stage, so a late result of the first is known for what it is.
+
+    The first stage runs for at least `least` evaluations, if the budget leaves the second a fair part.
+    """
+
+    def __init__(self, first: Algorithm, least: int = 0) -> None:
+        super().__init__(first.setup, first.rng)
+        self._first = first
+        self._second = BasinSearch(first.setup, first.rng)
+        self._least = least
+        self._refining = False
+
+    def _first_progress(self, progress: Progress) -> Progress:
+        """The first stage's own budget. It grows with the share of stepped axes, at which it does better."""
+        domain = self.setup.shape.domain
+        share = _FIRST_SHARE + (1 - _FIRST_SHARE) * len(domain.stepped) / domain.dimension
+        return Progress(
+            progress.spent,
+            int(max(1, share * progress.budget, min(self._least, _LARGEST_FIRST_SHARE * progress.budget))),
+        )
+
+    def generation_size(self, progress: Progress) -> int:
+        if self._refining:
+            return self._second.generation_size(progress)
+        return self._first.generation_size(self._first_progress(progress))
+
+    def propose(self, count: int, progress: Progress) -> Proposals:
+        if self._refining:
+            proposals = self._second.propose(count, progress)
+            return Proposals(proposals.x, 2 * proposals.tags + 1)
+        proposals = self._first.propose(count, self._first_progress(progress))
+        return Proposals(proposals.x, np.where(proposals.tags == UNTAGGED, UNTAGGED, 2 * proposals.tags))
+
+    def _own_tags(self, tags: Ints) -> Ints:
+        """The tags as the running stage gave them; any others count as untagged."""
+        return np.where(tags % 2 == self._refining, tags // 2, UNTAGGED)
+
+    def absorb(self, results: Results, progress: Progress) -> None:
+        results = replace(results, tags=self._own_tags(results.tags))
+        if self._refining:
+            self._second.absorb(results, progress)
+            return
+        first_progress = self._first_progress(progress)
+        self._first.absorb(results, first_progress)
+        self._second.observe(results, progress)
+        # Without a continuous axis there is nothing to polish.
+        if first_progress.share == 1 and not self.setup.shape.domain.levels.all():
+            self._refining = True
+            self._second.seed(self._first.best().results)
+
+    def withdraw(self, proposals: Proposals, *, failed: bool) -> None:
+        self._running.withdraw(Proposals(proposals.x, self._own_tags(proposals.tags)), failed=failed)
+
+    @property
+    def _running(self) -> Algorithm:
+        return self._second if self._refining else self._first
+
+    def best(self) -> BestSet:
+        return self._running.best()
+
+    def dump_arrays(self) -> State:
+        second = {"refining": np.array([self._refining]), **self._second.dump_arrays()}
+        first = {} if self._refining else self._first.dump_arrays()
+        return first | {_PREFIX + name: array for name, array in second.items()}
+
+    def load_arrays(self, state: State) -> None:
+        second = {
+            name.removeprefix(_PREFIX): array for name, array in state.items() if name.startswith(_PREFIX)
+        }
+        self._second.load_arrays(second)
+        self._refining = bool(second["refining"][0])
+        if not self._refining:
+            self._first.load_arrays(state)

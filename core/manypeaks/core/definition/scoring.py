@@ -1,0 +1,59 @@
+"""Turns a simulator's outputs into what algorithms rank: objectives to minimise and constraints."""
+
+import numpy as np
+
+from manypeaks.core.arrays import Bools, Floats
+from manypeaks.core.definition.study import StudyDefinition
+from manypeaks.core.errors import InputError
+
+# Algorithms square and sum scores, which must not overflow on a penalty value such as 1e308.
+_LARGEST_SCORE = 1e100
+
+
+class Scoring:
+    """Reads matrices whose first columns are the definition's `required_outputs`."""
+
+    def __init__(self, definition: StudyDefinition) -> None:
+        columns = {name: column for column, name in enumerate(definition.required_outputs)}
+        self._signs = np.array(
+            [1.0 if sense == "minimize" else -1.0 for sense in definition.objectives.values()]
+        )
+        bounds = [
+            (columns[name], limit, sign)
+            for name, constraint in definition.constraints.items()
+            for limit, sign in ((constraint.min, -1.0), (constraint.max, 1.0))
+            if limit is not None
+        ]
+        self._columns = np.array([column for column, _, _ in bounds], np.int64)
+        self._limits = np.array([limit for _, limit, _ in bounds])
+        # Relative to the limit, so that a stress in pascals does not drown a deflection in metres.
+        self._units = np.array([sign * (abs(limit) or 1.0) for _, limit, sign in bounds])
+        self.objective_count = len(self._signs)
+        self.constraint_count = len(bounds)
+
+    def objectives(self, outputs: Floats) -> Floats:
+        """One column per objective, lower is better."""
+        signed: Floats = outputs[:, : len(self._signs)] * self._signs
+        return signed.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
+
+    def constraints(self, outputs: Floats) -> Floats:
+        """One column per bound (a constraint's min before its max), positive where it is violated."""
+        with np.errstate(over="ignore"):
+            excess = (outputs[:, self._columns] - self._limits) / self._units
+        return np.ascontiguousarray(np.clip(excess, -_LARGEST_SCORE, _LARGEST_SCORE))
+
+    def violation(self, outputs: Floats) -> Floats:
+        """The total violation of each row; 0 where it is feasible."""
+        total: Floats = np.maximum(self.constraints(outputs), 0.0).sum(axis=1)
+        return total
+
+
+def rows_with_outputs(required: list[str], outputs: Floats) -> Bools:
+    """Which imported rows have all of their required outputs. Having only some is an `InputError`."""
+    values = outputs[:, : len(required)]
+    complete: Bools = np.all(np.isfinite(values), axis=1)
+    for row in np.flatnonzero(~complete & ~np.isnan(values).all(axis=1))[:1]:
+        name = required[int(np.isfinite(values[row]).argmin())]
+        remedy = "give the row every objective and constrained output, or none to have it simulated"
+        raise InputError(f"outputs.{name}[{row}]", f"row {row} has no finite value; {remedy}")
+    return complete

@@ -1,0 +1,166 @@
+"""A study's definition: what to vary, what to improve and how to run it."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from manypeaks.core import limits
+from manypeaks.core.definition.fields import KEYWORD, Flag, Name, Number, Whole, is_number
+from manypeaks.core.definition.validation import Table, parse_table
+from manypeaks.core.definition.variables import Variable
+from manypeaks.core.errors import InputError, shorten, suggest
+
+Sense = Annotated[Literal["minimize", "maximize"], KEYWORD]
+
+# The keys that may change after a study is created.
+SETTINGS = ("budget", "lease_seconds", "max_reissues", "retries", "pause_after_failures", "max_in_flight")
+
+
+class Constraint(Table):
+    """Bounds on a named output."""
+
+    min: Number | None = None
+    max: Number | None = None
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        if self.min is None and self.max is None:
+            raise InputError("", "has no bound; give min, max or both")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise InputError("", f"min ({self.min:g}) is above max ({self.max:g}); swap them")
+        return self
+
+
+class AlgorithmChoice(Table):
+    """The `[algorithm]` table. What is left open here is filled in when the study is created."""
+
+    name: Annotated[Name, KEYWORD] | None = None
+    population: Annotated[Whole, Field(ge=2, le=limits.MAX_POPULATION)] | None = None
+    surrogate: Flag | None = None
+    refine: Flag | None = None
+    # The algorithm's own options stand beside the keys above; the registry checks them.
+    options: dict[Name, Number] = {}
+
+    @classmethod
+    def rewrite(cls, data: dict[str, Any]) -> dict[str, Any]:
+        own = {key: value for key, value in data.items() if key not in cls.model_fields and is_number(value)}
+        rest = {key: value for key, value in data.items() if key not in own}
+        return {"options": own, **rest} if own and "options" not in rest else data
+
+
+class StudyDefinition(Table):
+    """Everything the server knows about a study. Variables and objectives keep their declared order."""
+
+    name: Name
+    budget: Annotated[Whole, Field(ge=1, le=limits.MAX_BUDGET)]
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] | None = None
+    schedule: Annotated[Literal["async", "generational"], KEYWORD] = "async"
+    lease_seconds: Annotated[Number, Field(ge=0.01, le=365 * 86_400)] = 60.0
+    max_reissues: Annotated[Whole, Field(ge=0, le=1_000)] = 5
+    retries: Annotated[Whole, Field(ge=0, le=1_000)] = 0
+    pause_after_failures: Annotated[Whole, Field(ge=0, le=limits.MAX_FAILURE_STREAK)] = 20  # 0: never
+    max_in_flight: Annotated[Whole, Field(ge=0, le=limits.MAX_IN_FLIGHT)] = 0  # 0: no cap
+    algorithm: AlgorithmChoice = Field(default_factory=AlgorithmChoice)
+    variables: dict[Name, Variable] = {}
+    objectives: dict[Name, Sense] = {}
+    constraints: dict[Name, Constraint] = {}
+
+    @property
+    def required_outputs(self) -> list[str]:
+        """The outputs that every result must hold: objectives, then constrained outputs."""
+        return list(dict.fromkeys([*self.objectives, *self.constraints]))
+
+    @field_validator("lease_seconds")
+    @classmethod
+    def _to_milliseconds(cls, seconds: float) -> float:
+        # So that the value survives the trip through a protobuf Duration unchanged.
+        return round(seconds, 3)
+
+    @field_validator("variables", mode="before")
+    @classmethod
+    def _check_variable_tables(cls, variables: Any) -> Any:
+        forms = "{ min = 1, max = 3 }, { values = [1, 2] } or, to fix it, { value = 2 }"
+        return _check_tables(_check_count(variables, limits.MAX_VARIABLES), forms)
+
+    @field_validator("algorithm", mode="before")
+    @classmethod
+    def _check_algorithm_table(cls, algorithm: Any) -> Any:
+        if isinstance(algorithm, str):
+            raise InputError("", f'must be a table; write algorithm = {{ name = "{shorten(algorithm)}" }}')
+        return algorithm
+
+    @field_validator("objectives", mode="before")
+    @classmethod
+    def _check_objective_count(cls, objectives: Any) -> Any:
+        return _check_count(objectives, limits.MAX_OBJECTIVES)
+
+    @field_validator("constraints", mode="before")
+    @classmethod
+    def _check_constraint_tables(cls, constraints: Any) -> Any:
+        forms = "{ max = 240 }, { min = 0 } or both"
+        return _check_tables(_check_count(constraints, limits.MAX_CONSTRAINTS), forms)
+
+    @model_validator(mode="after")
+    def _check_whole(self) -> Self:
+        if not self.variables:
+            raise InputError("variables", "there are none; add one, such as width = { min = 1, max = 3 }")
+        if not self.objectives:
+            raise InputError("objectives", 'there are none; add one, such as mass = "minimize"')
+        listed = sum(len(variable.values or ()) for variable in self.variables.values())
+        if listed > limits.MAX_LISTED_VALUES_IN_STUDY:
+            most = limits.MAX_LISTED_VALUES_IN_STUDY
+            raise InputError("variables", f"list {listed} values in all; the limit is {most}, so use ranges")
+        for table, names in (("objectives", self.objectives), ("constraints", self.constraints)):
+            for name in names:
+                if name in self.variables:
+                    raise InputError(f"{table}.{name}", "is a variable's name; give the output another name")
+        population = self.algorithm.population
+        # No population is below 2, so that is what a server records for a budget of 1.
+        if population is not None and max(self.budget, 2) < population:
+            remedy = "raise the budget or lower algorithm.population"
+            raise InputError("budget", f"{self.budget} is below one population ({population}); {remedy}")
+        return self
+
+    def to_dict(self) -> dict[str, Any]:
+        """The structure of a study file, which `parse_definition` reads back."""
+        data = self.model_dump(mode="json", exclude_none=True, exclude={"variables"})
+        data["algorithm"].update(data["algorithm"].pop("options"))
+        data["variables"] = {
+            name: variable.model_dump(mode="json", exclude_defaults=True)
+            for name, variable in self.variables.items()
+        }
+        return data
+
+    def with_settings(self, settings: Mapping[str, object]) -> "StudyDefinition":
+        """A checked copy with some of the changeable keys replaced."""
+        for key in settings:
+            if key not in SETTINGS:
+                raise InputError(shorten(key), f"cannot be changed; {suggest(key, SETTINGS)}")
+        checked = parse_definition({**self.to_dict(), **settings})
+        # A copy remembers which keys were stated, and which are defaults.
+        return self.model_copy(update={key: getattr(checked, key) for key in settings})
+
+
+def parse_definition(data: Mapping[str, Any]) -> StudyDefinition:
+    """Check a definition, or raise `InputError`. The `simulator` table is for workers, and is left out."""
+    if not isinstance(data, Mapping):
+        raise InputError("", "a study definition must be a table with name, budget, variables and objectives")
+    known = [*StudyDefinition.model_fields, "simulator"]
+    for key in data:
+        if key not in known:
+            raise InputError(shorten(str(key)), f"unknown key; {suggest(str(key), known)}")
+    return parse_table(StudyDefinition, {key: value for key, value in data.items() if key != "simulator"})
+
+
+def _check_tables(tables: Any, forms: str) -> Any:
+    for name, table in tables.items() if isinstance(tables, Mapping) else ():
+        if not isinstance(table, Mapping | Table):
+            raise InputError(shorten(str(name)), f"must be a table: {forms}")
+    return tables
+
+
+def _check_count(table: Any, most: int) -> Any:
+    if isinstance(table, Mapping) and len(table) > most:
+        raise InputError("", f"there are {len(table)}; the limit is {most}")
+    return table

@@ -1,0 +1,104 @@
+"""One design variable, as a study declares it."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import field_validator, model_validator
+
+from manypeaks.core import limits
+from manypeaks.core.definition.fields import KEYWORD, Number, check_name, is_number
+from manypeaks.core.definition.validation import Table
+from manypeaks.core.errors import InputError
+
+# A variable's value in the user's terms.
+Value = float | int | str
+
+# Whole numbers travel as doubles; this keeps them and the cells between them exact.
+_MAX_WHOLE = 10**14
+_MAX_BOUND = 1e300
+
+
+class Variable(Table):
+    """A range (`min`, `max`) or a list (`values`). A single value, or min = max, fixes it."""
+
+    min: Number | None = None
+    max: Number | None = None
+    scale: Annotated[Literal["linear", "log"], KEYWORD] = "linear"
+    type: Annotated[Literal["continuous", "integer"], KEYWORD] = "continuous"
+    values: tuple[Value, ...] | None = None
+
+    @classmethod
+    def rewrite(cls, data: dict[str, Any]) -> dict[str, Any]:
+        if "value" in data and "values" not in data:
+            if isinstance(data["value"], list | tuple):
+                raise InputError("value", "fixes a variable at one value; write `values` for a list")
+            data["values"] = [data.pop("value")]
+        return data
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The listed values if they are text, else nothing."""
+        return tuple(value for value in self.values or () if isinstance(value, str))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the values are integers."""
+        return isinstance(self.values[0], int) if self.values else self.type == "integer"
+
+    @field_validator("values", mode="before")
+    @classmethod
+    def _check_values(cls, given: Any) -> tuple[Value, ...] | None:
+        if given is None:
+            return None
+        if isinstance(given, str | bytes | Mapping | set) or not isinstance(given, Iterable):
+            raise InputError("", 'must be a list, such as [0.8, 1.0] or ["steel", "aluminium"]')
+        values = _of_one_kind(list(given))
+        if not 1 <= len(values) <= limits.MAX_LISTED_VALUES:
+            raise InputError("", f"lists {len(values)} values; list 1 to {limits.MAX_LISTED_VALUES}")
+        if len(set(values)) < len(values):
+            repeat = next(value for value in values if values.count(value) > 1)
+            raise InputError("", f"lists {repeat!r} twice; remove one")
+        return values
+
+    @model_validator(mode="after")
+    def _check_shape(self) -> Self:
+        if self.values is not None:
+            if (self.min, self.max, self.scale, self.type) != (None, None, "linear", "continuous"):
+                raise InputError("", "a list takes no min, max, scale or type; keep the list or the range")
+        elif self.min is None or self.max is None:
+            missing = "min" if self.min is None else "max"
+            raise InputError(missing, "is missing; give both min and max, or a list of values")
+        else:
+            self._check_range(self.min, self.max)
+        return self
+
+    def _check_range(self, low: float, high: float) -> None:
+        if low > high:
+            raise InputError("", f"min ({low:g}) is above max ({high:g}); swap them")
+        if self.scale == "log" and low <= 0:
+            raise InputError(
+                "min", f"is {low:g}, but a log scale needs min above 0; raise it or drop `scale`"
+            )
+        largest = _MAX_WHOLE if self.type == "integer" else _MAX_BOUND
+        for key, bound in (("min", low), ("max", high)):
+            if abs(bound) > largest:
+                raise InputError(key, f"is {bound:g}; keep it within {-largest:g} to {largest:g}")
+            if self.type == "integer" and not bound.is_integer():
+                raise InputError(key, f"is {bound:g}; an integer variable needs whole-number bounds")
+
+
+def _of_one_kind(values: list[Any]) -> tuple[Value, ...]:
+    """All labels, all integers or all floats."""
+    if all(isinstance(value, str) for value in values):
+        return tuple(check_name(str(value)) for value in values)
+    if not all(is_number(value) for value in values):
+        raise InputError(
+            "", "must be all numbers or all labels; put every label (true and false too) in quotes"
+        )
+    if not all(abs(value) <= _MAX_BOUND and math.isfinite(value) for value in values):
+        raise InputError("", "must be finite numbers")
+    if all(isinstance(value, numbers.Integral) and abs(int(value)) <= _MAX_WHOLE for value in values):
+        return tuple(int(value) for value in values)
+    return tuple(float(value) for value in values)
