@@ -19,8 +19,7 @@ test: .venv/.test
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 test-oldest: .venv/.test $(OLDEST)/.installed
-	PYTHONPATH=$(abspath $(OLDEST)) $(BIN)/pytest tests/proto tests/server/test_service.py \
-		tests/server/test_security.py tests/server/test_malformed.py
+	PYTHONPATH=$(abspath $(OLDEST)) $(BIN)/pytest tests/proto tests/server/rpc
 
 test-install: .venv/.test
 	$(BIN)/pytest -m install tests/test_install.py

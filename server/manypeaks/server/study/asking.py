@@ -52,7 +52,7 @@ def ask(study: Study, count: int, request_id: str = "") -> Handout:
 def is_light(study: Study, count: int) -> bool:
     """Whether this Ask is small, and needs no step of the algorithm or only a cheap one."""
     spec, ledger = study.spec, study.ledger
-    if study.search is None or study.seen is None or not spec.is_few(count):
+    if not study.is_ready_to_propose or not spec.is_few(count):
         return False
     if 0 < count <= len(study.search.queue) - ledger.queue_taken and not ledger.has_heard_a_generation:
         return True
@@ -90,7 +90,7 @@ def _room_for_new(study: Study) -> int:
 
 def _issue(study: Study, most: int, at_least: int) -> list[Candidate]:
     """Make candidates from the queue, after moving the algorithm on if the schedule allows."""
-    ledger, search = study.ledger, Search.of(study)
+    ledger, search = study.ledger, study.search
     is_empty = ledger.queue_taken >= len(search.queue)
     if study.spec.definition.schedule == "generational":
         at_least = 1

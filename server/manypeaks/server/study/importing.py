@@ -12,8 +12,7 @@ from manypeaks.core.definition.scoring import rows_with_outputs
 from manypeaks.core.errors import InputError
 from manypeaks.server.storage.records import Candidate
 from manypeaks.server.study.evaluations import pack_points, unpack_points
-from manypeaks.server.study.search import Search
-from manypeaks.server.study.seen import NoveltyFilter, design_keys
+from manypeaks.server.study.seen import design_keys
 from manypeaks.server.study.state import Study
 from manypeaks.server.study.telling import output_table
 
@@ -34,7 +33,7 @@ def import_evaluations(study: Study, designs: Floats, outputs: Mapping[str, Floa
     # Results go first, so that a design listed both with and without outputs is not simulated.
     known, unknown = np.flatnonzero(inside & has_outputs), np.flatnonzero(inside & ~has_outputs)
     answered = _answered(study, designs[known])
-    novelty = NoveltyFilter(study, ignoring=answered)
+    novelty = study.novelty_filter(ignoring=answered)
     known = known[novelty.admit(designs[known])]
     unknown = unknown[novelty.admit(designs[unknown])]
     _check_room(study, len(unknown), freed=len(answered))
@@ -46,9 +45,8 @@ def import_evaluations(study: Study, designs: Floats, outputs: Mapping[str, Floa
     for candidate in study.issue([UNTAGGED] * len(unknown), _points(study, designs[unknown])):
         study.queue(candidate)
     if len(known) or len(unknown):
-        search = Search.of(study)
-        search.end_generation(study)
-        search.save(study)
+        study.search.end_generation(study)
+        study.search.save(study)
     duplicates = int(inside.sum()) - len(known) - len(unknown)
     return Imported(len(known), len(unknown), duplicates, np.flatnonzero(~inside).tolist())
 

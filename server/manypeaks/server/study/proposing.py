@@ -8,7 +8,6 @@ from manypeaks.core.algorithms.interface.algorithm import Algorithm, Progress
 from manypeaks.core.algorithms.interface.batches import Proposals
 from manypeaks.core.arrays import Floats
 from manypeaks.core.definition.space import SearchSpace
-from manypeaks.server.study.seen import NoveltyFilter
 from manypeaks.server.study.state import Study
 
 _PROPOSAL_ROUNDS = 8
@@ -18,7 +17,7 @@ _ENUMERATION_STEP = 4096
 
 def propose_unseen(study: Study, algorithm: Algorithm, count: int, progress: Progress) -> Proposals:
     """`count` new designs, or all that are left."""
-    space, novelty = study.spec.space, NoveltyFilter(study)
+    space, novelty = study.spec.space, study.novelty_filter()
     found: list[Proposals] = []
     for _ in range(_PROPOSAL_ROUNDS):
         proposals = algorithm.propose(count, progress)

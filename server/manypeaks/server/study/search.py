@@ -10,7 +10,7 @@ from manypeaks.core.algorithms.registry import build_algorithm
 from manypeaks.server.storage.packing import pack_arrays, unpack_arrays
 from manypeaks.server.study.evaluations import pack_points, unpack_points
 from manypeaks.server.study.spec import Spec
-from manypeaks.server.study.state import Study
+from manypeaks.server.study.stored import StoredStudy
 
 SEARCH_PART = "search"
 _QUEUE = "study.queue."
@@ -28,7 +28,7 @@ class Inbox:
     progress: Progress
 
     @classmethod
-    def read(cls, study: Study) -> "Inbox":
+    def read(cls, study: StoredStudy) -> "Inbox":
         ledger, spec = study.ledger, study.spec
         evaluations = study.read(ledger.absorbed_rows, ledger.rows)
         order = np.argsort(evaluations.ids)
@@ -55,12 +55,6 @@ class Search:
             self.set_queue(Proposals.load(state, _QUEUE))
             self.algorithm.load({name: array for name, array in state.items() if not name.startswith(_QUEUE)})
 
-    @classmethod
-    def of(cls, study: Study) -> "Search":
-        if study.search is None:
-            study.search = cls(study.spec, study.session.part(SEARCH_PART))
-        return study.search
-
     def set_queue(self, queue: Proposals) -> None:
         self.queue: Proposals = queue
         self.queue_points: list[bytes] = pack_points(queue.x, self._space.decode(queue.x))
@@ -76,7 +70,7 @@ class Search:
         for start in range(0, len(inbox.results), step):
             self.algorithm.absorb(inbox.results[start : start + step], inbox.progress)
 
-    def end_generation(self, study: Study) -> None:
+    def end_generation(self, study: StoredStudy) -> None:
         """Absorb all that has come in. The caller saves."""
         ledger = study.ledger
         self.hear(Inbox.read(study), ledger.queue_taken)
@@ -84,7 +78,7 @@ class Search:
         ledger.absorbed_spent = ledger.spent
         ledger.generation_size = ledger.queue_taken = 0
 
-    def save(self, study: Study) -> None:
+    def save(self, study: StoredStudy) -> None:
         """Store the algorithm, and what is left of the queue."""
         left, study.ledger.queue_taken = slice(study.ledger.queue_taken, None), 0
         self.queue, self.queue_points = self.queue[left], self.queue_points[left]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from manypeaks.core.arrays import Bools, Floats
 from manypeaks.server.study.evaluations import unpack_points
-from manypeaks.server.study.state import Study
+from manypeaks.server.study.stored import StoredStudy
 
 Keys = NDArray[np.uint64]
 
@@ -45,7 +45,7 @@ def _merged(ordered: Keys, more_ordered: Keys) -> Keys:
 class SeenDesigns:
     """The designs of completed, imported and failed candidates."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: StoredStudy) -> None:
         ledger = study.ledger
         blocks = [study.session.part(f"seen/{number}") or b"" for number in range(ledger.sealed_blocks)]
         self._sorted: Keys = np.sort(np.frombuffer(b"".join(blocks), "<u8"))
@@ -56,11 +56,11 @@ class SeenDesigns:
     def contains(self, keys: Keys) -> Bools:
         return _are_among(keys, self._recent) | _are_among(keys, self._sorted)
 
-    def is_far_behind(self, study: Study) -> bool:
+    def is_far_behind(self, study: StoredStudy) -> bool:
         """Whether loading the stored blocks is quicker than catching up with other replicas."""
         return study.ledger.sealed_rows - self._rows > _BLOCK_KEYS
 
-    def catch_up(self, study: Study) -> None:
+    def catch_up(self, study: StoredStudy) -> None:
         ledger, spec = study.ledger, study.spec
         if self._rows < ledger.rows:
             evaluations = study.read(self._rows, ledger.rows)
@@ -82,7 +82,7 @@ class SeenDesigns:
         if len(self._recent) > max(_BLOCK_KEYS, len(self._sorted) // 64):
             self._sorted, self._recent = _merged(self._sorted, self._recent), keys[:0]
 
-    def _seal(self, study: Study) -> None:
+    def _seal(self, study: StoredStudy) -> None:
         ledger = study.ledger
         keys = np.concatenate([np.empty(0, np.uint64), *self._unsealed], dtype="<u8")
         study.session.put_part(f"seen/{ledger.sealed_blocks}", keys.tobytes())
@@ -95,12 +95,8 @@ class SeenDesigns:
 class NoveltyFilter:
     """Admits each design once, and none that the study has finished or is waiting for."""
 
-    def __init__(self, study: Study, ignoring: Container[int] = ()) -> None:
-        """The designs of the open candidates in `ignoring` are admitted too."""
-        if study.seen is None or study.seen.is_far_behind(study):
-            study.seen = SeenDesigns(study)
-        study.seen.catch_up(study)
-        self._seen = study.seen
+    def __init__(self, study: StoredStudy, seen: SeenDesigns, ignoring: Container[int]) -> None:
+        self._seen = seen
         self._taken: set[int] = set()
         if points := [candidate.point for candidate in study.open.values() if candidate.id not in ignoring]:
             _, designs = unpack_points(points, study.spec)
