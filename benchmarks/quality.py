@@ -13,8 +13,8 @@ from benchmarks.settings import Settings
 from benchmarks.tables import Table, at_most, figure
 from benchmarks.utilisation import POPULATION, SCHEDULES, SIGMA, WORKERS
 from benchmarks.workload import new_study, work
-from manypeaks.cli.benchmarking.measures import MEASURES
-from manypeaks.cli.benchmarking.suite import Found
+from manypeaks.bench.measures import MEASURES
+from manypeaks.bench.suite import Found
 from manypeaks.client import Client, Study
 from manypeaks.core.problems import Problem, get_problem
 

@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 import pytest
 
 from manypeaks.client import InvalidInputError, ManypeaksError, SimulationError, StudyPausedError, optimize
-from manypeaks.client.embedded import open_storage
+from manypeaks.client.connection import open_storage
 from tests.support.studies import assert_same_rows, finish, make_definition, outputs_of
 
 

@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from manypeaks.client.study_file import load_study_file
+from manypeaks.client.formats.study_file import load_study_file
 from tests.examples.markdown import follow, read_blocks
 from tests.support.commands import ROOT
 

@@ -10,7 +10,7 @@ import sqlite3
 import tempfile
 from pathlib import Path
 
-from manypeaks.client.embedded import open_storage
+from manypeaks.client.connection import open_storage
 from manypeaks.server.storage.schema import FORMAT_VERSION
 from tests.support.studies import ALGORITHMS, MIXED_VARIABLES, make_definition, outputs_of, tell_all
 

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import typer
 
 from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, open_study
-from manypeaks.client.arguments import is_whole
 from manypeaks.client.errors import InvalidInputError, as_invalid_input
+from manypeaks.client.formats.reader.text import decode_text, read_bytes
 from manypeaks.client.study import Study
-from manypeaks.client.text_files import decode_text, read_bytes
+from manypeaks.client.wire.arguments import is_whole
 from manypeaks.core.definition.fields import is_number
 from manypeaks.core.errors import InputError, shorten
 

@@ -44,7 +44,7 @@ def bench(
 ) -> None:
     """Reproduce a paper's table beside the published figures. Without a suite, list the suites."""
     # These are slow to import, and `manypeaks --help` imports this module.
-    from manypeaks.cli.benchmarking import selection
+    from manypeaks.bench import selection
 
     if suite is None:
         for name in selection.SUITES:
@@ -52,8 +52,8 @@ def bench(
         print("\nRun one with: manypeaks bench SUITE")
         return
 
-    from manypeaks.cli.benchmarking.running import run_suite
-    from manypeaks.cli.benchmarking.tables import format_plan
+    from manypeaks.bench.running import run_suite
+    from manypeaks.bench.tables import format_plan
 
     keys = {"name": algorithm, "population": population, "surrogate": surrogate, "refine": refine}
     with as_invalid_input():

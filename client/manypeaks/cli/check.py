@@ -12,18 +12,18 @@ import numpy as np
 import typer
 
 from manypeaks.cli.options import StudyFileArgument
-from manypeaks.cli.summary import describe_method
-from manypeaks.client.digest import free_variables
+from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import InvalidInputError, SimulationError, as_invalid_input
-from manypeaks.client.records import Candidate
-from manypeaks.client.simulator import Simulator, load_simulator
-from manypeaks.client.simulator.outputs import Readings
-from manypeaks.client.simulator.searching import printable
-from manypeaks.client.simulator.simulator import explain_failure
-from manypeaks.client.simulator.templates import Template
-from manypeaks.client.spelling import NumberReader
-from manypeaks.client.study_file import load_study_file
-from manypeaks.client.text_files import decode_text
+from manypeaks.client.formats.reader.numbers import NumberReader
+from manypeaks.client.formats.reader.text import decode_text
+from manypeaks.client.formats.study_file import load_study_file
+from manypeaks.client.views.digest import free_variables
+from manypeaks.client.views.terminal.summary import describe_method
+from manypeaks.client.worker.simulator import Simulator, load_simulator
+from manypeaks.client.worker.simulator.outputs import Readings
+from manypeaks.client.worker.simulator.searching import printable
+from manypeaks.client.worker.simulator.simulator import explain_failure
+from manypeaks.client.worker.simulator.templates import Template
 from manypeaks.core.definition import Constraint, StudyDefinition
 from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.definition.variables import Value, Variable

@@ -7,10 +7,10 @@ from typing import Annotated
 import typer
 
 from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, open_study
-from manypeaks.cli.writing import open_output
+from manypeaks.cli.output import open_output
+from manypeaks.client.designs import Designs, Result
 from manypeaks.client.errors import InvalidInputError
-from manypeaks.client.exchange.writing import to_columns, write_csv, write_json
-from manypeaks.client.records import Designs, Result
+from manypeaks.client.formats.exchange.exporting import to_columns, write_csv, write_json
 
 
 def export(
@@ -33,7 +33,7 @@ def export(
     designs: Designs
     with open_study(study, server, storage) as handle:
         if front:
-            from manypeaks.client.exchange.front import find_front
+            from manypeaks.client.views.front import find_front
 
             designs = find_front(handle.iter_evaluations(), handle.definition)
         else:

@@ -9,11 +9,11 @@ import numpy as np
 import typer
 
 from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, open_study
-from manypeaks.client.digest import counted
+from manypeaks.client.designs import ImportSummary
 from manypeaks.client.errors import InvalidInputError, as_invalid_input
-from manypeaks.client.exchange.reading import EarlierRuns, ReadingOptions, name_lines, read_runs
-from manypeaks.client.records import ImportSummary
-from manypeaks.client.text_files import read_bytes
+from manypeaks.client.formats.exchange.importing import EarlierRuns, ReadingOptions, name_lines, read_runs
+from manypeaks.client.formats.reader.text import read_bytes
+from manypeaks.client.views.digest import counted
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.fields import check_name
 from manypeaks.core.definition.space import SearchSpace

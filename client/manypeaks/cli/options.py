@@ -10,10 +10,10 @@ from typing import Annotated, Any
 
 import typer
 
-from manypeaks.client.connection import Client, connect
+from manypeaks.client.connection import Client, connect, open_storage
 from manypeaks.client.errors import InvalidInputError, ServerUnavailableError, StudyNotFoundError
+from manypeaks.client.formats.study_file import load_study_file
 from manypeaks.client.study import Study
-from manypeaks.client.study_file import load_study_file
 from manypeaks.core.errors import shorten, suggest
 
 StudyArgument = Annotated[str, typer.Argument(metavar="STUDY", help="A study's name, or its study file.")]
@@ -85,8 +85,6 @@ def open_client(
         return connect(server) if server else _usual_server()
     if not create and "://" not in storage and not Path(storage).expanduser().exists():
         raise InvalidInputError(f"{storage} does not exist; check the path, or run the study first")
-    from manypeaks.client.embedded import open_storage
-
     return open_storage(storage, own=False)
 
 

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, open_study
-from manypeaks.cli.writing import open_output
-from manypeaks.client.report import Snapshot, render_report
+from manypeaks.cli.output import open_output
+from manypeaks.client.views.report import Snapshot, render_report
 
 
 def report(

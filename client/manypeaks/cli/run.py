@@ -17,18 +17,17 @@ from manypeaks.cli.options import (
     choose_place,
     default_storage,
 )
-from manypeaks.cli.progress import showing_progress
-from manypeaks.cli.summary import describe_method, print_result
-from manypeaks.client.connection import connect
-from manypeaks.client.embedded import private_server
+from manypeaks.client.connection import connect, private_server
 from manypeaks.client.errors import SimulationError, StudyPausedError, as_invalid_input
-from manypeaks.client.simulator import Simulator, load_simulator
-from manypeaks.client.starting import create_or_resume, is_private_storage, raise_if_all_failed
+from manypeaks.client.formats.study_file import load_study_file
 from manypeaks.client.status import Status
 from manypeaks.client.study import Study
-from manypeaks.client.study_file import load_study_file
+from manypeaks.client.views.terminal.progress import showing_progress
+from manypeaks.client.views.terminal.summary import describe_method, print_result
 from manypeaks.client.worker.crews import dask_crew, local_crew
 from manypeaks.client.worker.loop import Crew, Worker
+from manypeaks.client.worker.simulator import Simulator, load_simulator
+from manypeaks.client.worker.starting import create_or_resume, is_private_storage, raise_if_all_failed
 
 _FIRST_CONTACT_SECONDS = 30.0
 _OUTAGE_SECONDS = 3_600.0

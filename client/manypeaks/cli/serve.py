@@ -12,9 +12,9 @@ import typer
 
 from manypeaks.cli.options import ServerOption
 from manypeaks.client.connection import DEFAULT_ADDRESS
-from manypeaks.client.credentials import channel_credentials, find_token
-from manypeaks.client.endpoints import open_channel
 from manypeaks.client.errors import ServerUnavailableError
+from manypeaks.client.wire.credentials import channel_credentials, find_token
+from manypeaks.client.wire.endpoints import open_channel
 
 
 class LogLevel(StrEnum):
@@ -64,7 +64,7 @@ def serve(
     ] = LogLevel.info,
 ) -> None:
     """Run a server until SIGTERM or Ctrl-C. It prints `listening on HOST:PORT` once it is ready."""
-    from manypeaks.client.embedded import serve_forever
+    from manypeaks.client.wire.embedded import serve_forever
 
     logging.basicConfig(stream=sys.stderr, format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("manypeaks").setLevel(log_level.upper())

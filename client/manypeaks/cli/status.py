@@ -13,11 +13,12 @@ from rich.table import Table
 from rich.text import Text
 
 from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, open_study
-from manypeaks.cli.summary import print_result
-from manypeaks.cli.tables import plain
-from manypeaks.client import Study, digest
-from manypeaks.client.records import Result
+from manypeaks.client import Study
+from manypeaks.client.designs import Result
 from manypeaks.client.status import Status
+from manypeaks.client.views import digest
+from manypeaks.client.views.terminal.summary import print_result
+from manypeaks.client.views.terminal.tables import plain
 
 _ENDED = ("finished", "exhausted")
 _WATCH_SECONDS = 1.0

@@ -16,7 +16,7 @@ from manypeaks.cli.options import (
     open_study,
 )
 from manypeaks.client.errors import InvalidInputError
-from manypeaks.client.study_file import load_study_file
+from manypeaks.client.formats.study_file import load_study_file
 
 
 def create(study_file: StudyFileArgument, server: ServerOption = None, storage: StorageOption = None) -> None:

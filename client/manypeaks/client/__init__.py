@@ -1,6 +1,16 @@
 """The Python client: `connect` to a server, or `optimize` without starting one."""
 
 from manypeaks.client.connection import Client, connect
+from manypeaks.client.designs import (
+    Batch,
+    Candidate,
+    Evaluations,
+    Failures,
+    Family,
+    ImportSummary,
+    Result,
+    TellSummary,
+)
 from manypeaks.client.errors import (
     AuthenticationError,
     InvalidInputError,
@@ -12,16 +22,6 @@ from manypeaks.client.errors import (
     StudyPausedError,
 )
 from manypeaks.client.optimizing import optimize
-from manypeaks.client.records import (
-    Batch,
-    Candidate,
-    Evaluations,
-    Failures,
-    Family,
-    ImportSummary,
-    Result,
-    TellSummary,
-)
 from manypeaks.client.status import Status
 from manypeaks.client.study import Study
 

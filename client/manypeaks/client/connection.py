@@ -2,18 +2,19 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, Self
 
-from manypeaks.client import replies
-from manypeaks.client.arguments import to_text
-from manypeaks.client.credentials import channel_credentials, find_token
-from manypeaks.client.endpoints import GrpcEndpoint
 from manypeaks.client.errors import InvalidInputError, as_invalid_input
+from manypeaks.client.formats.study_file import load_study_file
 from manypeaks.client.status import Status
 from manypeaks.client.study import Study
-from manypeaks.client.study_file import load_study_file
-from manypeaks.client.transport import Transport
+from manypeaks.client.wire import replies
+from manypeaks.client.wire.arguments import to_text
+from manypeaks.client.wire.credentials import channel_credentials, find_token
+from manypeaks.client.wire.endpoints import GrpcEndpoint
+from manypeaks.client.wire.transport import Transport
 from manypeaks.core.definition import StudyDefinition, parse_definition
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.definitions import definition_to_message
@@ -79,6 +80,27 @@ def connect(
     token, credentials = find_token(token), channel_credentials(ca_file, tls)
     endpoints = [GrpcEndpoint(part.strip(), token, credentials) for part in address.split(",")]
     return Client(Transport(address, endpoints, retry_seconds))
+
+
+@contextmanager
+def open_storage(storage: str | os.PathLike[str], *, own: bool) -> Iterator[Client]:
+    """A client for the studies in this storage, which opens no port.
+
+    One that does not `own` an SQLite file may run beside the server that does.
+    """
+    from manypeaks.client.wire.embedded import direct_transport
+
+    with direct_transport(os.fspath(storage), own=own) as transport, Client(transport) as client:
+        yield client
+
+
+@contextmanager
+def private_server(storage: str) -> Iterator[Client]:
+    """A client for a gRPC server on loopback that owns this storage."""
+    from manypeaks.client.wire.embedded import loopback_transport
+
+    with loopback_transport(storage) as transport, Client(transport) as client:
+        yield client
 
 
 def to_definition(definition: Definition) -> StudyDefinition:

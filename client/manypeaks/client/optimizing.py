@@ -9,15 +9,14 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from manypeaks.client.arguments import is_whole
-from manypeaks.client.connection import Definition, to_definition
-from manypeaks.client.embedded import open_storage
+from manypeaks.client.connection import Definition, open_storage, to_definition
+from manypeaks.client.designs import Result
 from manypeaks.client.errors import InvalidInputError, ManypeaksError
-from manypeaks.client.records import Result
-from manypeaks.client.starting import create_or_resume, is_private_storage, raise_if_all_failed
-from manypeaks.client.transport import RESTART_SECONDS
+from manypeaks.client.wire.arguments import is_whole
+from manypeaks.client.wire.transport import RESTART_SECONDS
 from manypeaks.client.worker.loop import Crew, Worker
 from manypeaks.client.worker.runs import PythonModel
+from manypeaks.client.worker.starting import create_or_resume, is_private_storage, raise_if_all_failed
 
 
 class _CallingThread(Executor):

@@ -7,14 +7,14 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
-from manypeaks.client import replies
-from manypeaks.client.arguments import Ids, is_whole, to_columns, to_ids, to_numbers, to_reasons, to_text
+from manypeaks.client.designs import Batch, Evaluations, Failures, ImportSummary, Result, TellSummary
 from manypeaks.client.errors import InvalidInputError, StudyPausedError, as_invalid_input
-from manypeaks.client.importing import import_requests
-from manypeaks.client.records import Batch, Evaluations, Failures, ImportSummary, Result, TellSummary
-from manypeaks.client.renewal import Renewer
 from manypeaks.client.status import Status
-from manypeaks.client.transport import ResultChangedError, Transport
+from manypeaks.client.wire import replies
+from manypeaks.client.wire.arguments import Ids, is_whole, to_columns, to_ids, to_numbers, to_reasons, to_text
+from manypeaks.client.wire.import_requests import import_requests
+from manypeaks.client.wire.renewal import Renewer
+from manypeaks.client.wire.transport import ResultChangedError, Transport
 from manypeaks.core import limits
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.fields import is_number

@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pytest
 
-from manypeaks.client.embedded import open_storage
+from manypeaks.client.connection import open_storage
 from manypeaks.server.storage.schema import FORMAT_VERSION
 from tests.stored.make import CHOICES, FOLDER, contents
 from tests.support.studies import finish

@@ -9,10 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import ManypeaksError
-from manypeaks.client.records import Candidate
-from manypeaks.client.simulator import Simulator
 from manypeaks.client.worker.loop import Crew
+from manypeaks.client.worker.simulator import Simulator
 
 _CLUSTER_POLL_SECONDS = 2.0
 

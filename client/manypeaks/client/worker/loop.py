@@ -10,8 +10,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import ManypeaksError, ServerUnavailableError
-from manypeaks.client.records import Candidate
 from manypeaks.client.study import Study, new_request_id
 from manypeaks.client.worker.outbox import Outbox
 from manypeaks.client.worker.runs import Outcome, Simulate, describe, run_one

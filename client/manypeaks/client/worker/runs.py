@@ -6,8 +6,8 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import SimulationError
-from manypeaks.client.records import Candidate
 from manypeaks.core.definition.fields import check_name
 from manypeaks.core.definition.variables import Value
 from manypeaks.core.errors import InputError, shorten

@@ -1,0 +1,78 @@
+"""The figures that score one run, by the names that they have in tables and CSV files."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from manypeaks.bench.suite import Found
+from manypeaks.core import indicators
+from manypeaks.core.problems import Problem
+
+ACCURACIES = ("1e-1", "1e-2", "1e-3", "1e-4", "1e-5")
+
+# On IDMP a run scores about 0.01 or less with every Pareto set, and 0.25 or more without one.
+_IGDX_WITH_ALL_SETS = 0.05
+
+
+@dataclass(frozen=True)
+class Measure:
+    score: Callable[[Problem, Found], float]
+    higher_is_better: bool
+    is_share: bool = False  # of runs or peaks, so its mean is reported whatever the suite's statistic
+
+
+def _peak_share(
+    rate: Callable[[list[int], int], float], accuracies: tuple[str, ...], problem: Problem, found: Found
+) -> float:
+    peaks = problem.peaks
+    if peaks is None:
+        raise ValueError(f"{problem.name} has no peaks to count")
+    count = partial(indicators.count_peaks, found.designs, -found.objectives[:, 0])
+    counts = [count(optimum=peaks.value, radius=peaks.radius, accuracy=float(each)) for each in accuracies]
+    return rate(counts, peaks.count)
+
+
+def _hypervolume(problem: Problem, found: Found) -> float:
+    if problem.hypervolume_point is None:
+        raise ValueError(f"{problem.name} has no reference point")
+    return indicators.hypervolume(problem.normalise(found.objectives), problem.hypervolume_point)
+
+
+def _igd(problem: Problem, found: Found) -> float:
+    return indicators.igd(problem.normalise(found.objectives), problem.normalise(problem.reference_front))
+
+
+def _igdx(problem: Problem, found: Found) -> float:
+    return indicators.igdx(found.designs, problem.reference_set)
+
+
+def _psp(problem: Problem, found: Found) -> float:
+    return indicators.psp(found.designs, problem.reference_set)
+
+
+def _inverse(score: Callable[[Problem, Found], float], problem: Problem, found: Found) -> float:
+    value = score(problem, found)
+    return 1 / value if value else math.inf
+
+
+def _share(rate: Callable[[list[int], int], float], *accuracies: str) -> Measure:
+    return Measure(partial(_peak_share, rate, accuracies), higher_is_better=True, is_share=True)
+
+
+MEASURES: Mapping[str, Measure] = {
+    "pr": _share(indicators.peak_ratio, *ACCURACIES),
+    **{f"pr_{accuracy}": _share(indicators.peak_ratio, accuracy) for accuracy in ACCURACIES},
+    "sr_1e-4": _share(indicators.success_rate, "1e-4"),
+    "hv": Measure(_hypervolume, higher_is_better=True),
+    "inverse_hv": Measure(partial(_inverse, _hypervolume), higher_is_better=False),
+    "igd": Measure(_igd, higher_is_better=False),
+    "igdx": Measure(_igdx, higher_is_better=False),
+    "psp": Measure(_psp, higher_is_better=True),
+    "inverse_psp": Measure(partial(_inverse, _psp), higher_is_better=False),
+    "all_sets": Measure(lambda *run: float(_igdx(*run) < _IGDX_WITH_ALL_SETS), True, is_share=True),
+    # The lowest value of a single objective, or the negated highest of one that is maximised.
+    "best": Measure(lambda _, found: float(np.min(found.objectives, initial=np.inf)), False),
+}

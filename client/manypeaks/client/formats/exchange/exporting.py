@@ -1,0 +1,69 @@
+"""Writes designs as CSV or JSON, at full precision."""
+
+import csv
+import json
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from manypeaks.client.designs import Designs, Evaluations, Failures, Result
+from manypeaks.client.formats.exchange.bookkeeping import bookkeeping_prefix
+from manypeaks.client.formats.reader.tables import guard_text
+
+Columns = Mapping[str, NDArray[Any]]
+Cell = float | int | bool | str | None
+
+_ROWS_AT_ONCE = 10_000
+
+
+def to_columns(designs: Designs) -> Columns:
+    """The id, a column for each variable and output under its name, then what else is known."""
+    own = dict(designs.values)
+    added: dict[str, NDArray[Any]] = {}
+    if isinstance(designs, Evaluations):
+        own |= designs.outputs
+        added = {"feasible": designs.feasible, "violation": designs.violation}
+    if isinstance(designs, Result):
+        added |= {"family": designs.family, "front": designs.front}
+    if isinstance(designs, Failures):
+        added = {"reason": np.array(designs.reasons, object)}
+    prefix = bookkeeping_prefix(own)
+    return {f"{prefix}id": designs.ids, **own, **{prefix + word: column for word, column in added.items()}}
+
+
+def write_csv(columns: Columns, file: TextIO) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(_csv_cell, columns))
+    writer.writerows(map(_csv_cell, row) for row in _rows(columns))
+
+
+def write_json(columns: Columns, file: TextIO) -> None:
+    """A list with an object for each row, one to a line."""
+    file.write("[")
+    for index, row in enumerate(_rows(columns)):
+        record = json.dumps(dict(zip(columns, row, strict=True)), ensure_ascii=False)
+        file.write(f"{',' if index else ''}\n{record}")
+    file.write("\n]\n")
+
+
+def _rows(columns: Columns) -> Iterator[tuple[Cell, ...]]:
+    count = len(next(iter(columns.values())))
+    for start in range(0, count, _ROWS_AT_ONCE):
+        yield from zip(
+            *(_cells(column[start : start + _ROWS_AT_ONCE]) for column in columns.values()), strict=True
+        )
+
+
+def _cells(column: NDArray[Any]) -> list[Cell]:
+    cells: list[Any] = column.tolist()
+    return [cell if math.isfinite(cell) else None for cell in cells] if column.dtype.kind == "f" else cells
+
+
+def _csv_cell(cell: Cell) -> Cell:
+    if isinstance(cell, str):
+        # The writer quotes a cell for a newline, but not for a lone carriage return.
+        return guard_text(cell.replace("\r\n", "\n").replace("\r", "\n"))
+    return str(cell).lower() if isinstance(cell, bool) else cell

@@ -1,6 +1,0 @@
-"""A study as one HTML file that works offline."""
-
-from manypeaks.client.report.page import render_report
-from manypeaks.client.report.snapshot import Snapshot
-
-__all__ = ["Snapshot", "render_report"]

@@ -1,0 +1,1 @@
+"""A study as people see it: in the terminal and in the HTML report."""

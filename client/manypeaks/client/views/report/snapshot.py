@@ -1,0 +1,79 @@
+"""Everything that a report is made from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from manypeaks.client.designs import Designs, Evaluations, Failures, Result
+from manypeaks.client.status import Status
+from manypeaks.client.study import Study
+from manypeaks.client.views.digest import free_variables
+from manypeaks.core.algorithms.operators.penalties import ordinary_rows
+from manypeaks.core.arrays import Floats
+from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.definition.space import SearchSpace
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A study as it was read. While it runs, the parts may be moments apart."""
+
+    status: Status
+    result: Result
+    evaluations: Evaluations
+    failures: Failures
+
+    @classmethod
+    def of(cls, study: Study) -> "Snapshot":
+        # The result is read first, so that the evaluations include all of it.
+        result = study.result()
+        return cls(study.status(), result, study.evaluations(), study.failures())
+
+    @property
+    def definition(self) -> StudyDefinition:
+        return self.status.definition
+
+    def numbers(self, designs: Designs, name: str) -> Floats:
+        """A variable's column, in which a label stands as its position in the declared list."""
+        column = designs.values[name]
+        if labels := self.definition.variables[name].labels:
+            position = {label: index for index, label in enumerate(labels)}
+            return np.array([position[label] for label in column], np.float64)
+        return column.astype(np.float64)
+
+    def unit(self, name: str, numbers: Floats) -> Floats:
+        """Where values of a free variable lie between its bounds, from 0 to 1."""
+        return SearchSpace({name: self.definition.variables[name]}).encode(numbers[:, None])[:, 0]
+
+    @cached_property
+    def telling_variables(self) -> list[str]:
+        """The free variables: first those that tell the families apart, then those that vary within them."""
+        names = free_variables(self.definition)
+        if not len(self.result):
+            return names
+        family = self.result.family - 1
+        sizes = np.maximum(np.bincount(family), 1)
+
+        def weight(name: str) -> float:
+            unit = self.unit(name, self.numbers(self.result, name))
+            between = np.var(np.bincount(family, unit) / sizes)
+            return float(4 * between + np.var(unit))
+
+        return sorted(names, key=weight, reverse=True)
+
+    def leading_variables(self, count: int) -> list[str]:
+        """The most telling variables, in declared order."""
+        chosen = set(self.telling_variables[:count])
+        return [name for name in self.definition.variables if name in chosen]
+
+
+def extent(values: Floats, percentile: float = 0) -> tuple[float, float]:
+    """The range between a percentile and its mirror, without penalties such as 1e30."""
+    values = np.clip(values[np.isfinite(values)], -1e300, 1e300)
+    if not len(values):
+        return 0.0, 1.0
+    low, high = np.percentile(
+        ordinary_rows(values[:, None]), [percentile, 100 - percentile], method="nearest"
+    )
+    return float(low), float(high)

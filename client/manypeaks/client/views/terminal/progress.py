@@ -1,0 +1,92 @@
+"""Shows a study's progress while it runs: a bar at a terminal, else a line now and then."""
+
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+from manypeaks.client.errors import ManypeaksError
+from manypeaks.client.status import Status
+from manypeaks.client.study import Study
+from manypeaks.client.views.digest import format_duration
+from manypeaks.client.views.terminal.tables import plain
+
+_REFRESH_SECONDS = 0.5
+_FIRST_LINE_SECONDS = 5.0
+_LONGEST_SILENCE_SECONDS = 300.0
+
+
+class _ConsoleHandler(logging.Handler):
+    """Prints above the bar."""
+
+    def __init__(self, console: Console) -> None:
+        super().__init__()
+        self._console = console
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._console.print(plain(self.format(record)), soft_wrap=True)
+
+
+class _Display:
+    def __init__(self, console: Console, status: Status) -> None:
+        self._console = console
+        columns = (BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}", markup=False))
+        self.bar = Progress(*columns, console=console, disable=not console.is_terminal, auto_refresh=False)
+        self._task = self.bar.add_task("", total=status.budget, completed=status.spent)
+        self._started = time.monotonic()
+        self._next_line = _FIRST_LINE_SECONDS
+        self._known_error = status.last_error
+
+    def show(self, status: Status) -> None:
+        self.bar.update(
+            self._task, total=status.budget, completed=status.spent, description=_note(status), refresh=True
+        )
+        elapsed = time.monotonic() - self._started
+        if not self._console.is_terminal and elapsed >= self._next_line:
+            self._next_line = elapsed + min(elapsed, _LONGEST_SILENCE_SECONDS)
+            self._console.print(f"{status.spent}/{status.budget} {_note(status)}", highlight=False)
+        # The first failure is shown at once: it is often a slip in the study file.
+        if status.last_error and not self._known_error:
+            self._known_error = status.last_error
+            logging.getLogger("manypeaks.client").warning("a run failed: %s", status.last_error)
+
+
+@contextmanager
+def showing_progress(study: Study, console: Console) -> Iterator[None]:
+    display, done = _Display(console, study.status()), threading.Event()
+    impatient = study.with_retry_seconds(0)
+
+    def refresh() -> None:
+        while True:
+            is_last = done.wait(_REFRESH_SECONDS)
+            with suppress(ManypeaksError):
+                display.show(impatient.status())
+            if is_last:
+                return
+
+    thread = threading.Thread(target=refresh, daemon=True)
+    handler, logger = _ConsoleHandler(console), logging.getLogger("manypeaks.client")
+    logger.addHandler(handler)
+    with display.bar:
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join(5 * _REFRESH_SECONDS)
+            logger.removeHandler(handler)
+
+
+def _note(status: Status) -> str:
+    notes = [f"{status.in_flight} running"]
+    if status.failed:
+        notes.append(f"{status.failed} failed")
+    if status.state == "paused":
+        notes.append("paused")
+    elif status.seconds_left:
+        notes.append(f"about {format_duration(status.seconds_left)} left")
+    return ", ".join(notes)

@@ -1,0 +1,1 @@
+"""How calls reach a server, over gRPC or within this process, and how replies come back."""

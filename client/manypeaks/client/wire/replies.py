@@ -1,0 +1,106 @@
+"""The server's replies as the client's records."""
+
+from collections.abc import Mapping, Sequence
+from datetime import UTC
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from manypeaks.client.designs import Batch, Evaluations, Failures, Family, Result, Shortfall
+from manypeaks.client.status import Status, StudyState
+from manypeaks.v1 import optimizer_pb2 as pb
+from manypeaks.v1.columns import read_outputs, read_values
+from manypeaks.v1.definitions import definition_from_message, to_seconds
+
+
+def to_status(study: pb.Study) -> Status:
+    return Status(
+        definition=definition_from_message(study.definition),
+        algorithm_chosen_by_server=study.algorithm_chosen_by_server,
+        state=cast(StudyState, pb.StudyState.Name(study.state).removeprefix("STUDY_STATE_").lower()),
+        paused_by_failures=study.paused_by_failures,
+        completed=study.completed_count,
+        failed=study.failed_count,
+        in_flight=study.in_flight_count,
+        pending=study.pending_count,
+        imported=study.imported_count,
+        last_error=study.last_error,
+        rate=study.simulations_per_second,
+        created=study.create_time.ToDatetime(UTC),
+        updated=study.update_time.ToDatetime(UTC),
+    )
+
+
+def to_batch(reply: pb.AskResponse) -> Batch:
+    shortfall = (
+        pb.Shortfall.Name(reply.shortfall).removeprefix("SHORTFALL_").lower() if reply.shortfall else None
+    )
+    return Batch(
+        ids=np.array(reply.ids[:], np.int64),
+        values=read_values(reply.variables),
+        attempts=np.array(reply.attempts[:], np.int64),
+        lease_seconds=to_seconds(reply.lease_duration),
+        shortfall=cast(Shortfall | None, shortfall),
+        detail=reply.detail,
+        finished=reply.finished,
+    )
+
+
+def to_evaluations(page: pb.Evaluations) -> Evaluations:
+    return Evaluations(
+        ids=np.array(page.ids[:], np.int64),
+        values=read_values(page.variables),
+        outputs=read_outputs(page.outputs, len(page.ids)),
+        violation=np.array(page.violations[:], np.float64),
+        imported=np.array(page.imported[:], np.bool_),
+    )
+
+
+def join_evaluations(pages: Sequence[Evaluations], *, by_id: bool) -> Evaluations:
+    ids = np.concatenate([page.ids for page in pages])
+    order = np.argsort(ids) if by_id else slice(None)
+    # An output may first appear between two pages.
+    outputs = [
+        {name: page.outputs.get(name, np.full(len(page), np.nan)) for name in pages[-1].outputs}
+        for page in pages
+    ]
+    return Evaluations(
+        ids=ids[order],
+        values=_join_columns([page.values for page in pages], order),
+        outputs=_join_columns(outputs, order),
+        violation=np.concatenate([page.violation for page in pages])[order],
+        imported=np.concatenate([page.imported for page in pages])[order],
+    )
+
+
+def to_failures(pages: Sequence[pb.ListFailuresResponse]) -> Failures:
+    return Failures(
+        ids=np.array([number for page in pages for number in page.ids], np.int64),
+        values=_join_columns([read_values(page.variables) for page in pages], slice(None)),
+        reasons=[reason for page in pages for reason in page.reasons],
+    )
+
+
+def to_result(pages: Sequence[pb.GetResultResponse]) -> Result:
+    return Result(
+        **vars(join_evaluations([to_evaluations(page.evaluations) for page in pages], by_id=False)),
+        family=np.array([number for page in pages for number in page.family_numbers], np.int64),
+        front=np.array([front for page in pages for front in page.fronts], np.int64),
+        families=tuple(_to_family(family) for page in pages for family in page.families),
+    )
+
+
+def _to_family(family: pb.Family) -> Family:
+    return Family(
+        number=family.number,
+        size=family.size,
+        representative_id=family.representative_id,
+        globally_optimal=family.globally_optimal,
+        ranges={extent.name: (extent.min, extent.max) for extent in family.extents if not extent.labels},
+        labels={extent.name: tuple(extent.labels) for extent in family.extents if extent.labels},
+    )
+
+
+def _join_columns(pages: Sequence[Mapping[str, NDArray[Any]]], order: Any) -> dict[str, NDArray[Any]]:
+    return {name: np.concatenate([page[name] for page in pages])[order] for name in pages[0]}

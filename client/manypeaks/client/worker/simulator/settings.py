@@ -1,0 +1,174 @@
+"""The `[simulator]` table of a study file."""
+
+import posixpath
+import re
+import shlex
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, Strict, field_validator, model_validator
+
+from manypeaks.client.formats.reader.numbers import DecimalMark
+from manypeaks.core.definition.fields import KEYWORD, Flag, Name, Number, Whole, is_number
+from manypeaks.core.definition.validation import Table
+from manypeaks.core.errors import InputError, shorten
+
+# Where a run's standard output and error go, in its folder.
+STDOUT_FILE = "stdout.log"
+STDERR_FILE = "stderr.log"
+
+_SHELL_OPERATORS = ("<", ">", ">>", "2>", "2>&1", "|", "||", "&&")
+
+
+def _check_text(text: str) -> str:
+    if "\0" in text:
+        raise InputError("", "holds a zero character; remove it")
+    return text
+
+
+def _check_run_path(path: str) -> str:
+    """The plain form of a path inside the folder of a run."""
+    plain = posixpath.normpath(path.replace("\\", "/"))
+    if PurePath(plain).is_absolute() or plain.split("/")[0] in (".", ".."):
+        problem = f"{shorten(path)!r} is not a file inside the run's folder, so runs would share it"
+        raise InputError("", f"{problem}; give a plain name such as 'result.txt'")
+    return plain
+
+
+def _check_pattern(pattern: str) -> str:
+    if "\b" in pattern:
+        raise InputError("", r"holds a backspace; put the pattern in single quotes, which keep \b as it is")
+    try:
+        re.compile(pattern)
+    except (re.error, OverflowError) as error:
+        problem = f"is not a regular expression ({error})"
+        raise InputError("", f"{problem}; put a backslash before ( [ * + ? to match them as text") from None
+    return pattern
+
+
+def _number_as_text(value: Any) -> Any:
+    return str(value) if is_number(value) else value
+
+
+def _one_as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | int) else value
+
+
+Text = Annotated[str, Strict(), AfterValidator(_check_text)]
+Word = Annotated[Text, BeforeValidator(_number_as_text)]
+Filled = Annotated[str, Strict(), Field(min_length=1), AfterValidator(_check_text)]
+RunPath = Annotated[Filled, AfterValidator(_check_run_path)]
+OutputPath = Annotated[RunPath, AfterValidator(lambda path: STDOUT_FILE if path == "-" else path)]
+Pattern = Annotated[Filled, AfterValidator(_check_pattern)]
+Sources = Annotated[tuple[Filled, ...], BeforeValidator(_one_as_list)]
+Take = Literal["last", "first", "min", "max", "max_abs", "sum", "mean"]
+
+
+class OutputRule(Table):
+    """Where one output is found."""
+
+    file: OutputPath = STDOUT_FILE
+    key: Filled | None = None
+    pattern: Pattern | None = None
+    after: Pattern | None = None
+    before: Pattern | None = None
+    take: Annotated[Take, KEYWORD] = "last"
+    factor: Number = 1.0
+
+    @model_validator(mode="after")
+    def _check_one_way(self) -> Self:
+        if self.pattern is None:
+            if self.after or self.before:
+                raise InputError("pattern", "is missing; `after` and `before` narrow a pattern's search")
+        elif self.key is not None:
+            raise InputError("", "has both `key` and `pattern`; keep one")
+        elif (groups := re.compile(self.pattern).groups) != 1:
+            remedy = (
+                r"put ( ) around the number alone, as in 'stress = (\S+)', and write other groups as (?: )"
+            )
+            raise InputError("pattern", f"has {groups} groups in brackets; {remedy}")
+        return self
+
+
+class DakotaSettings(Table):
+    """How a Dakota analysis driver is called. The keys are Dakota's own keywords."""
+
+    aprepro: Flag = False
+    verbatim: Flag = False
+    labeled: Flag = False
+    parameters_file: RunPath = "params.in"
+    results_file: RunPath = "results.out"
+    responses: tuple[Name, ...] | None = None
+    analysis_components: tuple[Name, ...] = ()
+
+
+class SimulatorSettings(Table):
+    """The whole table. `command` is a list of steps, each a program with its arguments."""
+
+    command: tuple[tuple[Word, ...], ...]
+    templates: dict[RunPath, Filled] = Field(default_factory=dict)
+    copy_files: Sources = ()
+    link_files: Sources = ()
+    stdin: RunPath | None = None
+    environment: dict[Filled, Word] = Field(default_factory=dict)
+    timeout_seconds: Annotated[Number, Field(gt=0)] | None = None
+    success_codes: Annotated[tuple[Whole, ...], BeforeValidator(_one_as_list), Field(min_length=1)] = (0,)
+    failure_pattern: Pattern | None = None
+    input_file: RunPath = "input.json"
+    output_file: OutputPath = "output.json"
+    outputs: dict[Name, OutputRule] = Field(default_factory=dict)
+    decimal: DecimalMark | None = None
+    keep_runs: Annotated[Literal["failed", "all", "none"], KEYWORD] = "failed"
+    runs_folder: Filled | None = None
+    dakota: DakotaSettings | None = None
+
+    @field_validator("command", mode="before")
+    @classmethod
+    def _as_steps(cls, command: Any) -> Any:
+        if isinstance(command, str):
+            try:
+                command = shlex.split(command)
+            except ValueError:
+                raise InputError("", "has an open quote; write a list, one item for each argument") from None
+        has_steps = isinstance(command, list) and any(isinstance(step, list) for step in command)
+        steps = command if has_steps else [command]
+        for step in steps:
+            if not isinstance(step, list) or not step or step[0] == "":
+                raise InputError("", 'must list a program and its arguments, such as ["python", "model.py"]')
+            if operator := next((word for word in step if word in _SHELL_OPERATORS), None):
+                remedy = f"use `stdin`, a list of steps or a script; standard output goes to {STDOUT_FILE}"
+                raise InputError("", f"holds {operator!r}, but no shell is involved; {remedy}")
+        return steps
+
+    @field_validator("outputs", mode="before")
+    @classmethod
+    def _check_rule_tables(cls, outputs: Any) -> Any:
+        for name, rule in outputs.items() if isinstance(outputs, Mapping) else ():
+            if not isinstance(rule, Mapping):
+                example = r"""{ file = "model.dat", pattern = 'stress = (\S+)' }"""
+                raise InputError(shorten(name), f"must be a table, such as {example}")
+        return outputs
+
+    @model_validator(mode="after")
+    def _check_whole(self) -> Self:
+        for key, instead in (("input_file", "parameters_file"), ("output_file", "results_file")):
+            if self.dakota and key in self.model_fields_set:
+                raise InputError(key, f"is not used with a Dakota driver; set dakota.{instead} instead")
+        for name in self.environment:
+            if "=" in name:
+                raise InputError(f"environment.{shorten(name)}", "has '=' in its name; remove it")
+        if self.design_file in self.result_files:
+            raise InputError("", f"{self.design_file!r} holds both the design and results; use two files")
+        return self
+
+    @property
+    def design_file(self) -> str:
+        """The file that hands the design to the simulator."""
+        return self.dakota.parameters_file if self.dakota else self.input_file
+
+    @property
+    def result_files(self) -> set[str]:
+        """The files that each run must make anew."""
+        main = self.dakota.results_file if self.dakota else self.output_file
+        return {main, STDOUT_FILE, STDERR_FILE, *(rule.file for rule in self.outputs.values())}

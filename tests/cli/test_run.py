@@ -1,0 +1,167 @@
+"""`manypeaks run` and `work`, with a real simulator process."""
+
+import json
+import signal
+import sys
+
+import psutil
+import pytest
+
+from manypeaks.client import connect
+from manypeaks.client.connection import open_storage
+from tests.support.commands import start_command, wait_until
+from tests.support.servers import Server
+from tests.support.studies import make_definition
+from tests.support.tools import need_module
+
+# Each run leaves a note with its process id. Those from the id in `gate` up wait until that file goes.
+MODEL = """
+import json, os, sys, time
+folder, number = os.environ["MANYPEAKS_STUDY_FOLDER"], int(os.environ["MANYPEAKS_CANDIDATE_ID"])
+open(f"{folder}/notes/{number}-{os.getpid()}", "w").close()
+try:
+    while number >= int(open(f"{folder}/gate").read()):
+        time.sleep(0.02)
+except FileNotFoundError:
+    pass
+if os.path.exists(f"{folder}/broken") or number == 2:
+    sys.exit("the mesh is tangled")
+values = json.load(open("input.json"))
+json.dump({"f": values["a"], "g": values["b"]}, open("output.json", "w"))
+"""
+
+
+class Project:
+    def __init__(self, folder):
+        self.folder, self.file = folder, folder / "study.json"
+        (folder / "notes").mkdir(parents=True)
+        (folder / "model.py").write_text(MODEL)
+
+    def define(self, **keys):
+        command = [sys.executable, "-S", "model.py"]
+        definition = make_definition(population=4, **{"budget": 12, **keys}, simulator={"command": command})
+        self.file.write_text(json.dumps(definition))
+        self.name = definition["name"]
+
+    def hold_from(self, number):
+        (self.folder / "gate").write_text(str(number))
+
+    def open_gate(self):
+        (self.folder / "gate").unlink()
+
+    def processes_of(self, number):
+        return [int(note.name.split("-")[1]) for note in (self.folder / "notes").glob(f"{number}-*")]
+
+    def status(self):
+        with open_storage(self.file.with_suffix(".db"), own=False) as client:
+            return client.get_study(self.name).status()
+
+
+@pytest.fixture
+def project(tmp_path):
+    return Project(tmp_path / "my study")
+
+
+@pytest.fixture
+def start():
+    started = []
+    yield lambda *arguments: started.append(start_command(*arguments)) or started[-1]
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+def is_gone(process_id):
+    try:
+        return psutil.Process(process_id).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_run_ends_its_simulators_and_resumes_at_once(project, start, manypeaks, how):
+    project.define(lease_seconds=3600)
+    project.hold_from(6)
+    process = start("run", project.file, "--workers", 2)
+    (simulator,) = wait_until(lambda: project.processes_of(7))
+    process.send_signal(how)
+    error = process.communicate()[1]
+    assert how == signal.SIGKILL or (process.returncode, "same command resumes" in error) == (130, True)
+    wait_until(lambda: is_gone(simulator))
+    project.open_gate()
+    project.define(lease_seconds=3600, name=project.name, budget=10)
+    done = manypeaks("run", project.file, "--workers", 2)
+    assert "To lower it, pass --budget 10" in done.stderr
+    assert f"Resuming {project.name} at 5 of 12" in done.stderr
+    assert "11 simulations completed, 1 failed" in done.stdout
+    assert [len(project.processes_of(number)) for number in (1, 2, 3, 4, 5, 7, 8)] == [1, 1, 1, 1, 1, 2, 1]
+
+
+def test_a_broken_simulator_pauses_the_run_and_a_mended_one_goes_on(project, manypeaks):
+    project.define(pause_after_failures=3)
+    (project.folder / "broken").touch()
+    done = manypeaks("run", project.file, check=False)
+    assert done.returncode == 1
+    assert "paused after 3 failed runs in a row" in done.stderr and "the mesh is tangled" in done.stderr
+    (project.folder / "broken").unlink()
+    with open_storage(project.file.with_suffix(".db"), own=False) as client:
+        client.get_study(project.name).update(max_in_flight=2)
+    manypeaks("run", project.file, "--budget", 15)
+    status = project.status()
+    assert (status.failed, status.completed, status.definition.max_in_flight) == (3, 12, 2)
+
+
+def test_a_budget_spent_on_failures_gets_a_remedy(project, manypeaks, address):
+    project.define(budget=4)
+    (project.folder / "broken").touch()
+    error = manypeaks("work", project.file, "--server", address, check=False).stderr
+    assert "all 4 runs failed" in error and "then raise the budget" in error
+
+
+def test_a_long_run_keeps_its_lease(project, start, client, address):
+    project.define(lease_seconds=2, max_in_flight=1)
+    project.hold_from(1)
+    worker = start("work", project.file, "--server", address)
+    wait_until(lambda: project.processes_of(1))
+    assert len(client.get_study(project.name).ask(1, wait=3)) == 0
+    project.open_gate()
+    assert worker.wait(120) == 0
+    assert client.get_study(project.name).status().state == "finished"
+
+
+def test_a_result_outlives_both_the_server_and_its_worker(project, start, manypeaks, tmp_path):
+    project.define()
+    project.hold_from(1)
+    with Server(tmp_path / "server.db") as server:
+        worker = start("work", project.file, "--server", server.address)
+        wait_until(lambda: project.processes_of(1))
+        server.kill()
+        project.open_gate()
+        wait_until(lambda: list(project.folder.glob("study.runs/unsent-*.json")))
+        worker.kill()
+        server.start()
+        manypeaks("run", project.file, "--server", server.address)
+        with connect(server.address) as client:
+            assert 1 in client.get_study(project.name).evaluations().ids
+    assert len(project.processes_of(1)) == 1
+    assert not list(project.folder.glob("study.runs/unsent-*"))
+
+
+def test_a_dask_cluster_that_loses_a_worker(project, start):
+    distributed = need_module("distributed")
+    project.define()
+    project.hold_from(5)
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        process = start("run", project.file, "--dask", cluster.scheduler_address)
+        (simulator,) = wait_until(lambda: project.processes_of(5))
+        workers = {nanny.pid for nanny in cluster.workers.values()}
+        next(parent for parent in psutil.Process(simulator).parents() if parent.pid in workers).kill()
+        wait_until(lambda: is_gone(simulator))
+        project.open_gate()
+        assert "11 simulations completed, 1 failed" in process.communicate(timeout=240)[0]
+    assert len(project.processes_of(5)) == 2

@@ -1,0 +1,153 @@
+"""Files of earlier runs as people save them."""
+
+import re
+
+import numpy as np
+import pytest
+
+from manypeaks.client.formats.exchange.importing import ReadingOptions, read_runs
+from manypeaks.core.definition import parse_definition
+from manypeaks.core.errors import InputError
+
+
+def define(**variables):
+    objectives = {"mass": "minimize", "stress": "minimize"}
+    return parse_definition({"name": "a", "budget": 100, "variables": variables, "objectives": objectives})
+
+
+BEAM = define(width={"min": 0, "max": 5000}, steel={"values": ["DP600", "Stähl 1"]})
+CLEAN = "width,steel,mass,stress\n1.5,DP600,1234.5,-0.125\n2,Stähl 1,,\n"
+EXPECTED = {
+    "width": [1.5, 2],
+    "steel": ["DP600", "Stähl 1"],
+    "mass": [1234.5, np.nan],
+    "stress": [-0.125, np.nan],
+}
+
+
+def read(content, definition=BEAM, **options):
+    return read_runs(
+        content if isinstance(content, bytes) else content.encode(), definition, ReadingOptions(**options)
+    )
+
+
+def columns(runs):
+    return {name: column.tolist() for name, column in (runs.values | runs.outputs).items()}
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252", "cp850", "mac-roman"]
+)
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace("stress\n", "stress\n-,-,-,-\n"),
+        "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
+        'Runs of the 12" beam: width, mass\n,,,\n' + CLEAN.replace("\n", "\n\n,,,\n") + "Source: our tests\n",
+        " Stress ; MASS;Steel ;width\n-0,125; 1.234,5 ; dp600 ;1,5\nNaN;#N/A;STÄHL  1;2\n",
+        'run,width,steel,mass,stress,note\n7,"1,5",DP600,"1,234.5",-1.25D-1,"a,\nb"\n8,2,Stähl 1\n',
+        '"Width\n(mm)",steel,mass [kg],stress\nmm,,kg,MPa\n' + CLEAN.partition("\n")[2],
+        CLEAN.replace("\n2", "\n# a second file\nwidth,steel,mass,stress\n2"),
+        '%eval_id  width steel mass stress\n1  1.5  DP600 1234.5 -0.125\n2  2 "Stähl 1" nan nan\n',
+    ],
+)
+def test_every_form_gives_the_same_runs(text, encoding):
+    np.testing.assert_equal(columns(read(text.encode(encoding))), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("name", "label", "encoding"), [("ширина", "сталь", "cp1251"), ("板厚", "表面", "cp932")]
+)
+def test_the_studys_own_words_tell_the_code_page(name, label, encoding):
+    definition = define(**{name: {"values": [label, "b"]}})
+    assert columns(read(f"{name},mass,stress\n{label},1,2\n".encode(encoding), definition))[name] == [label]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        (b"PK\x03\x04", "save the sheet as CSV"),
+        ("1.5,DP600,1,2\n", "has no header with the study's names"),
+        (CLEAN.replace("width", "widht"), "line 1: there is no column 'width'; add it"),
+        ("width,steel,mas\n1,DP600,2\n", "there is no column 'mass', but there is 'mas'"),
+        ("run,width,steel,kg,MPa\n1,1,DP600,2.5,3\n", "no column 'mass', but there are numbers under 'kg'"),
+        ("width,steel,mass,stress,mass\n1,DP600,2,3,4\n", "columns 3 ('mass') and 5 ('mass') could both be"),
+        (CLEAN + "1,5,DP600,2,3\n", "line 4: has 5 cells, but the header on line 1 has 4"),
+        (CLEAN + "1,5,DP600,,\n", "line 4: has 5 cells"),
+        (CLEAN + '1,"DP600,2,3\n1,DP600,2,3\n', "line 4: opens a quote that is never closed"),
+        (CLEAN + '"1,234",DP600,2,3\n', "line 4, column 'width': '1,234' may mean 1234 or 1.234"),
+        (
+            "width;steel;mass;stress\n1,5;DP600;1.234;2\n",
+            "line 2, column 'mass': '1.234' may mean 1.234 or 1234",
+        ),
+        (CLEAN + "3 mm,DP600,2,3\n", "line 4, column 'width': '3 mm' is not a number"),
+        (CLEAN + "1_0,DP600,2,3\n", "'1_0' is not a number"),
+        (CLEAN + ",DP600,2,3\n", "line 4, column 'width': is empty"),
+        (CLEAN + "3,DP600,inf,3\n", "line 4, column 'mass': 'inf' is not finite"),
+        (CLEAN + "3,DP600,#DIV/0!,3\n", "'#DIV/0!' is not a number"),
+        (CLEAN + "3,DP600,2,\n", "line 4: has some outputs but no 'stress'"),
+        ("width,steel,mass,stress\nwide,DP600,low,high\n", "line 2: holds no numbers"),
+        ('[{"width": 1', "line 1: is not valid JSON"),
+    ],
+)
+def test_a_doubtful_file_is_refused_with_its_line_and_cause(content, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("row", "decimal", "width"),
+    [
+        ("1,234;DP600;1;2", None, 1.234),
+        ("1.234;DP600;1;2", None, 1.234),
+        ("1.234;DP600;1.234,5;2", None, 1234),
+        ("1,234;DP600;1,234.5;2", None, 1234),
+        ("1.234;DP600;1,5;2", ",", 1234),
+        ("1,234;DP600;1;2", ".", 1234),
+        ("1 234,5;DP600;1;2", None, 1234.5),
+    ],
+)
+def test_the_file_or_the_user_tells_thousands_from_decimals(row, decimal, width):
+    assert columns(read(f"width;steel;mass;stress\n{row}\n", decimal=decimal))["width"] == [width]
+
+
+def test_incomplete_rows_can_be_left_out_or_simulated():
+    content = CLEAN + "3,DP600,2,\n"
+    assert read(content, incomplete="skip").lines == [2, 3]
+    np.testing.assert_equal(columns(read(content, incomplete="simulate"))["mass"], [1234.5, np.nan, np.nan])
+
+
+def test_designs_without_outputs_may_have_other_columns():
+    assert read("run,width,steel,note\n7,1,DP600,today\n").lines == [2]
+    assert read("width,steel,kg\n1,DP600,2.5\n", incomplete="simulate").lines == [2]
+
+
+def test_other_columns_are_stored_on_request_and_reported_otherwise():
+    content = "w,steel,mass,stress,cost,note\n1,DP600,2,3,4,a\n"
+    plain = read(content, headings={"width": "w"})
+    assert (list(plain.outputs), plain.notes) == (["mass", "stress"], ["columns left out: 'cost', 'note'"])
+    assert columns(read(content, headings={"width": "w"}, extra_outputs=True))["cost"] == [4]
+    assert columns(read(content, headings={"width": "w", "price": "cost"}))["price"] == [4]
+
+
+def test_names_that_differ_only_in_case_stay_apart():
+    definition = define(t={"min": 0, "max": 9}, T={"min": 0, "max": 9})
+    assert columns(read("T,t,mass,stress\n1,2,3,4\n", definition))["t"] == [2]
+    with pytest.raises(InputError, match="there is no column 't'"):
+        read("T,mass,stress\n1,3,4\n", definition)
+
+
+def test_what_a_spreadsheet_did_to_values_is_undone():
+    definition = define(
+        part={"values": ["007", "true"]},
+        gauge={"values": [1 / 3, 1]},
+        x={"min": 0, "max": 2 / 3},
+        fixed={"value": 5},
+    )
+    runs = read("part,gauge,x\n7,0.333333333333333,0.666666666666667\nTRUE,0.33,0.67\n", definition)
+    values = {name: column.tolist() for name, column in runs.values.items()}
+    assert values == {"part": ["007", "true"], "gauge": [1 / 3, 0.33], "x": [2 / 3, 0.67], "fixed": [5, 5]}

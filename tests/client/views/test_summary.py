@@ -1,0 +1,75 @@
+import io
+
+import pytest
+from rich.console import Console
+
+from manypeaks.client.designs import Family
+from manypeaks.client.views import digest
+from manypeaks.client.views.terminal.summary import print_result
+from tests.support.studies import make_definition
+from tests.support.told_studies import sphere_study, two_material_study, two_well_study
+
+
+def summary_of(study, width=80):
+    console = Console(file=io.StringIO(), width=width)
+    print_result(console, study.result(), study.definition)
+    return console.file.getvalue()
+
+
+def cells_after(heading, text):
+    """Of the last line that starts with this heading."""
+    return [line for line in text.splitlines() if line.startswith(heading)][-1].removeprefix(heading).split()
+
+
+def test_one_objective_lists_the_optima_and_their_standing(client):
+    text = summary_of(two_well_study(client, "summary-wells"))
+    assert text.startswith("2 distinct optima: 1 global, 1 local.")
+    assert cells_after("1 ", text)[::3] == ["global", "0.2"]
+    assert cells_after("2 ", text)[::3] == ["local", "0.8"]
+
+
+@pytest.mark.parametrize("width", [40, 60])
+def test_a_narrow_terminal_still_shows_both_ends_of_the_trade_off(client, width):
+    text = summary_of(two_material_study(client, "summary-narrow"), width)
+    costs = cells_after("cost (min)", text)
+    assert (costs[0], costs[-1]) == ("0", "1")
+    assert max(map(len, text.splitlines())) <= width
+
+
+def test_many_variables_fit_and_what_is_left_out_is_named(client):
+    text = summary_of(sphere_study(client, "summary-wide", 20))
+    assert max(map(len, text.splitlines())) <= 80
+    assert "f19 (min)" in text
+    assert "Not shown: x9, x10, x11 and 8 more." in text
+
+
+def test_nothing_feasible_is_said_plainly(client):
+    text = summary_of(two_material_study(client, "summary-infeasible", limit=0.25))
+    assert text.startswith("No feasible design was found.")
+    assert "stress is 0.5, above its max of 0.25." in text
+
+
+def test_names_are_not_read_as_markup(client):
+    text = summary_of(two_material_study(client, "summary-markup", cost="[/bold]", label=":smile: [red]x"))
+    assert "[/bold] (min)" in text
+    assert ":smile: [red]x" in text
+
+
+@pytest.mark.parametrize(
+    ("ends", "text"),
+    [((2, 12), "2 to 12"), ((0.12345, 3456.7), "0.123 to 3457"), ((1661.71, 1661.94), "1661.7 to 1661.9")],
+)
+def test_a_range_gets_the_digits_that_tell_its_ends_apart(ends, text):
+    assert digest.format_span(Family(1, 2, 1, True, {"x": ends}, {}), "x") == text
+
+
+def test_durations_show_their_two_largest_units():
+    texts = [digest.format_duration(seconds) for seconds in (0.2, 61, 7_320, 200_000)]
+    assert texts == ["1 s", "1 min 1 s", "2 h 2 min", "2 d 7 h"]
+
+
+def test_a_narrow_variable_far_from_zero_keeps_its_digits(client):
+    variables = {"a": {"min": 1000.001, "max": 1000.002}, "b": {"min": 0, "max": 1}}
+    study = client.create_study(make_definition("mommop", variables=variables))
+    study.import_evaluations({"a": [1000.00125], "b": [0.5]}, {"f": [1.0]})
+    assert "1000.00125" in summary_of(study)
