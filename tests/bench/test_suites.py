@@ -9,7 +9,7 @@ import pytest
 
 from manypeaks.bench import selection, tables
 from manypeaks.bench.solving import Run, run_case
-from manypeaks.bench.suite import Case, Found, Suite, Target
+from manypeaks.bench.suite import Case, Found, Suite
 from manypeaks.cli.bench import bench
 from manypeaks.client.errors import InvalidInputError
 from manypeaks.core.problems import cec2013
@@ -54,16 +54,6 @@ def test_the_published_peak_ratios_average_to_the_papers_score():
     assert statistics.fmean(case.published for case in cases) == pytest.approx(0.799, abs=5e-4)
 
 
-@pytest.mark.parametrize(
-    ("name", "problems", "seeds"),
-    [("memo", "ZDT1,TNK,scaled-DTLZ1-M3,C3-DTLZ4-M3", 3), ("mmea-wi", "MMF4", 3), ("mmoga", "MMF11", 3)],
-)
-def test_quick_rows_meet_their_targets(name, problems, seeds, capsys):
-    bench(name, [problems], seeds=seeds, jobs=1)
-    count = len(problems.split(","))
-    assert capsys.readouterr().out.endswith(f"Targets met: {count} of {count}\n")
-
-
 def test_mommop_finds_every_peak_of_the_easy_functions(capsys):
     need_module("ioh")
     bench("mommop", ["F1", "f2"], seeds=1, jobs=1)
@@ -77,8 +67,7 @@ def test_several_processes_give_the_figures_of_one(manypeaks, tmp_path, capsys):
     runs = read_runs(tmp_path / "two.csv")
 
     assert done.stdout == capsys.readouterr().out
-    assert "no target applies" in done.stdout
-    assert "missed" not in done.stdout
+    assert done.stdout.splitlines()[0].endswith("(with changed settings)")
     assert runs == read_runs(tmp_path / "one.csv")
     assert [(run["seed"], run["evaluations"]) for run in runs] == [("1", "300"), ("2", "300")] * 2
     assert runs[0]["settings"].startswith("mmoga population=20")
@@ -115,39 +104,41 @@ def test_ctrl_c_keeps_the_runs_that_had_ended(tmp_path):
 
     assert process.returncode != 0
     assert "Traceback" not in errors
-    assert "Targets met" in output
+    assert any(line.startswith("TNK ") for line in output.splitlines())
     assert len(read_runs(path)) >= 4
 
 
-def test_a_miss_is_reported_in_either_direction():
+def test_the_table_has_our_median_and_worst_run_beside_the_published_figure():
     cases = [
-        Case("ZDT1", 10, ("hv",), published=0.85, targets=(Target(0.8),), note="Suspect."),
-        Case("ZDT2", 10, ("hv",), targets=(Target(0.5),)),
-        Case("MMF1", 10, ("igd",), targets=(Target(0.1),)),
-        Case("MMF2", 10, ("igd",), targets=(Target(0.1),)),
+        Case("ZDT1", 10, ("hv",), published=0.85, note="Suspect."),
+        Case("MMF1", 10, ("igd",)),
+        Case("MMF2", 10, ("igd",)),
     ]
-    lines = table_of(Suite("Title", "", cases), [0.9, 0.7, 0.75], [0.6], [0.3, 0.05, 0.06], [np.inf])
+    assert table_of(Suite("Title", "A paper", cases), [0.9, 0.7, 0.75], [0.3, 0.05, 0.06], [np.inf]) == [
+        "Title",
+        "Published: A paper",
+        "Higher is better: hv",
+        "Lower is better: igd",
+        "",
+        "problem seeds measure median worst published note",
+        "ZDT1 3 hv 0.75 0.7 0.85 [1]",
+        "MMF1 3 igd 0.06 0.3",
+        "MMF2 1 igd inf inf",
+        "",
+        "[1] Suspect.",
+    ]
 
-    assert "ZDT1 3 hv 0.75 0.7 0.85 >= 0.8 missed [1]" in lines
-    assert "MMF1 3 igd 0.06 0.3 <= 0.1 met" in lines
-    assert "[1] Suspect." in lines
-    assert lines[-1] == "Targets met: 2 of 4; missed: ZDT1, MMF2"
+
+def test_each_optimiser_that_has_run_gets_a_row():
+    suite = Suite("Title", "", [Case("ZDT1", 10, ("hv",), label=label) for label in ("ours", "a", "b")])
+    assert table_of(suite, [0.35], [0.3], [])[-2:] == ["ZDT1 ours 1 hv 0.35 0.35", "ZDT1 a 1 hv 0.3 0.3"]
 
 
-def test_the_strictest_rival_sets_the_target():
-    ours = Case("ZDT1", 10, ("hv",), label="ours", targets=(Target(rival="a"), Target(0.5, rival="b")))
-    suite = Suite("Title", "", [ours, *(Case("ZDT1", 10, ("hv",), label=label) for label in "ab")])
+def test_both_means_cover_the_problems_that_have_run():
+    suite = Suite("Title", "", [Case(f"F{i}", 10, ("pr",), published=i / 4) for i in (1, 2, 3)], "mean")
 
-    assert "ZDT1 ours 1 hv 0.35 0.35 >= 0.4 missed" in table_of(suite, [0.35], [0.3], [0.8])
-    assert "ZDT1 ours 1 hv 0.35 0.35" in table_of(suite, [0.35], [0.3], [])
-
-
-def test_the_overall_target_needs_every_problem():
-    suite = Suite("Title", "", [Case(f"F{i}", 10, ("pr",)) for i in (1, 2, 3)], "mean", mean_target=0.79)
-
-    assert table_of(suite, [1, 0.5], [0.75], [0.75])[-1] == "Mean of 3 problems: 0.7500; target 0.79: missed"
-    assert table_of(suite, [1], [1], [])[-1] == "Mean of 2 problems: 1.0000"
-    assert table_of(selection.select_problems(suite, ["F[12]"]), [1], [1])[-1] == "Mean of 2 problems: 1.0000"
+    assert table_of(suite, [1, 0.5], [0.75], [0.75])[-1] == "Mean of 3 problems: 0.7500; published 0.5000"
+    assert table_of(suite, [1], [1], [])[-1] == "Mean of 2 problems: 1.0000; published 0.3750"
 
 
 def reference_peer(problem, budget, seed):

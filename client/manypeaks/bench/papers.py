@@ -7,7 +7,7 @@ from importlib.resources import files
 from statistics import fmean
 
 from manypeaks.bench.measures import ACCURACIES
-from manypeaks.bench.suite import Case, Suite, Target
+from manypeaks.bench.suite import Case, Suite
 
 _SMALL_FUNCTIONS = ("F2", "F4", "F6", "F7", "F10", "F11", "F12", "F13")
 _PEAK_MEASURES = ("pr", *(f"pr_{accuracy}" for accuracy in ACCURACIES), "sr_1e-4")
@@ -20,7 +20,7 @@ _NOTES = {
     "point": "The published figure fits the reference point (1, 1), used here, not the stated (1.1, 1.1).",
     "variables": "The published figure needs 10 variables, used here, not the stated 30.",
     "inferred": "The paper states no reference point; ours is fitted to its figures: weak evidence.",
-    "offset": "The method as printed cannot reach the published figure; ours gives each cluster a pivot.",
+    "offset": "The method as printed cannot reach the published figure; see docs/algorithms.md.",
     "successes": "Under half of the paper's runs crossed the barrier, so its median covers only those.",
     "unpublished": "The paper gives IGD to an unpublished reference set, so hypervolume is shown instead.",
     "outlier": "The published median is eight times the published best run.",
@@ -31,8 +31,6 @@ _NOTES = {
     "one-polygon": "The published figure is what covering just one of the four polygons scores.",
     "biased": "The published mean is probably 8% too low; most of these rows' hypervolumes are impossible.",
 }
-# Rows whose published figure cannot serve as a pass mark.
-_NO_TARGET = ("successes", "unpublished")
 
 
 def _table(name: str) -> Iterator[dict[str, str]]:
@@ -51,10 +49,6 @@ def _case(row: dict[str, str], name: str, budget: int, measures: tuple[str, ...]
     )
 
 
-def _near_baseline(case: Case, row: dict[str, str]) -> Case:
-    return replace(case, targets=(Target(1.15 * float(row["baseline"])),)) if row["baseline"] else case
-
-
 def mommop() -> Suite:
     cases = [
         replace(
@@ -64,30 +58,27 @@ def mommop() -> Suite:
         for row in _table("mommop")
     ]
     credit = "Wang, Li, Yen and Song (2015); means of 50 runs"
-    return Suite("MOMMOP on the CEC 2013 niching functions", credit, cases, "mean", mean_target=0.79)
+    return Suite("MOMMOP on the CEC 2013 niching functions", credit, cases, "mean")
 
 
 def refine() -> Suite:
     plain = mommop()
     cases = [replace(case, algorithm={"name": "mommop", "refine": True}) for case in plain.cases]
     title = "MOMMOP with refine on the CEC 2013 niching functions"
-    return Suite(title, f"plain MOMMOP in {plain.credit}", cases, "mean", mean_target=0.88)
+    return Suite(title, f"plain MOMMOP in {plain.credit}", cases, "mean")
 
 
 def refine_small() -> Suite:
     algorithm = {"name": "mommop", "refine": True}
     cases = [Case(name, 5000, ("pr_1e-4", "sr_1e-4"), algorithm) for name in _SMALL_FUNCTIONS]
     title = "MOMMOP with refine on eight small CEC 2013 functions at 5,000 evaluations"
-    return Suite(title, "", cases, "mean", mean_target=0.75)
+    return Suite(title, "", cases, "mean")
 
 
 def _memo_case(row: dict[str, str]) -> Case:
     generations = int(row["generations"])
     # A generation has up to twice the population, so the generations run out before this budget does.
     case = _case(row, "memo", int(row["population"]) * (2 * generations + 1), (row["measure"],))
-    if row["flag"] not in _NO_TARGET:
-        tolerance = 0.995 if row["measure"] == "hv" else 2.0
-        case = replace(case, targets=(Target(tolerance * float(row["published"])),))
     return replace(case, generations=generations)
 
 
@@ -101,7 +92,7 @@ def mmea_wi() -> Suite:
     cases = []
     for row in _table("mmea-wi"):
         measures = ("igdx", "igd", "psp", *(["all_sets"] if row["problem"].startswith("IDMP") else []))
-        cases.append(_near_baseline(_case(row, "mmea-wi", int(row["budget"]), measures), row))
+        cases.append(_case(row, "mmea-wi", int(row["budget"]), measures))
     credit = "Li, Zhang, Wang and Ishibuchi (2021); means of 31 runs"
     return Suite("MMEA-WI on MMF1-8, IDMP and the multi-polygon problems", credit, cases)
 
@@ -110,7 +101,6 @@ def mmoga() -> Suite:
     cases = []
     for row in _table("mmoga"):
         sets = int(row["population"]) // 200  # the paper's N_ops
-        case = _case(row, "mmoga", 10_000 * sets, ("inverse_psp", "igdx", "inverse_hv"), fronts=sets)
-        cases.append(_near_baseline(case, row))
+        cases.append(_case(row, "mmoga", 10_000 * sets, ("inverse_psp", "igdx", "inverse_hv"), fronts=sets))
     credit = "Yue, Liang, Suganthan, Qu, Yu and Liu (2020); means of 21 runs"
     return Suite("MMOGA on the 24 CEC 2020 problems", credit, cases, "mean")

@@ -43,9 +43,9 @@ def select_problems(suite: Suite, wanted: Sequence[str]) -> Suite:
                 "--problems", f"this suite has no {shorten(pattern)!r}; {suggest(pattern, names)}"
             )
         chosen |= matches
-    if not wanted or len(chosen) == len(names):
+    if not wanted:
         return suite
-    return replace(suite, cases=[case for case in suite.cases if case.problem in chosen], mean_target=None)
+    return replace(suite, cases=[case for case in suite.cases if case.problem in chosen])
 
 
 def parse_options(texts: Sequence[str]) -> dict[str, float]:
@@ -61,12 +61,11 @@ def parse_options(texts: Sequence[str]) -> dict[str, float]:
 
 
 def override(suite: Suite, algorithm: Mapping[str, Any], budget: int | None) -> Suite:
-    """Change `[algorithm]` keys and the budget, except for peers. Targets hold for a suite's own settings."""
+    """Change `[algorithm]` keys and the budget, except for peers."""
     cases = [case if case.peer else _override_case(case, algorithm, budget) for case in suite.cases]
     if cases == list(suite.cases):
         return suite
-    title = f"{suite.title} (settings changed, so no target applies)"
-    return replace(suite, title=title, cases=[replace(case, targets=()) for case in cases], mean_target=None)
+    return replace(suite, title=f"{suite.title} (with changed settings)", cases=cases)
 
 
 def _override_case(case: Case, changes: Mapping[str, Any], budget: int | None) -> Case:

@@ -1,9 +1,9 @@
-"""What the surrogate gains at small budgets, beside rivals that are measured in the same run."""
+"""What the surrogate gains at small budgets, beside peers that are measured in the same run."""
 
 from collections.abc import Iterator
 
 from manypeaks.bench import peers
-from manypeaks.bench.suite import Case, Suite, Target
+from manypeaks.bench.suite import Case, Suite
 
 _SMALL_BUDGET = 200
 _GLOBAL_SETS = [f"MMF{number}" for number in range(1, 9)]
@@ -12,8 +12,7 @@ _LOCAL_SETS = ["MMF10_l", "MMF11_l", "MMF12_l", "MMF13_l", "MMF15_l"]
 
 def _against_peers(problem: str, nsga2_budget: int) -> Iterator[Case]:
     nsga2, tpe = f"NSGA-II at {nsga2_budget}", f"TPE at {_SMALL_BUDGET}"
-    targets = (Target(rival=nsga2), Target(rival=tpe))
-    yield Case(problem, _SMALL_BUDGET, ("hv",), label=f"default at {_SMALL_BUDGET}", targets=targets)
+    yield Case(problem, _SMALL_BUDGET, ("hv",), label=f"default at {_SMALL_BUDGET}")
     yield Case(problem, nsga2_budget, ("hv",), peer=peers.nsga2, label=nsga2)
     yield Case(problem, _SMALL_BUDGET, ("hv",), peer=peers.tpe, label=tpe)
 
@@ -31,31 +30,24 @@ def pultrusion() -> Suite:
 def sets() -> Suite:
     cases = []
     for name, problems in (("mmea-wi", _GLOBAL_SETS), ("mmoga", _GLOBAL_SETS + _LOCAL_SETS)):
-        plain, rival = {"name": name, "population": 200}, f"{name} at 3000"
+        plain = {"name": name, "population": 200}
         assisted, label = {**plain, "surrogate": True}, f"{name} with surrogate at 1000"
         for problem in problems:
             cases += [
-                Case(problem, 1000, ("igdx",), assisted, label=label, targets=(Target(rival=rival),)),
-                Case(problem, 3000, ("igdx",), plain, label=rival),
+                Case(problem, 1000, ("igdx",), assisted, label=label),
+                Case(problem, 3000, ("igdx",), plain, label=f"{name} at 3000"),
             ]
     return Suite("MMEA-WI and MMOGA with the surrogate, on a third of the simulations", "", cases)
 
 
 def rugged() -> Suite:
-    # "Not much worse" is taken as at most 1.5 times the IGD, or at least 95% of Shubert's (F6) best height.
-    rows = [
-        ("ZDT4", "memo", ("igd",), 1.5),
-        ("DTLZ1-M3", "memo", ("igd",), 1.5),
-        ("F6", "mommop", ("best", "pr"), 0.95),
-    ]
+    rows = [("ZDT4", "memo", ("igd",)), ("DTLZ1-M3", "memo", ("igd",)), ("F6", "mommop", ("best", "pr"))]
     cases = []
-    for problem, name, measures, factor in rows:
+    for problem, name, measures in rows:
         for budget in (_SMALL_BUDGET, 1000):
-            rival = f"{name} at {budget}"
-            targets = (Target(factor, rival),)
             cases += [
-                Case(problem, budget, measures, label=f"default at {budget}", targets=targets),
-                Case(problem, budget, measures, {"name": name}, label=rival),
+                Case(problem, budget, measures, label=f"default at {budget}"),
+                Case(problem, budget, measures, {"name": name}, label=f"{name} at {budget}"),
             ]
     return Suite(
         "The default against the plain algorithm on rugged problems, where models mislead", "", cases

@@ -22,26 +22,17 @@ Peer = Callable[[Problem, int, int], Found]
 
 
 @dataclass(frozen=True)
-class Target:
-    """A figure must be at least as good as `value`, or as `value` times the figure of a rival case."""
-
-    value: float = 1.0
-    rival: str | None = None  # the label of another case of the same problem
-
-
-@dataclass(frozen=True)
 class Case:
     """One optimiser on one problem, to be run once for each seed."""
 
     problem: str
     budget: int
-    measures: tuple[str, ...]  # names in `measures.MEASURES`; the first is the one that is judged
+    measures: tuple[str, ...]  # names in `measures.MEASURES`; `published` is a figure of the first
     algorithm: Mapping[str, Any] = field(default_factory=dict)  # a study's `[algorithm]` table
     generations: int | None = None  # stop after so many, not counting the initial population
     peer: Peer | None = None  # runs instead of `algorithm`
     label: str = ""  # tells cases of one problem apart
     published: float | None = None
-    targets: tuple[Target, ...] = ()  # all must be met
     note: str = ""
 
 
@@ -53,4 +44,3 @@ class Suite:
     credit: str  # whose the published figures are
     cases: Sequence[Case]
     statistic: Literal["mean", "median"] = "median"  # over the seeds
-    mean_target: float | None = None  # for the mean over all cases

@@ -1,8 +1,8 @@
-"""Sums up the runs of each case and sets them beside the published figure and the target."""
+"""Sums up the runs of each case and sets them beside the published figure."""
 
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from manypeaks.bench.measures import MEASURES
 from manypeaks.bench.solving import Run, choice_of
@@ -16,28 +16,15 @@ class Row:
     case: Case
     runs: Sequence[Run]
     figures: dict[str, float]
-    target: float | None = None
 
     @property
     def ours(self) -> float:
         return self.figures[self.case.measures[0]]
 
     @property
-    def sign(self) -> int:
-        """What makes a better figure the larger one."""
-        return 1 if MEASURES[self.case.measures[0]].higher_is_better else -1
-
-    @property
     def worst(self) -> float:
-        return self.sign * min(self.sign * run.scores[self.case.measures[0]] for run in self.runs)
-
-    @property
-    def verdict(self) -> str:
-        return _verdict(self.ours, self.target, self.sign)
-
-
-def _verdict(ours: float, target: float | None, sign: int) -> str:
-    return "" if target is None else "met" if sign * ours >= sign * target else "missed"
+        measure = self.case.measures[0]
+        return (min if MEASURES[measure].higher_is_better else max)(run.scores[measure] for run in self.runs)
 
 
 def _figure(suite: Suite, runs: Sequence[Run], measure: str) -> float:
@@ -45,24 +32,13 @@ def _figure(suite: Suite, runs: Sequence[Run], measure: str) -> float:
     return (statistics.fmean if averaged else statistics.median)([run.scores[measure] for run in runs])
 
 
-def _with_target(row: Row, rows: Sequence[Row]) -> Row:
-    """Set the strictest of the case's targets, unless a rival that it needs has not run."""
-    rivals: dict[str | None, float] = {None: 1.0}
-    rivals |= {other.case.label: other.ours for other in rows if other.case.problem == row.case.problem}
-    if not row.case.targets or any(target.rival not in rivals for target in row.case.targets):
-        return row
-    bounds = [target.value * rivals[target.rival] for target in row.case.targets]
-    return replace(row, target=max(bounds) if row.sign > 0 else min(bounds))
-
-
 def summarise(suite: Suite, runs: Sequence[Sequence[Run]]) -> list[Row]:
     """A row for each case that has runs."""
-    rows = [
+    return [
         Row(case, done, {measure: _figure(suite, done, measure) for measure in case.measures})
         for case, done in zip(suite.cases, runs, strict=True)
         if done
     ]
-    return [_with_target(row, rows) for row in rows]
 
 
 def describe_settings(case: Case) -> str:
@@ -101,23 +77,24 @@ def format_plan(suite: Suite) -> str:
     return "\n".join([suite.title, "", *_align(lines)])
 
 
-def _closing_lines(suite: Suite, rows: Sequence[Row]) -> list[str]:
-    lines = []
-    if len(rows) > 1 and all(MEASURES[row.case.measures[0]].is_share for row in rows):
-        mean = statistics.fmean(row.ours for row in rows)
-        line = f"Mean of {len(rows)} problems: {mean:.4f}"
-        published = [row.case.published for row in rows if row.case.published is not None]
-        if len(published) == len(rows):
-            line += f"; published {statistics.fmean(published):.4f}"
-        if suite.mean_target is not None and len(rows) == len(suite.cases):
-            line += f"; target {suite.mean_target:g}: {_verdict(mean, suite.mean_target, 1)}"
-        lines.append(line)
-    judged = [row for row in rows if row.verdict]
-    if judged:
-        missed = [f"{row.case.problem} {row.case.label}".strip() for row in judged if row.verdict == "missed"]
-        met = f"Targets met: {len(judged) - len(missed)} of {len(judged)}"
-        lines.append(f"{met}; missed: {', '.join(missed)}" if missed else met)
-    return lines
+def _directions(rows: Sequence[Row]) -> list[str]:
+    """Which way each of the table's measures improves."""
+    measures = dict.fromkeys(measure for row in rows for measure in row.case.measures)
+    higher = [name for name in measures if MEASURES[name].higher_is_better]
+    lower = [name for name in measures if name not in higher]
+    ways = {"Higher": higher, "Lower": lower}
+    return [f"{way} is better: {', '.join(names)}" for way, names in ways.items() if names]
+
+
+def _mean_over_problems(rows: Sequence[Row]) -> list[str]:
+    """Only for shares, since other measures have a different scale on each problem."""
+    if len(rows) < 2 or not all(MEASURES[row.case.measures[0]].is_share for row in rows):
+        return []
+    line = f"Mean of {len(rows)} problems: {statistics.fmean(row.ours for row in rows):.4f}"
+    published = [row.case.published for row in rows if row.case.published is not None]
+    if len(published) == len(rows):
+        line += f"; published {statistics.fmean(published):.4f}"
+    return [line]
 
 
 def format_results(suite: Suite, rows: Sequence[Row]) -> str:
@@ -133,8 +110,6 @@ def format_results(suite: Suite, rows: Sequence[Row]) -> str:
             suite.statistic: _number(row.ours),
             "worst": _number(row.worst),
             "published": _number(row.case.published),
-            "target": "" if row.target is None else f"{'>=' if row.sign > 0 else '<='} {_number(row.target)}",
-            "verdict": row.verdict,
             "note": f"[{notes.index(row.case.note) + 1}]" if row.case.note else "",
             **{measure: _number(row.figures.get(measure)) for measure in others},
         }
@@ -142,5 +117,5 @@ def format_results(suite: Suite, rows: Sequence[Row]) -> str:
     ]
     credit = [f"Published: {suite.credit}"] if suite.credit else []
     footnotes = [f"[{number}] {note}" for number, note in enumerate(notes, 1)]
-    parts = [[suite.title, *credit], _align(lines), footnotes, _closing_lines(suite, rows)]
+    parts = [[suite.title, *credit, *_directions(rows)], _align(lines), footnotes, _mean_over_problems(rows)]
     return "\n\n".join("\n".join(part) for part in parts if part)
