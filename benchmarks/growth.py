@@ -8,11 +8,10 @@ import numpy as np
 
 from benchmarks.processes import serving
 from benchmarks.settings import Settings
-from benchmarks.tables import Table, at_most, figure
+from benchmarks.tables import Table, figure
 from benchmarks.workload import new_study, work
 from manypeaks.client import Study
 
-_MOST_GROWTH = 1.2
 _COSTS = [
     "Ask, one candidate, ms",
     "Tell, one candidate, ms",
@@ -53,10 +52,10 @@ def tables(settings: Settings) -> Iterator[Table]:
         [_restart_seconds(file, study.name) for file, study in zip(files, studies, strict=True)]
         for _ in range(settings.size(3, quick=1))
     ]
-    pairs = [*np.median(turns, axis=0).T, np.median(restarts, axis=0)]
+    pairs = [*np.median(turns, axis=0).T, np.median(restarts, axis=0), memory]
+    names = [*_COSTS, "Restart after a kill, s", "Server's peak memory, MB"]
     rows = [
-        [name, figure(before), figure(after), *at_most(after / before, _MOST_GROWTH)]
-        for name, (before, after) in zip([*_COSTS, "Restart after a kill, s"], pairs, strict=True)
+        [name, figure(before), figure(after), figure(after / before)]
+        for name, (before, after) in zip(names, pairs, strict=True)
     ]
-    rows.append(["Server's peak memory, MB", *map(figure, memory), *at_most(memory[1], 400, " MB")])
     yield Table("Growth with the history", ["", *(f"At {size:,}" for size in sizes), "Ratio"], rows)

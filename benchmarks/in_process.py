@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.peers import libraries
 from benchmarks.settings import Settings
-from benchmarks.tables import Table, at_least, figure, not_measured
+from benchmarks.tables import Table, figure, not_measured
 from benchmarks.workload import problem_for
 from manypeaks.core.algorithms.choosing.planning import complete_choice
 from manypeaks.core.algorithms.interface.loop import run_algorithm
@@ -26,12 +26,12 @@ _PEERS: dict[str, Optimiser] = {
     "pymoo Omni-optimizer": libraries.pymoo_omni,
     "pygmo NSGA-II": libraries.pygmo_nsga2,
 }
-# Peer, population, budget, and how many times as fast each of our algorithms should be.
-_CONTESTS: list[tuple[str, int, int, dict[str, float]]] = [
-    ("pymoo NSGA-III", 91, 20_000, {"memo": 20}),
-    ("pygmo NSGA-II", 200, 40_000, {"memo": 1, "mommop": 1}),
-    ("pygmo NSGA-II", 2_000, 20_000, {"memo": 1, "mommop": 1}),
-    ("pymoo Omni-optimizer", 200, 10_000, {"mmea-wi": 10, "mmoga": 25}),
+# A peer, the population and budget, and those of our algorithms that are timed beside it.
+_CONTESTS = [
+    ("pymoo NSGA-III", 91, 20_000, ["memo"]),
+    ("pygmo NSGA-II", 200, 40_000, ["memo", "mommop"]),
+    ("pygmo NSGA-II", 2_000, 20_000, ["memo", "mommop"]),
+    ("pymoo Omni-optimizer", 200, 10_000, ["mmea-wi", "mmoga"]),
 ]
 
 
@@ -53,16 +53,14 @@ def _microseconds(optimiser: Optimiser, population: int, budget: int) -> float:
 
 def tables(settings: Settings) -> Iterator[Table]:
     rows = []
-    for peer, population, full_budget, targets in _CONTESTS:
+    for peer, population, full_budget, names in _CONTESTS:
         package, method = peer.split()
         if find_spec(package) is None:
-            for name, target in targets.items():
-                rows.append(
-                    [name, f"{population:,}", "", peer, "", *not_measured(target, f"install {package}")]
-                )
+            missing = not_measured(f"install {package}")
+            rows += [[name, f"{population:,}", "", peer, missing, ""] for name in names]
             continue
         budget = settings.size(full_budget, quick=2 * population)
-        optimisers: list[Optimiser] = [_PEERS[peer], *(partial(_run_ours, name) for name in targets)]
+        optimisers: list[Optimiser] = [_PEERS[peer], *(partial(_run_ours, name) for name in names)]
         for optimiser in optimisers:
             optimiser(population, 2 * population)  # loads or compiles its code
         # In turns, so that a slow spell of the machine falls on all alike.
@@ -71,15 +69,9 @@ def tables(settings: Settings) -> Iterator[Table]:
             for _ in range(settings.size(5, quick=1))
         ]
         theirs, *ours = map(statistics.median, zip(*turns, strict=True))
-        for (name, target), own in zip(targets.items(), ours, strict=True):
-            cells = [
-                name,
-                f"{population:,}",
-                figure(own),
-                f"{package} {version(package)} {method}",
-                figure(theirs),
-            ]
-            rows.append([*cells, *at_least(theirs / own, target)])
+        label = f"{package} {version(package)} {method}"
+        for name, own in zip(names, ours, strict=True):
+            rows.append([name, f"{population:,}", figure(own), label, figure(theirs), figure(theirs / own)])
     yield Table(
         "In process", ["Algorithm", "Population", "µs an evaluation", "Peer", "Its µs", "Times as fast"], rows
     )

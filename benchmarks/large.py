@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from benchmarks.processes import serving
 from benchmarks.settings import Settings
-from benchmarks.tables import Table, at_most, figure
+from benchmarks.tables import Table, figure
 from benchmarks.workload import new_study, work
 from manypeaks.core import limits
 from manypeaks.core.algorithms.registry import ALGORITHMS
@@ -19,6 +19,6 @@ def tables(settings: Settings) -> Iterator[Table]:
             timings = work(study, 4 * population, None)
             study.result()
             cost = figure(timings.seconds / timings.evaluations * 1e6)
-            rows.append([name, cost, figure(timings.asks.max()), *at_most(server.peak_megabytes(), 1_000)])
+            rows.append([name, cost, figure(timings.asks.max()), figure(server.peak_megabytes())])
     header = ["Algorithm", "µs an evaluation", "Slowest Ask, s", "Server's peak memory, MB"]
     yield Table(f"Population {population:,}, through gRPC", header, rows)

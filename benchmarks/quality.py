@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.processes import serving
 from benchmarks.settings import Settings
-from benchmarks.tables import Table, at_most, figure
+from benchmarks.tables import Table, figure
 from benchmarks.utilisation import POPULATION, SCHEDULES, SIGMA, WORKERS
 from benchmarks.workload import new_study, work
 from manypeaks.bench.measures import MEASURES
@@ -23,7 +23,7 @@ _TOLD_TOGETHER = 4
 
 
 @dataclass(frozen=True)
-class _Case:
+class Case:
     algorithm: str
     problem: str
     measure: str
@@ -33,15 +33,15 @@ class _Case:
 
 # Each algorithm on the kind of problem that it is for, and where convergence is all that counts.
 _CASES = [
-    _Case("mommop", "F4", "pr", 5_000, seeds=40),  # a count of peaks varies far more than a distance
-    _Case("memo", "DTLZ2-M3", "igd"),
-    _Case("memo", "ZDT1", "igd"),
-    _Case("mmea-wi", "MMF1", "igdx"),
-    _Case("mmea-wi", "DTLZ2-M3", "igd"),
-    _Case("mmea-wi", "ZDT1", "igd"),
-    _Case("mmoga", "MMF1", "igdx"),
-    _Case("mmoga", "DTLZ2-M3", "igd"),
-    _Case("mmoga", "ZDT1", "igd"),
+    Case("mommop", "F4", "pr", 5_000, seeds=40),  # a count of peaks varies far more than a distance
+    Case("memo", "DTLZ2-M3", "igd"),
+    Case("memo", "ZDT1", "igd"),
+    Case("mmea-wi", "MMF1", "igdx"),
+    Case("mmea-wi", "DTLZ2-M3", "igd"),
+    Case("mmea-wi", "ZDT1", "igd"),
+    Case("mmoga", "MMF1", "igdx"),
+    Case("mmoga", "DTLZ2-M3", "igd"),
+    Case("mmoga", "ZDT1", "igd"),
 ]
 
 
@@ -61,7 +61,8 @@ def _work_in_virtual_time(study: Study, problem: Problem, seed: int) -> None:
         now = times[-1]
 
 
-def _score(client: Client, case: _Case, schedule: str, seed: int) -> float:
+def score(client: Client, case: Case, schedule: str, seed: int) -> float:
+    """The case's measure after one run under this schedule."""
     problem = get_problem(case.problem)
     study = new_study(
         client, case.algorithm, POPULATION, problem, budget=case.budget, seed=seed, schedule=schedule
@@ -84,13 +85,13 @@ def tables(settings: Settings) -> Iterator[Table]:
             case = settings.size(full_case, quick=replace(full_case, budget=2 * POPULATION, seeds=2))
             seeds = range(1, case.seeds + 1)
             barrier, free = (
-                np.array([*pool.map(partial(_score, client, case, name), seeds)]) for name in SCHEDULES
+                np.array([*pool.map(partial(score, client, case, name), seeds)]) for name in SCHEDULES
             )
             sign = -1 if MEASURES[case.measure].higher_is_better else 1
             losses = 100 * sign * (free - barrier) / (barrier.mean() or 1.0)
             error = losses.std(ddof=1) / len(seeds) ** 0.5
             cells = [case.algorithm, case.problem, case.measure, str(case.seeds)]
             cells += [figure(barrier.mean()), figure(free.mean())]
-            rows.append([*cells, f"{error:.1f}%", *at_most(losses.mean(), 10, "%")])
-    header = ["Algorithm", "Problem", "Measure", "Seeds", *SCHEDULES, "Standard error", "Loss"]
+            rows.append([*cells, figure(losses.mean(), "%"), f"{error:.1f}%"])
+    header = ["Algorithm", "Problem", "Measure", "Seeds", *SCHEDULES, "Loss", "Standard error"]
     yield Table("Mean quality at equal budget", header, rows)

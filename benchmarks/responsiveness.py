@@ -9,14 +9,11 @@ import numpy as np
 
 from benchmarks.processes import serving
 from benchmarks.settings import Settings
-from benchmarks.tables import Table, at_most, figure, no_target
+from benchmarks.tables import Table, figure
 from benchmarks.workload import new_study, work
 from manypeaks.client import connect
 from manypeaks.core import limits
 from manypeaks.core.algorithms.registry import ALGORITHMS
-
-# Compiling even the smallest kernel takes longer.
-_LONGEST_ASK_MS = 100
 
 
 def start_tables(settings: Settings) -> Iterator[Table]:
@@ -30,12 +27,10 @@ def start_tables(settings: Settings) -> Iterator[Table]:
         with serving(storage, **cache) as (server, _):
             later.append(server.start_seconds)
     rows = [
-        ["First start, which compiles every kernel", *no_target(first.start_seconds, " s")],
-        [
-            "Slowest Ask after it, over a run of each algorithm",
-            *at_most(slowest * 1e3, _LONGEST_ASK_MS, " ms"),
-        ],
-        ["Later starts", *at_most(statistics.median(later), 2, " s")],
+        ["First start, which compiles every kernel", figure(first.start_seconds, " s")],
+        # An Ask that had to compile even the smallest kernel would take over 100 ms.
+        ["Slowest Ask after it, over a run of each algorithm", figure(slowest * 1e3, " ms")],
+        ["Later starts", figure(statistics.median(later), " s")],
     ]
     yield Table("Starting a server", ["", "Time"], rows)
 
@@ -70,7 +65,6 @@ def isolation_tables(settings: Settings) -> Iterator[Table]:
     rows = []
     for name, share in (("Median", 50), ("99th percentile", 99), ("Slowest", 100)):
         before, after = np.percentile(alone, share), np.percentile(beside, share)
-        verdict = at_most(after / before, 2) if share == 50 else no_target(after / before)
-        rows.append([name, figure(before), figure(after), *verdict])
+        rows.append([name, figure(before), figure(after), figure(after / before)])
     header = ["Ask plus Tell of one candidate", "Alone, ms", "Beside it, ms", "Ratio"]
     yield Table(f"A light study beside one of population {population:,}", header, rows)

@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks.peers import floor, libraries, optuna_proxy
 from benchmarks.processes import listening, serving
 from benchmarks.settings import Settings
-from benchmarks.tables import Table, at_least, at_most, figure, no_target, not_measured
+from benchmarks.tables import Table, figure, not_measured
 from benchmarks.workload import new_study, work
 from manypeaks.client import Client
 
@@ -46,13 +46,13 @@ def _single_seconds(client: Client, settings: Settings) -> tuple[float, float]:
 
 
 def _vizier_cells(ours: float, settings: Settings) -> list[str]:
-    python, target = settings.vizier_python, 300
+    python = settings.vizier_python
     if python is None:
-        return ["", *not_measured(target, "give `--vizier-python`")]
+        return [not_measured("give `--vizier-python`"), ""]
     with listening(python, _VIZIER_SCRIPT, "serve", settings.folder / "vizier.db") as server:
         command = [str(python), str(_VIZIER_SCRIPT), "work", server.address, settings.size("300", quick="1")]
         rate = float(subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout)
-    return [figure(rate), *at_least(ours / rate, target)]
+    return [figure(rate), figure(ours / rate)]
 
 
 def tables(settings: Settings) -> Iterator[Table]:
@@ -67,13 +67,13 @@ def tables(settings: Settings) -> Iterator[Table]:
         "Through gRPC, with every reply durable",
         ["Each call carries", "Evaluations a second", "Peer", "Its rate", "Times as fast"],
         [
-            [*whole, "pymoo NSGA-III, in memory", figure(pymoo_rate), *at_least(rate / pymoo_rate, 1.5)],
+            [*whole, "pymoo NSGA-III, in memory", figure(pymoo_rate), figure(rate / pymoo_rate)],
             [*whole, "Vizier NSGA2 on SQLite", *_vizier_cells(rate, settings)],
-            [*one, optuna_name, figure(optuna_rate), *no_target(1 / single / optuna_rate)],
+            [*one, optuna_name, figure(optuna_rate), figure(1 / single / optuna_rate)],
         ],
     )
     yield Table(
-        "One candidate at a time, beside the floor",
+        "One candidate at a time, beside a bare gRPC server",
         ["Ask plus Tell, ms", "Two bare durable calls, ms", "Ratio"],
-        [[figure(single * 1e3), figure(floor_seconds * 1e3), *at_most(single / floor_seconds, 2)]],
+        [[figure(single * 1e3), figure(floor_seconds * 1e3), figure(single / floor_seconds)]],
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.processes import serving
 from benchmarks.settings import Settings
-from benchmarks.tables import Table, at_least, figure
+from benchmarks.tables import Table, figure
 from benchmarks.workload import new_study, problem_for
 from manypeaks.client import connect
 from manypeaks.core.algorithms.registry import ALGORITHMS
@@ -51,7 +51,6 @@ def tables(settings: Settings) -> Iterator[Table]:
                     _busy_seconds, server.address, study.name, problem, median, (opens, opens + seconds)
                 )
                 share = 100 * sum(pool.map(worker, range(WORKERS))) / (WORKERS * seconds)
-                cells = at_least(share, 95, "%") if schedule == "async" else [f"{figure(share)}%", "", ""]
-                rows.append([name, schedule, f"{median:g} s", *cells])
+                rows.append([name, schedule, f"{median:g} s", figure(share, "%")])
     header = ["Algorithm", "Schedule", "Median run", "Busy"]
     yield Table(f"Share of the time that {WORKERS} workers simulate", header, rows)

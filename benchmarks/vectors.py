@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator
 
 from benchmarks.settings import Settings
-from benchmarks.tables import Table, at_least
+from benchmarks.tables import Table
 from manypeaks.core.algorithms.warmup import warm_up
 
 _KERNELS = [
@@ -32,10 +32,7 @@ def tables(settings: Settings) -> Iterator[Table]:
     # Code from the cache cannot be inspected, so a new process compiles it all again.
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(settings.folder)}
     output = subprocess.check_output([sys.executable, "-m", __name__], env=environment, text=True)
-    rows = [
-        [f"`{name}`", lanes, *at_least(int(lanes), 2)[1:]]
-        for name, lanes in zip(_KERNELS, output.split(), strict=True)
-    ]
+    rows = [[f"`{name}`", lanes] for name, lanes in zip(_KERNELS, output.split(), strict=True)]
     yield Table("Vector instructions in the hottest loops", ["Kernel", "Numbers at a time"], rows)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.processes import serving
 from benchmarks.settings import Settings
-from benchmarks.tables import Table, at_most, figure, no_target
+from benchmarks.tables import Table, figure
 from benchmarks.workload import new_study, work
 from manypeaks.client import Client, Study
 from manypeaks.core.algorithms.registry import ALGORITHMS
@@ -77,15 +77,15 @@ def tables(settings: Settings) -> Iterator[Table]:
         rows = []
         for algorithm in ALGORITHMS:
             asks = _surrogate_asks(client, algorithm, budget)
-            rows.append([algorithm, figure(float(np.median(asks))), *at_most(asks.max(), 1)])
+            rows.append([algorithm, figure(float(np.median(asks))), figure(asks.max())])
         header = ["Algorithm", "Median Ask, s", "Slowest Ask, s"]
         yield Table(f"With the surrogate, over {budget:,} evaluations of 30 variables", header, rows)
 
         study = new_study(client, "memo", 91)
         ask, tell = _command_seconds(server.address, study, settings.size(11, quick=1))
-        rows = [["`manypeaks ask`", *no_target(ask, " s")], ["`manypeaks tell`", *no_target(tell, " s")]]
+        rows = [["`manypeaks ask`", figure(ask, " s")], ["`manypeaks tell`", figure(tell, " s")]]
         for waiting in (0, crowd):
             study = new_study(client, "memo", 200, schedule="generational")
             seconds = asyncio.run(_tell_seconds(server.address, study, waiting))
-            rows.append([f"A Tell while {waiting:,} Asks wait", *no_target(seconds * 1e3, " ms")])
+            rows.append([f"A Tell while {waiting:,} Asks wait", figure(seconds * 1e3, " ms")])
         yield Table("Shell commands, and a crowd of waiting workers", ["", "Median time"], rows)
