@@ -12,6 +12,8 @@ install: .venv/.base
 
 demo: .venv/.base
 	$(BIN)/manypeaks run examples/crash/study.toml --workers 2
+	@report=$$($(BIN)/manypeaks report examples/crash/study.toml --output examples/crash/crash.html) && \
+	printf '\nOpen %s in a browser to explore these designs.\n' "$$report"
 
 # The kernels are compiled once, before the test processes would each do it.
 test: .venv/.test

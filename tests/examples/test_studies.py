@@ -1,7 +1,11 @@
 """Every study file under examples/, and what each promises."""
 
 import importlib
+import re
+import subprocess
+import sys
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -48,6 +52,19 @@ def run_study(examples, manypeaks, address, client):
 def test_the_study_file_fits_its_simulator(examples, capsys, path):
     check(examples / path)
     assert "The simulator works" in capsys.readouterr().out
+
+
+def test_the_demo_runs_the_default_and_ends_by_naming_its_report(examples):
+    need_program("make")
+    installed = ["--old-file", ".venv/.base", f"BIN={Path(sys.executable).parent}"]
+    command = ["make", "--no-print-directory", "--file", ROOT / "Makefile", *installed, "demo"]
+    done = subprocess.run(command, cwd=examples.parent, capture_output=True, text=True, check=True)
+
+    assert "chosen by the server" in done.stderr
+    assert "200 simulations completed, 0 failed" in done.stdout
+    assert int(re.search(r"(\d+) designs in", done.stdout)[1]) > 60
+    report = re.match(r"Open (\S+) ", done.stdout.splitlines()[-1])[1]
+    assert "frontal-crash" in (examples.parent / report).read_text()
 
 
 def test_mommop_finds_the_four_poses_of_the_arm(client):
