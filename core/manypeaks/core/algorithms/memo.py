@@ -5,21 +5,9 @@ cluster, so that the population settles on one optimum per direction. A generati
 populations' worth of offspring.
 
 The paper leaves out equation 2. It is taken as max(q) + 1e-4 sum(q), with q = (g + 0.01) / (s p + 0.01) for
-normalised objectives g, a direction p that sums to 1, and the pivot s. Departures from the paper:
+normalised objectives g, a direction p that sums to 1, and the pivot s.
 
-- A cluster ranks its members with its own pivot, taken from its best member. With the one pivot of equation
-  5, which still forms the clusters, the offset of 0.01 bends the rays off their targets on a curved front.
-- The common pivot is at least 0.5. While the front is still nearly one point it would tend to 0, where all
-  directions look alike.
-- Feasible points rank before infeasible ones. Procedures 2 and 4 sort AASF and violation as one number,
-  which often ends without a feasible point.
-- Only feasible results set the scale, but not before there is a population of them. The first few may lie
-  at one end of the front. Zooming in on them would put all others in one cluster, where they die out.
-- Tournaments use disjoint pairs, as the paper's text and evaluation counts imply; Procedure 3 overlaps them.
-- The last round of Procedure 4 is cut at random, where the paper overshoots the population size.
-- While other workers' results are outstanding, generations are shorter, so that parents are no staler than
-  with one worker.
-- `normalisation` and `directions` state their own.
+docs/algorithms.md lists the departures from the paper, with their reasons.
 """
 
 from collections.abc import Mapping

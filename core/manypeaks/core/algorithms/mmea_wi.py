@@ -1,18 +1,7 @@
 """MMEA-WI (Li, Zhang, Wang and Ishibuchi, 2021) finds the equivalent Pareto sets of one front.
 
-As printed, the method does not converge on the paper's own IDMP problems. So this follows the authors'
-released code where the two differ:
-
-- Selection removes the largest weighted indicator and the most crowded archive member; the printed
-  algorithms remove the best ones.
-- Weights are Gaussian, in place of eqs. 7 to 9, and the score is multiplied by their sum.
-- A step breeds a tenth of a population. Tournaments go by room in the design space, and late in the run
-  half the broods mate around the archive's sparsest member.
-- SBX ignores the bounds and its children are clipped, so that the ends of a set at a bound are reached.
-- The archive's crowding adds the objective space to the design space of eq. 10.
-
-Unlike that code, it updates scores and crowding exactly after each removal, and measures distances in the
-unit cube so that units do not matter. Less violation comes first in every comparison.
+Where the paper and the authors' released code differ, this follows the code.
+docs/algorithms.md lists the departures from the paper, with their reasons.
 """
 
 import numpy as np

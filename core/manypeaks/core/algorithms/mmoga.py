@@ -1,14 +1,6 @@
 """MMOGA (Yue, Liang, Suganthan, Qu, Yu and Liu, 2020) keeps local Pareto sets as well as global ones.
 
-It departs from the paper's Algorithm 1 in these ways:
-
-- A generation's children are bred together, so that they can be simulated in parallel. While other
-  workers' results are awaited, a generation covers only some of the members, in turn.
-- A child that lies close to its parent, and dominates it or is dominated, wins or loses by that alone.
-  Ranks tie too often: beyond a few variables nearly all are 0, and crowding alone does not converge.
-- Less violation wins any contest, and counts as dominance.
-- The paper gives the neighbourhood size for two and three variables only. The latter serves for more.
-- All fronts are returned unless `fronts` (the paper's N_ops) is set, since it is seldom known.
+docs/algorithms.md lists the departures from the paper's Algorithm 1, with their reasons.
 """
 
 from collections.abc import Mapping
@@ -40,6 +32,7 @@ class Mmoga(RandomStart):
 
     def __init__(self, setup: Setup, rng: np.random.Generator) -> None:
         super().__init__(setup, rng)
+        # The paper's shares for two and for three variables. The second serves for more.
         share = 0.4 if setup.shape.domain.dimension <= 2 else 0.1
         self._nearest = min(max(round(share * setup.population), _FEWEST_NEAREST), _MOST_NEAREST)
         self._next_place = 0

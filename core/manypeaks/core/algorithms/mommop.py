@@ -3,14 +3,7 @@
 Wang, Li, Yen and Song, "MOMMOP: multiobjective optimization for locating multiple optimal solutions of
 multimodal optimization problems", IEEE Transactions on Cybernetics 45(4), 2015.
 
-Departures from the paper:
-
-- A point that repeats another is dropped. Copies cannot dominate each other, so they would take over.
-- The front that does not fit is thinned one point at a time. Dropping all the crowded points at once can
-  empty a peak. The best point is never dropped.
-- Penalty values are left out of the objective's range. One of them would bring selection to a halt.
-- A child beyond a bound goes onto it or halfway to it, by chance. The paper names no rule.
-- Constraints, stepped axes and labels are added: less violation dominates, and two labels lie 1 apart.
+docs/algorithms.md lists the departures from the paper, with their reasons.
 """
 
 from collections.abc import Mapping

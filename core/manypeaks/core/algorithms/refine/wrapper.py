@@ -9,6 +9,7 @@ from manypeaks.core.algorithms.interface.batches import UNTAGGED, BestSet, Propo
 from manypeaks.core.algorithms.refine.basins import BasinSearch
 from manypeaks.core.arrays import Ints, State
 
+# The first stage's usual share of the budget, and the most to which `least` may raise it.
 _FIRST_SHARE = 0.1
 _LARGEST_FIRST_SHARE = 0.7
 _PREFIX = "refine."
