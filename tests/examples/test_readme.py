@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from manypeaks.client.formats.study_file import load_study_file
-from tests.examples.markdown import follow, read_blocks
+from tests.examples.markdown import Block, follow, read_blocks
 from tests.support.commands import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,6 +21,13 @@ def test_the_readmes_commands_work(tmp_path):
     found = np.array(re.findall(r"-?\d+\.\d*", optima), float).reshape(-1, 2)
     for optimum in [(3, 2), (-2.805, 3.131), (-3.779, -3.283), (3.584, -1.848)]:
         assert np.abs(found - optimum).max(axis=1).min() < 0.1
+
+
+def test_the_python_pages_first_example_prints_designs(tmp_path):
+    example = read_blocks(ROOT / "docs/python.md")[0]
+    [(_, printed)] = follow([example, Block("sh", None, f"python {example.file}")], tmp_path)
+    assert len(re.findall(r"\d+\.\d*", printed)) > 20
+    assert (tmp_path / "bracket.db").exists()
 
 
 def test_the_reference_study_file_is_valid(tmp_path):
