@@ -34,3 +34,11 @@ def make_simulator(folder, script=WRITE_OUTPUTS, **table):
 
 def kept_folders(simulator):
     return sorted(simulator.runs_folder.iterdir())
+
+
+def read_output(folder, text, name="out.txt", *, decimal=None, **rule):
+    """What one rule gives for a file with this text: its number, or why it has none."""
+    (folder / name).write_text(text)
+    outputs = {"result": {"file": name, **rule}, "mass": {}, "stress": {}}
+    readings = make_simulator(folder, outputs=outputs, decimal=decimal).outputs.read(folder)
+    return readings.values.get("result", readings.problems.get("result"))

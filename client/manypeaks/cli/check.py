@@ -4,7 +4,8 @@ import math
 import shlex
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Annotated
 
@@ -15,21 +16,21 @@ from manypeaks.cli.options import StudyFileArgument
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import InvalidInputError, SimulationError, as_invalid_input
 from manypeaks.client.formats.reader.numbers import NumberReader
-from manypeaks.client.formats.reader.text import decode_text
+from manypeaks.client.formats.reader.text import TextFile, decode_text, printable
 from manypeaks.client.formats.study_file import load_study_file
-from manypeaks.client.views.digest import free_variables
+from manypeaks.client.views.digest import counted, free_variables
 from manypeaks.client.views.terminal.summary import describe_method
 from manypeaks.client.worker.simulator import Simulator, load_simulator
-from manypeaks.client.worker.simulator.outputs import Readings
-from manypeaks.client.worker.simulator.searching import printable
+from manypeaks.client.worker.simulator.outputs import Readings, Source, describe_file
+from manypeaks.client.worker.simulator.placeholders import unfilled_placeholders, unplaced_variables
 from manypeaks.client.worker.simulator.simulator import explain_failure
-from manypeaks.client.worker.simulator.templates import Template
 from manypeaks.core.definition import Constraint, StudyDefinition
 from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.definition.variables import Value, Variable
 from manypeaks.core.errors import InputError, shorten, suggest
 
 _MOST_LINES = 40
+_LONGEST_QUOTE = 200
 
 
 def check(
@@ -47,17 +48,37 @@ def check(
     with as_invalid_input(str(study)):
         print(f"Study {definition.name}: {_describe_plan(definition)}")
     _show("Design", [f"{name} = {value}" for name, value in candidate.values.items()])
-    if unplaced := _unplaced_variables(simulator, definition):
+    if unplaced := unplaced_variables(simulator, free_variables(definition)):
         _show("In no template (is a {{placeholder}} missing?)", unplaced)
     folder = simulator.new_folder(candidate)
+    concerns: list[str] = []
     try:
-        seconds = _run(simulator, folder, candidate)
+        _write_inputs(simulator, folder, candidate)
+        concerns += unfilled_placeholders(simulator, folder, definition.variables)
+        _show("Running", [shlex.join(step.render(folder, candidate.values)) for step in simulator.steps])
+        start = time.monotonic()
+        concerns += simulator.execute(folder, candidate, threading.Event())
+        seconds = time.monotonic() - start
         readings = simulator.outputs.read(folder)
-        _show("Read", _describe_readings(readings, definition))
+        _show("Read", _describe_readings(readings, definition, folder), most=3 * _MOST_LINES)
+        _show("Notes", readings.notes)
+        concerns += simulator.outputs.concerns(readings)
+        concerns += [
+            f"failure_pattern searches {file}, which was not written"
+            for file in simulator.logs(folder).unwritten()
+        ]
         simulator.require_outputs(readings)
     except SimulationError as error:
         raise SimulationError(explain_failure(str(error), folder, kept=True)) from None
-    print(f"\nThe simulator works, and took {seconds:.3g} s. Its files are in {folder}")
+    finally:
+        _show("Warnings", concerns)
+    if concerns:
+        warnings = counted(len(concerns), "warning")
+        print(
+            f"\nThe run ended after {seconds:.3g} s, with {warnings} to look into. Its files are in {folder}"
+        )
+    else:
+        print(f"\nThe simulator works, and took {seconds:.3g} s. Its files are in {folder}")
 
 
 def _describe_plan(definition: StudyDefinition) -> str:
@@ -93,7 +114,7 @@ def _read_value(variable: Variable, text: str) -> Value:
         if text not in variable.labels:
             raise InputError("", f"there is no such label; {suggest(text, variable.labels)}")
         return text
-    number = NumberReader([text]).read(text)
+    number = NumberReader(typed_by_people=True).read(text)
     if not SearchSpace({"": variable}).allowed(np.array([[number]])).all():
         listed = ", ".join(map(str, variable.values or ()))
         kind = "a whole number" if variable.is_whole else "a number"
@@ -104,15 +125,7 @@ def _read_value(variable: Variable, text: str) -> Value:
     return _typed(variable, number)
 
 
-def _unplaced_variables(simulator: Simulator, definition: StudyDefinition) -> list[str]:
-    """A forgotten placeholder raises no error: the solver just never sees the variable change."""
-    decks = [deck.template for deck in simulator.inputs.decks.values()]
-    arguments = [word for step in simulator.steps for word in step.arguments if isinstance(word, Template)]
-    placed = {name for text in (*decks, *arguments, *simulator.environment.values()) for name in text.names}
-    return [name for name in free_variables(definition) if decks and name not in placed]
-
-
-def _run(simulator: Simulator, folder: Path, candidate: Candidate) -> float:
+def _write_inputs(simulator: Simulator, folder: Path, candidate: Candidate) -> None:
     inputs = simulator.inputs
     simulator.write_inputs(folder, candidate)
     if inputs.design_file not in inputs.decks:
@@ -127,22 +140,34 @@ def _run(simulator: Simulator, folder: Path, candidate: Candidate) -> float:
             [f"{number:>4}| {line}" for number, line in lines.items()] or ["(no placeholders)"],
         )
     for verb, sources in (("Copied", inputs.copies), ("Linked", inputs.links)):
-        if sources:
-            _show(verb, list(sources))
-    _show("Running", [shlex.join(step.render(folder, candidate.values)) for step in simulator.steps])
-    start = time.monotonic()
-    simulator.execute(folder, candidate, threading.Event())
-    return time.monotonic() - start
+        _show(verb, list(sources))
 
 
-def _describe_readings(readings: Readings, definition: StudyDefinition) -> list[str]:
+def _describe_readings(readings: Readings, definition: StudyDefinition, folder: Path) -> list[str]:
     lines = [f"{name}: {problem}" for name, problem in readings.problems.items()]
+    quoted = _quote_sources(readings.sources.values(), folder)
     for name, value in readings.values.items():
         roles: list[str] = [definition.objectives[name]] if name in definition.objectives else []
         if constraint := definition.constraints.get(name):
             roles.append(_describe_constraint(constraint, value))
-        lines.append(f"{name} = {value}  ({'; '.join(roles or ['stored'])}; from {readings.sources[name]})")
+        source = readings.sources[name]
+        among = f"; {source.count:,} values" if source.count > 1 else ""
+        lines.append(
+            f"{name} = {value}  ({'; '.join(roles or ['stored'])}; from {describe_file(source.file)}{among})"
+        )
+        lines.append(
+            f"{source.line:>4}| {shorten(quoted.get((source.file, source.line), ''), _LONGEST_QUOTE)}"
+        )
     return lines
+
+
+def _quote_sources(sources: Collection[Source], folder: Path) -> dict[tuple[str, int], str]:
+    quoted: dict[tuple[str, int], str] = {}
+    for file in {source.file for source in sources}:
+        wanted = {source.line for source in sources if source.file == file}
+        lines = islice(TextFile(folder / file).lines(), max(wanted))
+        quoted |= {(file, number): line.rstrip() for number, line in lines if number in wanted}
+    return quoted
 
 
 def _describe_constraint(constraint: Constraint, value: float) -> str:
@@ -154,7 +179,7 @@ def _describe_constraint(constraint: Constraint, value: float) -> str:
     return f"{bounds}: {'met' if low <= value <= high else 'violated'}"
 
 
-def _show(heading: str, lines: list[str]) -> None:
-    more = [f"... and {len(lines) - _MOST_LINES} more"] if len(lines) > _MOST_LINES else []
-    shown = "".join(f"\n  {line}" for line in lines[:_MOST_LINES] + more)
-    print(printable(f"\n{heading}{shown}"), flush=True)
+def _show(heading: str, lines: list[str], most: int = _MOST_LINES) -> None:
+    more = [f"... and {len(lines) - most} more"] if len(lines) > most else []
+    if shown := "".join(f"\n  {line}" for line in lines[:most] + more):
+        print(printable(f"\n{heading}{shown}"), flush=True)

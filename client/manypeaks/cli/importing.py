@@ -1,7 +1,10 @@
 """`manypeaks import`: earlier runs become part of a study, at no cost in budget."""
 
+import shutil
 import sys
+import tempfile
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -11,8 +14,9 @@ import typer
 from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, open_study
 from manypeaks.client.designs import ImportSummary
 from manypeaks.client.errors import InvalidInputError, as_invalid_input
-from manypeaks.client.formats.exchange.importing import EarlierRuns, ReadingOptions, name_lines, read_runs
-from manypeaks.client.formats.reader.text import read_bytes
+from manypeaks.client.formats.exchange.importing import EarlierRuns, ReadingOptions, read_runs
+from manypeaks.client.formats.reader.entries import name_lines
+from manypeaks.client.formats.reader.text import escape_controls, open_named
 from manypeaks.client.views.digest import counted
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.fields import check_name
@@ -22,7 +26,9 @@ from manypeaks.core.errors import shorten
 
 def import_(
     study: StudyArgument,
-    file: Annotated[Path, typer.Argument(metavar="FILE.csv", help="CSV, or a JSON export; - reads stdin.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE.csv", help="CSV, .xlsx or a JSON export; - reads stdin.")
+    ],
     server: ServerOption = None,
     storage: StorageOption = None,
     column: Annotated[
@@ -41,18 +47,32 @@ def import_(
         bool | None,
         typer.Option(help="Store other numeric columns as outputs. By default only an export's are stored."),
     ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
 ) -> None:
     """Add earlier runs to a study. Rows without outputs are simulated first."""
-    options = ReadingOptions(_parse_headings(column or []), decimal, encoding, incomplete, extra_outputs)
-    is_piped = str(file) == "-"
-    content = sys.stdin.buffer.read() if is_piped else read_bytes(file)
-    with open_study(study, server, storage, create=True) as handle:
-        with as_invalid_input("standard input" if is_piped else str(file)):
-            runs = read_runs(content, handle.definition, options)
+    options = ReadingOptions(
+        _parse_headings(column or []), decimal, encoding, incomplete, extra_outputs, sheet
+    )
+    with _rereadable(file) as path, open_study(study, server, storage, create=True) as handle:
+        with as_invalid_input("standard input" if str(file) == "-" else str(file)):
+            runs = read_runs(path, handle.definition, options)
         summary = handle.import_evaluations(runs.values, runs.outputs) if runs.lines else ImportSummary()
     for note in [*runs.notes, *_explain_outside(summary, runs, handle.definition)]:
-        print(f"note: {note}", file=sys.stderr)
+        print(f"note: {escape_controls(note)}", file=sys.stderr)
     print(_describe(summary, runs))
+
+
+@contextmanager
+def _rereadable(file: Path) -> Iterator[Path]:
+    """The file itself, or a copy of what a pipe gives."""
+    with ExitStack() as stack:
+        source = sys.stdin.buffer if str(file) == "-" else stack.enter_context(open_named(file))
+        if str(file) == "-" or not source.seekable():
+            copy = stack.enter_context(tempfile.NamedTemporaryFile(prefix="manypeaks-"))
+            shutil.copyfileobj(source, copy)
+            copy.flush()
+            file = Path(copy.name)
+        yield file
 
 
 def _parse_headings(pairs: list[str]) -> dict[str, str]:

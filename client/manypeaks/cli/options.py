@@ -132,7 +132,9 @@ def open_study(
 def _is_study_file(study: str, *, is_placed: bool) -> bool:
     """Where a server or storage is given, what looks like a missing file may be a study's name."""
     with suppress(OSError):
-        return study.lower().endswith((".toml", ".json")) and (not is_placed or Path(study).is_file())
+        return study.lower().endswith((".toml", ".json", ".yaml", ".yml")) and (
+            not is_placed or Path(study).is_file()
+        )
     return False
 
 

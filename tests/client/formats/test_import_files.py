@@ -1,8 +1,11 @@
 """Files of earlier runs as people save them."""
 
+import datetime
+import io
 import re
 
 import numpy as np
+import openpyxl
 import pytest
 
 from manypeaks.client.formats.exchange.importing import ReadingOptions, read_runs
@@ -70,7 +73,7 @@ def test_the_studys_own_words_tell_the_code_page(name, label, encoding):
     ("content", "message"),
     [
         ("", "is empty"),
-        (b"PK\x03\x04", "save the sheet as CSV"),
+        (b"PK\x03\x04", "is an archive or a damaged workbook"),
         ("1.5,DP600,1,2\n", "has no header with the study's names"),
         (CLEAN.replace("width", "widht"), "line 1: there is no column 'width'; add it"),
         ("width,steel,mas\n1,DP600,2\n", "there is no column 'mass', but there is 'mas'"),
@@ -122,8 +125,8 @@ def test_incomplete_rows_can_be_left_out_or_simulated():
 
 
 def test_designs_without_outputs_may_have_other_columns():
-    assert read("run,width,steel,note\n7,1,DP600,today\n").lines == [2]
-    assert read("width,steel,kg\n1,DP600,2.5\n", incomplete="simulate").lines == [2]
+    assert list(read("run,width,steel,note\n7,1,DP600,today\n").lines) == [2]
+    assert list(read("width,steel,kg\n1,DP600,2.5\n", incomplete="simulate").lines) == [2]
 
 
 def test_other_columns_are_stored_on_request_and_reported_otherwise():
@@ -151,3 +154,131 @@ def test_what_a_spreadsheet_did_to_values_is_undone():
     runs = read("part,gauge,x\n7,0.333333333333333,0.666666666666667\nTRUE,0.33,0.67\n", definition)
     values = {name: column.tolist() for name, column in runs.values.items()}
     assert values == {"part": ["007", "true"], "gauge": [1 / 3, 0.33], "x": [2 / 3, 0.67], "fixed": [5, 5]}
+
+
+PLATE = parse_definition(
+    {
+        "name": "plate",
+        "budget": 20,
+        "variables": {"t": {"min": 1, "max": 3}, "w": {"min": 10, "max": 40}},
+        "objectives": {"mass": "minimize"},
+    }
+)
+TWO_RUNS = {"t": [1.5, 2.5], "w": [20, 30], "mass": [12.5, 14.5]}
+NUMBERED = "run,t,w,mass\n1,1.5,20,12.5\n2,2.5,30,14.5\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("# t,w,mass\n1.5e+00,2.0e+01,1.25e+01\n2.5,30,14.5\n", ""),
+        ("% Model,demo.mph\n% t (mm),w (mm),mass (kg)\n1.5,20,12.5\n2.5,30,14.5\n", "was read as 't'"),
+        ("#t w mass\n1.5 20 12.5\n2.5 30 14.5  # the second try\n", ""),
+        ("t [mm]  w [mm]  mass [kg]\n1.5 20 12.5\n2.5 30 14.5\n", ""),
+        ("#,t,w,mass\n1,1.5,20,12.5\n2,2.5,30,14.5\n", ""),
+        (NUMBERED.replace("\n1", "\n#1").replace("\n2", "\n#2"), ""),
+        (NUMBERED.replace("\n2", "\nbaseline"), ""),
+        (NUMBERED.replace("\n2", "\nsecond try"), "start unlike the other rows: line 3"),
+        (NUMBERED + "# 3,2.8,35,0.1\nMean,2,25,13.5\n", "totals: lines 4, 5"),
+        (NUMBERED + "#3,2.8,35,0.1\n%4,2.8,35,0.1\n// 5,2.8,35,0.1\n", "totals: lines 4, 5, 6"),
+        (NUMBERED + "\nMinimum,1.5,20,12.5\nStd. dev.,1,10,1\nTOTAL:,2,25,27\n", "totals: lines 5, 6, 7"),
+        ("run,t,w,mass\na,1.5,20,12.5\nb,2.5,30,14.5\nAverage,2,25,13.5\nMax,2.5,30,14.5\n", "lines 4, 5"),
+        ("t,w,mass\n1.5,20,12.5\n#2.8,35,0.1\n2.5,30,14.5\nTotal,,27\n", "totals: lines 3, 5"),
+        ("t w mass\n1.5 20 12.5\n2.5 30 14.5\nElapsed time: 12.5\n2 runs done\n", "totals: lines 4, 5"),
+        ("t,w,mass,note\n1.5,20,12.5\n2.5,30,14.5,fine\n", ""),
+        (
+            "t,w,mass,state\n1.5,20,12.5,COMPLETE\n1.6,21,0.4,PRUNED\n2.5,30,14.5,COMPLETE\n",
+            "'PRUNED': line 3",
+        ),
+        ("t,w,mass,trial_status\n1.5,20,12.5,ok\n2.5,30,14.5,\n1.6,21,inf,TrialState.FAIL\n", "line 4"),
+        ("t,w,mass,Converged\n1.5,20,12.5,yes\n2.5,30,14.5,TRUE\n1.6,21,0.4,0\n", "'Converged' is '0'"),
+        ("t,w,mass,status\n1.5,20,12.5,ok\n2.5,30,14.5,odd\n", "not known to mean success: line 3"),
+        ("t,w,mass,log\n1.5,20,12.5," + "a" * 140_000 + '\n2.5,30,14.5,"' + "b" * 140_000 + '"\n', ""),
+    ],
+    ids=lambda text: text[:80],
+)
+def test_only_lines_that_are_runs_are_imported(text, note):
+    runs = read(text, PLATE)
+    assert columns(runs) == TWO_RUNS
+    assert note in "\n".join(runs.notes)
+
+
+def test_a_gap_in_fixed_columns_is_a_design_to_simulate():
+    text = (
+        "t     w     mass   seconds\n1.5   20    12.5   310\n1.6   21           45\n1.7   22    13.5   305\n"
+    )
+    np.testing.assert_equal(columns(read(text, PLATE))["mass"], [12.5, np.nan, 13.5])
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (
+            "t w mass seconds\n1.5 20 12.5 310\n1.6 21 45\n",
+            {},
+            "line 3: has 3 cells, but the header on line 1",
+        ),
+        (
+            "t,w,mass,seconds\n1.5,20,12.5,310\n1.6,21,45\n",
+            {},
+            "line 3: has 3 cells, but the header on line 1",
+        ),
+        ("t,w,mass\n1.5,20,12.5\nh,d,cost\n2,30,1\n", {}, "line 4: line 3 holds no numbers"),
+        ("t,w,mass\n1.5-2,20,12.5\n", {}, "'1.5-2' may be a range or 0.015"),
+        ("t;w;mass\n1,5;20;12.5\n", {"decimal": ","}, "'12.5' is not a number with the stated decimal mark"),
+        ("t;w;mass\n1,5;20;12.5\n", {"decimal": "."}, "'1,5' is not a number with the stated decimal mark"),
+        ("t,w,mass\n1.5,20,10\u00b2\n", {}, "is not a number"),
+        ("t,w,mass\n1.5,20,12.5\n", {"sheet": "a"}, "--sheet: is for workbooks"),
+    ],
+)
+def test_what_may_be_misread_is_refused(text, options, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        read(text, PLATE, **options)
+
+
+def test_a_studys_own_words_are_never_footers_comments_or_states():
+    definition = define(mode={"values": ["Total", "max", "# 1"]}, state={"values": ["failed", "running"]})
+    runs = read("mode,state,mass,stress\nTotal,failed,1,2\nmax,running,3,4\n# 1,failed,5,6\n", definition)
+    assert (columns(runs)["mass"], runs.notes) == ([1, 3, 5], [])
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+SHEET = [
+    [],
+    [None, "Plate tests"],
+    [None, "t", "w", "Mass [kg]"],
+    [None, 1.5, 20, 12.5],
+    [None, "2,5", 30, 14.5],
+]
+
+
+def test_a_workbook_is_read_like_its_csv():
+    runs = read(workbook(notes=[["mass is in kg"]], runs=[*SHEET, [None, "Mean", 25, 13.5]]), PLATE)
+    assert (columns(runs), list(runs.lines)) == (TWO_RUNS, [4, 5])
+    assert "left out as units, remarks or totals: line 6" in runs.notes
+
+
+def test_a_workbooks_numbers_have_no_decimal_mark_and_its_times_are_no_numbers():
+    assert columns(read(workbook(a=[["t", "w", "mass"], [1.234, 20, 1e-7]]), PLATE, decimal=","))["t"] == [
+        1.234
+    ]
+    with pytest.raises(InputError, match="line 2, column 'mass': '00:12:35' is not a number"):
+        read(workbook(a=[["t", "w", "mass"], [1.5, 20, datetime.time(0, 12, 35)]]), PLATE)
+
+
+def test_of_two_sheets_with_runs_the_user_chooses():
+    content = workbook(old=SHEET[:4], new=SHEET)
+    with pytest.raises(InputError, match=re.escape("several sheets ('old', 'new'); choose one with --sheet")):
+        read(content, PLATE)
+    with pytest.raises(InputError, match="did you mean 'new'"):
+        read(content, PLATE, sheet="neww")
+    assert columns(read(content, PLATE, sheet="new")) == TWO_RUNS

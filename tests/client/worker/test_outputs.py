@@ -5,7 +5,7 @@ import re
 import pytest
 
 from manypeaks.client.errors import SimulationError
-from manypeaks.client.worker.simulator import documents, searching
+from manypeaks.client.formats.reader import patterns
 from tests.support.simulators import make_simulator
 
 
@@ -59,7 +59,11 @@ def test_every_form_gives_the_same_outputs(tmp_path, name, text, encoding):
         ("out.txt", "mass = 12 500\nstress = 1\n", "has no number for 'mass'"),
         ("out.csv", "mass,stress\n1,5,2,5\n", "out.csv line 2 has 4 cells"),
         ("out.csv", "mass,stress\n1,2\n3\n", "has no number for 'stress'"),
-        ("out.csv", "mass,stress\n1,2\ntime,step\n3,4\n", "out.csv line 3 holds no numbers"),
+        (
+            "out.csv",
+            "mass,stress\n1,2\ntime,step\n3,4\n",
+            "line 3 holds no numbers, and may start a second table",
+        ),
     ],
 )
 def test_what_cannot_be_trusted_fails_the_run(tmp_path, name, text, message):
@@ -118,9 +122,9 @@ def test_an_output_that_is_only_stored_may_be_absent(tmp_path):
 
 
 def test_a_huge_log_is_read_in_pieces_without_losing_or_repeating_a_match(tmp_path, monkeypatch):
-    monkeypatch.setattr(searching, "_PIECE", 97)
-    monkeypatch.setattr(searching, "_LONGEST_MATCH", 30)
-    monkeypatch.setattr(documents, "_LARGEST_READ_WHOLE", 100)
+    monkeypatch.setattr(patterns, "_PIECE", 97)
+    monkeypatch.setattr(patterns, "_LONGEST_MATCH", 30)
+    monkeypatch.setattr("manypeaks.client.formats.reader.text._BLOCK", 100)
     block = "".join(f"load\n {number}\nno load\n 7\nMass = {number}\n" for number in range(500))
     rule = {"file": "out.txt", "pattern": r"^load\s+(\d+)", "take": "sum", "after": "STEP", "before": "END"}
     text = f"STEP\n{block}STEP\n{block}END\n{block}"

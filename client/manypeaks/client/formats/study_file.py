@@ -32,6 +32,11 @@ _REMEDIES = (
     ("Invalid value", "", "put text in quotes, and write true and false in lower case"),
     ("property name|trailing comma", "", "JSON takes keys in double quotes, no comments and no last comma"),
     ("Unclosed inline|Invalid initial", "{", "keep a { } table on one line, with commas only between keys"),
+    (
+        "Expected '='",
+        r"^(---|[\w ]+:( |$))",
+        "YAML is not read, so write key = value, as TOML does, or use JSON",
+    ),
     ("Expected '='", "", "write key = value, and put a key with spaces or accents in quotes"),
 )
 
@@ -61,6 +66,8 @@ def _parse(text: str, suffix: str) -> Any:
         raise InputError("", "is empty; a study needs name, budget, [variables] and [objectives]")
     if "\0" in text:
         raise InputError("", "is not a text file; name a study file in TOML or JSON")
+    if suffix in (".yaml", ".yml") and not re.search(r"^\s*(\{|name\s*=)", text, re.MULTILINE):
+        raise InputError("", 'is YAML, which is not read; write the study in TOML (name = "beam") or JSON')
     text = _ODD_SPACE.sub(lambda match: match[1] or " ", text)
     is_json = suffix == ".json" or text.lstrip().startswith("{")
     try:

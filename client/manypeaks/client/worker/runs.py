@@ -8,9 +8,9 @@ from typing import Any
 
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import SimulationError
-from manypeaks.core.definition.fields import check_name
+from manypeaks.core.definition.fields import is_name
 from manypeaks.core.definition.variables import Value
-from manypeaks.core.errors import InputError, shorten
+from manypeaks.core.errors import shorten
 
 # Returns a candidate's outputs, or raises.
 Simulate = Callable[[Candidate], Mapping[str, float]]
@@ -55,20 +55,13 @@ class PythonModel:
         outputs = {
             name: number
             for name, value in returned.items()
-            if _is_name(name) and name not in candidate.values and (number := _to_float(value)) is not None
+            if is_name(name) and name not in candidate.values and (number := _to_float(value)) is not None
         }
         for name in self.required:
             if name not in outputs:
                 found = shorten(repr(returned[name]) if name in returned else f"only {list(returned)}")
                 raise SimulationError(f"simulate gave no number for {name!r}, but {found}")
         return outputs
-
-
-def _is_name(name: object) -> bool:
-    try:
-        return isinstance(name, str) and bool(check_name(name))
-    except InputError:
-        return False
 
 
 def _to_float(value: Any) -> float | None:

@@ -45,6 +45,13 @@ def check_name(name: str, field: str = "") -> str:
     return name
 
 
+def is_name(text: object) -> bool:
+    try:
+        return isinstance(text, str) and bool(check_name(text))
+    except InputError:
+        return False
+
+
 Number = Annotated[float, Strict(), BeforeValidator(_as_float)]
 Whole = Annotated[int, Strict(), BeforeValidator(_as_whole)]
 Flag = Annotated[bool, Strict()]

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
-from manypeaks.client.formats.reader.text import fold
+from manypeaks.client.formats.reader.names import fold
 
 _WORDS = ("id", "feasible", "violation", "family", "front", "reason")
 

@@ -1,49 +1,100 @@
 """What the cells of a sheet mean once people and spreadsheets have handled them."""
 
 import math
-import re
+from array import array
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from manypeaks.client.formats.reader.numbers import NumberReader, is_numeral
-from manypeaks.client.formats.reader.tables import Row, TextTable, unguard_text
-from manypeaks.client.formats.reader.text import fold
+from manypeaks.client.formats.reader.entries import Row
+from manypeaks.client.formats.reader.names import fold, unguard_text
+from manypeaks.client.formats.reader.numbers import AmbiguousNumberError, NumberReader, is_numeral
+from manypeaks.client.formats.reader.vocabulary import NO_VALUE
 from manypeaks.core.arrays import Floats
+from manypeaks.core.definition.fields import is_name
 from manypeaks.core.definition.variables import Variable
-from manypeaks.core.errors import InputError
+from manypeaks.core.errors import InputError, shorten
 
-# How spreadsheets, R, pandas and people say that there is no value.
-_BLANK = re.compile(r"|[+-]?nan|#?n/?a|<na>|#nv|null|none|[-\u2013\u2014]+", re.IGNORECASE)
-_LIKE_A_NUMBER = re.compile(r"['(]?[+\-\u2212]?[.,]?\d(?!/)")  # but 1/s is a unit
 # Spreadsheets keep 15 digits.
 _SPREADSHEET_ROUNDING = 1e-14
+_EMPTY = "is empty; fill it in or remove the row"
 
 
-def is_blank(cell: str) -> bool:
-    return _BLANK.fullmatch(cell) is not None
+def _fault(row: Row, heading: str, problem: str) -> InputError:
+    return InputError(f"line {row.line}, column {shorten(heading)!r}", problem)
 
 
-def remark_lines(table: TextTable, numeric: list[int], first_labels: tuple[str, ...]) -> set[int]:
-    """The lines that are no runs: units below the header, comments, and lone texts in the first column.
+class LabelColumn:
+    def __init__(self, place: int, heading: str, labels: tuple[str, ...]) -> None:
+        self._place, self._heading, self._labels = place, heading, labels
+        self._meanings: dict[str, str] = {}
+        self._cells: list[str] = []
 
-    `numeric` lists the columns of numbers, and `first_labels` the labels that the first column may hold.
-    """
+    def add(self, row: Row) -> None:
+        if not (cell := row.cell(self._place)):
+            raise _fault(row, self._heading, _EMPTY)
+        if cell not in self._meanings:
+            self._meanings[cell] = as_label(str(cell), self._labels)
+        self._cells.append(self._meanings[cell])
 
-    def is_remark(row: Row) -> bool:
-        first = row.cells[0]
-        is_alone = len(table.header.cells) > 1 and not any(row.cells[1:])
-        if not (is_alone or (first.startswith("# ") and 0 in numeric)):
-            return False
-        return not _LIKE_A_NUMBER.match(first) and as_label(first, first_labels) not in first_labels
+    def to_array(self) -> NDArray[Any]:
+        return np.array(self._cells, object)
 
-    def has_units(row: Row) -> bool:
-        cells = [row.cell(index) for index in numeric]
-        is_value = (_LIKE_A_NUMBER.match(cell) or is_numeral(cell) or cell.startswith("#") for cell in cells)
-        return any(cells) and not any(is_value)
 
-    units = {row.line for row in table.rows[:1] if has_units(row)}
-    return units | {row.line for row in table.rows if is_remark(row)}
+class NumberColumn:
+    def __init__(self, place: int, heading: str, numbers: NumberReader, *, may_be_blank: bool) -> None:
+        self._place, self._heading, self._numbers, self._may_be_blank = place, heading, numbers, may_be_blank
+        self._cells = array("d")
+
+    def add(self, row: Row) -> None:
+        cell = row.cell(self._place)
+        is_blank = self._may_be_blank and not cell[-1:].isdigit() and NO_VALUE.fullmatch(cell)
+        self._cells.append(math.nan if is_blank else self._read(row, cell))
+
+    def to_array(self) -> Floats:
+        return np.frombuffer(self._cells)
+
+    def _read(self, row: Row, cell: str) -> float:
+        if not cell:
+            raise _fault(row, self._heading, _EMPTY)
+        try:
+            # An apostrophe keeps a negative number from being taken for a formula.
+            number = self._numbers.read(cell[1:] if cell[0] == "'" else cell)
+        except AmbiguousNumberError as error:
+            remedy = "name the decimal mark with --decimal , or --decimal ."
+            raise _fault(row, self._heading, f"{error}; {remedy}") from None
+        except InputError as error:
+            raise _fault(row, self._heading, f"{error}; write a plain number or remove the row") from None
+        if not math.isfinite(number):
+            raise _fault(row, self._heading, f"{cell!r} is not finite; correct it or remove the row")
+        return number
+
+
+class SpareColumn(NumberColumn):
+    """A column that the study does not name. Its faults count only if it is stored."""
+
+    def __init__(self, place: int, heading: str, numbers: NumberReader) -> None:
+        super().__init__(place, heading, numbers, may_be_blank=True)
+        self.could_be_output = is_name(heading)
+        self.holds_results = False  # has numbers, other than plain digits such as those that count the runs
+        self._first_fault: InputError | None = None
+
+    def add(self, row: Row) -> None:
+        cell = row.cell(self._place)
+        self.holds_results = self.holds_results or (not cell.isdigit() and is_numeral(cell))
+        try:
+            if self.could_be_output:
+                super().add(row)
+        except InputError as error:
+            self.could_be_output = is_numeral(cell)
+            self._first_fault = self._first_fault or error
+
+    def to_array(self) -> Floats:
+        if self._first_fault:
+            raise self._first_fault
+        return super().to_array()
 
 
 def as_label(cell: str, labels: tuple[str, ...]) -> str:
@@ -60,7 +111,7 @@ def as_label(cell: str, labels: tuple[str, ...]) -> str:
 
 def _as_number(text: str) -> float:
     with suppress(InputError):
-        return NumberReader([text]).read(text)
+        return NumberReader().read(text)
     return math.nan
 
 

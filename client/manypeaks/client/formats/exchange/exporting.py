@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from manypeaks.client.designs import Designs, Evaluations, Failures, Result
 from manypeaks.client.formats.exchange.bookkeeping import bookkeeping_prefix
-from manypeaks.client.formats.reader.tables import guard_text
+from manypeaks.client.formats.reader.names import guard_text
+from manypeaks.client.formats.reader.text import escape_controls
 
 Columns = Mapping[str, NDArray[Any]]
 Cell = float | int | bool | str | None
@@ -44,7 +45,10 @@ def write_json(columns: Columns, file: TextIO) -> None:
     """A list with an object for each row, one to a line."""
     file.write("[")
     for index, row in enumerate(_rows(columns)):
-        record = json.dumps(dict(zip(columns, row, strict=True)), ensure_ascii=False)
+        cells = dict(zip(columns, row, strict=True))
+        record = json.dumps(cells, ensure_ascii=False)
+        if not record.isprintable():  # some control characters are escaped only along with all accents
+            record = json.dumps(cells)
         file.write(f"{',' if index else ''}\n{record}")
     file.write("\n]\n")
 
@@ -65,5 +69,5 @@ def _cells(column: NDArray[Any]) -> list[Cell]:
 def _csv_cell(cell: Cell) -> Cell:
     if isinstance(cell, str):
         # The writer quotes a cell for a newline, but not for a lone carriage return.
-        return guard_text(cell.replace("\r\n", "\n").replace("\r", "\n"))
+        return guard_text(escape_controls(cell.replace("\r\n", "\n").replace("\r", "\n"), keep="\n\t"))
     return str(cell).lower() if isinstance(cell, bool) else cell

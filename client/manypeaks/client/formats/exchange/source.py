@@ -1,59 +1,85 @@
 """Opens a file of earlier runs, and finds the column of each variable and output."""
 
+import functools
 import json
 from collections.abc import Mapping
 from difflib import SequenceMatcher
 from itertools import product
+from pathlib import Path
 from typing import Any
 
-from manypeaks.client.formats.reader.numbers import match_names
-from manypeaks.client.formats.reader.tables import Row, TextTable, find_table, guard_text
-from manypeaks.client.formats.reader.text import decode_text, find_encoding, fold
+from manypeaks.client.formats.exchange.cells import as_label
+from manypeaks.client.formats.reader.entries import Row
+from manypeaks.client.formats.reader.headers import Header
+from manypeaks.client.formats.reader.names import fold, guard_text, match_names
+from manypeaks.client.formats.reader.numbers import Exact
+from manypeaks.client.formats.reader.tables import Table, Wanted, find_table
+from manypeaks.client.formats.reader.text import TextFile, open_bytes
+from manypeaks.client.formats.reader.workbooks import find_sheet, is_workbook
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.variables import Value, Variable
 from manypeaks.core.errors import InputError, shorten, suggest
 
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _LIKELY_SLIP = 0.75
 _MOST_TITLE_LINES = 1_000
 
 
 def open_table(
-    content: bytes, definition: StudyDefinition, headings: Mapping[str, str], encoding: str | None
-) -> TextTable:
-    """The table in a CSV file or a JSON export. `headings` maps the study's names to the file's."""
-    if content.startswith(_WORKBOOK_MARKS):
-        raise InputError("", "is a workbook or an archive; save the sheet as CSV")
-    names = [headings.get(name, name) for name in (*definition.variables, *definition.required_outputs)]
-    labels = [label for variable in definition.variables.values() for label in variable.labels]
-    text = (
-        _decode(content, encoding)
-        if encoding
-        else decode_text(content, find_encoding(content, names + labels))
+    content: Path | bytes,
+    definition: StudyDefinition,
+    headings: Mapping[str, str],
+    encoding: str | None,
+    sheet: str | None,
+) -> Table:
+    """The table in a text file, workbook or JSON export. `headings` maps the study's names to the file's."""
+    labelled = {name: variable.labels for name, variable in definition.variables.items() if variable.labels}
+    labels = tuple(dict.fromkeys(label for labels in labelled.values() for label in labels))
+    names = {name: headings.get(name, name) for name in (*definition.variables, *definition.required_outputs)}
+    wanted = Wanted(
+        numbers=[heading for name, heading in names.items() if name not in labelled],
+        labels=[names[name] for name in labelled],
+        is_label=functools.lru_cache(1_000)(
+            lambda cell: not cell.isdigit() and as_label(cell, labels) in labels
+        ),
     )
-    if not text.strip():
-        raise InputError("", "is empty; it needs a header with the variables' names, then a row for each run")
-    is_json = text.lstrip().startswith("[") and text.lstrip()[1:].lstrip().startswith(("{", "]"))
-    table = _json_table(text) if is_json else find_table(text, names, _MOST_TITLE_LINES)
+    with open_bytes(content) as file:
+        if is_workbook(file):
+            table = find_sheet(file, wanted, _MOST_TITLE_LINES, sheet)
+        elif sheet is not None:
+            raise InputError("--sheet", "is for workbooks, and this file is none; leave it out")
+        else:
+            table = _text_table(_decoded(content, [*names.values(), *labels], encoding), wanted)
     if table is None:
-        problem = f"has no header with the study's names ({shorten(', '.join(names), 200)})"
+        problem = f"has no header with the study's names ({shorten(', '.join(names.values()), 200)})"
         raise InputError("", f"{problem}; add one, or name its columns with --column NAME=HEADING")
-    table.check_widths()
     return table
 
 
-def _decode(content: bytes, encoding: str) -> str:
+def _decoded(content: Path | bytes, words: list[str], encoding: str | None) -> TextFile:
+    file = TextFile(content, words, encoding)
     try:
-        return decode_text(content, encoding, "strict")
+        for _ in file.blocks() if encoding else ():
+            pass
     except LookupError:
-        raise InputError("--encoding", f"{shorten(encoding)!r} is unknown; give one such as cp1251") from None
+        raise InputError(
+            "--encoding", f"{shorten(str(encoding))!r} is unknown; give one such as cp1251"
+        ) from None
     except UnicodeError:
         raise InputError("", f"is not in {encoding}; give another --encoding, or none") from None
+    return file
 
 
-def _json_table(text: str) -> TextTable:
+def _text_table(file: TextFile, wanted: Wanted) -> Table | None:
+    if not (opening := file.opening()):
+        raise InputError("", "is empty; it needs a header with the variables' names, then a row for each run")
+    if opening.startswith("[") and opening[1:].lstrip().startswith(("{", "]")):
+        return _json_table("".join(file.blocks()), wanted)
+    return find_table(file, wanted, _MOST_TITLE_LINES)
+
+
+def _json_table(text: str, wanted: Wanted) -> Table:
     try:
-        records: list[Any] = json.loads(text)
+        records: list[Any] = json.loads(text, parse_float=Exact, parse_int=Exact)
     except json.JSONDecodeError as error:
         raise InputError(
             f"line {error.lineno}", f"is not valid JSON ({error.msg}); export it again"
@@ -62,21 +88,23 @@ def _json_table(text: str) -> TextTable:
         records = [None]
     if not all(isinstance(record, dict) for record in records):
         raise InputError("", "must be a list with one flat object for each run, as `export --json` writes it")
-    header = list(dict.fromkeys(key for record in records for key in record))
-    cells = [[_as_cell(record.get(key)) for key in header] for record in records]
+    names = list(dict.fromkeys(key for record in records for key in record))
     # An export has its bracket on line 1, and then a record to a line.
-    return TextTable(Row(1, header), [Row(line, row) for line, row in enumerate(cells, 2)], delimiter="")
+    rows = [Row(line, [_as_cell(record.get(key)) for key in names]) for line, record in enumerate(records, 2)]
+    return Table(
+        Header(Row(1, names), names, "", (0, True)), wanted, lambda: (r for r in rows if any(r.cells))
+    )
 
 
 def _as_cell(value: object) -> str:
-    return "" if value is None else guard_text(value) if isinstance(value, str) else str(value)
+    if isinstance(value, str):
+        return value if isinstance(value, Exact) else guard_text(value)
+    return "" if value is None else str(value)
 
 
-def find_columns(
-    table: TextTable, definition: StudyDefinition, headings: Mapping[str, str]
-) -> dict[str, int]:
+def find_columns(table: Table, definition: StudyDefinition, headings: Mapping[str, str]) -> dict[str, int]:
     """The position of each variable and required output that the file has."""
-    header, place = table.header.cells, f"line {table.header.line}"
+    header, place = table.header.names, f"line {table.header.row.line}"
     wanted = {
         name: headings.get(name, name)
         for name in (*definition.variables, *definition.required_outputs, *headings)
@@ -85,7 +113,7 @@ def find_columns(
     columns = {}
     for name, heading in wanted.items():
         found = [index for index, cell in enumerate(header) if cell in matches.get(heading, ())]
-        if len({tuple(row.cell(index) for row in table.rows) for index in found}) > 1:
+        if found[1:] and any(len({*map(row.cell, found)}) > 1 for row in table.rows() if row.kind == "row"):
             both = f"columns {found[0] + 1} ({header[found[0]]!r}) and {found[1] + 1} ({header[found[1]]!r})"
             raise InputError(place, f"{both} could both be {name!r}; rename or remove one")
         if found:

@@ -1,11 +1,17 @@
 """Decodes text files as editors, Windows and spreadsheets save them."""
 
 import codecs
-import unicodedata
-from collections.abc import Iterable
+import io
+import os
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain, islice
 from pathlib import Path
+from typing import BinaryIO
 
 from manypeaks.client.errors import InvalidInputError
+from manypeaks.client.formats.reader.names import fold
 
 # A file that is not Unicode is taken to be in the first, unless its content says otherwise.
 _CODE_PAGES = (
@@ -22,6 +28,11 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _SAMPLE_BYTES = 4096
+_BLOCK = 2**20
+_TELLING_BLOCKS = 4
+_TAIL_BYTES = 8192
+_COLOURS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 # An `errors` argument for decoding: bytes that a file's encoding does not explain are taken as Western.
 STRAY_AS_WESTERN = "manypeaks.western"
@@ -35,12 +46,20 @@ def _as_western(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(STRAY_AS_WESTERN, _as_western)
 
 
-def read_bytes(path: Path) -> bytes:
-    """The content of a file that the user named."""
+@contextmanager
+def open_named(path: Path) -> Iterator[BinaryIO]:
+    """A file that the user named."""
     try:
-        return path.read_bytes()
+        file = path.open("rb")
     except OSError as error:
         raise InvalidInputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+    with file:
+        yield file
+
+
+def read_bytes(path: Path) -> bytes:
+    with open_named(path) as file:
+        return file.read()
 
 
 def marked_encoding(data: bytes) -> str | None:
@@ -89,7 +108,73 @@ def decode_text(data: bytes, encoding: str | None = None, errors: str = STRAY_AS
     return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def fold(text: str) -> str:
-    """Text without what people do not see as a difference: letter case, spacing and Unicode form."""
-    visible = text.replace("\ufeff", "").replace("\u200b", "")
-    return " ".join(unicodedata.normalize("NFKC", visible).casefold().split())
+def printable(text: str) -> str:
+    """Text without terminal codes, control characters or bytes that no encoding explains."""
+    return _CONTROLS.sub("", without_colours(text)).encode(errors="replace").decode()
+
+
+def escape_controls(text: str, keep: str = "\n") -> str:
+    """Text in which what a terminal would act on is spelt out, as \\x1b."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() or char in keep else ascii(char)[1:-1] for char in text)
+
+
+def without_colours(text: str) -> str:
+    return _COLOURS.sub("", text)
+
+
+def encoding_of(path: Path) -> str:
+    """The encoding that a file marks, and otherwise UTF-8."""
+    with path.open("rb") as file:
+        return marked_encoding(file.read(_SAMPLE_BYTES)) or "utf-8"
+
+
+def read_end(path: Path, length: int) -> str:
+    """The last characters of a log, fit to store and show. Empty if there is no such file."""
+    try:
+        with path.open("rb") as file:
+            # On a multiple of four, so as not to start inside a UTF-16 or UTF-32 unit.
+            file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0) // 4 * 4)
+            text = decode_text(file.read(_TAIL_BYTES + 4), encoding_of(path))
+    except OSError:
+        return ""
+    return printable(text).strip()[-length:]
+
+
+def open_bytes(content: Path | bytes) -> BinaryIO:
+    return io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
+
+
+class TextFile:
+    """A file that is read anew for each question, a block at a time, since it can be larger than memory."""
+
+    def __init__(self, content: Path | bytes, words: Iterable[str] = (), encoding: str | None = None) -> None:
+        """Without an `encoding`, that is taken in which most of the expected `words` appear."""
+        self._content = content
+        self._errors = "strict" if encoding else STRAY_AS_WESTERN
+        self._encoding = encoding or find_encoding(self._telling_bytes(), words)
+
+    def blocks(self) -> Iterator[str]:
+        """Whole lines of printable text, with plain newlines."""
+        with io.TextIOWrapper(open_bytes(self._content), self._encoding, self._errors) as file:
+            while block := file.read(_BLOCK) + file.readline():
+                yield printable(block).replace("\ufeff", "")
+
+    def lines(self, first: int = 1) -> Iterator[tuple[int, str]]:
+        """Each line from the `first` on, after its number."""
+        lines = chain.from_iterable(block.removesuffix("\n").split("\n") for block in self.blocks())
+        return enumerate(islice(lines, first - 1, None), first)
+
+    def opening(self) -> str:
+        """The first text that is not blank. Empty if there is none."""
+        return next((block.lstrip()[:_SAMPLE_BYTES] for block in self.blocks() if block.strip()), "")
+
+    def _telling_bytes(self) -> bytes:
+        """The start of the file, and the first blocks that are not plain ASCII."""
+        with open_bytes(self._content) as file:
+            blocks = iter(lambda: file.read(_BLOCK) + file.readline(_BLOCK), b"")
+            start = next(blocks, b"")
+            return start + b"".join(
+                islice((block for block in blocks if not block.isascii()), _TELLING_BLOCKS)
+            )

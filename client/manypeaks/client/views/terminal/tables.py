@@ -8,6 +8,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from manypeaks.client.formats.reader.text import escape_controls
+
 # Each column's heading and cells.
 Columns = Sequence[tuple[str, Sequence[str]]]
 
@@ -18,8 +20,7 @@ _GUTTER = 2
 
 def plain(text: str, style: str = "") -> Text:
     """Text that is read neither as markup nor, by the terminal, as an escape sequence."""
-    safe = "".join(char if char.isprintable() or char == "\n" else ascii(char)[1:-1] for char in text)
-    return Text(safe, style=style)
+    return Text(escape_controls(text), style=style)
 
 
 def rows_that_fit(width: int, columns: Columns) -> int:

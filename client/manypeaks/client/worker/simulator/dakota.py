@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from manypeaks.client.designs import Candidate
+from manypeaks.client.formats.reader.documents import Document, Listing
+from manypeaks.client.formats.reader.entries import Entry
 from manypeaks.client.formats.reader.numbers import is_numeral
 from manypeaks.client.formats.reader.text import decode_text
-from manypeaks.client.worker.simulator.documents import Document
 from manypeaks.client.worker.simulator.settings import DakotaSettings, SimulatorSettings
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.variables import Value, Variable
@@ -94,15 +95,16 @@ class ParametersFile:
 
 def read_results(path: Path, responses: list[str], settings: DakotaSettings) -> Document:
     """One number for each response, by position. Raises `InputError` for a failure or a malformed file."""
-    text = decode_text(path.read_bytes()).strip()
-    if text[:4].lower() == "fail":
+    text = decode_text(path.read_bytes())
+    if text.lstrip()[:4].lower() == "fail":
         raise InputError("", f"reports a failure: {shorten(' '.join(text.split()), 300)}")
-    numbers: list[str] = []
+    numbers: list[Entry] = []
     labels: list[str] = []
     # Gradients and Hessians stand in brackets. None are asked for, but some drivers always write them.
-    for word in re.split(r"(?<!\S)\[", text)[0].split():
+    lines = enumerate(re.split(r"(?<!\S)\[", text)[0].split("\n"), 1)
+    for number, word in ((number, word) for number, line in lines for word in line.split()):
         if is_numeral(word):
-            numbers.append(word)
+            numbers.append(Entry("", word, number))
             labels.append("")
         elif labels and not labels[-1]:
             labels[-1] = word
@@ -116,4 +118,6 @@ def read_results(path: Path, responses: list[str], settings: DakotaSettings) -> 
     if labels != responses and (settings.labeled or shuffled):
         problem = f"has the labels {shorten(', '.join(labels), 300)!r} in place of {expected!r}"
         raise InputError("", f"{problem}; list the driver's responses, in its order, in dakota.responses")
-    return Document({name: [number] for name, number in zip(responses, numbers, strict=True)})
+    return Listing(
+        lambda: (entry._replace(name=name) for name, entry in zip(responses, numbers, strict=True))
+    )

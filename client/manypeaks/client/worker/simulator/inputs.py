@@ -59,18 +59,20 @@ class Inputs:
             raise InputError(f"templates.{name}", "is also read as a result; use two files")
         # Never brought in: an old result must not pass for a new one, nor a link be written through.
         self._fresh = {self.design_file, *self.decks, *settings.result_files}
+        self._log_patterns = settings.log_patterns
         self.copies = self._find_sources("copy_files", settings.copy_files, study_folder)
         self.links = self._find_sources("link_files", settings.link_files, study_folder)
         for name in self.links.keys() & self.copies.keys():
             raise InputError("link_files", f"{name!r} is copied too; keep one")
-        for name in self._fresh:
+        for name in self._fresh.union(pattern.file for pattern in self._log_patterns if pattern.file):
             if (top := PurePosixPath(name).parts[0]) in self.links:
                 raise InputError("link_files", f"all runs would share {name!r}; put {top!r} under copy_files")
 
     def provides(self, name: str) -> bool:
         """Whether a path means something in the run's own folder."""
         path = PurePosixPath(name)
-        return str(path) in self._fresh or not {*path.parts[:1]}.isdisjoint({*self.copies, *self.links})
+        is_own = str(path) in self._fresh or any(pattern.file == str(path) for pattern in self._log_patterns)
+        return is_own or not {*path.parts[:1]}.isdisjoint({*self.copies, *self.links})
 
     def write(self, folder: Path, candidate: Candidate) -> None:
         for name, source in self.copies.items():
@@ -90,7 +92,7 @@ class Inputs:
 
     def _copy(self, source: Path, folder: Path, name: str) -> None:
         """Copies are writable even if their source is not, so that a run can change and remove them."""
-        if name in self._fresh or source == self._runs_folder or _is_live_storage(source):
+        if self._stays_out(name, source):
             return
         target = folder / name
         if source.is_dir():
@@ -109,16 +111,24 @@ class Inputs:
             found = [path] if os.path.exists(path) else [study_folder / name for name in sorted(names)]  # noqa: PTH110
             if not found:
                 raise InputError(key, f"nothing matches {shorten(entry)!r} in {study_folder}; check the path")
+            if found == [path] and path.is_file() and self._is_log(path.name):
+                problem = f"{shorten(entry)!r} is also searched for a success or failure pattern"
+                raise InputError(
+                    key, f"{problem}, so each run must write it anew; narrow that pattern's `file`"
+                )
             for source in (Path(os.path.normpath(source)) for source in found):
                 if sources.setdefault(source.name, source) != source:
                     raise InputError(
                         key, f"two entries are named {source.name!r}; name their folders instead"
                     )
-        return {
-            name: path
-            for name, path in sources.items()
-            if name not in self._fresh and path != self._runs_folder and not _is_live_storage(path)
-        }
+        return {name: path for name, path in sources.items() if not self._stays_out(name, path)}
+
+    def _is_log(self, name: str) -> bool:
+        return any(pattern.covers(name) for pattern in self._log_patterns)
+
+    def _stays_out(self, name: str, source: Path) -> bool:
+        is_result = name in self._fresh or (self._is_log(name) and not source.is_dir())
+        return is_result or source == self._runs_folder or _is_live_storage(source)
 
 
 def _is_live_storage(path: Path) -> bool:

@@ -32,7 +32,9 @@ def load_simulator(study_file: StudyFile, *, runs_folder: Path | None = None) ->
         settings = parse_table(SimulatorSettings, study_file.simulator_table)
         folder = study_file.path.parent
         runs = runs_folder or beside(folder, settings.runs_folder or f"{study_file.path.stem}.runs")
-        return _build(settings, study_file.definition, folder, Path(os.path.normpath(runs.absolute())))
+        return _build(
+            settings, study_file.definition, study_file.path, Path(os.path.normpath(runs.absolute()))
+        )
 
 
 def _check_stray_settings(table: object) -> None:
@@ -50,8 +52,8 @@ def _under(key: str) -> Iterator[None]:
         raise InputError(f"{key}.{error.field}" if error.field else key, error.problem) from None
 
 
-def _build(settings: SimulatorSettings, definition: StudyDefinition, folder: Path, runs: Path) -> Simulator:
-    variables = definition.variables
+def _build(settings: SimulatorSettings, definition: StudyDefinition, file: Path, runs: Path) -> Simulator:
+    variables, folder = definition.variables, file.parent
     inputs = Inputs(settings, variables, folder, runs, _design_renderer(settings, definition))
     environment = {}
     for name, text in settings.environment.items():
@@ -66,14 +68,13 @@ def _build(settings: SimulatorSettings, definition: StudyDefinition, folder: Pat
         steps = tuple(load_step(words, variables, folder, inputs, path) for words in commands)
     return Simulator(
         settings=settings,
-        study_folder=folder,
+        study_file=file,
         runs_folder=runs,
         inputs=inputs,
         steps=steps,
         stdin=_find_stdin(settings.stdin, folder, inputs) if settings.stdin else None,
         environment=environment,
         outputs=OutputReader(settings, definition),
-        required_outputs=tuple(definition.required_outputs),
     )
 
 

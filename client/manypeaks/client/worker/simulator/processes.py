@@ -7,10 +7,15 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
+
+import psutil
 
 from manypeaks.client.errors import ManypeaksError
+from manypeaks.client.formats.reader.text import encoding_of
 from manypeaks.client.worker.simulator import trees
 from manypeaks.client.worker.simulator.settings import STDERR_FILE, STDOUT_FILE
 
@@ -63,6 +68,15 @@ if sys.platform != "win32":
     os.register_at_fork(after_in_child=_guard.leave_to_parent)
 
 
+@dataclass(frozen=True)
+class Ending:
+    """How a program ended."""
+
+    status: int | None  # negative for a signal; None if its time ran out
+    leftovers: Callable[[], set[psutil.Process]]  # those of its processes that still run
+
+
+@contextlib.contextmanager
 def run_program(
     arguments: Sequence[str],
     *,
@@ -71,42 +85,60 @@ def run_program(
     stdin: Path | None,
     deadline: float,
     stop: threading.Event,
-) -> int | None:
-    """The exit status (negative for a signal), or None if `deadline` on the monotonic clock came first."""
+) -> Iterator[Ending]:
+    """Wait for a program until `deadline` on the monotonic clock. What it leaves ends with the block."""
     if stop.is_set():
         raise SimulationStopped("the simulation was stopped")
-    mark = os.urandom(12).hex()
-    leader, status = 0, None
+    mark, older = os.urandom(12).hex(), set(psutil.pids())
+    leader, went_well = 0, False
     _guard.send(f"{mark} {leader}")
     try:
-        # Files, not pipes: any amount of output costs no memory, and no orphan can hold up the reading.
-        with (
-            (stdin or Path(os.devnull)).open("rb") as source,
-            (folder / STDOUT_FILE).open("ab") as output,
-            (folder / STDERR_FILE).open("ab") as errors,
-        ):
-            process = subprocess.Popen(
-                arguments,
-                cwd=folder,
-                env={**environment, trees.MARK: mark},
-                stdin=source,
-                stdout=output,
-                stderr=errors,
-                start_new_session=True,
-            )
+        process = _start(arguments, folder, {**environment, trees.MARK: mark}, stdin)
         leader = process.pid
         _guard.send(f"{mark} {leader}")
         status = _wait(process, deadline, stop)
+        # A scheduler signals the worker and its simulator together; that is not the design's failure.
+        if status != 0 and stop.is_set():
+            raise SimulationStopped("the simulation was stopped")
+        yield Ending(status, lambda: trees.find_members({mark: leader}, older=older))
+        went_well = status == 0
     finally:
-        if status == 0:
+        if went_well:
             trees.end_group(leader)
         else:
             trees.end_trees({mark: leader})
         _guard.send(mark)
-    # A scheduler signals the worker and its simulator together; that is not the design's failure.
-    if status != 0 and stop.is_set():
-        raise SimulationStopped("the simulation was stopped")
-    return status
+
+
+def _start(
+    arguments: Sequence[str], folder: Path, environment: Mapping[str, str], stdin: Path | None
+) -> subprocess.Popen[bytes]:
+    # Files, not pipes: any amount of output costs no memory, and no orphan can hold up the reading.
+    with (
+        (stdin or Path(os.devnull)).open("rb") as source,
+        _open_log(folder / STDOUT_FILE) as output,
+        _open_log(folder / STDERR_FILE) as errors,
+    ):
+        return subprocess.Popen(
+            arguments,
+            cwd=folder,
+            env=environment,
+            stdin=source,
+            stdout=output,
+            stderr=errors,
+            start_new_session=True,
+        )
+
+
+def _open_log(path: Path) -> BinaryIO:
+    """At the start of a line, so that the last step's 12 and the next one's 5 do not become 125."""
+    file = path.open("a+b", buffering=0)
+    if size := file.seek(0, os.SEEK_END):
+        newline = "\n".encode(encoding_of(path))
+        file.seek(max(size - len(newline), 0))
+        if file.read() != newline:
+            file.write(newline)
+    return file
 
 
 def _wait(process: subprocess.Popen[bytes], deadline: float, stop: threading.Event) -> int | None:

@@ -4,6 +4,7 @@ import posixpath
 import re
 import shlex
 from collections.abc import Mapping
+from fnmatch import fnmatchcase
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 
@@ -75,9 +76,14 @@ class OutputRule(Table):
     before: Pattern | None = None
     take: Annotated[Take, KEYWORD] = "last"
     factor: Number = 1.0
+    sections: Annotated[Literal["last", "all"], KEYWORD] = "last"
+    required: Flag = False
+    count: Annotated[Whole, Field(ge=1)] | None = None
 
     @model_validator(mode="after")
     def _check_one_way(self) -> Self:
+        if "sections" in self.model_fields_set and not self.after:
+            raise InputError("after", "is missing; `sections` chooses among the matches of `after`")
         if self.pattern is None:
             if self.after or self.before:
                 raise InputError("pattern", "is missing; `after` and `before` narrow a pattern's search")
@@ -89,6 +95,33 @@ class OutputRule(Table):
             )
             raise InputError("pattern", f"has {groups} groups in brackets; {remedy}")
         return self
+
+
+class LogPattern(Table):
+    """Text by which a run shows that it has failed, or succeeded."""
+
+    pattern: Pattern
+    file: OutputPath | None = None  # may have wildcards; without it, standard error and output
+
+    def covers(self, path: str) -> bool:
+        """Whether `file` means this path of the run's folder."""
+        parts, wanted = path.split("/"), (self.file or "").split("/")
+        return path == self.file or (len(parts) == len(wanted) and all(map(fnmatchcase, parts, wanted)))
+
+
+def _as_pattern_tables(value: Any) -> Any:
+    listed = value if isinstance(value, list | tuple) else [] if value is None else [value]
+    for item in listed:
+        if isinstance(item, str):
+            _check_pattern(item)  # here, so that a fault is named by the key that the user wrote
+        elif not isinstance(item, Mapping):
+            raise InputError(
+                "", "must be a pattern, a table such as { pattern = 'FATAL', file = 'log' }, or a list"
+            )
+    return [{"pattern": item} if isinstance(item, str) else item for item in listed]
+
+
+LogPatterns = Annotated[tuple[LogPattern, ...], BeforeValidator(_as_pattern_tables)]
 
 
 class DakotaSettings(Table):
@@ -114,7 +147,8 @@ class SimulatorSettings(Table):
     environment: dict[Filled, Word] = Field(default_factory=dict)
     timeout_seconds: Annotated[Number, Field(gt=0)] | None = None
     success_codes: Annotated[tuple[Whole, ...], BeforeValidator(_one_as_list), Field(min_length=1)] = (0,)
-    failure_pattern: Pattern | None = None
+    success_pattern: LogPatterns = ()
+    failure_pattern: LogPatterns = ()
     input_file: RunPath = "input.json"
     output_file: OutputPath = "output.json"
     outputs: dict[Name, OutputRule] = Field(default_factory=dict)
@@ -172,3 +206,7 @@ class SimulatorSettings(Table):
         """The files that each run must make anew."""
         main = self.dakota.results_file if self.dakota else self.output_file
         return {main, STDOUT_FILE, STDERR_FILE, *(rule.file for rule in self.outputs.values())}
+
+    @property
+    def log_patterns(self) -> tuple[LogPattern, ...]:
+        return (*self.success_pattern, *self.failure_pattern)

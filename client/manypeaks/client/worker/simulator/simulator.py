@@ -1,7 +1,9 @@
 """One attempt at a design: a fresh folder, the command, the outputs."""
 
+import logging
 import math
 import os
+import re
 import shutil
 import signal
 import sys
@@ -13,12 +15,14 @@ from pathlib import Path
 
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import SimulationError
+from manypeaks.client.formats.reader.text import printable, read_end
 from manypeaks.client.worker.simulator import dakota
 from manypeaks.client.worker.simulator.command import Step
 from manypeaks.client.worker.simulator.inputs import Inputs
+from manypeaks.client.worker.simulator.leftovers import await_leftovers
+from manypeaks.client.worker.simulator.logs import Logs
 from manypeaks.client.worker.simulator.outputs import OutputReader, Readings
 from manypeaks.client.worker.simulator.processes import run_program
-from manypeaks.client.worker.simulator.searching import find_matches, printable, read_end
 from manypeaks.client.worker.simulator.settings import STDERR_FILE, STDOUT_FILE, SimulatorSettings
 from manypeaks.client.worker.simulator.templates import Template
 from manypeaks.core.errors import shorten
@@ -27,20 +31,26 @@ from manypeaks.core.errors import shorten
 _CAUSE_LENGTH = 1_000
 _LOG_LENGTH = 2_000
 
+logger = logging.getLogger(__name__)
+_noted: set[tuple[Path, str]] = set()
+
 
 @dataclass(frozen=True, eq=False)
 class Simulator:
     """Simulates candidates. It can be pickled, and called from many threads at once."""
 
     settings: SimulatorSettings
-    study_folder: Path
+    study_file: Path
     runs_folder: Path
     inputs: Inputs
     steps: tuple[Step, ...]
     stdin: Path | None  # absolute, or relative to the run's folder
     environment: Mapping[str, Template]
     outputs: OutputReader
-    required_outputs: tuple[str, ...]
+
+    @property
+    def study_folder(self) -> Path:
+        return self.study_file.parent
 
     def __call__(self, candidate: Candidate, stop: threading.Event | None = None) -> dict[str, float]:
         """The outputs of one run.
@@ -51,9 +61,10 @@ class Simulator:
         keep = self.settings.keep_runs == "all"
         try:
             self.write_inputs(folder, candidate)
-            self.execute(folder, candidate, stop or threading.Event())
+            concerns = self.execute(folder, candidate, stop or threading.Event())
             readings = self.outputs.read(folder)
             self.require_outputs(readings)
+            self._note_once([*concerns, *self.outputs.concerns(readings), *readings.notes], candidate)
             return readings.values
         except SimulationError as error:
             keep = self.settings.keep_runs != "none"
@@ -78,32 +89,51 @@ class Simulator:
         except (OSError, ValueError) as error:
             raise SimulationError(f"the input files could not be written: {error}") from None
 
-    def execute(self, folder: Path, candidate: Candidate, stop: threading.Event) -> None:
-        """Run the steps in turn, all within one time-out. The first one gets `stdin`."""
+    def execute(self, folder: Path, candidate: Candidate, stop: threading.Event) -> list[str]:
+        """Run the steps in turn, all within one time-out. Returns what looked wrong, but was no failure."""
         deadline = time.monotonic() + (self.settings.timeout_seconds or math.inf)
         environment = self._environment_for(folder, candidate)
-        stdin = folder / self.stdin if self.stdin else None
+        stdin = folder / self.stdin if self.stdin else None  # for the first step
+        logs = self.logs(folder)
+        concerns = []
         for step in self.steps:
             arguments = step.render(folder, candidate.values)
             try:
-                status = run_program(
+                with run_program(
                     arguments,
                     folder=folder,
                     environment=environment,
                     stdin=stdin,
                     deadline=deadline,
                     stop=stop,
-                )
+                ) as ending:
+                    self._check_status(step, ending.status)
+                    concerns += await_leftovers(step.name, ending, lambda: self._files_read(folder), stop)
             except OSError as error:
                 raise SimulationError(_explain_no_start(step, Path(arguments[0]), error)) from None
-            self._check_status(step, status)
-            self._check_logs(step, folder)
+            logs.check_for_failure(step.name)
             stdin = None
+        logs.check_for_success()
+        return concerns
+
+    def logs(self, folder: Path) -> Logs:
+        return Logs(self.settings, folder, inputs={self.inputs.design_file, *self.inputs.decks})
 
     def require_outputs(self, readings: Readings) -> None:
-        problems = [readings.problems[name] for name in self.required_outputs if name not in readings.values]
-        if problems:
+        if problems := [
+            readings.problems[name] for name in self.outputs.required if name in readings.problems
+        ]:
             raise SimulationError("; ".join(dict.fromkeys(problems)))
+
+    def _files_read(self, folder: Path) -> list[Path]:
+        return [*(folder / name for name in self.outputs.files), *self.logs(folder).named_files()]
+
+    def _note_once(self, notes: list[str], candidate: Candidate) -> None:
+        """A set-up shows the same flaw in every run, though on other lines."""
+        for note in notes:
+            if (kind := (self.runs_folder, re.sub(r"\d[\d, .]*|(?<=line)s", "", note))) not in _noted:
+                _noted.add(kind)
+                logger.warning("warning: in run %d, %s", candidate.id, note)
 
     def _environment_for(self, folder: Path, candidate: Candidate) -> dict[str, str]:
         environment = {
@@ -134,14 +164,6 @@ class Simulator:
             raise SimulationError(f"{step.name} ended with exit status {status}")
         names = {number.value: number.name for number in signal.Signals}
         raise SimulationError(f"{step.name} was killed by signal {names.get(-status, -status)}")
-
-    def _check_logs(self, step: Step, folder: Path) -> None:
-        pattern = self.settings.failure_pattern
-        for log in (folder / STDERR_FILE, folder / STDOUT_FILE):
-            if pattern and log.exists() and (match := next(find_matches(log, pattern), None)):
-                start = match.string.rfind("\n", 0, match.start()) + 1
-                line = match.string[start : start + _CAUSE_LENGTH].partition("\n")[0]
-                raise SimulationError(f"{step.name} reported: {line.strip()}")
 
 
 def explain_failure(cause: str, folder: Path, *, kept: bool) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from manypeaks.client.formats.reader.numbers import match_names
+from manypeaks.client.formats.reader.names import match_names
 from manypeaks.core.definition.variables import Value, Variable
 from manypeaks.core.errors import InputError, shorten, suggest
 

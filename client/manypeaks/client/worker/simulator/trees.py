@@ -8,7 +8,7 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Container, Mapping
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -28,37 +28,46 @@ def end_group(leader: int, *, politely: bool = False) -> None:
             os.killpg(leader, signal.SIGTERM if politely else signal.SIGKILL)
 
 
-def end_trees(leaders: Mapping[str, int]) -> None:
-    """End every process of these runs: politely, then by force. Maps each mark to its first process, or 0."""
+def find_members(
+    leaders: Mapping[str, int], known: "Collection[psutil.Process]" = (), *, older: Container[int] = ()
+) -> "set[psutil.Process]":
+    """The living processes of these runs. `leaders` maps each mark to its first process, or 0.
+
+    Those `known` stay in, since the death of a parent hides its children. Ids in `older` are not examined.
+    """
     import psutil
 
-    def belongs(process: psutil.Process) -> bool:
+    sessions, found = set(leaders.values()) - {0}, set(known)
+    for pid in (pid for pid in psutil.pids() if pid not in older):
         with contextlib.suppress(psutil.Error, OSError):
-            session = process.pid if sys.platform == "win32" else os.getsid(process.pid)
-            return session in sessions or process.environ().get(MARK) in leaders
-        return False
-
-    def is_alive(process: psutil.Process) -> bool:
+            session = pid if sys.platform == "win32" else os.getsid(pid)
+            if session in sessions or psutil.Process(pid).environ().get(MARK) in leaders:
+                found.add(psutil.Process(pid))
+    for process in list(filter(_is_alive, found)):
         with contextlib.suppress(psutil.Error):
-            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-        return False
+            found.update(process.children(recursive=True))
+    return set(filter(_is_alive, found))
 
-    def find(known: set[psutil.Process]) -> set[psutil.Process]:
-        # Those seen before stay in, since the death of a parent hides its children.
-        found = known | {process for process in psutil.process_iter() if belongs(process)}
-        for process in [process for process in found if is_alive(process)]:
-            with contextlib.suppress(psutil.Error):
-                found.update(process.children(recursive=True))
-        return {process for process in found if is_alive(process)}
 
-    sessions = set(leaders.values()) - {0}
-    members = find(set())
-    _terminate(members, groups=sessions)
+def _is_alive(process: "psutil.Process") -> bool:
+    import psutil
+
+    with contextlib.suppress(psutil.Error):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def end_trees(leaders: Mapping[str, int]) -> None:
+    """End every process of these runs: politely, then by force."""
+    import psutil
+
+    members = find_members(leaders)
+    _terminate(members, groups=set(leaders.values()) - {0})
     deadline = time.monotonic() + _GRACE_SECONDS
-    while any(map(is_alive, members)) and time.monotonic() < deadline:
+    while any(map(_is_alive, members)) and time.monotonic() < deadline:
         time.sleep(0.01)
     deadline = time.monotonic() + _KILL_SECONDS
-    while members and (members := find(members)) and time.monotonic() < deadline:
+    while members and (members := find_members(leaders, members)) and time.monotonic() < deadline:
         for process in _parents_first(members):
             with contextlib.suppress(psutil.Error):
                 process.kill()

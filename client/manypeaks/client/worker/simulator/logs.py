@@ -1,0 +1,59 @@
+"""Searches a run's logs for the text by which it shows success or failure."""
+
+import glob
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+from manypeaks.client.errors import SimulationError
+from manypeaks.client.formats.reader.patterns import find_all
+from manypeaks.client.worker.simulator.settings import STDERR_FILE, STDOUT_FILE, LogPattern, SimulatorSettings
+from manypeaks.core.errors import shorten
+
+
+@dataclass(frozen=True)
+class Logs:
+    settings: SimulatorSettings
+    folder: Path
+    inputs: Collection[str]  # files that the worker wrote, which a wildcard does not mean
+
+    def check_for_failure(self, step: str) -> None:
+        for pattern in self.settings.failure_pattern:
+            if found := self._search(pattern):
+                file, line = found
+                raise SimulationError(f"{step} reported{f' in {file}' if pattern.file else ''}: {line}")
+
+    def check_for_success(self) -> None:
+        for pattern in self.settings.success_pattern:
+            if not self._search(pattern):
+                place = pattern.file or "standard output or error"
+                cause = (
+                    f"is not in {place}" if self._files(pattern) else f"needs {place}, which was not written"
+                )
+                raise SimulationError(f"the success_pattern '{shorten(pattern.pattern)}' {cause}")
+
+    def named_files(self) -> list[Path]:
+        patterns = [pattern for pattern in self.settings.log_patterns if pattern.file]
+        return [self.folder / name for pattern in patterns for name in self._files(pattern)]
+
+    def unwritten(self) -> list[str]:
+        """The files of failure patterns that are not there, perhaps for a slip in their names."""
+        return [p.file for p in self.settings.failure_pattern if p.file and not self._files(p)]
+
+    def _files(self, pattern: LogPattern) -> list[str]:
+        if pattern.file is None:
+            names = [STDERR_FILE, STDOUT_FILE]
+        else:
+            matches = glob.glob(pattern.file, root_dir=self.folder)  # noqa: PTH207 - Path's takes ** across folders
+            names = sorted({pattern.file, *(name for name in matches if name not in self.inputs)})
+        return [name for name in names if (self.folder / name).is_file()]
+
+    def _search(self, pattern: LogPattern) -> tuple[str, str] | None:
+        """The first file with a match, and its line."""
+        for name in self._files(pattern):
+            try:
+                if found := next(find_all(self.folder / name, pattern.pattern), None):
+                    return name, found.line_text
+            except OSError as error:
+                raise SimulationError(f"{name} cannot be read ({error.strerror})") from None
+        return None
