@@ -69,7 +69,13 @@ class Worker {
       if (batch.ids().empty()) {
         std::cerr << "waiting: " << batch.detail() << "\n";
       } else {
-        call(&Stub::Tell, evaluate(batch));
+        v1::TellRequest report = evaluate(batch);
+        // With its design, a result cannot be stored under another after a backup is restored.
+        *report.mutable_variables() = batch.variables();
+        const v1::TellResponse told = call(&Stub::Tell, report);
+        for (const auto& conflict : told.conflicts()) {
+          std::cerr << "not stored: " << conflict.detail() << "\n" << report.ShortDebugString() << "\n";
+        }
       }
     }
   }

@@ -79,7 +79,10 @@ async function work(address, name) {
     if (batch.ids.length === 0) {
       console.error(`waiting: ${batch.detail}`);
     } else {
-      await send("Tell", await evaluate(stub, study, batch));
+      // With its design, a result cannot be stored under another after a backup is restored.
+      const report = { variables: batch.variables, ...(await evaluate(stub, study, batch)) };
+      const { conflicts } = await send("Tell", report);
+      for (const { detail } of conflicts) console.error(`not stored: ${detail}\n${JSON.stringify(report)}`);
     }
   }
 }

@@ -37,9 +37,15 @@ while true; do
     printf '%s' "$batch" | jq -r '.candidates[0].values | to_entries[] | "\(.key) \(.value)"' > "$folder/design.txt"
     keep_lease > /dev/null 2>&1 &
     if (cd "$folder" && simulate && outputs_as_json > outputs.json) 2> "$folder/errors.txt"; then
-        manypeaks tell "$study" "$folder/outputs.json" --id "$id"
+        outcome=$(jq '{outputs: .}' "$folder/outputs.json")
     else
-        manypeaks tell "$study" --id "$id" --error "$(tail -c 2000 "$folder/errors.txt")"
+        outcome=$(tail -c 2000 "$folder/errors.txt" | jq -Rs '{error: rtrimstr("\n")}')
     fi
-    rm -r "$folder"  # not reached if `tell` fails, so the result is kept
+    # The report repeats the design, so that it cannot be stored under another after a backup is restored.
+    printf '%s' "$batch" | jq --argjson outcome "$outcome" '.candidates[0] + $outcome' > "$folder/report.json"
+    if manypeaks tell "$study" "$folder/report.json"; then
+        rm -r "$folder"
+    else
+        mv "$folder" "$folder.kept" && echo "the report is kept in $folder.kept" >&2
+    fi
 done

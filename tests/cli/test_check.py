@@ -37,7 +37,8 @@ def test_it_shows_what_was_written_and_read(study, capsys):
     check(study, ["steel=DP600"])
     shown = capsys.readouterr().out
     assert "Wrote deck\n     2| width   2.0 DP600\n" in shown
-    assert "mass = 2.0  (minimize; from standard output)" in shown
+    assert "mass = 2.0  (minimize; from standard output)\n     2| width   2.0 DP600\n" in shown
+    assert "The simulator works" in shown
     assert "stress = 5.0  (max 1: violated; from standard output)" in shown
     assert "with surrogate" in shown and "In no template" not in shown
     (folder,) = (study.parent / "beam.runs").iterdir()
@@ -68,3 +69,48 @@ def test_bad_input_is_refused_before_the_run(study, extra, setting, message):
     with pytest.raises(InvalidInputError, match=re.escape(message)):
         check(study, [setting])
     assert not (study.parent / "beam.runs").exists()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "warning"),
+    [
+        ("stress = {}", "stress = {}\ncost = {}", "'cost' is not stored, since standard output has no value"),
+        (
+            "mass = {",
+            "mass = { after = '^[tw]', before = 'zz', pattern = 'idth *(\\S+)' }\n#",
+            "matched 2 times",
+        ),
+        ('["cat", "deck"]', '["sh", "-c", "cat deck; sleep 60 &"]', "still running (sleep)"),
+        ('"deck"]', '"deck", "extra.inp"]', "extra.inp line 2 still holds {{ Width:8 }}"),
+        ("[simulator]", '[simulator]\nstdin = "extra.inp"', "extra.inp line 2 still holds"),
+        ("[simulator]", '[simulator]\ncopy_files = ["*"]', "extra.inp line 2 still holds"),
+        (
+            "[simulator]",
+            "[simulator]\nfailure_pattern = { pattern = 'x', file = 'lg.*' }",
+            "lg.*, which was not",
+        ),
+    ],
+)
+def test_it_does_not_say_that_a_doubtful_set_up_works(study, capsys, old, new, warning):
+    (study.parent / "extra.inp").write_text("{{not a variable}}\n{{ Width:8 }}\n")
+    study.write_text(STUDY.replace(old, new))
+    check(study, [])
+    shown = capsys.readouterr().out
+    assert warning in shown and "with 1 warning" in shown and "works" not in shown
+
+
+def test_what_the_study_file_states_is_no_cause_for_a_warning(study, capsys):
+    stated = (
+        "cost = { required = false }\nend = { after = '^[tw]', pattern = '= (\\S+)', sections = 'last' }\n"
+    )
+    study.write_text(STUDY.replace("[simulator]", '[simulator]\ncopy_files = ["*"] # {{width}}') + stated)
+    check(study, [])
+    assert "The simulator works" in capsys.readouterr().out
+
+
+def test_it_shows_the_line_of_a_json_value_and_of_an_extreme(study, capsys):
+    (study.parent / "deck.template").write_text('width 1\nwidth 9\nwidth 2\n{\n "a": 1,\n "stress": 5\n}')
+    study.write_text(STUDY.replace("mass = { ", "mass = { take = 'max', "))
+    check(study, [])
+    shown = capsys.readouterr().out
+    assert "3 values)\n     2| width 9\n" in shown and '     6|  "stress": 5\n' in shown

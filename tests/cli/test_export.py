@@ -205,3 +205,18 @@ def test_the_commands_create_the_study_of_a_file_and_take_pipes(manypeaks, tmp_p
     manypeaks("import", *place, "-", *options, cwd=tmp_path, input="x\tcost\n0,125\t1.500\n")
     text = manypeaks("export", *place, "--all", cwd=tmp_path).stdout
     assert [(row["x"], row["f"]) for row in rows_of(text)] == [("0.125", "1500.0")]
+
+
+def test_an_import_that_disagrees_with_itself_or_the_study_names_the_lines(client, address, tmp_path, capsys):
+    study = create(client, PLAIN)
+    (tmp_path / "runs.csv").write_text("x,f\n0.9,10\n0.9,14\n0.9,10\n0.9,12\n")
+    import_(study.name, tmp_path / "runs.csv", server=address)
+    assert "Found 2 conflicts with stored outcomes: lines 3, 5." in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("as_json", [False, True])
+def test_no_reason_can_command_a_terminal(client, address, capsys, as_json):
+    study = create(client, PLAIN)
+    study.fail(study.ask(1).ids, "\x1b[2J\x9b31m\x07mesh failed")
+    text = exported(capsys, study, address, failed=True, as_json=as_json)
+    assert "mesh failed" in text and text.replace("\n", "").isprintable()

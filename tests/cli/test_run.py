@@ -2,7 +2,9 @@
 
 import json
 import signal
+import sqlite3
 import sys
+from contextlib import closing
 
 import psutil
 import pytest
@@ -145,6 +147,59 @@ def test_a_result_outlives_both_the_server_and_its_worker(project, start, manype
             assert 1 in client.get_study(project.name).evaluations().ids
     assert len(project.processes_of(1)) == 1
     assert not list(project.folder.glob("study.runs/unsent-*"))
+
+
+def test_after_a_restored_backup_a_late_result_is_set_aside_and_the_worker_goes_on(
+    project, start, manypeaks, tmp_path
+):
+    project.define(pause_after_failures=0)
+    project.hold_from(4)
+    storage, backup = tmp_path / "server.db", tmp_path / "backup.db"
+    with Server(storage) as server, connect(server.address) as client:
+        study = client.create_study(project.file)
+        with closing(sqlite3.connect(storage)) as database:
+            database.execute("VACUUM INTO ?", [str(backup)])
+        worker = start("work", project.file, "--server", server.address)
+        wait_until(lambda: project.processes_of(4))
+        server.kill()
+        for file in tmp_path.glob("server.db*"):
+            file.unlink()
+        backup.rename(storage)
+        # The id that the worker holds now goes to another design.
+        with open_storage(storage, own=True) as offline:
+            offline.get_study(project.name).import_evaluations({"a": [0.1, 0.2, 0.3, 0.4], "b": [1] * 4})
+        server.start()
+        project.open_gate()
+        assert worker.wait(120) == 0
+        (refused,) = project.folder.glob("study.runs/refused-*.json")
+        assert (
+            "Imported 1 evaluation"
+            in manypeaks("import", project.file, refused, "--server", server.address).stdout
+        )
+        runs = study.evaluations()
+    assert len(runs) == 12 and runs.values["a"][runs.ids == 4] == 0.4
+    assert runs.outputs["f"].tolist() == runs.values["a"].tolist()
+
+
+def test_a_kept_result_that_is_refused_stops_no_worker(project, manypeaks, client, address):
+    project.define()
+    study = client.create_study(project.file)
+    (project.folder / "study.runs").mkdir()
+    unsent = project.folder / f"study.runs/unsent-{study.uid}-1.json"
+    unsent.write_text(json.dumps([{"id": 900, "outputs": {"f": 77.5, "g": 1}, "reason": "", "seconds": 1}]))
+    assert "no candidate 900" in manypeaks("work", project.file, "--server", address).stderr
+    (refused,) = unsent.parent.glob("refused-*.json")
+    assert "77.5" in refused.read_text() and not unsent.exists()
+    assert study.status().state == "finished"
+
+
+def test_an_output_that_never_changes_is_pointed_out_early_and_at_the_end(project, manypeaks):
+    project.define()
+    (project.folder / "model.py").write_text(MODEL.replace('values["a"]', "0.163"))
+    done = manypeaks("run", project.file)
+    for text in (done.stderr, done.stdout, manypeaks("status", project.file).stdout):
+        assert text.count("Warning: The output 'f' has been the same for every design: 0.163") == 1
+        assert "'g' has been" not in text
 
 
 def test_a_dask_cluster_that_loses_a_worker(project, start):

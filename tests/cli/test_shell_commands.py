@@ -47,6 +47,7 @@ def test_a_study_from_creation_to_deletion(call, tmp_path):
     ("text", "message"),
     [
         ("f = 1", "standard input is not JSON"),
+        ('{"id": 1, "outputs": {"f": 1, "g": 1}, "error": "slow"}', "row 0: has both outputs and an error"),
         ('[{"id": 1, "outputs": {"f": 1, "g": 1}}, {"outputs": {}}]', "row 1: is"),
         ('{"id": 1, "outputs": {"f": 1, "g": "2,5"}}', "row 0: outputs.g: is missing or not a number"),
     ],
@@ -90,3 +91,22 @@ def test_a_narrow_locale_or_a_full_disk_gives_no_traceback(client, manypeaks, ad
         with Path("/dev/full").open("w") as full:
             error = start_command("export", name, "--server", address, stdout=full).communicate()[1]
         assert error.startswith("error: the output cannot be written")
+
+
+def test_tell_takes_unset_fields_and_reports_conflicts(client, manypeaks, address):
+    study = client.create_study(make_definition())
+    first, second = study.ask(2)
+
+    def tell(row):
+        done = manypeaks("tell", study.name, "--server", address, input=json.dumps(row), check=False)
+        return done.returncode, json.loads(done.stdout), done.stderr
+
+    row = {"id": 1, "values": first.values, "outputs": {"f": 1, "g": 2}, "error": None}
+    assert tell(row) == (0, {"completed": 1, "failed": 0, "repeated": 0}, "")
+    status, counts, shown = tell({**row, "outputs": {"f": 7.5, "g": 2}})
+    assert (status, list(counts["conflicts"])) == (0, ["1"])
+    assert "conflict: design 1 has f = 1.0, not 7.5" in shown
+    status, counts, shown = tell({**row, "id": 2, "values": {**second.values, "a": 0.25}})
+    assert (status, counts["completed"]) == (1, 0)
+    assert "not 0.25" in shown and "`manypeaks import`" in shown
+    assert study.evaluations().outputs["f"].tolist() == [1]

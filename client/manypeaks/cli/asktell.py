@@ -11,6 +11,7 @@ from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, op
 from manypeaks.client.errors import InvalidInputError, as_invalid_input
 from manypeaks.client.formats.reader.text import decode_text, read_bytes
 from manypeaks.client.study import Study
+from manypeaks.client.views.digest import counted
 from manypeaks.client.wire.arguments import is_whole
 from manypeaks.core.definition.fields import is_number
 from manypeaks.core.errors import InputError, shorten
@@ -76,10 +77,9 @@ def _read_json(file: Path) -> Any:
         raise InvalidInputError(f"{name} is not JSON ({error}); give {_FORMS}") from None
 
 
-def _send(study: Study, rows: list[Any]) -> None:
-    for number, row in enumerate(rows):
-        _check_row(study, row, f"row {number}")
-    results = [row for row in rows if "outputs" in row]
+def _send(study: Study, given: list[Any]) -> None:
+    rows = [_checked_row(study, row, f"row {number}") for number, row in enumerate(given)]
+    results, failed = [row for row in rows if "outputs" in row], [row for row in rows if "error" in row]
     names = dict.fromkeys(
         name for row in results for name, value in row["outputs"].items() if _is_cell(value)
     )
@@ -88,22 +88,39 @@ def _send(study: Study, rows: list[Any]) -> None:
         for name in names
         if name not in study.definition.variables
     }
-    failures = {int(row["id"]): str(row["error"]) for row in rows if "error" in row}
-    print(json.dumps(vars(study.tell([row["id"] for row in results], columns, failures=failures))))
+    failures = {int(row["id"]): row for row in failed}
+    values = {
+        name: [row.get("values", {}).get(name) for row in (*results, *failures.values())]
+        for name in study.definition.variables
+    }
+    reasons = {number: str(row["error"]) for number, row in failures.items()}
+    told = study.tell([row["id"] for row in results], columns, failures=reasons, values=values)
+    print(json.dumps({key: value for key, value in vars(told).items() if value != {}}))
+    # A repeat has its answer stored already, but these have not.
+    if strays := len(results) + len(failures) - told.completed - told.failed - told.repeated:
+        problem = f"{counted(strays, 'row')} not stored, since `values` is not the design of that id"
+        raise InvalidInputError(f"{problem}; `manypeaks import` stores a result under its own design")
 
 
-def _check_row(study: Study, row: Any, place: str) -> None:
-    if not isinstance(row, dict) or not is_whole(row.get("id")) or ("outputs" in row) == ("error" in row):
-        raise InputError(place, f"is {shorten(json.dumps(row))}; give {_FORMS}")
-    if "outputs" not in row:
-        return
-    if not isinstance(row["outputs"], dict):
+def _checked_row(study: Study, given: Any, place: str) -> dict[str, Any]:
+    """Many languages write a field that is not set as null, or as empty text."""
+    row = dict(given) if isinstance(given, dict) else {}
+    for key, other in (("error", "outputs"), ("outputs", "error"), ("values", "id")):
+        if row.get(key) in (None, "", {}, []) and other in row:
+            row.pop(key, None)
+    if not is_whole(row.get("id")) or ("outputs" in row) == ("error" in row):
+        problem = "has both outputs and an error" if "outputs" in row and "error" in row else ""
+        raise InputError(place, f"{problem or f'is {shorten(json.dumps(given))}'}; give {_FORMS}")
+    if not isinstance(row.get("values", {}), dict):
+        raise InputError(f"{place}: values", 'must be the design as `ask` gave it, such as {"width": 1.5}')
+    if not isinstance(row.get("outputs", {}), dict):
         raise InputError(f"{place}: outputs", 'must be names and numbers, such as {"mass": 1.5}')
-    for name in study.definition.required_outputs:
+    for name in study.definition.required_outputs if "outputs" in row else ():
         if not _is_cell(row["outputs"].get(name, "")):
             raise InputError(
                 f"{place}: outputs.{name}", "is missing or not a number; give one, or report an error"
             )
+    return row
 
 
 def _is_cell(value: object) -> bool:

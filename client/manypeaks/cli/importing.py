@@ -106,6 +106,9 @@ def _describe(summary: ImportSummary, runs: EarlierRuns) -> str:
         lines.append(f"Queued {counted(summary.queued, 'design')} without outputs, to be simulated first.")
     if summary.duplicates:
         lines.append(f"Skipped {counted(summary.duplicates, 'duplicate')} of designs that the study has.")
+    if summary.conflicts:
+        places = name_lines([runs.lines[row] for row in sorted(summary.conflicts)])
+        lines.append(f"Found {counted(len(summary.conflicts), 'conflict')} with stored outcomes: {places}.")
     if summary.outside:
         places = name_lines([runs.lines[row] for row in summary.outside])
         lines.append(f"Skipped {counted(len(summary.outside), 'row')} outside the bounds or lists: {places}.")

@@ -23,7 +23,7 @@ from manypeaks.client.formats.study_file import load_study_file
 from manypeaks.client.status import Status
 from manypeaks.client.study import Study
 from manypeaks.client.views.terminal.progress import showing_progress
-from manypeaks.client.views.terminal.summary import describe_method, print_result
+from manypeaks.client.views.terminal.summary import describe_method, print_result, print_warnings
 from manypeaks.client.worker.crews import dask_crew, local_crew
 from manypeaks.client.worker.loop import Crew, Worker
 from manypeaks.client.worker.simulator import Simulator, load_simulator
@@ -97,6 +97,7 @@ def run(
         console = Console()
         console.print(_closing(status), markup=False, highlight=False, emoji=False)
         print_result(console, study.result(), status.definition)
+        print_warnings(console, status)
 
 
 def work(

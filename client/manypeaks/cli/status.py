@@ -17,7 +17,7 @@ from manypeaks.client import Study
 from manypeaks.client.designs import Result
 from manypeaks.client.status import Status
 from manypeaks.client.views import digest
-from manypeaks.client.views.terminal.summary import print_result
+from manypeaks.client.views.terminal.summary import print_result, print_warnings
 from manypeaks.client.views.terminal.tables import plain
 
 _ENDED = ("finished", "exhausted")
@@ -50,6 +50,7 @@ def status(
     console.print(_progress(now))
     console.print()
     print_result(console, result, now.definition)
+    print_warnings(console, now)
 
 
 def _changes(study: Study) -> Iterator[tuple[Status, Result]]:
@@ -77,11 +78,15 @@ def _follow(console: Console, readings: Iterator[tuple[Status, Result]]) -> tupl
         with Live(console=console, transient=True, auto_refresh=False) as live:
             for now, result in readings:
                 best = _field_table({"best": _best_in_words(now, result)})
-                live.update(Group(_progress(now), best), refresh=True)
+                live.update(
+                    Group(_progress(now), best, *(plain(text, "yellow") for text in now.warnings)),
+                    refresh=True,
+                )
         return now, result
     logged = ""
     for now, result in readings:
         line = f"{digest.describe_state(now)}: {_spent(now)}; {_runs(now)}. {_best_in_words(now, result)}"
+        line = " Warning: ".join([line, *now.warnings])
         if line != logged:
             console.print(plain(line), soft_wrap=True)
             logged = line

@@ -1,7 +1,7 @@
 """Tables of designs, as the client returns them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -115,6 +115,8 @@ class ImportSummary:
     queued: int = 0  # had no outputs, and will be simulated first
     duplicates: int = 0  # the study has these designs already
     outside: tuple[int, ...] = ()  # rows, from 0, with a value that its variable cannot take
+    # Row to cause, for the duplicates whose outputs differ from the stored ones.
+    conflicts: Mapping[int, str] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)
@@ -124,3 +126,5 @@ class TellSummary:
     completed: int
     failed: int
     repeated: int  # changed nothing, because the first report on a candidate stands
+    # Id to cause, for rows that were not stored: repeats with another outcome, and rows of another design.
+    conflicts: Mapping[int, str] = field(default_factory=dict, compare=False)

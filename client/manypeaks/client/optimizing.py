@@ -1,5 +1,6 @@
 """`optimize`: a whole study in one call."""
 
+import logging
 import os
 import shutil
 import tempfile
@@ -53,7 +54,9 @@ def optimize(
             executor = stack.enter_context(ThreadPoolExecutor(slots) if slots > 1 else _CallingThread())
         crew = Crew(PythonModel(simulate, checked.required_outputs), executor, lambda: slots)
         Worker(study, crew, retry_seconds=RESTART_SECONDS).run()
-        raise_if_all_failed(study.status())
+        raise_if_all_failed(status := study.status())
+        for warning in status.warnings:
+            logging.getLogger(__name__).warning("warning: %s", warning)
         return study.result()
 
 

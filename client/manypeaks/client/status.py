@@ -26,6 +26,7 @@ class Status:
     rate: float  # simulations a second, lately; 0 when unknown
     created: datetime
     updated: datetime
+    warnings: tuple[str, ...] = ()  # signs that the results may mislead
 
     @property
     def name(self) -> str:
@@ -56,4 +57,10 @@ class Status:
             "spent": self.spent,
             "seconds_left": self.seconds_left,
         }
-        return {**totals, **fields, **times, "definition": self.definition.to_dict()}
+        return {
+            **totals,
+            **fields,
+            **times,
+            "warnings": list(self.warnings),
+            "definition": self.definition.to_dict(),
+        }

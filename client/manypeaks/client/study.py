@@ -1,8 +1,9 @@
 """A handle on one study of a server."""
 
+import logging
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,18 @@ from manypeaks.client.designs import Batch, Evaluations, Failures, ImportSummary
 from manypeaks.client.errors import InvalidInputError, StudyPausedError, as_invalid_input
 from manypeaks.client.status import Status
 from manypeaks.client.wire import replies
-from manypeaks.client.wire.arguments import Ids, is_whole, to_columns, to_ids, to_numbers, to_reasons, to_text
+from manypeaks.client.wire.arguments import (
+    Ids,
+    is_whole,
+    to_columns,
+    to_designs,
+    to_ids,
+    to_numbers,
+    to_reasons,
+    to_text,
+    to_variable_columns,
+)
+from manypeaks.client.wire.holdings import Holdings
 from manypeaks.client.wire.import_requests import import_requests
 from manypeaks.client.wire.renewal import Renewer
 from manypeaks.client.wire.transport import ResultChangedError, Transport
@@ -21,6 +33,8 @@ from manypeaks.core.definition.fields import is_number
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.definitions import definition_from_message, to_duration, to_seconds, update_request
 
+logger = logging.getLogger(__name__)
+
 _LONG_POLL_SECONDS = 5.0
 
 
@@ -29,14 +43,20 @@ def new_request_id() -> str:
     return f"{time.time_ns():x}{os.urandom(8).hex()}"
 
 
+def _log_conflicts(conflicts: Sequence[pb.Conflict]) -> None:
+    """Few callers look at what a call returns."""
+    if conflicts:
+        more = f" (and {len(conflicts) - 1} more)" if conflicts[1:] else ""
+        logger.warning("conflict: %s%s", conflicts[0].detail, more)
+
+
 class Study:
     """Get one from `Client.create_study` or `Client.get_study`. Threads may share it."""
 
     def __init__(self, transport: Transport, study: pb.Study) -> None:
         self._transport = transport
         self._definition = study.definition
-        # The attempt under which this handle holds each candidate, so that it cannot end another's.
-        self._attempts: dict[int, int] = {}
+        self._holdings = Holdings()
         self.name: str = study.name
         self.uid: str = study.uid  # tells it from a deleted study of the same name
 
@@ -72,9 +92,7 @@ class Study:
             wait=to_duration(min(wait, limits.MAX_WAIT_SECONDS)) if wait else None,
         )
         reply = self._transport.call("Ask", request)
-        if len(self._attempts) > limits.MAX_IN_FLIGHT:
-            self._attempts.clear()  # most were told long ago
-        self._attempts.update(zip(reply.ids[:], reply.attempts[:], strict=True))
+        self._holdings.add(reply)
         return replies.to_batch(reply)
 
     def batches(self, size: int | None = None) -> Iterator[Batch]:
@@ -110,19 +128,30 @@ class Study:
         *,
         failures: Mapping[int, str] | None = None,
         request_id: str | None = None,
+        values: Mapping[str, Any] | None = None,
     ) -> TellSummary:
         """Report results: for each output, a value per id. A NaN objective or constraint is a failed run.
 
-        `failures` gives the reasons of other candidates, whose runs gave no outputs.
+        `failures` gives the reasons of other candidates, whose runs gave no outputs. `values` has the designs
+        that were simulated, for `ids` and then for `failures`; by default, those that this handle was given.
         """
         request_id = to_text(request_id or new_request_id())
         request = pb.TellRequest(study=self.name, study_uid=self.uid, request_id=request_id, ids=to_ids(ids))
         for name, column in to_columns(outputs, "outputs").items():
             request.outputs.add(name=name, numbers=to_numbers(column, f"outputs.{name}").tolist())
         for number, reason in to_reasons(failures).items() if failures is not None else ():
-            request.failures.add(id=number, reason=reason, attempt=self._attempts.get(number, 0))
+            request.failures.add(id=number, reason=reason, attempt=self._holdings.attempt(number))
+        told = [*request.ids[:], *(run.id for run in request.failures)]
+        request.variables.extend(
+            self._holdings.designs(told)
+            if values is None
+            else to_variable_columns(to_designs(self.definition.variables, values), slice(None))
+        )
         reply = self._transport.call("Tell", request)
-        return TellSummary(reply.completed_count, reply.failed_count, reply.repeated_count)
+        self._holdings.drop(told)
+        _log_conflicts(reply.conflicts)
+        conflicts = {conflict.id: conflict.detail for conflict in reply.conflicts}
+        return TellSummary(reply.completed_count, reply.failed_count, reply.repeated_count, conflicts)
 
     def fail(self, ids: Ids, reason: str = "") -> TellSummary:
         """Report runs that gave no result."""
@@ -141,7 +170,7 @@ class Study:
         """Give candidates back unsimulated; without ids, every worker's. Returns how many."""
         request = pb.ReleaseLeasesRequest(study=self.name, study_uid=self.uid, all=ids is None)
         request.ids.extend(to_ids(() if ids is None else ids))
-        request.attempts.extend(self._attempts.get(number, 0) for number in request.ids)
+        request.attempts.extend(map(self._holdings.attempt, request.ids))
         return int(self._transport.call("ReleaseLeases", request).released_count)
 
     def result(self) -> Result:
@@ -181,11 +210,13 @@ class Study:
                     self.definition, self.uid, values, {} if outputs is None else outputs
                 )
             ]
+        _log_conflicts([conflict for _, reply in calls for conflict in reply.conflicts])
         return ImportSummary(
             imported=sum(reply.imported_count for _, reply in calls),
             queued=sum(reply.queued_count for _, reply in calls),
             duplicates=sum(reply.duplicate_count for _, reply in calls),
-            outside=tuple(sorted(rows[row] for rows, reply in calls for row in reply.outside_rows)),
+            outside=tuple(sorted(int(rows[row]) for rows, reply in calls for row in reply.outside_rows)),
+            conflicts={int(rows[c.row]): c.detail for rows, reply in calls for c in reply.conflicts},
         )
 
     def status(self) -> Status:

@@ -37,31 +37,47 @@ class DesignColumns:
 
     def read(self, columns: Iterable[pb.VariableColumn]) -> Floats:
         """The designs, with -1 for an unknown label, or `InputError`. Fixed variables may be absent."""
+        given = self._by_name(columns)
+        rows = max((len(column.numbers) + len(column.labels) for column in given.values()), default=0)
+        return np.column_stack([self._read_whole(name, given.get(name), rows) for name in self._variables])
+
+    def read_stated(self, columns: Iterable[pb.VariableColumn], rows: int) -> Floats:
+        """As much of the designs as is given, and NaN for the rest."""
+        designs, given = np.full((len(self._variables), rows), np.nan), self._by_name(columns)
+        for position, name in enumerate(self._variables):
+            if name in given:
+                designs[position] = self._cells(given[name], rows, no_label=np.nan)
+        return designs.T
+
+    def _by_name(self, columns: Iterable[pb.VariableColumn]) -> dict[str, pb.VariableColumn]:
         given = by_name(columns, "variables")
         for name in given:
             if name not in self._variables:
                 problem = f"is not a variable of the study; {suggest(name, self._variables)}"
                 raise InputError(f"variables.{shorten(name)}", problem)
-        rows = max((len(column.numbers) + len(column.labels) for column in given.values()), default=0)
-        return np.column_stack([self._read_one(name, given.get(name), rows) for name in self._variables])
+        return given
 
-    def _read_one(self, name: str, column: pb.VariableColumn | None, rows: int) -> Floats:
+    def _read_whole(self, name: str, column: pb.VariableColumn | None, rows: int) -> Floats:
         variable, field = self._variables[name], f"variables.{name}"
         if column is None:
             options = set(variable.values or (variable.min, variable.max))
             if len(options) > 1:
                 raise InputError(field, "is missing; give a column for every variable that is not fixed")
             return np.full(rows, 0.0 if variable.labels else options.pop(), np.float64)
-        if column.numbers if variable.labels else column.labels:
-            kinds = "labels, not numbers" if variable.labels else "numbers, not labels"
-            raise InputError(field, f"takes {kinds}")
-        positions = {label: position for position, label in enumerate(variable.labels)}
-        values = [positions.get(label, -1) for label in column.labels] or column.numbers[:]
-        _check_length(field, len(values), rows)
-        numbers = np.array(values, np.float64)
+        numbers = self._cells(column, rows, no_label=-1)
         if len(blank := np.flatnonzero(~np.isfinite(numbers))):
             raise InputError(f"{field}[{blank[0]}]", f"is {numbers[blank[0]]}; give row {blank[0]} a number")
         return numbers
+
+    def _cells(self, column: pb.VariableColumn, rows: int, no_label: float) -> Floats:
+        labels, field = self._variables[column.name].labels, f"variables.{column.name}"
+        if column.numbers if labels else column.labels:
+            raise InputError(field, "takes labels, not numbers" if labels else "takes numbers, not labels")
+        _check_length(field, len(column.labels or column.numbers), rows)
+        if not labels:
+            return np.array(column.numbers, np.float64)
+        positions = {"": no_label} | {label: position for position, label in enumerate(labels)}
+        return np.array([positions.get(label, -1) for label in column.labels], np.float64)
 
 
 def read_values(columns: Iterable[pb.VariableColumn]) -> dict[str, NDArray[Any]]:

@@ -8,7 +8,7 @@ A worker is this loop:
   1. Ask, with count = 1, a new request_id and a wait of some seconds. Stop if the reply says
      `finished`. If it is empty, ask again.
   2. Simulate each candidate. Call RenewLeases about three times per lease_duration meanwhile.
-  3. Tell the outputs, or the reason why the run failed.
+  3. Tell the outputs, or the reason why the run failed, with the `variables` that Ask gave.
 
 Every change is on disk before its reply is sent. After UNAVAILABLE or DEADLINE_EXCEEDED, wait a
 little and send the same request again: a repeat does no harm.
@@ -173,6 +173,28 @@ SHORTFALL_EXHAUSTED: Shortfall.ValueType  # 4
 SHORTFALL_REPLY_FULL: Shortfall.ValueType  # 5
 """More would not fit in one message. Ask again."""
 global___Shortfall = Shortfall
+
+class _ConflictKind:
+    ValueType = typing.NewType("ValueType", builtins.int)
+    V: typing_extensions.TypeAlias = ValueType
+
+class _ConflictKindEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTypeWrapper[_ConflictKind.ValueType], builtins.type):
+    DESCRIPTOR: google.protobuf.descriptor.EnumDescriptor
+    CONFLICT_KIND_UNSPECIFIED: _ConflictKind.ValueType  # 0
+    CONFLICT_KIND_OTHER_DESIGN: _ConflictKind.ValueType  # 1
+    """The id is unknown or belongs to another design. ImportEvaluations can store the row's result."""
+    CONFLICT_KIND_OTHER_OUTCOME: _ConflictKind.ValueType  # 2
+    """The design has other outputs already, or one of the two reports is a failure."""
+
+class ConflictKind(_ConflictKind, metaclass=_ConflictKindEnumTypeWrapper):
+    """How a row disagrees."""
+
+CONFLICT_KIND_UNSPECIFIED: ConflictKind.ValueType  # 0
+CONFLICT_KIND_OTHER_DESIGN: ConflictKind.ValueType  # 1
+"""The id is unknown or belongs to another design. ImportEvaluations can store the row's result."""
+CONFLICT_KIND_OTHER_OUTCOME: ConflictKind.ValueType  # 2
+"""The design has other outputs already, or one of the two reports is a failure."""
+global___ConflictKind = ConflictKind
 
 @typing.final
 class StudyDefinition(google.protobuf.message.Message):
@@ -487,6 +509,7 @@ class Study(google.protobuf.message.Message):
     SIMULATIONS_PER_SECOND_FIELD_NUMBER: builtins.int
     CREATE_TIME_FIELD_NUMBER: builtins.int
     UPDATE_TIME_FIELD_NUMBER: builtins.int
+    WARNINGS_FIELD_NUMBER: builtins.int
     name: builtins.str
     uid: builtins.str
     """Tells this study from an earlier, deleted one of the same name."""
@@ -514,6 +537,10 @@ class Study(google.protobuf.message.Message):
     def create_time(self) -> google.protobuf.timestamp_pb2.Timestamp: ...
     @property
     def update_time(self) -> google.protobuf.timestamp_pb2.Timestamp: ...
+    @property
+    def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """Signs that the results may mislead, each in a sentence or two for people."""
+
     def __init__(
         self,
         *,
@@ -532,9 +559,10 @@ class Study(google.protobuf.message.Message):
         simulations_per_second: builtins.float = ...,
         create_time: google.protobuf.timestamp_pb2.Timestamp | None = ...,
         update_time: google.protobuf.timestamp_pb2.Timestamp | None = ...,
+        warnings: collections.abc.Iterable[builtins.str] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["create_time", b"create_time", "definition", b"definition", "update_time", b"update_time"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["algorithm_chosen_by_server", b"algorithm_chosen_by_server", "completed_count", b"completed_count", "create_time", b"create_time", "definition", b"definition", "failed_count", b"failed_count", "imported_count", b"imported_count", "in_flight_count", b"in_flight_count", "last_error", b"last_error", "name", b"name", "paused_by_failures", b"paused_by_failures", "pending_count", b"pending_count", "simulations_per_second", b"simulations_per_second", "state", b"state", "uid", b"uid", "update_time", b"update_time"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["algorithm_chosen_by_server", b"algorithm_chosen_by_server", "completed_count", b"completed_count", "create_time", b"create_time", "definition", b"definition", "failed_count", b"failed_count", "imported_count", b"imported_count", "in_flight_count", b"in_flight_count", "last_error", b"last_error", "name", b"name", "paused_by_failures", b"paused_by_failures", "pending_count", b"pending_count", "simulations_per_second", b"simulations_per_second", "state", b"state", "uid", b"uid", "update_time", b"update_time", "warnings", b"warnings"]) -> None: ...
 
 global___Study = Study
 
@@ -1000,6 +1028,7 @@ class TellRequest(google.protobuf.message.Message):
     FAILURES_FIELD_NUMBER: builtins.int
     REQUEST_ID_FIELD_NUMBER: builtins.int
     STUDY_UID_FIELD_NUMBER: builtins.int
+    VARIABLES_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     request_id: builtins.str
@@ -1018,6 +1047,14 @@ class TellRequest(google.protobuf.message.Message):
 
     @property
     def failures(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___FailedRun]: ...
+    @property
+    def variables(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___VariableColumn]:
+        """Optional but advised: the designs that were simulated, with a value for each of `ids` and then for
+        each of `failures`. After a backup is restored, an id may be unknown or belong to another design;
+        such a row is then a conflict, and the other rows are stored. A column may be left out, and NaN or
+        an empty label states nothing. Numbers may be rounded to 6 or more digits.
+        """
+
     def __init__(
         self,
         *,
@@ -1027,10 +1064,40 @@ class TellRequest(google.protobuf.message.Message):
         failures: collections.abc.Iterable[global___FailedRun] | None = ...,
         request_id: builtins.str = ...,
         study_uid: builtins.str = ...,
+        variables: collections.abc.Iterable[global___VariableColumn] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["failures", b"failures", "ids", b"ids", "outputs", b"outputs", "request_id", b"request_id", "study", b"study", "study_uid", b"study_uid"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["failures", b"failures", "ids", b"ids", "outputs", b"outputs", "request_id", b"request_id", "study", b"study", "study_uid", b"study_uid", "variables", b"variables"]) -> None: ...
 
 global___TellRequest = TellRequest
+
+@typing.final
+class Conflict(google.protobuf.message.Message):
+    """A row that disagrees with what the study holds, and so was not stored."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    ROW_FIELD_NUMBER: builtins.int
+    ID_FIELD_NUMBER: builtins.int
+    KIND_FIELD_NUMBER: builtins.int
+    DETAIL_FIELD_NUMBER: builtins.int
+    row: builtins.int
+    """From 0. In a Tell, the rows of `failures` follow those of `ids`."""
+    id: builtins.int
+    """The candidate or stored evaluation that it disagrees with."""
+    kind: global___ConflictKind.ValueType
+    detail: builtins.str
+    """For people."""
+    def __init__(
+        self,
+        *,
+        row: builtins.int = ...,
+        id: builtins.int = ...,
+        kind: global___ConflictKind.ValueType = ...,
+        detail: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["detail", b"detail", "id", b"id", "kind", b"kind", "row", b"row"]) -> None: ...
+
+global___Conflict = Conflict
 
 @typing.final
 class TellResponse(google.protobuf.message.Message):
@@ -1041,20 +1108,26 @@ class TellResponse(google.protobuf.message.Message):
     COMPLETED_COUNT_FIELD_NUMBER: builtins.int
     FAILED_COUNT_FIELD_NUMBER: builtins.int
     REPEATED_COUNT_FIELD_NUMBER: builtins.int
+    CONFLICTS_FIELD_NUMBER: builtins.int
     completed_count: builtins.int
     """Rows stored as results."""
     failed_count: builtins.int
     """Rows stored as failed runs, whether or not they will be retried."""
     repeated_count: builtins.int
     """Rows that changed nothing, because the first report on a candidate stands."""
+    @property
+    def conflicts(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Conflict]:
+        """Those with another outcome are part of repeated_count. Those with another design are in no count."""
+
     def __init__(
         self,
         *,
         completed_count: builtins.int = ...,
         failed_count: builtins.int = ...,
         repeated_count: builtins.int = ...,
+        conflicts: collections.abc.Iterable[global___Conflict] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["completed_count", b"completed_count", "failed_count", b"failed_count", "repeated_count", b"repeated_count"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["completed_count", b"completed_count", "conflicts", b"conflicts", "failed_count", b"failed_count", "repeated_count", b"repeated_count"]) -> None: ...
 
 global___TellResponse = TellResponse
 
@@ -1213,6 +1286,7 @@ class ImportEvaluationsResponse(google.protobuf.message.Message):
     QUEUED_COUNT_FIELD_NUMBER: builtins.int
     DUPLICATE_COUNT_FIELD_NUMBER: builtins.int
     OUTSIDE_ROWS_FIELD_NUMBER: builtins.int
+    CONFLICTS_FIELD_NUMBER: builtins.int
     imported_count: builtins.int
     """Rows stored with their outputs."""
     queued_count: builtins.int
@@ -1223,6 +1297,10 @@ class ImportEvaluationsResponse(google.protobuf.message.Message):
     def outside_rows(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """Rows, counted from 0, skipped for a value that its variable cannot take."""
 
+    @property
+    def conflicts(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Conflict]:
+        """The duplicates whose outputs differ from the stored ones, or from an earlier row's."""
+
     def __init__(
         self,
         *,
@@ -1230,8 +1308,9 @@ class ImportEvaluationsResponse(google.protobuf.message.Message):
         queued_count: builtins.int = ...,
         duplicate_count: builtins.int = ...,
         outside_rows: collections.abc.Iterable[builtins.int] | None = ...,
+        conflicts: collections.abc.Iterable[global___Conflict] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["duplicate_count", b"duplicate_count", "imported_count", b"imported_count", "outside_rows", b"outside_rows", "queued_count", b"queued_count"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["conflicts", b"conflicts", "duplicate_count", b"duplicate_count", "imported_count", b"imported_count", "outside_rows", b"outside_rows", "queued_count", b"queued_count"]) -> None: ...
 
 global___ImportEvaluationsResponse = ImportEvaluationsResponse
 

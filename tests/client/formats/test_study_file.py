@@ -76,3 +76,10 @@ def test_a_bad_file_gets_its_name_the_place_and_a_remedy(tmp_path, content, mess
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InvalidInputError, match=r"absent\.toml: cannot be read"):
         load_study_file(tmp_path / "absent.toml")
+
+
+@pytest.mark.parametrize("name", ["study.yaml", "study.yml", "study.toml"])
+def test_yaml_is_named_as_the_cause(tmp_path, name):
+    (tmp_path / name).write_text("name: s\nbudget: 20\n")
+    with pytest.raises(InvalidInputError, match=r"YAML(, which)? is not read.*TOML.*JSON"):
+        load_study_file(tmp_path / name)

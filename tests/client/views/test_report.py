@@ -205,3 +205,9 @@ def test_progress_follows_the_exact_hypervolume(large):
     for spent, share in list(zip(curve["spent"], curve["values"], strict=True))[50::50]:
         so_far = moocore.hypervolume(objectives[large.evaluations.ids < 100 + spent], ref=[1.1, 1.1])
         assert share == pytest.approx(100 * so_far / whole, abs=4)
+
+
+def test_warnings_stand_at_the_top_as_text(client, show):
+    study = imported_study(client, "flat", {"x": np.linspace(0, 1, 6)}, {MARKUP: np.ones(6)})
+    first = show(study).locator("section").first
+    assert f"The output {MARKUP!r} has been the same for every design" in first.inner_text()

@@ -35,7 +35,8 @@ def test_what_was_acknowledged_is_there_after_reopening(storage):
         study = Harness(store, definition)
         assert (study.ask(4, "request").designs == first.designs).all()
         assert (study.evaluations().outputs.tolist(), study.failures()[0].id) == ([[0.1, 0.1]], 2)
-        assert study.tell([1, 2, 3]) == telling.Told(1, 0, 2)
+        told = study.tell([1, 2, 3])
+        assert (told.completed, told.repeated, [conflict.id for conflict in told.conflicts]) == (1, 2, [1, 2])
 
 
 def test_commands_in_one_turn_see_each_other_and_a_broken_one_harms_no_other(store):

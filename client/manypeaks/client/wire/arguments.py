@@ -5,12 +5,15 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from manypeaks.client.errors import InvalidInputError
-from manypeaks.core.arrays import Floats
+from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.definition.fields import is_number
+from manypeaks.core.definition.variables import Variable
 from manypeaks.core.errors import shorten
 from manypeaks.core.limits import MAX_REASON_LENGTH
+from manypeaks.v1 import optimizer_pb2 as pb
 
 # One id, or any sequence of them.
 Ids = int | Iterable[int]
@@ -58,6 +61,26 @@ def to_numbers(column: Any, field: str) -> Floats:
     if values.ndim > 1 and values.size != len(values):
         raise InvalidInputError(f"{field}: has shape {values.shape}; give one number for each row")
     return values.reshape(-1)
+
+
+def to_designs(variables: Mapping[str, Variable], values: Mapping[str, Any]) -> dict[str, NDArray[Any]]:
+    """Each variable's column, as numbers or as label objects."""
+    return {
+        name: np.atleast_1d(np.asarray(cells, object))
+        if name in variables and variables[name].labels
+        else to_numbers(cells, f"values.{name}")
+        for name, cells in to_columns(values, "values").items()
+    }
+
+
+def to_variable_columns(designs: Mapping[str, NDArray[Any]], rows: slice | Ints) -> list[pb.VariableColumn]:
+    """Some rows of `to_designs` for a request. None is an empty cell."""
+    return [
+        pb.VariableColumn(name=name, labels=["" if cell is None else to_text(cell) for cell in column[rows]])
+        if column.dtype.hasobject
+        else pb.VariableColumn(name=name, numbers=column[rows].tolist())
+        for name, column in designs.items()
+    ]
 
 
 def to_reasons(failures: Mapping[int, str]) -> dict[int, str]:

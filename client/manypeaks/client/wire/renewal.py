@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Self
 
-from manypeaks.client.errors import ManypeaksError
+from manypeaks.client.errors import InvalidInputError, ManypeaksError
 from manypeaks.core.limits import MAX_ROWS_PER_CALL
 
 # A lease can be shortened while a run lasts, and each renewal brings the current length.
@@ -49,5 +49,19 @@ class Renewer:
             last, ids = time.monotonic(), sorted(self._held)
             # The owner's next call meets the same fault, and reports it.
             with suppress(ManypeaksError):
-                for start in range(0, len(ids), MAX_ROWS_PER_CALL):
-                    self._lease_seconds = self._renew(ids[start : start + MAX_ROWS_PER_CALL])
+                call_in_parts(self._renew_now, ids)
+
+    def _renew_now(self, ids: list[int]) -> None:
+        self._lease_seconds = self._renew(ids)
+
+
+def call_in_parts(call: Callable[[list[int]], object], ids: list[int]) -> None:
+    """Renew or release any number of ids. One that a restored server does not know holds up no other."""
+    if len(ids) <= MAX_ROWS_PER_CALL:
+        with suppress(InvalidInputError):
+            if ids:
+                call(ids)
+            return
+    if len(ids) > 1:
+        call_in_parts(call, ids[: len(ids) // 2])
+        call_in_parts(call, ids[len(ids) // 2 :])

@@ -29,6 +29,7 @@ def to_status(study: pb.Study) -> Status:
         rate=study.simulations_per_second,
         created=study.create_time.ToDatetime(UTC),
         updated=study.update_time.ToDatetime(UTC),
+        warnings=tuple(study.warnings),
     )
 
 

@@ -13,8 +13,10 @@ from pathlib import Path
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import ManypeaksError, ServerUnavailableError
 from manypeaks.client.study import Study, new_request_id
+from manypeaks.client.wire.renewal import call_in_parts
 from manypeaks.client.worker.outbox import Outbox
-from manypeaks.client.worker.runs import Outcome, Simulate, describe, run_one
+from manypeaks.client.worker.runs import Outcome, Simulate, failed, run_one
+from manypeaks.core.definition.variables import Value
 from manypeaks.core.limits import MAX_ROWS_PER_CALL
 
 logger = logging.getLogger(__name__)
@@ -46,8 +48,8 @@ class Worker:
         self._outbox = Outbox(self._study, outbox_folder)
         self._renewer = study.renewer()
         self._backlog: deque[Candidate] = deque()
-        self._running: dict[futures.Future[Outcome], int] = {}
-        self._leased: set[int] = set()  # and not yet acknowledged
+        self._running: dict[futures.Future[Outcome], Candidate] = {}
+        self._leased: dict[int, Candidate] = {}  # and not yet acknowledged
         self._request_id = new_request_id()
         self._down_since: float | None = None
         self._last_exchange = 0.0
@@ -81,10 +83,16 @@ class Worker:
         return finished
 
     def _send(self) -> None:
-        ids = self._outbox.ids
+        outcomes = list(self._outbox.outcomes)
         self._outbox.send()
-        self._leased.difference_update(ids)
+        for outcome in outcomes:
+            if self._holds(outcome.id, outcome.values):
+                del self._leased[outcome.id]
         self._renewer.hold(self._leased)
+
+    def _holds(self, number: int, values: dict[str, Value]) -> bool:
+        """After a backup is restored, one id can stand for two designs."""
+        return number in self._leased and self._leased[number].values == values
 
     def _ask(self) -> bool:
         slots, population = self._crew.slots(), self._study.definition.algorithm.population or 1
@@ -99,8 +107,9 @@ class Worker:
         if not len(batch) and not self._leased:
             self._study.raise_if_broken(batch)
         # After a long outage the server may reissue what is still running here.
-        self._backlog.extend(candidate for candidate in batch if candidate.id not in self._leased)
-        self._leased.update(batch.ids.tolist())
+        new = [candidate for candidate in batch if not self._holds(candidate.id, candidate.values)]
+        self._backlog.extend(new)
+        self._leased.update({candidate.id: candidate for candidate in new})
         self._renewer.hold(self._leased, batch.lease_seconds)
         return batch.finished
 
@@ -111,7 +120,7 @@ class Worker:
                 future = self._crew.executor.submit(run_one, self._crew.simulate, candidate)
             except RuntimeError as error:
                 raise ManypeaksError(f"the executor takes no more work: {error}") from error
-            self._running[future] = candidate.id
+            self._running[future] = candidate
 
     def _collect(self) -> None:
         for future in futures.wait(self._running, _POLL_SECONDS, futures.FIRST_COMPLETED).done:
@@ -136,7 +145,7 @@ class Worker:
                 if not isinstance(error, Exception):
                     raise
             # A run that kills its process fails too, or it would break the pool at every resume.
-            return Outcome(self._running[future], None, describe(error))
+            return failed(self._running[future], error)
 
     def _endure(self, error: ServerUnavailableError) -> None:
         if self._down_since is None:
@@ -150,7 +159,7 @@ class Worker:
 
     def _wind_down(self) -> None:
         self._crew.stop.set()
-        self._running = {future: number for future, number in self._running.items() if not future.cancel()}
+        self._running = {future: run for future, run in self._running.items() if not future.cancel()}
         while True:
             with suppress(ManypeaksError):
                 self._send()
@@ -158,7 +167,6 @@ class Worker:
                 break
             self._collect()
         self._renewer.hold(())
-        unfinished = sorted(self._leased.difference(self._outbox.ids))
+        unfinished = sorted(self._leased.keys() - {outcome.id for outcome in self._outbox.outcomes})
         with suppress(ManypeaksError):
-            for start in range(0, len(unfinished), MAX_ROWS_PER_CALL):
-                self._study.release(unfinished[start : start + MAX_ROWS_PER_CALL])
+            call_in_parts(self._study.release, unfinished)

@@ -3,11 +3,14 @@
 import json
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+from manypeaks.client.designs import TellSummary
 from manypeaks.client.errors import InvalidInputError, ManypeaksError
+from manypeaks.client.formats.exchange.bookkeeping import bookkeeping_prefix
 from manypeaks.client.study import Study, new_request_id
 from manypeaks.client.worker.runs import Outcome
 
@@ -23,7 +26,7 @@ class Outbox:
     def __init__(self, study: Study, folder: Path | None) -> None:
         self._study = study
         self._folder = folder
-        self._outcomes: dict[int, Outcome] = {}
+        self.outcomes: list[Outcome] = []
         self._request_id = new_request_id()
         self._files: set[Path] = set()
         self._is_saved = True
@@ -34,19 +37,15 @@ class Outbox:
                     self.add(Outcome(**fields))
                 self._files.add(file)
 
-    @property
-    def ids(self) -> list[int]:
-        return list(self._outcomes)
-
     def add(self, outcome: Outcome) -> None:
-        self._outcomes[outcome.id], self._is_saved = outcome, False
+        self.outcomes.append(outcome)
+        self._is_saved = False
 
     def send(self) -> None:
         try:
-            while outcomes := list(self._outcomes.values())[:_ROWS_PER_TELL]:
-                self._tell(outcomes)
-                for outcome in outcomes:
-                    del self._outcomes[outcome.id]
+            while outcomes := self._next_part():
+                self._tell_or_set_aside(outcomes)
+                self.outcomes = self.outcomes[len(outcomes) :]
                 self._request_id = new_request_id()
         except (ManypeaksError, KeyboardInterrupt):
             self._save()
@@ -55,33 +54,83 @@ class Outbox:
             with suppress(OSError):
                 self._files.pop().unlink()
 
-    def _tell(self, outcomes: list[Outcome]) -> None:
+    def _next_part(self) -> list[Outcome]:
+        """A Tell names each id once."""
+        part: dict[int, Outcome] = {}
+        for outcome in self.outcomes[:_ROWS_PER_TELL]:
+            if part.setdefault(outcome.id, outcome) is not outcome:
+                break
+        return list(part.values())
+
+    def _tell_or_set_aside(self, outcomes: list[Outcome]) -> None:
+        """A row that the server refuses must not hold up the others, nor stop every later worker."""
+        try:
+            conflicts = self._tell(outcomes).conflicts
+        except InvalidInputError as error:
+            if len(outcomes) > 1:
+                for outcome in outcomes:
+                    self._tell_or_set_aside([outcome])
+                return
+            logger.warning("the report on run %d was refused: %s", outcomes[0].id, error)
+            conflicts = {outcomes[0].id: str(error)}
+        self._set_aside([outcome for outcome in outcomes if outcome.id in conflicts], conflicts)
+
+    def _tell(self, outcomes: list[Outcome]) -> TellSummary:
         rows = {outcome.id: outcome.outputs for outcome in outcomes if outcome.outputs is not None}
         failures = {outcome.id: outcome.reason for outcome in outcomes if outcome.outputs is None}
+        in_order = sorted(outcomes, key=lambda outcome: outcome.outputs is None)
+        values = {
+            name: [row.values.get(name) for row in in_order] for name in self._study.definition.variables
+        }
 
-        def tell(names: Iterable[str]) -> None:
+        def tell(names: Iterable[str]) -> TellSummary:
             columns = {name: [row.get(name, math.nan) for row in rows.values()] for name in names}
-            self._study.tell(rows, columns, failures=failures, request_id=self._request_id)
+            return self._study.tell(
+                rows, columns, failures=failures, request_id=self._request_id, values=values
+            )
 
         try:
-            tell(dict.fromkeys(name for row in rows.values() for name in row))
+            return tell(dict.fromkeys(name for row in rows.values() for name in row))
         except InvalidInputError as error:
             # Too many extra outputs must not cost the result itself.
-            tell(self._study.definition.required_outputs)
+            summary = tell(self._study.definition.required_outputs)
             logger.warning("only the objectives and constrained outputs were stored: %s", error)
+            return summary
+
+    def _set_aside(self, outcomes: list[Outcome], reasons: Mapping[int, str]) -> None:
+        """In the form of an export, so that `manypeaks import` stores each under its own design."""
+        records = []
+        for outcome in outcomes:
+            if outcome.outputs is not None:
+                own = {**outcome.values, **outcome.outputs}
+                prefix = bookkeeping_prefix(own)
+                added = {"id": outcome.id, "feasible": None, "reason": reasons[outcome.id]}
+                records.append(own | {prefix + word: value for word, value in added.items()})
+        if not records:
+            return
+        file = self._write(f"refused-{new_request_id()}.json", records)
+        kept = (
+            f"are kept in {file}, which `manypeaks import` reads" if file else f"are: {json.dumps(records)}"
+        )
+        logger.warning("%d refused results %s", len(records), kept)
 
     def _save(self) -> None:
-        results = [vars(outcome) for outcome in self._outcomes.values() if outcome.outputs is not None]
-        if self._folder is None or self._is_saved or not results:
+        results = [vars(outcome) for outcome in self.outcomes if outcome.outputs is not None]
+        if self._is_saved or not results:
             return
-        file = self._folder / f"unsent-{self._study.uid}-{self._request_id}.json"
-        try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            file.with_suffix(".part").write_text(json.dumps(results))
-            file.with_suffix(".part").replace(file)
-        except OSError as error:
-            logger.warning("unsent results are kept in memory only: %s", error)
-        else:
+        if file := self._write(f"unsent-{self._study.uid}-{self._request_id}.json", results):
             logger.warning("%d unsent results are kept in %s", len(results), file)
             self._files.add(file)
         self._is_saved = True
+
+    def _write(self, name: str, records: list[dict[str, Any]]) -> Path | None:
+        if self._folder is None:
+            return None
+        file = self._folder / name
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            file.with_suffix(".part").write_text("[\n" + ",\n".join(map(json.dumps, records)) + "\n]\n")
+            return file.with_suffix(".part").replace(file)
+        except OSError as error:
+            logger.warning("results cannot be kept on disk: %s", error)
+            return None

@@ -3,7 +3,7 @@
 import time
 import traceback
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from manypeaks.client.designs import Candidate
@@ -22,6 +22,7 @@ class Outcome:
     outputs: dict[str, float] | None  # None if the run failed
     reason: str = ""
     seconds: float = 0.0
+    values: dict[str, Value] = field(default_factory=dict)  # the design; older workers' files lack it
 
 
 def describe(error: BaseException) -> str:
@@ -32,12 +33,17 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {shorten(str(error), 1_500)}\n{frames[-2_000:]}".rstrip()
 
 
+def failed(candidate: Candidate, error: BaseException) -> Outcome:
+    return Outcome(candidate.id, None, describe(error), values=candidate.values)
+
+
 def run_one(simulate: Simulate, candidate: Candidate) -> Outcome:
     started = time.perf_counter()
     try:
-        return Outcome(candidate.id, dict(simulate(candidate)), seconds=time.perf_counter() - started)
+        outputs = dict(simulate(candidate))
     except (Exception, SystemExit) as error:
-        return Outcome(candidate.id, None, describe(error))
+        return failed(candidate, error)
+    return Outcome(candidate.id, outputs, seconds=time.perf_counter() - started, values=candidate.values)
 
 
 @dataclass(frozen=True)

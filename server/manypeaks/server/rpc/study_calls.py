@@ -13,6 +13,7 @@ from manypeaks.server.study import lifecycle
 from manypeaks.server.study.ledger import Ledger
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.state import Study
+from manypeaks.server.study.warnings import find_warnings
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.definitions import definition_from_message, definition_to_message, settings_from_request
 
@@ -121,6 +122,7 @@ def _describe(uid: str, spec: Spec, ledger: Ledger) -> pb.Study:
         imported_count=ledger.imported,
         last_error=ledger.last_error,
         simulations_per_second=ledger.rate,
+        warnings=find_warnings(ledger),
     )
     message.create_time.FromMicroseconds(round(ledger.created * 1e6))
     message.update_time.FromMicroseconds(round(ledger.updated * 1e6))

@@ -1,10 +1,13 @@
 """The calls that hand out candidates and bring in results."""
 
+from itertools import chain
+
 from manypeaks.core import limits
 from manypeaks.core.errors import InputError
 from manypeaks.server.rpc import requests
 from manypeaks.server.studies import Studies
 from manypeaks.server.study import asking, importing, leases, telling
+from manypeaks.server.study.conflicts import Conflict
 from manypeaks.server.study.state import Study
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.columns import read_outputs
@@ -42,7 +45,8 @@ async def ask(studies: Studies, request: pb.AskRequest) -> pb.AskResponse:
 
 
 async def tell(studies: Studies, request: pb.TellRequest) -> pb.TellResponse:
-    requests.check_rows("ids", len(request.ids) + len(request.failures))
+    rows = len(request.ids) + len(request.failures)
+    requests.check_rows("ids", rows)
     requests.check_request_id(request.request_id)
     _check_output_count(len(request.outputs))
 
@@ -50,13 +54,21 @@ async def tell(studies: Studies, request: pb.TellRequest) -> pb.TellResponse:
         requests.check_uid(study, request.study_uid)
         outputs = read_outputs(request.outputs, len(request.ids))
         failures = [telling.FailedRun(run.id, run.reason, run.attempt) for run in request.failures]
-        told = telling.tell(study, request.ids[:], outputs, failures, request.request_id)
+        designs = study.spec.columns.read_stated(request.variables, rows) if request.variables else None
+        told = telling.tell(study, request.ids[:], outputs, failures, request.request_id, designs)
         return pb.TellResponse(
-            completed_count=told.completed, failed_count=told.failed, repeated_count=told.repeated
+            completed_count=told.completed,
+            failed_count=told.failed,
+            repeated_count=told.repeated,
+            conflicts=map(_to_message, told.conflicts),
         )
 
-    rows = len(request.ids) + len(request.failures)
-    return await studies.apply(request.study, operation, is_light=lambda study: study.spec.is_few(rows))
+    def is_light(study: Study) -> bool:
+        # A repeat is compared with the stored outcome, which may be far back.
+        ids = chain(request.ids[:], (run.id for run in request.failures))
+        return study.spec.is_few(rows) and all(map(study.open.__contains__, ids))
+
+    return await studies.apply(request.study, operation, is_light=is_light)
 
 
 async def renew_leases(studies: Studies, request: pb.RenewLeasesRequest) -> pb.RenewLeasesResponse:
@@ -100,9 +112,15 @@ async def import_evaluations(
             queued_count=summary.queued,
             duplicate_count=summary.duplicates,
             outside_rows=summary.outside_rows,
+            conflicts=map(_to_message, summary.conflicts),
         )
 
     return await studies.apply(request.study, operation)
+
+
+def _to_message(conflict: Conflict) -> pb.Conflict:
+    kind = pb.ConflictKind.Value(f"CONFLICT_KIND_{conflict.kind.upper()}")
+    return pb.Conflict(row=conflict.row, id=conflict.id, kind=kind, detail=conflict.detail)
 
 
 def _check_output_count(count: int) -> None:

@@ -41,6 +41,8 @@ _STEPS = [
             PRIMARY KEY (study, request_id)
         )""",
     ],
+    # Format 2 adds fields to the ledger. They have defaults, so no stored row changes.
+    [],
 ]
 
 FORMAT_VERSION = len(_STEPS)

@@ -11,6 +11,7 @@ from manypeaks.core.arrays import Floats
 from manypeaks.core.definition.scoring import rows_with_outputs
 from manypeaks.core.errors import InputError
 from manypeaks.server.storage.records import Candidate
+from manypeaks.server.study.conflicts import Conflict, closed_by_design, dispute
 from manypeaks.server.study.evaluations import pack_points, unpack_points
 from manypeaks.server.study.seen import design_keys
 from manypeaks.server.study.state import Study
@@ -23,6 +24,7 @@ class Imported:
     queued: int
     duplicates: int
     outside_rows: list[int]
+    conflicts: list[Conflict]
 
 
 def import_evaluations(study: Study, designs: Floats, outputs: Mapping[str, Floats]) -> Imported:
@@ -34,7 +36,8 @@ def import_evaluations(study: Study, designs: Floats, outputs: Mapping[str, Floa
     known, unknown = np.flatnonzero(inside & has_outputs), np.flatnonzero(inside & ~has_outputs)
     answered = _answered(study, designs[known])
     novelty = study.novelty_filter(ignoring=answered)
-    known = known[novelty.admit(designs[known])]
+    is_new = novelty.admit(designs[known])
+    known, repeats = known[is_new], known[~is_new]
     unknown = unknown[novelty.admit(designs[unknown])]
     _check_room(study, len(unknown), freed=len(answered))
     if len(known):
@@ -48,7 +51,11 @@ def import_evaluations(study: Study, designs: Floats, outputs: Mapping[str, Floa
         study.search.end_generation(study)
         study.search.save(study)
     duplicates = int(inside.sum()) - len(known) - len(unknown)
-    return Imported(len(known), len(unknown), duplicates, np.flatnonzero(~inside).tolist())
+    stored = zip(
+        repeats.tolist(), closed_by_design(study, designs[repeats]) if len(repeats) else (), strict=True
+    )
+    conflicts = filter(None, (dispute(study, row, first, table[row], spec) for row, first in stored if first))
+    return Imported(len(known), len(unknown), duplicates, np.flatnonzero(~inside).tolist(), list(conflicts))
 
 
 def _answered(study: Study, designs: Floats) -> set[int]:

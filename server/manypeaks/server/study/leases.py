@@ -6,13 +6,13 @@ from manypeaks.core.errors import InputError
 from manypeaks.server.study.state import Study
 
 
-def check_ids(study: Study, ids: Sequence[int], field: str) -> None:
-    """Refuse an id that no candidate has had. `field` has a `{}` for the row."""
+def check_ids(study: Study, ids: Sequence[int], field: str, excused: Sequence[bool] = ()) -> None:
+    """Refuse an id that no candidate has had, unless its row is `excused`. `field` has a `{}` for the row."""
     next_id = study.ledger.next_id
     if not ids or 0 < min(ids) <= max(ids) < next_id:
         return
     for row, number in enumerate(ids):
-        if not 0 < number < next_id:
+        if not 0 < number < next_id and not (excused and excused[row]):
             problem = f"the study has no candidate {number} (row {row}); use an id that Ask returned"
             raise InputError(field.format(row), problem)
 

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 import pydantic_core
 
 from manypeaks.core import limits
+from manypeaks.core.arrays import Floats
 
 # The rate is measured over about this many simulations, or several per worker if that is more.
 _RATE_WINDOW = 200
+_DISPUTES_KEPT = 10
 
 
 @dataclass
@@ -52,6 +54,10 @@ class Ledger:
     spec_revision: int = 0
     search_revision: int = 0
 
+    # The required outputs that are the same in every stored row. None: no row has been looked at.
+    constant_outputs: dict[str, float] | None = None
+    disputed: list[int] = field(default_factory=list)  # the latest ids with a second, different report
+
     busy_seconds: float = 0.0
     busy_runs: float = 0.0
 
@@ -91,6 +97,25 @@ class Ledger:
         self.failures_recorded += 1
         if candidate_id > self.highest_completed:
             self.streak = sorted([*self.streak, candidate_id])[-limits.MAX_FAILURE_STREAK :]
+
+    def note_outputs(self, names: Sequence[str], outputs: Floats) -> None:
+        """`outputs` has a row or more, and starts with a column for each name."""
+        if self.constant_outputs == {}:
+            return
+        first = dict(zip(names, outputs[0].tolist(), strict=False))
+        known = self.constant_outputs or first
+        self.constant_outputs = {
+            name: known[name]
+            for name, column in zip(names, outputs.T, strict=False)
+            if name in known and (column == known[name]).all()
+        }
+
+    def note_dispute(self, candidate_id: int) -> bool:
+        """Returns whether it is news."""
+        is_new = candidate_id not in self.disputed
+        if is_new:
+            self.disputed = [*self.disputed, candidate_id][-_DISPUTES_KEPT:]
+        return is_new
 
     def note_time(self, now: float, runs: int, lease_seconds: float) -> None:
         """Call before `in_flight` is updated. Workers renew, so a longer silence is time spent down."""

@@ -4,7 +4,7 @@ An operation checks all of its input before it changes anything. Changes reach t
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from manypeaks.server.storage.store import DEFINITION_PART
 from manypeaks.server.study.evaluations import Evaluations, from_blocks, to_blocks
 from manypeaks.server.study.ledger import Ledger
 from manypeaks.server.study.spec import Spec
+
+_CELLS_PER_PART = 50_000
 
 
 class StoredStudy:
@@ -34,6 +36,15 @@ class StoredStudy:
         self.reachable_seconds = 0.0  # for how long workers have been able to reach the server
         self.changed = False
         self._spent_at_commit = self.ledger.spent
+        if self.ledger.constant_outputs is None:
+            self._find_constant_outputs()
+
+    def _find_constant_outputs(self) -> None:
+        """Format 1 did not keep track of them."""
+        for part in self.history():
+            self.ledger.note_outputs(self.spec.required_outputs, part.outputs)
+            if not self.ledger.constant_outputs:
+                return
 
     @property
     def uid(self) -> str:
@@ -118,12 +129,22 @@ class StoredStudy:
         """Store evaluations. The caller counts them in the ledger afterwards."""
         for block in to_blocks(candidates, outputs, imported, self.ledger.rows):
             self.session.append_block(block)
+        self.ledger.note_outputs(self.spec.required_outputs, outputs)
         self.changed = True
 
     def read(self, start: int, stop: int) -> Evaluations:
         """The stored evaluations with these row numbers."""
         blocks = self.session.blocks(start, stop) if start < stop else []
         return from_blocks([block.cut(start, stop) for block in blocks], self.spec)
+
+    def history(self, near: int = 0) -> Iterator[Evaluations]:
+        """All stored evaluations, in parts of a bounded size, outwards from the one that holds a row."""
+        rows, step = (
+            self.ledger.rows,
+            max(_CELLS_PER_PART // (self.spec.point_width + len(self.spec.outputs)), 1),
+        )
+        for start in sorted(range(0, rows, step), key=lambda start: abs(start + step // 2 - near)):
+            yield self.read(start, min(start + step, rows))
 
     def read_scattered(self, rows: Ints) -> Evaluations:
         pieces: list[Block] = []

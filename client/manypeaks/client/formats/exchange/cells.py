@@ -116,11 +116,14 @@ def _as_number(text: str) -> float:
 
 
 def undo_rounding(numbers: Floats, variable: Variable) -> Floats:
-    """Restore listed values and bounds that lost their last digits in a spreadsheet."""
+    """Restore, in place, listed values and bounds that lost their last digits in a spreadsheet."""
     if variable.min is not None and variable.max is not None:
-        nearest = np.clip(numbers, variable.min, variable.max)
+        rows = np.flatnonzero((numbers < variable.min) | (numbers > variable.max))
+        nearest = np.clip(numbers[rows], variable.min, variable.max)
     else:
         listed = np.sort(np.array(variable.values, np.float64))
-        nearest = listed[np.searchsorted((listed[1:] + listed[:-1]) / 2, numbers)]
-        nearest = np.where(np.isin(numbers, listed), numbers, nearest)
-    return np.where(np.isclose(numbers, nearest, rtol=_SPREADSHEET_ROUNDING, atol=0), nearest, numbers)
+        rows = np.flatnonzero(~np.isin(numbers, listed))
+        nearest = listed[np.searchsorted((listed[1:] + listed[:-1]) / 2, numbers[rows])]
+    is_close = np.isclose(numbers[rows], nearest, rtol=_SPREADSHEET_ROUNDING, atol=0)
+    numbers[rows[is_close]] = nearest[is_close]
+    return numbers

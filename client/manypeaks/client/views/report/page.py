@@ -27,10 +27,15 @@ def render_report(snapshot: Snapshot) -> str:
     page = Template(_asset("page.html")).substitute(
         title=join(snapshot.status.name),
         style=_asset("report.css"),
-        body=join(_header(snapshot), found, failures_section(snapshot)),
+        body=join(_header(snapshot), _warnings(snapshot), found, failures_section(snapshot)),
         scripts=scripts,
     )
     return page.replace("\0", "\N{REPLACEMENT CHARACTER}")
+
+
+def _warnings(snapshot: Snapshot) -> str:
+    paragraphs = [tag("p", warning, class_="warning") for warning in snapshot.status.warnings]
+    return section("warnings", "Warnings", *paragraphs) if paragraphs else ""
 
 
 def _nothing_found(snapshot: Snapshot) -> Html:

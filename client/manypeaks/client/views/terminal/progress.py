@@ -40,6 +40,7 @@ class _Display:
         self._started = time.monotonic()
         self._next_line = _FIRST_LINE_SECONDS
         self._known_error = status.last_error
+        self._known_warnings: set[str] = set()
 
     def show(self, status: Status) -> None:
         self.bar.update(
@@ -53,6 +54,10 @@ class _Display:
         if status.last_error and not self._known_error:
             self._known_error = status.last_error
             logging.getLogger("manypeaks.client").warning("a run failed: %s", status.last_error)
+        for warning in status.warnings:
+            if warning not in self._known_warnings:
+                self._known_warnings.add(warning)
+                self._console.print(plain(f"Warning: {warning}", "yellow"), soft_wrap=True)
 
 
 @contextmanager

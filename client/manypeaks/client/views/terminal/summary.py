@@ -4,6 +4,7 @@ import numpy as np
 from rich.console import Console
 
 from manypeaks.client.designs import Result
+from manypeaks.client.status import Status
 from manypeaks.client.views import digest
 from manypeaks.client.views.terminal.tables import plain, print_table, rows_that_fit
 from manypeaks.core.arrays import Ints
@@ -18,6 +19,11 @@ def describe_method(choice: AlgorithmChoice) -> str:
     add_ons = [name for name in ("surrogate", "refine") if getattr(choice, name)]
     method = " with ".join(filter(None, [choice.name, " and ".join(add_ons)]))
     return f"{method}, population {choice.population}"
+
+
+def print_warnings(console: Console, status: Status) -> None:
+    for warning in status.warnings:
+        console.print(plain(f"Warning: {warning}", "yellow"), soft_wrap=True)
 
 
 def print_result(console: Console, result: Result, definition: StudyDefinition) -> None:

@@ -1,0 +1,31 @@
+"""Signs that a study's results are not what its user takes them for."""
+
+from manypeaks.core.errors import shorten
+from manypeaks.server.study.ledger import Ledger
+
+# With fewer runs, either sign is too easily chance.
+_RESULTS_ALIKE = 5
+_FAILED_RUNS = 10
+_MOST_OUTPUTS_NAMED = 10
+
+
+def find_warnings(ledger: Ledger) -> list[str]:
+    warnings = []
+    constant = ledger.constant_outputs or {} if ledger.rows >= _RESULTS_ALIKE else {}
+    for name, value in list(constant.items())[:_MOST_OUTPUTS_NAMED]:
+        warnings.append(
+            f"The output {name!r} has been the same for every design: {value!r}. Check that the variables "
+            "reach the simulator, and that the right number is read."
+        )
+    if ledger.disputed:
+        ids = shorten(", ".join(map(str, ledger.disputed)), 200)
+        warnings.append(
+            f"Second reports were in conflict with the stored outcomes of these designs: {ids}. The first "
+            "reports stand. One of each pair may be wrong, or the simulator may be noisy."
+        )
+    if ledger.failed >= _FAILED_RUNS and 0 < ledger.completed < ledger.failed:
+        warnings.append(
+            "More than half of the runs have failed, so the best designs may be among those without a "
+            "result. `manypeaks export --failed` lists the reasons."
+        )
+    return warnings
