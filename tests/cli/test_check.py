@@ -77,9 +77,10 @@ def test_bad_input_is_refused_before_the_run(study, extra, setting, message):
         ("stress = {}", "stress = {}\ncost = {}", "'cost' is not stored, since standard output has no value"),
         (
             "mass = {",
-            "mass = { after = '^[tw]', before = 'zz', pattern = 'idth *(\\S+)' }\n#",
+            "mass = { after = '^[tw]', pattern = 'idth *(\\S+)' }\n#",
             "matched 2 times",
         ),
+        ("mass = {", "mass = { before = 'END',", "`before` of 'mass' matched nowhere"),
         ('["cat", "deck"]', '["sh", "-c", "cat deck; sleep 60 &"]', "still running (sleep)"),
         ('"deck"]', '"deck", "extra.inp"]', "extra.inp line 2 still holds {{ Width:8 }}"),
         ("[simulator]", '[simulator]\nstdin = "extra.inp"', "extra.inp line 2 still holds"),

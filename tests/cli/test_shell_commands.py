@@ -46,6 +46,10 @@ def test_a_study_from_creation_to_deletion(call, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        (
+            '{"id": 1, "values": {"A": 0}, "outputs": {"f": 1, "g": 1}}',
+            "values.A: is not a variable; did you",
+        ),
         ("f = 1", "standard input is not JSON"),
         ('{"id": 1, "outputs": {"f": 1, "g": 1}, "error": "slow"}', "row 0: has both outputs and an error"),
         ('[{"id": 1, "outputs": {"f": 1, "g": 1}}, {"outputs": {}}]', "row 1: is"),

@@ -14,7 +14,7 @@ from manypeaks.client.study import Study
 from manypeaks.client.views.digest import counted
 from manypeaks.client.wire.arguments import is_whole
 from manypeaks.core.definition.fields import is_number
-from manypeaks.core.errors import InputError, shorten
+from manypeaks.core.errors import InputError, shorten, suggest
 
 _FORMS = '{"id": 7, "outputs": {"mass": 1.5}} or {"id": 7, "error": "why"}'
 
@@ -113,6 +113,10 @@ def _checked_row(study: Study, given: Any, place: str) -> dict[str, Any]:
         raise InputError(place, f"{problem or f'is {shorten(json.dumps(given))}'}; give {_FORMS}")
     if not isinstance(row.get("values", {}), dict):
         raise InputError(f"{place}: values", 'must be the design as `ask` gave it, such as {"width": 1.5}')
+    variables, values = study.definition.variables, row.get("values", {})
+    missing = [name for name in variables if name not in values]
+    for name in (name for name in values if name not in variables and missing):
+        raise InputError(f"{place}: values.{shorten(name)}", f"is not a variable; {suggest(name, missing)}")
     if not isinstance(row.get("outputs", {}), dict):
         raise InputError(f"{place}: outputs", 'must be names and numbers, such as {"mass": 1.5}')
     for name in study.definition.required_outputs if "outputs" in row else ():

@@ -44,6 +44,22 @@ def test_exit_status_0_is_not_enough(tmp_path, table, cause):
     assert cause in cause_of(make_simulator(tmp_path, SOLVED, **table))
 
 
+def test_two_stars_reach_into_every_folder(tmp_path):
+    script = f"mkdir -p a/b; echo FATAL > a/b/log.solver; {WRITE_OUTPUTS}"
+    simulator = make_simulator(tmp_path, script, failure_pattern={"pattern": "FATAL", "file": "**/log.*"})
+    assert cause_of(simulator) == "sh reported in a/b/log.solver: FATAL"
+
+
+def test_a_writer_that_shed_its_session_and_environment_is_seen(tmp_path, monkeypatch):
+    monkeypatch.setattr(leftovers, "_PATIENCE_SECONDS", 0.1)
+    writer = f"echo stress; echo 100; touch started; until [ -e {tmp_path}/go ]; do sleep 0.05; done"
+    script = f"{WRITE_OUTPUTS}; env -i setsid sh -c '{writer}' > history.csv &\n{STARTED}"
+    try:
+        assert "writing history.csv" in cause_of(make_simulator(tmp_path, script, outputs=HISTORY))
+    finally:
+        (tmp_path / "go").touch()
+
+
 def test_an_old_log_never_shows_success(tmp_path):
     (tmp_path / "log.solver").write_text("converged in 9")
     assert "not written" in cause_of(make_simulator(tmp_path, copy_files="*", success_pattern=CONVERGED))

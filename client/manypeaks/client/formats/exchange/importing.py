@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,7 +19,7 @@ from manypeaks.client.formats.reader.names import fold
 from manypeaks.client.formats.reader.numbers import DecimalMark, NumberReader
 from manypeaks.client.formats.reader.states import StateColumns
 from manypeaks.client.formats.reader.tables import Table
-from manypeaks.client.formats.reader.vocabulary import NO_VALUE
+from manypeaks.client.formats.reader.vocabulary import AVERAGE, NO_VALUE, TOTAL
 from manypeaks.core.arrays import Bools, Floats
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.errors import InputError, shorten
@@ -104,16 +105,26 @@ class _Sheet:
         reads_spare = self._keeps_extras or not self._required
         columns = [*self._columns.values(), *(self._spare.values() if reads_spare else ())]
         first_remark = 0
+        last_rows: deque[Row] = deque(maxlen=2)
         for row in self._table.rows():
             if row.kind != "row" and not self._accepts_doubtful(row):
                 first_remark = first_remark or row.line
             elif not self._states or self._is_result(row):
                 self.lines.append(row.line)
+                last_rows.append(row)
                 for column in columns:
                     column.add(row)
+        self._check_last_row(*last_rows)
         self.notes += self._line_notes.texts()
         if first_remark and not self.lines:
             raise InputError(f"line {first_remark}", "holds no numbers; give a row of values for each run")
+
+    def _check_last_row(self, *rows: Row) -> None:
+        """A footer may have its name at the right, where other rows have a note or nothing."""
+        for place, cell in enumerate(rows[1].cells if rows[1:] else ()):
+            is_footer = TOTAL.fullmatch(cell) or AVERAGE.fullmatch(cell)
+            if is_footer and place not in self._places.values() and cell != rows[0].cell(place):
+                self._line_notes.add(f"read as a run, though it says {cell!r}", rows[1].line)
 
     def _accepts_doubtful(self, row: Row) -> bool:
         if row.kind == "odd":

@@ -51,7 +51,9 @@ def open_table(
             table = _text_table(_decoded(content, [*names.values(), *labels], encoding), wanted)
     if table is None:
         problem = f"has no header with the study's names ({shorten(', '.join(names.values()), 200)})"
-        raise InputError("", f"{problem}; add one, or name its columns with --column NAME=HEADING")
+        raise InputError(
+            "", f"{problem}; add one with a name for every column, or pass --column NAME=HEADING"
+        )
     return table
 
 

@@ -17,9 +17,10 @@ _SEPARATOR = re.compile(r"[=:]")
 _VALUE = re.compile(r"[ \t]*([+-]?\d[\d.,T-]*(?::\d[^\s;=:]*)+|[^ \t;|=:]*)")
 _ARITHMETIC = re.compile(r"\s*(?:[-+\u2013]\s+|[*/\u00d7:]\s*|(?:x|to)\s+)[+-]?\.?\d\S*")
 _LEADING_WORD = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\]|\S+)(\s+)(\S.*)")
-_DISPLAY_LINES = 4
+_TYPE_NAME = re.compile(r"single|u?int\d+")
+_DISPLAY_LINES = 6
 _LONGEST_PAIR = 1_000
-_LEADER = re.compile(r"(?P<name>\S.*?)\s*(?P<dots>\.(?: ?\.)+)(?P<gap>\s*)(?P<value>\S+)(?P<rest>.*)")
+_LEADER = re.compile(r"(?P<name>\S.*?)\s*(?:\.{2,}|\.(?: \.(?!\d))+)(?P<gap>\s*)(?P<value>\S+)(?P<rest>.*)")
 
 
 def read_assignments(source: Lines, is_wanted: Callable[[str], bool]) -> Iterator[Entry]:
@@ -52,7 +53,7 @@ def _split_line(number: int, line: str, is_wanted: Callable[[str], bool]) -> Ite
         if not separator:
             return
         if is_number or ":" in text:
-            name = _name_after_number(between, is_wanted)
+            name = _name_after_number(between.removeprefix(more), is_wanted)
             if between.lstrip().startswith(_COMMENT_MARKS) and not is_wanted(_bare(between)):
                 return
         else:
@@ -77,7 +78,7 @@ def _more_of(number: str, following: str, rest_of_line: str) -> str:
         return more
     if arithmetic := _ARITHMETIC.match(following):
         return arithmetic[0]
-    words = rest_of_line.lstrip(",").split()
+    words = rest_of_line.lstrip(",").partition("\t")[0].split()  # after a tab come other columns
     return rest_of_line if words and all(map(is_numeral, words)) else ""
 
 
@@ -97,6 +98,7 @@ def _name_after_number(between: str, is_wanted: Callable[[str], bool]) -> str:
 def _displayed(entry: Entry, later: Lines) -> Entry:
     """MATLAB and Octave show a value on a line of its own, below its name."""
     shown = [(number, line.strip()) for number, line in islice(later, _DISPLAY_LINES) if line.strip()]
+    shown = [(number, line) for number, line in shown if not _TYPE_NAME.fullmatch(line)]
     if not shown or not is_value(shown[0][1]):
         return entry
     number, text = shown[0]
@@ -131,6 +133,8 @@ def _pair(number: int, line: str) -> Entry | None:
     for between in (between for between in ";\t, " if between in line):
         cells = [cell.strip() for cell in next(csv.reader([line], delimiter=between)) if cell.strip()]
         places = [place for place, cell in enumerate(cells) if is_numeral(cell)]
+        if between != " " and len(cells) == 1 and line.rstrip(" ").endswith(between) and " " not in cells[0]:
+            return None if is_numeral(cells[0]) else Entry(cells[0], "", number)
         is_two = len(cells) == 2 and not places and " " not in cells[0]
         if is_two and (is_value(cells[1]) or (FAILURE.fullmatch(cells[1]) and cells[1].lower() != "error")):
             # An earlier value of this name must not pass for the last.

@@ -80,15 +80,8 @@ class _Columns(Document):
         }
         states = StateColumns(header.names, [column for columns in places.values() for column in columns])
         last = None
-        for row in self._table.rows():
-            if row.kind in ("remark", "statistic", "total"):
-                self.notes.leave_out(row)
-                if row.kind != "total":
-                    continue
-            else:
-                if states and (verdict := states.judge(row))[0] == "failed":
-                    row = row._replace(kind="broken", doubt=verdict[1])
-                last = row
+        for row in self._results(states):
+            last = row if row.kind != "total" else last
             for name, (column, *twins) in places.items():
                 if twins and any(row.cell(twin) != row.cell(column) for twin in twins):
                     raise InputError(f"line {header.row.line}", f"has two columns named {name!r}")
@@ -96,6 +89,24 @@ class _Columns(Document):
         for column, name in enumerate(header.names):
             if last and name and header.names.count(name) == 1:
                 self.last[name] = _entry(name, last, column)
+
+    def _results(self, states: StateColumns) -> Iterator[Row]:
+        """The rows and totals. In a solver's history, only the last row need have converged."""
+        unconverged = None
+        for row in self._table.rows():
+            if row.kind in ("remark", "statistic", "total"):
+                self.notes.leave_out(row)
+            elif states:
+                state, reason = states.judge(row)
+                marked = row._replace(kind="broken", doubt=reason)
+                row, unconverged = (
+                    marked if state == "failed" else row,
+                    marked if state == "unconverged" else None,
+                )
+            if row.kind not in ("remark", "statistic"):
+                yield row
+        if unconverged:
+            yield unconverged
 
     def numbers(self, mark: DecimalMark | None) -> NumberReader:
         header = self._table.header
@@ -153,7 +164,10 @@ def _read_table(file: TextFile, keys: Collection[str]) -> Document | None:
 
 def _read_json(file: TextFile, path: Path, *, is_json: bool) -> Document:
     must_be_json = is_json or path.suffix.lower() == ".json"
-    text = "".join(file.blocks()) if must_be_json or path.stat().st_size <= _LARGEST_LOG_WITH_JSON else ""
+    is_list = must_be_json and file.opening().startswith("[")
+    text = (
+        "".join(file.blocks()) if is_json or is_list or path.stat().st_size <= _LARGEST_LOG_WITH_JSON else ""
+    )
     try:
         found = JsonValues(text)
     except json.JSONDecodeError as error:

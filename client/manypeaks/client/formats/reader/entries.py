@@ -10,7 +10,7 @@ Kind = Literal[
     "remark",  # units, a comment, a log line, or part of another table
     "total",
     "statistic",  # a mean or the like
-    "extreme",  # named Min or Max among other names: a statistic, or a load case
+    "footer?",  # named like one, among rows that have names too
     "odd",  # starts unlike the other rows
     "short",
     "broken",

@@ -23,7 +23,7 @@ _NUMBER = {
         rf"(?P<sign>[+-]?)(?=,?\d){_WHOLE.format('.')}(?:,(?P<fraction>\d+))?{_EXPONENT.format(3)}", re.ASCII
     ),
 }
-_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)")
+_NOT_FINITE = re.compile(r"([+-]?(?:nan|inf))(?:inity|[qs]|\(\w*\))?")  # also NaNQ and -nan(ind)
 _PUNCTUATION = re.compile(r"(?<=[\w.])[,;]+$|(?<=\w)\.$")
 _RANGE = re.compile(r"(?P<low>(?P<whole>\d+)\.(?P<fraction>\d+))-(?P<high>[1-9]\d?)")
 _SAME_DIGITS = str.maketrans("023456789", "111111111")
@@ -31,7 +31,8 @@ _SAME_DIGITS = str.maketrans("023456789", "111111111")
 # What may follow a number and change its value.
 _SEQUELS = (
     r"(?:\s*e\s*[+-]?|d|\s*d\s*[+-])\s*\d{1,3}(?![\w.]\w|\w|\s*[=:])",  # 0.25 e 6
-    r"\s*[x*\u00d7\u00b7]\s*10\s*(?:\^|\*\*|[+-]\d|[\u00b2\u00b3\u00b9\u2070-\u207b])\S*",  # 2.5 x 10^5
+    r"\s*[x*\u00d7\u00b7 ]\s*10\s*(?:\^|\*\*|[\u00b2\u00b3\u00b9\u2070-\u207b])\S*",  # 2.5 x 10^5
+    r"\s*[x*\u00d7\u00b7]\s*10[+-]\d+",
     r"\s*(?:\^|\*\*)\s*[+(-]?\d\S*|[\u00b2\u00b3\u00b9\u2070-\u207b]+",  # 10^5
     r"\s*[\u00bc-\u00be\u2150-\u215e]|\s*(?:thousand|million|billion)\b",
     r"\s*[+-]\s*\d[\d.]*(?:e[+-]?\d+)?[ij]\b",  # 1 + 2i
@@ -75,14 +76,19 @@ def _tidy(text: str) -> str:
 
 def _readings(tidy: str) -> tuple[float | None, float | None]:
     """The value with a decimal point and with a decimal comma; None where it cannot be read so."""
-    if _NOT_FINITE.fullmatch(tidy):
-        return float(tidy), float(tidy)
+    if special := _NOT_FINITE.fullmatch(tidy):
+        return float(special[1]), float(special[1])
     return _read(tidy, "."), _read(tidy, ",")
 
 
 def is_numeral(text: str) -> bool:
     """Whether this is a number with either decimal mark."""
     return _readings(_tidy(text)) != (None, None)
+
+
+def possible_values(text: str) -> list[float]:
+    """What this may mean, with either decimal mark."""
+    return [value for value in _readings(_tidy(text)) if value is not None]
 
 
 def sequel(number: str, following: str, *, stands_alone: bool) -> str:
@@ -92,6 +98,8 @@ def sequel(number: str, following: str, *, stands_alone: bool) -> str:
     """
     digits = number.lstrip("+-")
     found = _SEQUEL.match(following) or (digits.isdigit() and _SEQUEL_OF_WHOLE.match(following))
+    if re.fullmatch(r"1\.0e[+-]\d+", number):  # MATLAB's scale factor, above the values
+        found = found or re.fullmatch(r"\s+\*\s*", following)
     if not found and stands_alone and digits.isdigit() and len(digits) <= 3:
         found = _THOUSANDS.match(following)
     return found[0] if found and number[-1:] not in ",;" else ""

@@ -21,6 +21,10 @@ _BARE_EXPONENT = re.compile(r"[+-]\d{1,3}(?![\w.:/-])")
 _AFTER_COMMA = re.compile(r"(?:,\d{3})+\.\d+|(?:,\d+)(?![\d.,])")
 _HEAD = re.compile(r"(?:(?<![\w-])-|[\d.]*\d(?:[eE][+-]?|\.)?)$")
 _OPEN_BEFORE_GROUP = re.compile(r"(?:^|(?:(?<!\\)\.|\\[DWS]|\[\^[^\]]*\])[*+]\??)\((?!\?)")
+_FIXED_COLUMNS = re.compile(r"\{\d+\}|\.\.\.")
+_SYNTAX = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]])*\]|\(\?P<|\(\??|\)")
+_OPEN_ENDED = re.compile(r"(?:(?<!\\)\.|\\[DW]|\[\^[^\]]*\])[*+]")
+_OTHER_VALUES = r"[+-]?(?i:nan|inf|infinity)\b|\*\*\*+|-\d[\d.eE+-]*"
 
 
 class Found(NamedTuple):
@@ -100,7 +104,7 @@ def find_in_sections(
 ) -> Iterator[Found]:
     """The matches from the last match of `after`, or from `every` one, to the next match of `before`."""
     with ExitStack() as files:
-        values = _Scanner(files, path, pattern)
+        values = _Scanner(files, path, _with_other_values(pattern))
         endings = _Scanner(files, path, before) if before else None
         position = 0
         for start, next_start in _sections(path, after, every=every):
@@ -110,6 +114,20 @@ def find_in_sections(
             ):
                 position = found.end
                 yield found
+
+
+def _with_other_values(pattern: str) -> str:
+    """A group such as ([\\d.]+) must not pass over a later NaN or negative number."""
+    starts: list[re.Match[str]] = []
+    for token in _SYNTAX.finditer(pattern):
+        if token[0].startswith("("):
+            starts.append(token)
+        elif token[0] == ")" and starts and (start := starts.pop())[0] != "(?":
+            lead_in = pattern[: start.start()]
+            is_anchored = re.search(r"(?<!\\)[^\W\d]|[=:]", lead_in) and not _OPEN_ENDED.search(lead_in)
+            if is_anchored and not _FIXED_COLUMNS.search(pattern):
+                return f"{pattern[: token.start()]}|{_OTHER_VALUES}{pattern[token.start() :]}"
+    return pattern
 
 
 def _sections(path: Path, after: str | None, *, every: bool) -> Iterator[tuple[int, float]]:
@@ -131,7 +149,7 @@ def to_entry(name: str, found: Found) -> Entry:
     if not head and not tail:
         return Entry(name, text, found.line)
     doubt = f"the pattern takes only {text!r}, and {not_one_number(head + text + tail)}"
-    if is_numeral(head + text + tail):
+    if is_numeral(whole := head + text + tail) and " " not in whole:
         doubt = rf"the pattern takes only {text!r} of {head + text + tail!r}; write its group as (\S+)"
     return Entry(name, text, found.line, "broken", doubt)
 
@@ -160,4 +178,4 @@ def _tail_of(match: re.Match[str], text: str) -> str:
 
 def _counts_columns(match: re.Match[str]) -> bool:
     """In fixed columns, numbers may touch."""
-    return bool(re.search(r"\{\d+\}|\.\.\.", match.re.pattern))
+    return bool(_FIXED_COLUMNS.search(match.re.pattern))

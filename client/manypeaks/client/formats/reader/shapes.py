@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 
 from manypeaks.client.formats.reader import vocabulary
 from manypeaks.client.formats.reader.entries import Row
@@ -19,13 +20,19 @@ class Shape:
     spans: list[Span]  # of fixed columns; empty if the table has none
     counts_with_hash: bool  # its rows are named #1, #2, ...
 
+    @cached_property
+    def is_numbered(self) -> bool:
+        """Whether its rows start with a number or a time, and not with a name."""
+        return self.lead in self.numeric
+
 
 def learn_shape(
     header: Header, sample: list[Row], numeric: Collection[int], labelled: Collection[int]
 ) -> Shape:
     """`numeric` and `labelled` are the columns whose content is known beforehand."""
     width = len(header.names)
-    valued = [row for row in sample if any(map(vocabulary.is_figure, row.cells)) and not _is_footer(row)]
+    valued = [row for row in sample if any(map(vocabulary.is_figure, row.cells))]
+    valued = [row for row in valued if not _is_footer(row)] or valued
     counts_with_hash = 0 not in numeric and all(
         row.cells[0][:1] == "#" and row.cells[0][1:].isdigit() for row in valued
     )

@@ -8,6 +8,7 @@ from itertools import islice
 
 from manypeaks.client.formats.reader.entries import Row
 from manypeaks.client.formats.reader.fitting import Fitter
+from manypeaks.client.formats.reader.footers import settle_footers
 from manypeaks.client.formats.reader.headers import Header, find_header
 from manypeaks.client.formats.reader.names import match_names
 from manypeaks.client.formats.reader.shapes import Shape, learn_shape
@@ -44,7 +45,10 @@ class Table:
     def rows(self) -> Iterator[Row]:
         """Each line below the header, with its kind. Raises `InputError` where cells have slipped."""
         judge = Fitter(self.header, self._shape, self._wanted.is_label).judge
-        return filter(None, map(judge, self._lines_below()))
+        rows = filter(None, map(judge, self._lines_below()))
+        if self._shape.is_numbered:
+            return rows
+        return settle_footers(rows, self._columns(self._wanted.numbers), self._shape.lead)
 
     def other_numbers(self, columns: Collection[int]) -> Iterator[str]:
         """The cells of these columns, where they could show that the decimal mark is a comma."""
@@ -53,14 +57,15 @@ class Table:
 
     @cached_property
     def _shape(self) -> Shape:
-        matches = match_names(self._wanted.names, self.header.names)
-
-        def columns(names: Collection[str]) -> list[int]:
-            headings = {heading for name in names for heading in matches.get(name, ())}
-            return [column for column, heading in enumerate(self.header.names) if heading in headings]
-
         sample = list(islice(self._lines_below(), _SAMPLE_ROWS))
-        return learn_shape(self.header, sample, columns(self._wanted.numbers), columns(self._wanted.labels))
+        return learn_shape(
+            self.header, sample, self._columns(self._wanted.numbers), self._columns(self._wanted.labels)
+        )
+
+    def _columns(self, names: Collection[str]) -> list[int]:
+        matches = match_names(self._wanted.names, self.header.names)
+        headings = {heading for name in names for heading in matches.get(name, ())}
+        return [column for column, heading in enumerate(self.header.names) if heading in headings]
 
 
 def find_table(file: TextFile, wanted: Wanted, within: int | None = None) -> Table | None:

@@ -10,7 +10,7 @@ def _words(pattern: str) -> re.Pattern[str]:
     return re.compile(pattern, re.IGNORECASE)
 
 
-_TOTAL = r"(?:grand |sub ?)?totals?|sum|summe|gesamt|insgesamt|somme|totale|suma"
+_TOTAL = r"(?:grand |sub ?)?totals?|sum|summe|gesamt|insgesamt|somme|totale|totaal|suma"
 _AVERAGE = (
     r"mean|average|avg|median|std(?:\.? ?dev)?|st\.? ?dev|sd|standard deviation|variance|rms|count|summary"
     r"|mittel(?:wert)?|durchschnitt|moyenne|promedio"
@@ -22,6 +22,8 @@ TOTAL = _words(rf"(?:{_TOTAL})\b")
 AVERAGE = _words(rf"(?:{_AVERAGE}){_TAIL}")
 EXTREME = _words(rf"(?:{_EXTREME}){_TAIL}")
 STATISTIC = _words(rf"(?:{_AVERAGE}|{_EXTREME})\b")
+HINT_OF_MEAN = _words(r"\b(?:means?|averages?|avg|mittel(?:wert)?|durchschnitt|moyenne|promedio|\u00f8)\b")
+_HINT_OF_TOTAL = _words(rf"\b(?:{_TOTAL}|overall|all|net|\u03c3)\b|^$")
 # Rows that may stand among numbered ones.
 STAGE = _words(r"initial|first|last|final|base|baseline|ref|reference|nominal")
 LOG_WORD = _words(r"(?:elapsed|(?:run|cpu|wall) ?time|cpu|duration|warning|info|done|finished|solver)\b")
@@ -66,6 +68,12 @@ def is_rule(cells: list[str]) -> bool:
     """Whether a row is a drawn line. Several cells of asterisks are numbers that overflowed."""
     drawn = all(RULE.fullmatch(cell) for cell in cells)
     return drawn and not (len(cells) > 1 and any("*" in cell for cell in cells))
+
+
+def may_name_footer(label: str) -> bool:
+    words = plain_words(label)
+    is_statistic = AVERAGE.fullmatch(words) or EXTREME.fullmatch(words)
+    return bool(is_statistic or HINT_OF_MEAN.search(words) or _HINT_OF_TOTAL.search(words))
 
 
 def is_unit(word: str) -> bool:

@@ -44,7 +44,7 @@ class Logs:
         if pattern.file is None:
             names = [STDERR_FILE, STDOUT_FILE]
         else:
-            matches = glob.glob(pattern.file, root_dir=self.folder)  # noqa: PTH207 - Path's takes ** across folders
+            matches = glob.glob(pattern.file, root_dir=self.folder, recursive=True)  # noqa: PTH207
             names = sorted({pattern.file, *(name for name in matches if name not in self.inputs)})
         return [name for name in names if (self.folder / name).is_file()]
 

@@ -23,6 +23,7 @@ from manypeaks.core.definition.fields import is_name
 from manypeaks.core.errors import InputError, shorten
 
 _NEARBY_CHARACTERS = 8_000
+_AS_COLUMN = " (to be a column, it needs a header with as many names as the rows have cells)"
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,11 @@ class OutputReader:
             where = f" after {shorten(rule.after)!r}" if rule.after else ""
             raise InputError("", f"has no match for the pattern of {name!r}{where}")
         _store(readings, name, rule, series)
+        if rule.before and not next(find_all(path, rule.before), None):
+            place = describe_file(rule.file)
+            readings.doubts.append(
+                f"`before` of {name!r} matched nowhere in {place}, so the search ran to its end"
+            )
         if rule.after and "sections" not in rule.model_fields_set:
             headings = sum(1 for _ in find_all(path, rule.after))
             if headings > 1:
@@ -163,7 +169,9 @@ class OutputReader:
             raise InputError("", f"has both {spellings[0]!r} and {spellings[1]!r}; choose one with `key`")
         if not spellings:
             names = shorten(", ".join(document.names), 200)
-            raise InputError("", f"has no value for {key!r}" + (f" (it has: {names})" if names else ""))
+            raise InputError(
+                "", f"has no value for {key!r}" + (f" (it has: {names})" if names else _AS_COLUMN)
+            )
         if spellings[0] in document.lists and "take" not in rule.model_fields_set:
             raise InputError("", f"has a list for {key!r}; write one number, or choose one with `take`")
         return spellings[0]

@@ -100,7 +100,9 @@ def run_program(
         # A scheduler signals the worker and its simulator together; that is not the design's failure.
         if status != 0 and stop.is_set():
             raise SimulationStopped("the simulation was stopped")
-        yield Ending(status, lambda: trees.find_members({mark: leader}, older=older))
+        yield Ending(
+            status, lambda: trees.find_members({mark: leader}, older=older, folder=os.path.realpath(folder))
+        )
         went_well = status == 0
     finally:
         if went_well:

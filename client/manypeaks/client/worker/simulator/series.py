@@ -69,8 +69,7 @@ class Series:
             raise InputError(f"line {ending.line}", f"is a total of {self._name!r}; {remedy}")
 
     def _read(self, entry: Entry) -> float:
-        # A row named Max changes no extreme, whether it is a statistic or a load case.
-        if entry.doubt and not (entry.kind == "extreme" and self._rule.take in _EXTREMES):
+        if entry.doubt:
             raise self._no_number(entry, entry.doubt)
         try:
             return self._finite(self._numbers.read(entry.text), entry)

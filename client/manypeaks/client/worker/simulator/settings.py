@@ -106,6 +106,8 @@ class LogPattern(Table):
     def covers(self, path: str) -> bool:
         """Whether `file` means this path of the run's folder."""
         parts, wanted = path.split("/"), (self.file or "").split("/")
+        if "**" in wanted:
+            return fnmatchcase(path, "/".join(wanted).replace("**/", "*"))
         return path == self.file or (len(parts) == len(wanted) and all(map(fnmatchcase, parts, wanted)))
 
 

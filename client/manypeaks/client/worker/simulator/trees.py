@@ -29,11 +29,16 @@ def end_group(leader: int, *, politely: bool = False) -> None:
 
 
 def find_members(
-    leaders: Mapping[str, int], known: "Collection[psutil.Process]" = (), *, older: Container[int] = ()
+    leaders: Mapping[str, int],
+    known: "Collection[psutil.Process]" = (),
+    *,
+    older: Container[int] = (),
+    folder: str = "",
 ) -> "set[psutil.Process]":
     """The living processes of these runs. `leaders` maps each mark to its first process, or 0.
 
     Those `known` stay in, since the death of a parent hides its children. Ids in `older` are not examined.
+    With a `folder`, those that work in it count too, though they have shed the mark.
     """
     import psutil
 
@@ -41,8 +46,10 @@ def find_members(
     for pid in (pid for pid in psutil.pids() if pid not in older):
         with contextlib.suppress(psutil.Error, OSError):
             session = pid if sys.platform == "win32" else os.getsid(pid)
-            if session in sessions or psutil.Process(pid).environ().get(MARK) in leaders:
-                found.add(psutil.Process(pid))
+            process = psutil.Process(pid)
+            is_marked = session in sessions or process.environ().get(MARK) in leaders
+            if is_marked or (folder and f"{process.cwd()}{os.sep}".startswith(folder + os.sep)):
+                found.add(process)
     for process in list(filter(_is_alive, found)):
         with contextlib.suppress(psutil.Error):
             found.update(process.children(recursive=True))
