@@ -17,6 +17,7 @@ _SEPARATOR = re.compile(r"[=:]")
 _VALUE = re.compile(r"[ \t]*([+-]?\d[\d.,T-]*(?::\d[^\s;=:]*)+|[^ \t;|=:]*)")
 _ARITHMETIC = re.compile(r"\s*(?:[-+\u2013]\s+|[*/\u00d7:]\s*|(?:x|to)\s+)[+-]?\.?\d\S*")
 _LEADING_WORD = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\]|\S+)(\s+)(\S.*)")
+_LOG_PREFIX = re.compile(r"(?:\[?(?:INFO|DEBUG)\]?|(?i:step|iter|iteration) \d+) +")
 _TYPE_NAME = re.compile(r"single|u?int\d+")
 _DISPLAY_LINES = 6
 _LONGEST_PAIR = 1_000
@@ -32,7 +33,7 @@ def read_assignments(source: Lines, is_wanted: Callable[[str], bool]) -> Iterato
                 if not entry.text and line.rstrip().endswith("=") and line.count("=") == 1:
                     entry = _displayed(entry, tee(lines)[1])
                 if entry.name:
-                    yield entry
+                    yield entry._replace(name=_without_prefix(entry.name, is_wanted))
 
 
 def _split_line(number: int, line: str, is_wanted: Callable[[str], bool]) -> Iterator[Entry]:
@@ -84,6 +85,14 @@ def _more_of(number: str, following: str, rest_of_line: str) -> str:
 
 def _bare(name: str) -> str:
     return name.strip().strip("\"'").rstrip(". ")
+
+
+def _without_prefix(name: str, is_wanted: Callable[[str], bool]) -> str:
+    """Of "INFO mass" or "step 2 mass", the name that is looked for."""
+    prefix = _LOG_PREFIX.match(name)
+    return (
+        name[prefix.end() :] if prefix and not is_wanted(name) and is_wanted(name[prefix.end() :]) else name
+    )
 
 
 def _name_after_number(between: str, is_wanted: Callable[[str], bool]) -> str:

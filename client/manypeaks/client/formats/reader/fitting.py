@@ -114,6 +114,7 @@ class Fitter:
             return _as(row, "remark")
         if not fits:
             is_cut = is_value(row.cells[-1]) if self._by_blanks else any(map(is_value, row.cells))
+            is_cut = is_cut or (len(row.cells) < width and bool(vocabulary.FAILURE.fullmatch(row.cells[-1])))
             return self._measure(row) if is_cut else _as(row, "remark")
         if any(is_value(row.cell(column)) for column in self._shape.numeric):
             return self._measure(row)

@@ -64,7 +64,7 @@ class _Tallies:
 def settle_footers(rows: Iterable[Row], columns: Collection[int], lead: int) -> Iterator[Row]:
     """Give each `footer?` its kind. It is a footer if it sums up the `columns` of the rows above it."""
     tallies, in_footer = _Tallies(columns), False
-    has_extreme_case = False  # a Minimum among the rows makes a last Maximum a load case too
+    are_cases = False  # a Minimum among the rows makes a last Maximum a load case too
     held: list[Row] = []  # named like footers, but their numbers say otherwise
     for row in rows:
         if row.kind == "footer?":
@@ -74,7 +74,7 @@ def settle_footers(rows: Iterable[Row], columns: Collection[int], lead: int) -> 
                 yield row._replace(kind="total" if is_sum else "statistic", doubt="")
                 in_footer = True
                 continue
-            if _is_plainly_named(label) and not (has_extreme_case and vocabulary.EXTREME.fullmatch(label)):
+            if _is_plainly_named(label) and (not are_cases or vocabulary.TOTAL.fullmatch(label)):
                 held.append(row._replace(doubt=f"the row {shorten(row.cell(lead))!r} may be a footer"))
                 continue
             row = row._replace(kind="row")
@@ -83,9 +83,8 @@ def settle_footers(rows: Iterable[Row], columns: Collection[int], lead: int) -> 
                 tallies.start_group()
             for earlier in [*(_among_rows(footer, lead) for footer in held), row]:
                 tallies.add(earlier)
-                has_extreme_case = has_extreme_case or bool(vocabulary.EXTREME.fullmatch(earlier.cell(lead)))
                 yield earlier
-            held, in_footer = [], False
+            held, in_footer, are_cases = [], False, are_cases or bool(held)
         else:
             yield row
     yield from held

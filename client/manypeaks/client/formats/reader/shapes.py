@@ -7,7 +7,13 @@ from functools import cached_property
 from manypeaks.client.formats.reader import vocabulary
 from manypeaks.client.formats.reader.entries import Row
 from manypeaks.client.formats.reader.headers import Header
-from manypeaks.client.formats.reader.splitting import BLANKS, Span, column_spans, place_by_position
+from manypeaks.client.formats.reader.splitting import (
+    BLANKS,
+    Span,
+    column_spans,
+    place_by_position,
+    split_again,
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,7 @@ def learn_shape(
     )
     rows = [row for row in valued if counts_with_hash or not vocabulary.is_comment(row.cells[0])]
     is_blank = header.delimiter == BLANKS
+    rows = [split_again(row, width) if is_blank and len(row.cells) != width else row for row in rows]
     full = [row for row in rows if len(row.cells) == width or (len(row.cells) > width and not is_blank)]
     spans = column_spans(header.spans, full) if is_blank and "  " in header.row.text.strip() else []
     if is_blank:
