@@ -6,7 +6,7 @@ PROTO := proto/manypeaks/v1/optimizer.proto
 PROTOC := PYTHONPATH=$(OLDEST) $(BIN)/python -m grpc_tools.protoc -Iproto \
 	--plugin=protoc-gen-mypy=$(OLDEST)/bin/protoc-gen-mypy
 
-.PHONY: install demo test test-oldest test-install test-faults lint stubs bench
+.PHONY: install demo test test-slow test-oldest test-install test-faults lint stubs bench
 
 install: .venv/.base
 
@@ -19,6 +19,9 @@ demo: .venv/.base
 test: .venv/.test
 	$(BIN)/python -c "from manypeaks.core.algorithms.warmup import warm_up; warm_up()"
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+test-slow: .venv/.test
+	$(BIN)/pytest -m slow -n auto --maxprocesses 4 --dist loadfile
 
 test-oldest: .venv/.test $(OLDEST)/.installed
 	PYTHONPATH=$(abspath $(OLDEST)) $(BIN)/pytest tests/proto tests/server/rpc

@@ -2,7 +2,7 @@
 #
 #   export MANYPEAKS_TOKEN=$(openssl rand -hex 24) POSTGRES_PASSWORD=$(openssl rand -hex 24)
 #   docker compose up --build
-#   docker compose run --rm worker export crash
+#   docker compose run --rm worker export frontal-crash
 x-manypeaks: &manypeaks
   build: .
   init: true # reaps the processes that a crashed simulator leaves

@@ -42,8 +42,8 @@ def optimise(command, folder, *flags, **options):
         )
 
     assert "42 simulations completed, 0 failed" in output("run", "study.toml", "--budget", "42")
-    assert len(output("export", "crash", "--all").splitlines()) == 43
-    assert "plotly" in output("report", "crash", "--output", "-").lower()
+    assert len(output("export", "frontal-crash", "--all").splitlines()) == 43
+    assert "plotly" in output("report", "frontal-crash", "--output", "-").lower()
 
 
 def test_from_a_git_url(folder):
@@ -78,7 +78,10 @@ def test_the_images_steps_as_a_user_with_no_home_and_a_read_only_install(folder)
             compiled = sorted(cache.rglob("*.nbc"))
             subprocess.run([command, "health", "--server", address], cwd=folder, check=True, **options)
             subprocess.run(
-                [command, "delete", "crash", "--yes", "--server", address], cwd=folder, check=True, **options
+                [command, "delete", "frontal-crash", "--yes", "--server", address],
+                cwd=folder,
+                check=True,
+                **options,
             )
             optimise(command, folder, "--server", address, **options)
             assert compiled and sorted(cache.rglob("*.nbc")) == compiled, (

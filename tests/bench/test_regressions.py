@@ -8,6 +8,8 @@ from manypeaks.bench import selection, tables
 from manypeaks.bench.solving import run_case
 from tests.support.tools import need_module
 
+pytestmark = pytest.mark.slow
+
 
 def measure(suite_name, problems, seeds=3, labels=("",)):
     """The rows that `manypeaks bench` would print for these problems and optimisers."""

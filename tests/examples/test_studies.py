@@ -54,6 +54,7 @@ def test_the_study_file_fits_its_simulator(examples, capsys, path):
     assert "The simulator works" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_demo_runs_the_default_and_ends_by_naming_its_report(examples):
     need_program("make")
     installed = ["--old-file", ".venv/.base", f"BIN={Path(sys.executable).parent}"]
@@ -85,6 +86,7 @@ def test_mmoga_finds_the_thin_coating_and_the_thick_one(client):
     assert set(np.round(quarter_waves)) == {1, 3}
 
 
+@pytest.mark.slow
 def test_memo_finds_a_feasible_pultrusion_front_from_the_lowest_speed_to_the_highest(client):
     result = solve_in_process(client, "pultrusion")
     speed, energy = result.outputs["production_rate"], result.outputs["energy"]

@@ -4,9 +4,12 @@ import statistics
 import uuid
 
 import numpy as np
+import pytest
 
 from manypeaks.core import indicators
 from manypeaks.core.problems import Problem, get_problem
+
+pytestmark = pytest.mark.slow
 
 HIMMELBLAU_MINIMA = [(3.0, 2.0), (-2.805118, 3.131312), (-3.779310, -3.283186), (3.584428, -1.848126)]
 
