@@ -50,6 +50,7 @@ def definition_to_message(definition: StudyDefinition) -> pb.StudyDefinition:
         retries=definition.retries,
         pause_after_failures=definition.pause_after_failures,
         max_in_flight=definition.max_in_flight,
+        stop=pb.Stop(**definition.stop.model_dump(exclude_none=True)),
         algorithm=pb.Algorithm(**definition.algorithm.model_dump(exclude_none=True)),
         variables=[_variable_to_message(name, variable) for name, variable in definition.variables.items()],
         objectives=[
@@ -108,17 +109,25 @@ def settings_from_request(request: pb.UpdateStudyRequest) -> dict[str, object]:
         if key is None:
             problem = f"{shorten(path)!r} cannot be changed; {suggest(path, _SETTING_FIELDS)}"
             raise InputError("update_mask", problem)
-        default = 0 if key == "budget" else StudyDefinition.model_fields[key].default
+        default = (
+            0 if key == "budget" else StudyDefinition.model_fields[key].get_default(call_default_factory=True)
+        )
         settings[key] = present.get(key, default)
     return settings
 
 
 def _settings_present(message: pb.StudyDefinition) -> dict[str, object]:
     return {
-        _SETTING_FIELDS[field.name]: to_seconds(value) if isinstance(value, Duration) else value
+        _SETTING_FIELDS[field.name]: _setting(value)
         for field, value in message.ListFields()
         if field.name in _SETTING_FIELDS
     }
+
+
+def _setting(value: object) -> object:
+    if isinstance(value, pb.Stop):
+        return {field.name: part for field, part in value.ListFields()}
+    return to_seconds(value) if isinstance(value, Duration) else value
 
 
 def _word(numbers: Mapping[str, int], number: int, field: str) -> str:

@@ -122,7 +122,9 @@ class _StudyStateEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._Enu
     STUDY_STATE_RUNNING: _StudyState.ValueType  # 1
     STUDY_STATE_PAUSED: _StudyState.ValueType  # 2
     STUDY_STATE_FINISHED: _StudyState.ValueType  # 3
-    """The budget is spent and nothing is in flight. Raising the budget continues the study."""
+    """The budget is spent or the Stop is reached, and nothing is in flight. Raising the budget continues
+    the study in the one case, and ResumeStudy or another Stop in the other.
+    """
     STUDY_STATE_EXHAUSTED: _StudyState.ValueType  # 4
     """Every possible design has been simulated."""
 
@@ -133,7 +135,9 @@ STUDY_STATE_UNSPECIFIED: StudyState.ValueType  # 0
 STUDY_STATE_RUNNING: StudyState.ValueType  # 1
 STUDY_STATE_PAUSED: StudyState.ValueType  # 2
 STUDY_STATE_FINISHED: StudyState.ValueType  # 3
-"""The budget is spent and nothing is in flight. Raising the budget continues the study."""
+"""The budget is spent or the Stop is reached, and nothing is in flight. Raising the budget continues
+the study in the one case, and ResumeStudy or another Stop in the other.
+"""
 STUDY_STATE_EXHAUSTED: StudyState.ValueType  # 4
 """Every possible design has been simulated."""
 global___StudyState = StudyState
@@ -151,7 +155,9 @@ class _ShortfallEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._Enum
     SHORTFALL_PAUSED: _Shortfall.ValueType  # 2
     """Someone paused the study."""
     SHORTFALL_BUDGET_SPENT: _Shortfall.ValueType  # 3
-    """The whole budget has been handed out. Until `finished`, a candidate may still come back for reissue."""
+    """The whole budget has been handed out, or the Stop is reached. Until `finished`, a candidate may
+    still come back for reissue.
+    """
     SHORTFALL_EXHAUSTED: _Shortfall.ValueType  # 4
     """Every possible design has been handed out."""
     SHORTFALL_REPLY_FULL: _Shortfall.ValueType  # 5
@@ -167,7 +173,9 @@ SHORTFALL_WAIT: Shortfall.ValueType  # 1
 SHORTFALL_PAUSED: Shortfall.ValueType  # 2
 """Someone paused the study."""
 SHORTFALL_BUDGET_SPENT: Shortfall.ValueType  # 3
-"""The whole budget has been handed out. Until `finished`, a candidate may still come back for reissue."""
+"""The whole budget has been handed out, or the Stop is reached. Until `finished`, a candidate may
+still come back for reissue.
+"""
 SHORTFALL_EXHAUSTED: Shortfall.ValueType  # 4
 """Every possible design has been handed out."""
 SHORTFALL_REPLY_FULL: Shortfall.ValueType  # 5
@@ -196,6 +204,37 @@ CONFLICT_KIND_OTHER_OUTCOME: ConflictKind.ValueType  # 2
 """The design has other outputs already, or one of the two reports is a failure."""
 global___ConflictKind = ConflictKind
 
+class _RunState:
+    ValueType = typing.NewType("ValueType", builtins.int)
+    V: typing_extensions.TypeAlias = ValueType
+
+class _RunStateEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTypeWrapper[_RunState.ValueType], builtins.type):
+    DESCRIPTOR: google.protobuf.descriptor.EnumDescriptor
+    RUN_STATE_UNSPECIFIED: _RunState.ValueType  # 0
+    RUN_STATE_PENDING: _RunState.ValueType  # 1
+    """Waiting to be handed out."""
+    RUN_STATE_RUNNING: _RunState.ValueType  # 2
+    """Leased to a worker."""
+    RUN_STATE_COMPLETED: _RunState.ValueType  # 3
+    RUN_STATE_FAILED: _RunState.ValueType  # 4
+    RUN_STATE_RETRACTED: _RunState.ValueType  # 5
+
+class RunState(_RunState, metaclass=_RunStateEnumTypeWrapper):
+    """---- Runs and repairs
+
+    Where a run stands.
+    """
+
+RUN_STATE_UNSPECIFIED: RunState.ValueType  # 0
+RUN_STATE_PENDING: RunState.ValueType  # 1
+"""Waiting to be handed out."""
+RUN_STATE_RUNNING: RunState.ValueType  # 2
+"""Leased to a worker."""
+RUN_STATE_COMPLETED: RunState.ValueType  # 3
+RUN_STATE_FAILED: RunState.ValueType  # 4
+RUN_STATE_RETRACTED: RunState.ValueType  # 5
+global___RunState = RunState
+
 @typing.final
 class StudyDefinition(google.protobuf.message.Message):
     """---- Definitions
@@ -219,6 +258,9 @@ class StudyDefinition(google.protobuf.message.Message):
     VARIABLES_FIELD_NUMBER: builtins.int
     OBJECTIVES_FIELD_NUMBER: builtins.int
     CONSTRAINTS_FIELD_NUMBER: builtins.int
+    FORMULAS_FIELD_NUMBER: builtins.int
+    RULES_FIELD_NUMBER: builtins.int
+    STOP_FIELD_NUMBER: builtins.int
     name: builtins.str
     """Identifies the study on its server."""
     budget: builtins.int
@@ -248,6 +290,16 @@ class StudyDefinition(google.protobuf.message.Message):
     def objectives(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Objective]: ...
     @property
     def constraints(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Constraint]: ...
+    @property
+    def formulas(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Formula]:
+        """Values that the server computes from variables, outputs and other formulas."""
+
+    @property
+    def rules(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Formula]:
+        """Conditions on the variables that every design meets before it is handed out."""
+
+    @property
+    def stop(self) -> global___Stop: ...
     def __init__(
         self,
         *,
@@ -264,9 +316,12 @@ class StudyDefinition(google.protobuf.message.Message):
         variables: collections.abc.Iterable[global___Variable] | None = ...,
         objectives: collections.abc.Iterable[global___Objective] | None = ...,
         constraints: collections.abc.Iterable[global___Constraint] | None = ...,
+        formulas: collections.abc.Iterable[global___Formula] | None = ...,
+        rules: collections.abc.Iterable[global___Formula] | None = ...,
+        stop: global___Stop | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_max_in_flight", b"_max_in_flight", "_max_reissues", b"_max_reissues", "_pause_after_failures", b"_pause_after_failures", "_retries", b"_retries", "_seed", b"_seed", "algorithm", b"algorithm", "lease_duration", b"lease_duration", "max_in_flight", b"max_in_flight", "max_reissues", b"max_reissues", "pause_after_failures", b"pause_after_failures", "retries", b"retries", "seed", b"seed"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_max_in_flight", b"_max_in_flight", "_max_reissues", b"_max_reissues", "_pause_after_failures", b"_pause_after_failures", "_retries", b"_retries", "_seed", b"_seed", "algorithm", b"algorithm", "budget", b"budget", "constraints", b"constraints", "lease_duration", b"lease_duration", "max_in_flight", b"max_in_flight", "max_reissues", b"max_reissues", "name", b"name", "objectives", b"objectives", "pause_after_failures", b"pause_after_failures", "retries", b"retries", "schedule", b"schedule", "seed", b"seed", "variables", b"variables"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_max_in_flight", b"_max_in_flight", "_max_reissues", b"_max_reissues", "_pause_after_failures", b"_pause_after_failures", "_retries", b"_retries", "_seed", b"_seed", "algorithm", b"algorithm", "lease_duration", b"lease_duration", "max_in_flight", b"max_in_flight", "max_reissues", b"max_reissues", "pause_after_failures", b"pause_after_failures", "retries", b"retries", "seed", b"seed", "stop", b"stop"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_max_in_flight", b"_max_in_flight", "_max_reissues", b"_max_reissues", "_pause_after_failures", b"_pause_after_failures", "_retries", b"_retries", "_seed", b"_seed", "algorithm", b"algorithm", "budget", b"budget", "constraints", b"constraints", "formulas", b"formulas", "lease_duration", b"lease_duration", "max_in_flight", b"max_in_flight", "max_reissues", b"max_reissues", "name", b"name", "objectives", b"objectives", "pause_after_failures", b"pause_after_failures", "retries", b"retries", "rules", b"rules", "schedule", b"schedule", "seed", b"seed", "stop", b"stop", "variables", b"variables"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_max_in_flight", b"_max_in_flight"]) -> typing.Literal["max_in_flight"] | None: ...
     @typing.overload
@@ -279,6 +334,60 @@ class StudyDefinition(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_seed", b"_seed"]) -> typing.Literal["seed"] | None: ...
 
 global___StudyDefinition = StudyDefinition
+
+@typing.final
+class Formula(google.protobuf.message.Message):
+    """A named expression in the formula language of study files."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: builtins.int
+    EXPRESSION_FIELD_NUMBER: builtins.int
+    name: builtins.str
+    expression: builtins.str
+    """Such as "lift / drag" or "inner < outer"."""
+    def __init__(
+        self,
+        *,
+        name: builtins.str = ...,
+        expression: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["expression", b"expression", "name", b"name"]) -> None: ...
+
+global___Formula = Formula
+
+@typing.final
+class Stop(google.protobuf.message.Message):
+    """When to finish before the budget is spent. Whichever comes first holds."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    HOURS_FIELD_NUMBER: builtins.int
+    STALL_FIELD_NUMBER: builtins.int
+    WHEN_FIELD_NUMBER: builtins.int
+    hours: builtins.float
+    """Hours on the clock since the first design was handed out."""
+    stall: builtins.int
+    """Simulations in a row without a gain worth having."""
+    when: builtins.str
+    """A condition that a feasible design meets, such as "efficiency >= 40"."""
+    def __init__(
+        self,
+        *,
+        hours: builtins.float | None = ...,
+        stall: builtins.int | None = ...,
+        when: builtins.str | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_hours", b"_hours", "_stall", b"_stall", "_when", b"_when", "hours", b"hours", "stall", b"stall", "when", b"when"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_hours", b"_hours", "_stall", b"_stall", "_when", b"_when", "hours", b"hours", "stall", b"stall", "when", b"when"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_hours", b"_hours"]) -> typing.Literal["hours"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_stall", b"_stall"]) -> typing.Literal["stall"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_when", b"_when"]) -> typing.Literal["when"] | None: ...
+
+global___Stop = Stop
 
 @typing.final
 class Algorithm(google.protobuf.message.Message):
@@ -348,7 +457,10 @@ class Variable(google.protobuf.message.Message):
     RANGE_FIELD_NUMBER: builtins.int
     NUMBERS_FIELD_NUMBER: builtins.int
     LABELS_FIELD_NUMBER: builtins.int
+    ACTIVE_FIELD_NUMBER: builtins.int
     name: builtins.str
+    active: builtins.str
+    """A condition on other variables. Where it is false, this variable takes one fixed value."""
     @property
     def range(self) -> global___Range: ...
     @property
@@ -362,9 +474,13 @@ class Variable(google.protobuf.message.Message):
         range: global___Range | None = ...,
         numbers: global___NumberList | None = ...,
         labels: global___LabelList | None = ...,
+        active: builtins.str | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["kind", b"kind", "labels", b"labels", "numbers", b"numbers", "range", b"range"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["kind", b"kind", "labels", b"labels", "name", b"name", "numbers", b"numbers", "range", b"range"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_active", b"_active", "active", b"active", "kind", b"kind", "labels", b"labels", "numbers", b"numbers", "range", b"range"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_active", b"_active", "active", b"active", "kind", b"kind", "labels", b"labels", "name", b"name", "numbers", b"numbers", "range", b"range"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_active", b"_active"]) -> typing.Literal["active"] | None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["kind", b"kind"]) -> typing.Literal["range", "numbers", "labels"] | None: ...
 
 global___Variable = Variable
@@ -379,11 +495,14 @@ class Range(google.protobuf.message.Message):
     MAX_FIELD_NUMBER: builtins.int
     SCALE_FIELD_NUMBER: builtins.int
     INTEGER_FIELD_NUMBER: builtins.int
+    STEP_FIELD_NUMBER: builtins.int
     min: builtins.float
     max: builtins.float
     scale: global___Scale.ValueType
     integer: builtins.bool
     """Whole numbers only."""
+    step: builtins.float
+    """Only min, min + step, min + 2 * step and so on."""
     def __init__(
         self,
         *,
@@ -391,8 +510,11 @@ class Range(google.protobuf.message.Message):
         max: builtins.float = ...,
         scale: global___Scale.ValueType = ...,
         integer: builtins.bool = ...,
+        step: builtins.float | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["integer", b"integer", "max", b"max", "min", b"min", "scale", b"scale"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_step", b"_step", "step", b"step"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_step", b"_step", "integer", b"integer", "max", b"max", "min", b"min", "scale", b"scale", "step", b"step"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_step", b"_step"]) -> typing.Literal["step"] | None: ...
 
 global___Range = Range
 
@@ -510,6 +632,11 @@ class Study(google.protobuf.message.Message):
     CREATE_TIME_FIELD_NUMBER: builtins.int
     UPDATE_TIME_FIELD_NUMBER: builtins.int
     WARNINGS_FIELD_NUMBER: builtins.int
+    STOP_REASON_FIELD_NUMBER: builtins.int
+    RETRACTED_COUNT_FIELD_NUMBER: builtins.int
+    BASELINE_ID_FIELD_NUMBER: builtins.int
+    REVISION_COUNT_FIELD_NUMBER: builtins.int
+    SETUPS_FIELD_NUMBER: builtins.int
     name: builtins.str
     uid: builtins.str
     """Tells this study from an earlier, deleted one of the same name."""
@@ -529,6 +656,14 @@ class Study(google.protobuf.message.Message):
     """Why the latest failed run failed."""
     simulations_per_second: builtins.float
     """Over the latest few hundred simulations, idle time left out. 0 when unknown."""
+    stop_reason: builtins.str
+    """Why a finished or exhausted study has ended: "budget", "exhausted", "hours", "stall" or "when"."""
+    retracted_count: builtins.int
+    """Runs that are retracted. They are in no other count."""
+    baseline_id: builtins.int
+    """See SetBaseline. 0 if there is none."""
+    revision_count: builtins.int
+    """How often the problem has been revised."""
     @property
     def definition(self) -> global___StudyDefinition:
         """With the seed, the algorithm and every default filled in."""
@@ -540,6 +675,10 @@ class Study(google.protobuf.message.Message):
     @property
     def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
         """Signs that the results may mislead, each in a sentence or two for people."""
+
+    @property
+    def setups(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Setup]:
+        """The set-ups that the study's results came from, oldest first."""
 
     def __init__(
         self,
@@ -560,11 +699,60 @@ class Study(google.protobuf.message.Message):
         create_time: google.protobuf.timestamp_pb2.Timestamp | None = ...,
         update_time: google.protobuf.timestamp_pb2.Timestamp | None = ...,
         warnings: collections.abc.Iterable[builtins.str] | None = ...,
+        stop_reason: builtins.str = ...,
+        retracted_count: builtins.int = ...,
+        baseline_id: builtins.int = ...,
+        revision_count: builtins.int = ...,
+        setups: collections.abc.Iterable[global___Setup] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["create_time", b"create_time", "definition", b"definition", "update_time", b"update_time"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["algorithm_chosen_by_server", b"algorithm_chosen_by_server", "completed_count", b"completed_count", "create_time", b"create_time", "definition", b"definition", "failed_count", b"failed_count", "imported_count", b"imported_count", "in_flight_count", b"in_flight_count", "last_error", b"last_error", "name", b"name", "paused_by_failures", b"paused_by_failures", "pending_count", b"pending_count", "simulations_per_second", b"simulations_per_second", "state", b"state", "uid", b"uid", "update_time", b"update_time", "warnings", b"warnings"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["algorithm_chosen_by_server", b"algorithm_chosen_by_server", "baseline_id", b"baseline_id", "completed_count", b"completed_count", "create_time", b"create_time", "definition", b"definition", "failed_count", b"failed_count", "imported_count", b"imported_count", "in_flight_count", b"in_flight_count", "last_error", b"last_error", "name", b"name", "paused_by_failures", b"paused_by_failures", "pending_count", b"pending_count", "retracted_count", b"retracted_count", "revision_count", b"revision_count", "setups", b"setups", "simulations_per_second", b"simulations_per_second", "state", b"state", "stop_reason", b"stop_reason", "uid", b"uid", "update_time", b"update_time", "warnings", b"warnings"]) -> None: ...
 
 global___Study = Study
+
+@typing.final
+class Setup(google.protobuf.message.Message):
+    """A simulator as it was when it ran: its settings, templates and scripts."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class PartsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.str
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.str = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    FINGERPRINT_FIELD_NUMBER: builtins.int
+    PARTS_FIELD_NUMBER: builtins.int
+    RESULT_COUNT_FIELD_NUMBER: builtins.int
+    fingerprint: builtins.str
+    """Any text of up to 128 characters that changes whenever a part does."""
+    result_count: builtins.int
+    """Set by the server, and ignored in requests."""
+    @property
+    def parts(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.str]:
+        """The name of each part, such as a file, to a digest of it. Up to 200, of up to 128 characters each."""
+
+    def __init__(
+        self,
+        *,
+        fingerprint: builtins.str = ...,
+        parts: collections.abc.Mapping[builtins.str, builtins.str] | None = ...,
+        result_count: builtins.int = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["fingerprint", b"fingerprint", "parts", b"parts", "result_count", b"result_count"]) -> None: ...
+
+global___Setup = Setup
 
 @typing.final
 class CreateStudyRequest(google.protobuf.message.Message):
@@ -704,8 +892,8 @@ class UpdateStudyRequest(google.protobuf.message.Message):
 
     @property
     def update_mask(self) -> google.protobuf.field_mask_pb2.FieldMask:
-        """Any of budget, lease_duration, max_reissues, retries, pause_after_failures and max_in_flight. A
-        listed field that is unset returns to its default. Without a mask, those that are set change.
+        """Any of budget, lease_duration, max_reissues, retries, pause_after_failures, max_in_flight and stop.
+        A listed field that is unset returns to its default. Without a mask, those that are set change.
         """
 
     def __init__(
@@ -738,6 +926,68 @@ class UpdateStudyResponse(google.protobuf.message.Message):
     def ClearField(self, field_name: typing.Literal["study", b"study"]) -> None: ...
 
 global___UpdateStudyResponse = UpdateStudyResponse
+
+@typing.final
+class ReviseStudyRequest(google.protobuf.message.Message):
+    """See ReviseStudy."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    DEFINITION_FIELD_NUMBER: builtins.int
+    EARLIER_VALUES_FIELD_NUMBER: builtins.int
+    DRY_RUN_FIELD_NUMBER: builtins.int
+    REQUEST_ID_FIELD_NUMBER: builtins.int
+    dry_run: builtins.bool
+    """Only say what would change."""
+    request_id: builtins.str
+    """Optional unique text. A repeat with the same text gets the first reply."""
+    @property
+    def definition(self) -> global___StudyDefinition:
+        """The whole study as it is to be. Its name says which study. Settings that are unset, the seed
+        among them, stay as they are.
+        """
+
+    @property
+    def earlier_values(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___VariableColumn]:
+        """For each new variable that is not fixed, a column with the one value that earlier runs had."""
+
+    def __init__(
+        self,
+        *,
+        definition: global___StudyDefinition | None = ...,
+        earlier_values: collections.abc.Iterable[global___VariableColumn] | None = ...,
+        dry_run: builtins.bool = ...,
+        request_id: builtins.str = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["definition", b"definition"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["definition", b"definition", "dry_run", b"dry_run", "earlier_values", b"earlier_values", "request_id", b"request_id"]) -> None: ...
+
+global___ReviseStudyRequest = ReviseStudyRequest
+
+@typing.final
+class ReviseStudyResponse(google.protobuf.message.Message):
+    """See ReviseStudy."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: builtins.int
+    CHANGES_FIELD_NUMBER: builtins.int
+    @property
+    def study(self) -> global___Study: ...
+    @property
+    def changes(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """Each difference, and what follows for the stored runs, in words. Empty if nothing differs."""
+
+    def __init__(
+        self,
+        *,
+        study: global___Study | None = ...,
+        changes: collections.abc.Iterable[builtins.str] | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["study", b"study"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["changes", b"changes", "study", b"study"]) -> None: ...
+
+global___ReviseStudyResponse = ReviseStudyResponse
 
 @typing.final
 class PauseStudyRequest(google.protobuf.message.Message):
@@ -853,9 +1103,12 @@ class VariableColumn(google.protobuf.message.Message):
     NUMBERS_FIELD_NUMBER: builtins.int
     LABELS_FIELD_NUMBER: builtins.int
     INTEGER_FIELD_NUMBER: builtins.int
+    FORMULA_FIELD_NUMBER: builtins.int
     name: builtins.str
     integer: builtins.bool
     """The numbers are whole. Set by the server, and ignored in requests."""
+    formula: builtins.bool
+    """It is a formula of the variables. Set by the server. In requests such columns are ignored."""
     @property
     def numbers(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
         """For a numeric variable."""
@@ -871,8 +1124,9 @@ class VariableColumn(google.protobuf.message.Message):
         numbers: collections.abc.Iterable[builtins.float] | None = ...,
         labels: collections.abc.Iterable[builtins.str] | None = ...,
         integer: builtins.bool = ...,
+        formula: builtins.bool = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["integer", b"integer", "labels", b"labels", "name", b"name", "numbers", b"numbers"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["formula", b"formula", "integer", b"integer", "labels", b"labels", "name", b"name", "numbers", b"numbers"]) -> None: ...
 
 global___VariableColumn = VariableColumn
 
@@ -908,6 +1162,7 @@ class AskRequest(google.protobuf.message.Message):
     REQUEST_ID_FIELD_NUMBER: builtins.int
     WAIT_FIELD_NUMBER: builtins.int
     STUDY_UID_FIELD_NUMBER: builtins.int
+    WORKER_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     count: builtins.int
@@ -918,6 +1173,8 @@ class AskRequest(google.protobuf.message.Message):
     """
     study_uid: builtins.str
     """Optional. If it is not the study's uid, the call fails with NOT_FOUND."""
+    worker: builtins.str
+    """Optional. Who asks, for the runs' records: up to 128 characters, such as a host's name."""
     @property
     def wait(self) -> google.protobuf.duration_pb2.Duration:
         """While no candidate is ready, in a paused study too, hold the reply for up to this long (capped at
@@ -932,9 +1189,10 @@ class AskRequest(google.protobuf.message.Message):
         request_id: builtins.str = ...,
         wait: google.protobuf.duration_pb2.Duration | None = ...,
         study_uid: builtins.str = ...,
+        worker: builtins.str = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["wait", b"wait"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["count", b"count", "request_id", b"request_id", "study", b"study", "study_uid", b"study_uid", "wait", b"wait"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["count", b"count", "request_id", b"request_id", "study", b"study", "study_uid", b"study_uid", "wait", b"wait", "worker", b"worker"]) -> None: ...
 
 global___AskRequest = AskRequest
 
@@ -951,19 +1209,22 @@ class AskResponse(google.protobuf.message.Message):
     SHORTFALL_FIELD_NUMBER: builtins.int
     DETAIL_FIELD_NUMBER: builtins.int
     FINISHED_FIELD_NUMBER: builtins.int
+    REVISION_COUNT_FIELD_NUMBER: builtins.int
     shortfall: global___Shortfall.ValueType
     """Why there are fewer candidates than were asked for."""
     detail: builtins.str
     """The shortfall in words."""
     finished: builtins.bool
     """Nothing is left to hand out and nothing is in flight: the worker can stop."""
+    revision_count: builtins.int
+    """As in Study. When it rises, check that the simulator still fits the definition."""
     @property
     def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """One per candidate. Unique within the study, from 1."""
 
     @property
     def variables(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___VariableColumn]:
-        """Every variable, fixed ones too."""
+        """Every variable, fixed ones too, and then every formula of variables alone."""
 
     @property
     def attempts(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
@@ -983,9 +1244,10 @@ class AskResponse(google.protobuf.message.Message):
         shortfall: global___Shortfall.ValueType = ...,
         detail: builtins.str = ...,
         finished: builtins.bool = ...,
+        revision_count: builtins.int = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["lease_duration", b"lease_duration"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["attempts", b"attempts", "detail", b"detail", "finished", b"finished", "ids", b"ids", "lease_duration", b"lease_duration", "shortfall", b"shortfall", "variables", b"variables"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["attempts", b"attempts", "detail", b"detail", "finished", b"finished", "ids", b"ids", "lease_duration", b"lease_duration", "revision_count", b"revision_count", "shortfall", b"shortfall", "variables", b"variables"]) -> None: ...
 
 global___AskResponse = AskResponse
 
@@ -998,6 +1260,7 @@ class FailedRun(google.protobuf.message.Message):
     ID_FIELD_NUMBER: builtins.int
     REASON_FIELD_NUMBER: builtins.int
     ATTEMPT_FIELD_NUMBER: builtins.int
+    NO_FAULT_FIELD_NUMBER: builtins.int
     id: builtins.int
     reason: builtins.str
     """For people, such as the end of the solver's error output. Like every string it must be valid
@@ -1005,16 +1268,70 @@ class FailedRun(google.protobuf.message.Message):
     """
     attempt: builtins.int
     """Optional, from the Ask. If the candidate has been handed out again since, the report is ignored."""
+    no_fault: builtins.bool
+    """The design is not to blame, as when no licence was free. It is handed out again at no cost in
+    budget or retries, and the search learns nothing. A streak of these still pauses the study.
+    """
     def __init__(
         self,
         *,
         id: builtins.int = ...,
         reason: builtins.str = ...,
         attempt: builtins.int = ...,
+        no_fault: builtins.bool = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["attempt", b"attempt", "id", b"id", "reason", b"reason"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["attempt", b"attempt", "id", b"id", "no_fault", b"no_fault", "reason", b"reason"]) -> None: ...
 
 global___FailedRun = FailedRun
+
+@typing.final
+class RunRecord(google.protobuf.message.Message):
+    """Who simulated a design, when and where. Every field is optional."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    WORKER_FIELD_NUMBER: builtins.int
+    HANDOUT_TIME_FIELD_NUMBER: builtins.int
+    FINISH_TIME_FIELD_NUMBER: builtins.int
+    DURATION_FIELD_NUMBER: builtins.int
+    ATTEMPTS_FIELD_NUMBER: builtins.int
+    FOLDER_FIELD_NUMBER: builtins.int
+    SETUP_FIELD_NUMBER: builtins.int
+    SOURCE_ID_FIELD_NUMBER: builtins.int
+    worker: builtins.str
+    """Up to 128 characters."""
+    attempts: builtins.int
+    """How often the design has been handed out."""
+    folder: builtins.str
+    """Where the run's files are or were, on the worker's machine. Up to 1,000 characters."""
+    setup: builtins.str
+    """A Setup's fingerprint."""
+    source_id: builtins.int
+    """The id that an imported run had where it came from."""
+    @property
+    def handout_time(self) -> google.protobuf.timestamp_pb2.Timestamp: ...
+    @property
+    def finish_time(self) -> google.protobuf.timestamp_pb2.Timestamp: ...
+    @property
+    def duration(self) -> google.protobuf.duration_pb2.Duration:
+        """How long the simulation took. Unless the worker says, it is the time since it was handed out."""
+
+    def __init__(
+        self,
+        *,
+        worker: builtins.str = ...,
+        handout_time: google.protobuf.timestamp_pb2.Timestamp | None = ...,
+        finish_time: google.protobuf.timestamp_pb2.Timestamp | None = ...,
+        duration: google.protobuf.duration_pb2.Duration | None = ...,
+        attempts: builtins.int = ...,
+        folder: builtins.str = ...,
+        setup: builtins.str = ...,
+        source_id: builtins.int = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["duration", b"duration", "finish_time", b"finish_time", "handout_time", b"handout_time"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["attempts", b"attempts", "duration", b"duration", "finish_time", b"finish_time", "folder", b"folder", "handout_time", b"handout_time", "setup", b"setup", "source_id", b"source_id", "worker", b"worker"]) -> None: ...
+
+global___RunRecord = RunRecord
 
 @typing.final
 class TellRequest(google.protobuf.message.Message):
@@ -1029,6 +1346,8 @@ class TellRequest(google.protobuf.message.Message):
     REQUEST_ID_FIELD_NUMBER: builtins.int
     STUDY_UID_FIELD_NUMBER: builtins.int
     VARIABLES_FIELD_NUMBER: builtins.int
+    RECORDS_FIELD_NUMBER: builtins.int
+    SETUPS_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     request_id: builtins.str
@@ -1041,8 +1360,8 @@ class TellRequest(google.protobuf.message.Message):
 
     @property
     def outputs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___OutputColumn]:
-        """Every objective and constrained output, and any others to store. A row whose objective or
-        constrained output is NaN or infinite counts as a failed run.
+        """Every objective and constrained output (for a formula, the outputs that it uses), and any others to
+        store. A row whose objective or constrained output is NaN or infinite counts as a failed run.
         """
 
     @property
@@ -1055,6 +1374,14 @@ class TellRequest(google.protobuf.message.Message):
         an empty label states nothing. Numbers may be rounded to 6 or more digits.
         """
 
+    @property
+    def records(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___RunRecord]:
+        """Optional: one for each of `ids` and then for each of `failures`. The server fills in what is unset."""
+
+    @property
+    def setups(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Setup]:
+        """Optional: the set-ups that the records name, so that the server can say how two differ."""
+
     def __init__(
         self,
         *,
@@ -1065,8 +1392,10 @@ class TellRequest(google.protobuf.message.Message):
         request_id: builtins.str = ...,
         study_uid: builtins.str = ...,
         variables: collections.abc.Iterable[global___VariableColumn] | None = ...,
+        records: collections.abc.Iterable[global___RunRecord] | None = ...,
+        setups: collections.abc.Iterable[global___Setup] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["failures", b"failures", "ids", b"ids", "outputs", b"outputs", "request_id", b"request_id", "study", b"study", "study_uid", b"study_uid", "variables", b"variables"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["failures", b"failures", "ids", b"ids", "outputs", b"outputs", "records", b"records", "request_id", b"request_id", "setups", b"setups", "study", b"study", "study_uid", b"study_uid", "variables", b"variables"]) -> None: ...
 
 global___TellRequest = TellRequest
 
@@ -1239,7 +1568,7 @@ global___ReleaseLeasesResponse = ReleaseLeasesResponse
 
 @typing.final
 class ImportEvaluationsRequest(google.protobuf.message.Message):
-    """---- Evaluations and results
+    """---- Evaluations
 
     See ImportEvaluations. Up to 10,000 rows.
     """
@@ -1250,6 +1579,7 @@ class ImportEvaluationsRequest(google.protobuf.message.Message):
     VARIABLES_FIELD_NUMBER: builtins.int
     OUTPUTS_FIELD_NUMBER: builtins.int
     STUDY_UID_FIELD_NUMBER: builtins.int
+    RECORDS_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     study_uid: builtins.str
@@ -1264,6 +1594,10 @@ class ImportEvaluationsRequest(google.protobuf.message.Message):
         simulated before any other, within the budget.
         """
 
+    @property
+    def records(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___RunRecord]:
+        """Optional: one for each row."""
+
     def __init__(
         self,
         *,
@@ -1271,8 +1605,9 @@ class ImportEvaluationsRequest(google.protobuf.message.Message):
         variables: collections.abc.Iterable[global___VariableColumn] | None = ...,
         outputs: collections.abc.Iterable[global___OutputColumn] | None = ...,
         study_uid: builtins.str = ...,
+        records: collections.abc.Iterable[global___RunRecord] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["outputs", b"outputs", "study", b"study", "study_uid", b"study_uid", "variables", b"variables"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["outputs", b"outputs", "records", b"records", "study", b"study", "study_uid", b"study_uid", "variables", b"variables"]) -> None: ...
 
 global___ImportEvaluationsRequest = ImportEvaluationsRequest
 
@@ -1288,14 +1623,14 @@ class ImportEvaluationsResponse(google.protobuf.message.Message):
     OUTSIDE_ROWS_FIELD_NUMBER: builtins.int
     CONFLICTS_FIELD_NUMBER: builtins.int
     imported_count: builtins.int
-    """Rows stored with their outputs."""
+    """Rows stored with their outputs. A design that has failed or is retracted keeps its id."""
     queued_count: builtins.int
     """Rows that will be simulated."""
     duplicate_count: builtins.int
     """Rows skipped because the study has their design already."""
     @property
     def outside_rows(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
-        """Rows, counted from 0, skipped for a value that its variable cannot take."""
+        """Rows, counted from 0, skipped for a value that its variable cannot take, or for a broken rule."""
 
     @property
     def conflicts(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Conflict]:
@@ -1325,6 +1660,7 @@ class Evaluations(google.protobuf.message.Message):
     OUTPUTS_FIELD_NUMBER: builtins.int
     VIOLATIONS_FIELD_NUMBER: builtins.int
     IMPORTED_FIELD_NUMBER: builtins.int
+    EXCLUDED_FIELD_NUMBER: builtins.int
     @property
     def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]: ...
     @property
@@ -1341,6 +1677,12 @@ class Evaluations(google.protobuf.message.Message):
     def imported(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.bool]:
         """Whether the row came from ImportEvaluations."""
 
+    @property
+    def excluded(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.bool]:
+        """Empty unless the study has been revised. Then, whether the row is no answer to the problem as it now
+        stands: it is outside the bounds, breaks a rule or lacks an output. Its violation is at least 1.
+        """
+
     def __init__(
         self,
         *,
@@ -1349,8 +1691,9 @@ class Evaluations(google.protobuf.message.Message):
         outputs: collections.abc.Iterable[global___OutputColumn] | None = ...,
         violations: collections.abc.Iterable[builtins.float] | None = ...,
         imported: collections.abc.Iterable[builtins.bool] | None = ...,
+        excluded: collections.abc.Iterable[builtins.bool] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["ids", b"ids", "imported", b"imported", "outputs", b"outputs", "variables", b"variables", "violations", b"violations"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["excluded", b"excluded", "ids", b"ids", "imported", b"imported", "outputs", b"outputs", "variables", b"variables", "violations", b"violations"]) -> None: ...
 
 global___Evaluations = Evaluations
 
@@ -1464,8 +1807,279 @@ class ListFailuresResponse(google.protobuf.message.Message):
 global___ListFailuresResponse = ListFailuresResponse
 
 @typing.final
+class Run(google.protobuf.message.Message):
+    """One design and all that has happened to it. Each column has one value."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    ID_FIELD_NUMBER: builtins.int
+    STATE_FIELD_NUMBER: builtins.int
+    VARIABLES_FIELD_NUMBER: builtins.int
+    OUTPUTS_FIELD_NUMBER: builtins.int
+    RECORD_FIELD_NUMBER: builtins.int
+    ERROR_FIELD_NUMBER: builtins.int
+    REASON_FIELD_NUMBER: builtins.int
+    RETRACT_TIME_FIELD_NUMBER: builtins.int
+    IMPORTED_FIELD_NUMBER: builtins.int
+    EXCLUDED_FIELD_NUMBER: builtins.int
+    EARLIER_FIELD_NUMBER: builtins.int
+    id: builtins.int
+    state: global___RunState.ValueType
+    error: builtins.str
+    """Why the simulation failed."""
+    reason: builtins.str
+    """Why the outcome was taken back."""
+    imported: builtins.bool
+    excluded: builtins.bool
+    """As in Evaluations."""
+    @property
+    def variables(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___VariableColumn]: ...
+    @property
+    def outputs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___OutputColumn]: ...
+    @property
+    def record(self) -> global___RunRecord: ...
+    @property
+    def retract_time(self) -> google.protobuf.timestamp_pb2.Timestamp: ...
+    @property
+    def earlier(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Run]:
+        """The latest outcomes that were taken back before this one, oldest first, without their variables."""
+
+    def __init__(
+        self,
+        *,
+        id: builtins.int = ...,
+        state: global___RunState.ValueType = ...,
+        variables: collections.abc.Iterable[global___VariableColumn] | None = ...,
+        outputs: collections.abc.Iterable[global___OutputColumn] | None = ...,
+        record: global___RunRecord | None = ...,
+        error: builtins.str = ...,
+        reason: builtins.str = ...,
+        retract_time: google.protobuf.timestamp_pb2.Timestamp | None = ...,
+        imported: builtins.bool = ...,
+        excluded: builtins.bool = ...,
+        earlier: collections.abc.Iterable[global___Run] | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["record", b"record", "retract_time", b"retract_time"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["earlier", b"earlier", "error", b"error", "excluded", b"excluded", "id", b"id", "imported", b"imported", "outputs", b"outputs", "reason", b"reason", "record", b"record", "retract_time", b"retract_time", "state", b"state", "variables", b"variables"]) -> None: ...
+
+global___Run = Run
+
+@typing.final
+class ListRunsRequest(google.protobuf.message.Message):
+    """See ListRuns."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: builtins.int
+    IDS_FIELD_NUMBER: builtins.int
+    STATE_FIELD_NUMBER: builtins.int
+    PAGE_SIZE_FIELD_NUMBER: builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: builtins.int
+    study: builtins.str
+    """The study's name."""
+    state: global___RunState.ValueType
+    """Only runs in this state."""
+    page_size: builtins.int
+    """0 for the server's choice."""
+    page_token: builtins.str
+    """The previous reply's next_page_token."""
+    @property
+    def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
+        """Only these runs. Without ids, all."""
+
+    def __init__(
+        self,
+        *,
+        study: builtins.str = ...,
+        ids: collections.abc.Iterable[builtins.int] | None = ...,
+        state: global___RunState.ValueType = ...,
+        page_size: builtins.int = ...,
+        page_token: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["ids", b"ids", "page_size", b"page_size", "page_token", b"page_token", "state", b"state", "study", b"study"]) -> None: ...
+
+global___ListRunsRequest = ListRunsRequest
+
+@typing.final
+class ListRunsResponse(google.protobuf.message.Message):
+    """See ListRuns."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    RUNS_FIELD_NUMBER: builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: builtins.int
+    next_page_token: builtins.str
+    """Empty on the last page."""
+    @property
+    def runs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Run]:
+        """Those with outputs as they were stored, then the failed ones, then the open ones. A page may be empty."""
+
+    def __init__(
+        self,
+        *,
+        runs: collections.abc.Iterable[global___Run] | None = ...,
+        next_page_token: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["next_page_token", b"next_page_token", "runs", b"runs"]) -> None: ...
+
+global___ListRunsResponse = ListRunsResponse
+
+@typing.final
+class RetryRunsRequest(google.protobuf.message.Message):
+    """See RetryRuns."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: builtins.int
+    IDS_FIELD_NUMBER: builtins.int
+    SETUP_FIELD_NUMBER: builtins.int
+    REQUEST_ID_FIELD_NUMBER: builtins.int
+    STUDY_UID_FIELD_NUMBER: builtins.int
+    study: builtins.str
+    """The study's name."""
+    setup: builtins.str
+    """A fingerprint: every completed or failed run of that Setup."""
+    request_id: builtins.str
+    """Optional unique text. A repeat with the same text gets the first reply, and retries nothing."""
+    study_uid: builtins.str
+    """Optional. If it is not the study's uid, the call fails with NOT_FOUND."""
+    @property
+    def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
+        """Without ids or a setup, every failed run."""
+
+    def __init__(
+        self,
+        *,
+        study: builtins.str = ...,
+        ids: collections.abc.Iterable[builtins.int] | None = ...,
+        setup: builtins.str = ...,
+        request_id: builtins.str = ...,
+        study_uid: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["ids", b"ids", "request_id", b"request_id", "setup", b"setup", "study", b"study", "study_uid", b"study_uid"]) -> None: ...
+
+global___RetryRunsRequest = RetryRunsRequest
+
+@typing.final
+class RetryRunsResponse(google.protobuf.message.Message):
+    """See RetryRuns."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    IDS_FIELD_NUMBER: builtins.int
+    @property
+    def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
+        """The runs that now wait to be handed out. Those that were open already are left out."""
+
+    def __init__(
+        self,
+        *,
+        ids: collections.abc.Iterable[builtins.int] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["ids", b"ids"]) -> None: ...
+
+global___RetryRunsResponse = RetryRunsResponse
+
+@typing.final
+class RetractRunsRequest(google.protobuf.message.Message):
+    """See RetractRuns."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: builtins.int
+    IDS_FIELD_NUMBER: builtins.int
+    SETUP_FIELD_NUMBER: builtins.int
+    REASON_FIELD_NUMBER: builtins.int
+    REQUEST_ID_FIELD_NUMBER: builtins.int
+    STUDY_UID_FIELD_NUMBER: builtins.int
+    study: builtins.str
+    """The study's name."""
+    setup: builtins.str
+    """A fingerprint: every completed or failed run of that Setup."""
+    reason: builtins.str
+    """Required. Up to 4,000 characters."""
+    request_id: builtins.str
+    """Optional unique text. A repeat with the same text gets the first reply, and retracts nothing."""
+    study_uid: builtins.str
+    """Optional. If it is not the study's uid, the call fails with NOT_FOUND."""
+    @property
+    def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]: ...
+    def __init__(
+        self,
+        *,
+        study: builtins.str = ...,
+        ids: collections.abc.Iterable[builtins.int] | None = ...,
+        setup: builtins.str = ...,
+        reason: builtins.str = ...,
+        request_id: builtins.str = ...,
+        study_uid: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["ids", b"ids", "reason", b"reason", "request_id", b"request_id", "setup", b"setup", "study", b"study", "study_uid", b"study_uid"]) -> None: ...
+
+global___RetractRunsRequest = RetractRunsRequest
+
+@typing.final
+class RetractRunsResponse(google.protobuf.message.Message):
+    """See RetractRuns."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    RETRACTED_COUNT_FIELD_NUMBER: builtins.int
+    retracted_count: builtins.int
+    """Runs that were retracted already are left out."""
+    def __init__(
+        self,
+        *,
+        retracted_count: builtins.int = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["retracted_count", b"retracted_count"]) -> None: ...
+
+global___RetractRunsResponse = RetractRunsResponse
+
+@typing.final
+class SetBaselineRequest(google.protobuf.message.Message):
+    """See SetBaseline."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: builtins.int
+    ID_FIELD_NUMBER: builtins.int
+    STUDY_UID_FIELD_NUMBER: builtins.int
+    study: builtins.str
+    """The study's name."""
+    id: builtins.int
+    """0 removes the mark."""
+    study_uid: builtins.str
+    """Optional. If it is not the study's uid, the call fails with NOT_FOUND."""
+    def __init__(
+        self,
+        *,
+        study: builtins.str = ...,
+        id: builtins.int = ...,
+        study_uid: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["id", b"id", "study", b"study", "study_uid", b"study_uid"]) -> None: ...
+
+global___SetBaselineRequest = SetBaselineRequest
+
+@typing.final
+class SetBaselineResponse(google.protobuf.message.Message):
+    """See SetBaseline."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+
+global___SetBaselineResponse = SetBaselineResponse
+
+@typing.final
 class GetResultRequest(google.protobuf.message.Message):
-    """See GetResult."""
+    """---- The result
+
+    See GetResult.
+    """
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 

@@ -55,6 +55,11 @@ class OptimizerServiceStub(object):
                 request_serializer=manypeaks_dot_v1_dot_optimizer__pb2.UpdateStudyRequest.SerializeToString,
                 response_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.UpdateStudyResponse.FromString,
                 _registered_method=True)
+        self.ReviseStudy = channel.unary_unary(
+                '/manypeaks.v1.OptimizerService/ReviseStudy',
+                request_serializer=manypeaks_dot_v1_dot_optimizer__pb2.ReviseStudyRequest.SerializeToString,
+                response_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.ReviseStudyResponse.FromString,
+                _registered_method=True)
         self.PauseStudy = channel.unary_unary(
                 '/manypeaks.v1.OptimizerService/PauseStudy',
                 request_serializer=manypeaks_dot_v1_dot_optimizer__pb2.PauseStudyRequest.SerializeToString,
@@ -105,6 +110,26 @@ class OptimizerServiceStub(object):
                 request_serializer=manypeaks_dot_v1_dot_optimizer__pb2.ListFailuresRequest.SerializeToString,
                 response_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.ListFailuresResponse.FromString,
                 _registered_method=True)
+        self.ListRuns = channel.unary_unary(
+                '/manypeaks.v1.OptimizerService/ListRuns',
+                request_serializer=manypeaks_dot_v1_dot_optimizer__pb2.ListRunsRequest.SerializeToString,
+                response_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.ListRunsResponse.FromString,
+                _registered_method=True)
+        self.RetryRuns = channel.unary_unary(
+                '/manypeaks.v1.OptimizerService/RetryRuns',
+                request_serializer=manypeaks_dot_v1_dot_optimizer__pb2.RetryRunsRequest.SerializeToString,
+                response_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.RetryRunsResponse.FromString,
+                _registered_method=True)
+        self.RetractRuns = channel.unary_unary(
+                '/manypeaks.v1.OptimizerService/RetractRuns',
+                request_serializer=manypeaks_dot_v1_dot_optimizer__pb2.RetractRunsRequest.SerializeToString,
+                response_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.RetractRunsResponse.FromString,
+                _registered_method=True)
+        self.SetBaseline = channel.unary_unary(
+                '/manypeaks.v1.OptimizerService/SetBaseline',
+                request_serializer=manypeaks_dot_v1_dot_optimizer__pb2.SetBaselineRequest.SerializeToString,
+                response_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.SetBaselineResponse.FromString,
+                _registered_method=True)
         self.GetResult = channel.unary_unary(
                 '/manypeaks.v1.OptimizerService/GetResult',
                 request_serializer=manypeaks_dot_v1_dot_optimizer__pb2.GetResultRequest.SerializeToString,
@@ -145,6 +170,13 @@ class OptimizerServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ReviseStudy(self, request, context):
+        """Changes the problem in place. Ids stay, and the search starts again from the stored runs.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def PauseStudy(self, request, context):
         """Stops handing out candidates. Results are still accepted.
         """
@@ -153,7 +185,7 @@ class OptimizerServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def ResumeStudy(self, request, context):
-        """Ends a pause, and forgets the streak of failures.
+        """Ends a pause, forgets the streak of failures, and continues a study that its Stop has ended.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -215,6 +247,35 @@ class OptimizerServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ListRuns(self, request, context):
+        """Lists runs with their records, whatever their state.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RetryRuns(self, request, context):
+        """Has designs simulated again under their ids, and returns their budget. The search forgets them.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RetractRuns(self, request, context):
+        """Takes runs out of the search, the result and the lists of evaluations and failures. Their budget
+        stays spent, ListRuns still shows them, and ImportEvaluations may supply the right values.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def SetBaseline(self, request, context):
+        """Marks the design that the others are compared with.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetResult(self, request, context):
         """Returns the best designs so far, grouped into families.
         """
@@ -244,6 +305,11 @@ def add_OptimizerServiceServicer_to_server(servicer, server):
                     servicer.UpdateStudy,
                     request_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.UpdateStudyRequest.FromString,
                     response_serializer=manypeaks_dot_v1_dot_optimizer__pb2.UpdateStudyResponse.SerializeToString,
+            ),
+            'ReviseStudy': grpc.unary_unary_rpc_method_handler(
+                    servicer.ReviseStudy,
+                    request_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.ReviseStudyRequest.FromString,
+                    response_serializer=manypeaks_dot_v1_dot_optimizer__pb2.ReviseStudyResponse.SerializeToString,
             ),
             'PauseStudy': grpc.unary_unary_rpc_method_handler(
                     servicer.PauseStudy,
@@ -294,6 +360,26 @@ def add_OptimizerServiceServicer_to_server(servicer, server):
                     servicer.ListFailures,
                     request_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.ListFailuresRequest.FromString,
                     response_serializer=manypeaks_dot_v1_dot_optimizer__pb2.ListFailuresResponse.SerializeToString,
+            ),
+            'ListRuns': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListRuns,
+                    request_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.ListRunsRequest.FromString,
+                    response_serializer=manypeaks_dot_v1_dot_optimizer__pb2.ListRunsResponse.SerializeToString,
+            ),
+            'RetryRuns': grpc.unary_unary_rpc_method_handler(
+                    servicer.RetryRuns,
+                    request_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.RetryRunsRequest.FromString,
+                    response_serializer=manypeaks_dot_v1_dot_optimizer__pb2.RetryRunsResponse.SerializeToString,
+            ),
+            'RetractRuns': grpc.unary_unary_rpc_method_handler(
+                    servicer.RetractRuns,
+                    request_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.RetractRunsRequest.FromString,
+                    response_serializer=manypeaks_dot_v1_dot_optimizer__pb2.RetractRunsResponse.SerializeToString,
+            ),
+            'SetBaseline': grpc.unary_unary_rpc_method_handler(
+                    servicer.SetBaseline,
+                    request_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.SetBaselineRequest.FromString,
+                    response_serializer=manypeaks_dot_v1_dot_optimizer__pb2.SetBaselineResponse.SerializeToString,
             ),
             'GetResult': grpc.unary_unary_rpc_method_handler(
                     servicer.GetResult,
@@ -410,6 +496,33 @@ class OptimizerService(object):
             '/manypeaks.v1.OptimizerService/UpdateStudy',
             manypeaks_dot_v1_dot_optimizer__pb2.UpdateStudyRequest.SerializeToString,
             manypeaks_dot_v1_dot_optimizer__pb2.UpdateStudyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ReviseStudy(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/manypeaks.v1.OptimizerService/ReviseStudy',
+            manypeaks_dot_v1_dot_optimizer__pb2.ReviseStudyRequest.SerializeToString,
+            manypeaks_dot_v1_dot_optimizer__pb2.ReviseStudyResponse.FromString,
             options,
             channel_credentials,
             insecure,
@@ -680,6 +793,114 @@ class OptimizerService(object):
             '/manypeaks.v1.OptimizerService/ListFailures',
             manypeaks_dot_v1_dot_optimizer__pb2.ListFailuresRequest.SerializeToString,
             manypeaks_dot_v1_dot_optimizer__pb2.ListFailuresResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListRuns(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/manypeaks.v1.OptimizerService/ListRuns',
+            manypeaks_dot_v1_dot_optimizer__pb2.ListRunsRequest.SerializeToString,
+            manypeaks_dot_v1_dot_optimizer__pb2.ListRunsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RetryRuns(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/manypeaks.v1.OptimizerService/RetryRuns',
+            manypeaks_dot_v1_dot_optimizer__pb2.RetryRunsRequest.SerializeToString,
+            manypeaks_dot_v1_dot_optimizer__pb2.RetryRunsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RetractRuns(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/manypeaks.v1.OptimizerService/RetractRuns',
+            manypeaks_dot_v1_dot_optimizer__pb2.RetractRunsRequest.SerializeToString,
+            manypeaks_dot_v1_dot_optimizer__pb2.RetractRunsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SetBaseline(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/manypeaks.v1.OptimizerService/SetBaseline',
+            manypeaks_dot_v1_dot_optimizer__pb2.SetBaselineRequest.SerializeToString,
+            manypeaks_dot_v1_dot_optimizer__pb2.SetBaselineResponse.FromString,
             options,
             channel_credentials,
             insecure,

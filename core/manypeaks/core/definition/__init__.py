@@ -4,8 +4,9 @@ from manypeaks.core.definition.study import (
     SETTINGS,
     AlgorithmChoice,
     Constraint,
+    Stop,
     StudyDefinition,
     parse_definition,
 )
 
-__all__ = ["SETTINGS", "AlgorithmChoice", "Constraint", "StudyDefinition", "parse_definition"]
+__all__ = ["SETTINGS", "AlgorithmChoice", "Constraint", "Stop", "StudyDefinition", "parse_definition"]

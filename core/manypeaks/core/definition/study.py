@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, Strict, field_validator, model_validator
 
 from manypeaks.core import limits
 from manypeaks.core.definition.fields import KEYWORD, Flag, Name, Number, Whole, is_number
@@ -13,8 +13,16 @@ from manypeaks.core.errors import InputError, shorten, suggest
 
 Sense = Annotated[Literal["minimize", "maximize"], KEYWORD]
 
-# The keys that may change after a study is created.
-SETTINGS = ("budget", "lease_seconds", "max_reissues", "retries", "pause_after_failures", "max_in_flight")
+# The keys that say how a study is run. Changing any other revises the problem.
+SETTINGS = (
+    "budget",
+    "lease_seconds",
+    "max_reissues",
+    "retries",
+    "pause_after_failures",
+    "max_in_flight",
+    "stop",
+)
 
 
 class Constraint(Table):
@@ -30,6 +38,14 @@ class Constraint(Table):
         if self.min is not None and self.max is not None and self.min > self.max:
             raise InputError("", f"min ({self.min:g}) is above max ({self.max:g}); swap them")
         return self
+
+
+class Stop(Table):
+    """The `[stop]` table: when to finish before the budget is spent."""
+
+    hours: Annotated[Number, Field(gt=0, le=1e6)] | None = None
+    stall: Annotated[Whole, Field(ge=1, le=limits.MAX_BUDGET)] | None = None
+    when: Annotated[str, Strict()] | None = None
 
 
 class AlgorithmChoice(Table):
@@ -65,6 +81,7 @@ class StudyDefinition(Table):
     variables: dict[Name, Variable] = {}
     objectives: dict[Name, Sense] = {}
     constraints: dict[Name, Constraint] = {}
+    stop: Stop = Field(default_factory=Stop)
 
     @property
     def required_outputs(self) -> list[str]:
@@ -126,6 +143,8 @@ class StudyDefinition(Table):
         """The structure of a study file, which `parse_definition` reads back."""
         data = self.model_dump(mode="json", exclude_none=True, exclude={"variables"})
         data["algorithm"].update(data["algorithm"].pop("options"))
+        if not data["stop"]:
+            del data["stop"]
         data["variables"] = {
             name: variable.model_dump(mode="json", exclude_defaults=True)
             for name, variable in self.variables.items()
