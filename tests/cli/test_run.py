@@ -117,7 +117,7 @@ def test_a_budget_spent_on_failures_gets_a_remedy(project, manypeaks, address):
     project.define(budget=4)
     (project.folder / "broken").touch()
     error = manypeaks("work", project.file, "--server", address, check=False).stderr
-    assert "all 4 runs failed" in error and "then raise the budget" in error
+    assert "all 4 runs failed" in error and "then `manypeaks retry`" in error
 
 
 def test_a_long_run_keeps_its_lease(project, start, client, address):

@@ -50,7 +50,7 @@ def test_options_come_in_one_order():
 
 
 def test_designs_travel_by_name():
-    columns, reply = DesignColumns(DEFINITION.variables), pb.AskResponse()
+    columns, reply = DesignColumns(DEFINITION), pb.AskResponse()
     designs = np.array([[0.1, 0.5, 3, 1.2, 2, 7], [-1 / 3, 2, 6, 0.8, 0, 7]])
     columns.write(designs, reply.variables)
     values = read_values(reply.variables)

@@ -6,6 +6,7 @@ import random
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,16 @@ from tests.support.servers import Server
 from tests.support.studies import ALGORITHMS, MIXED_VARIABLES, assert_same_rows, make_definition, outputs_of
 
 KILLS = int(os.environ.get("FAULT_RUN_KILLS", "3"))
+
+
+def repair_and_revise(client, study, turn):
+    """Returns the id that it retracted. The next one is simulated again."""
+    done = 2 * turn + 1, 2 * turn + 2
+    assert study.retract(done[0], "a slip") == 1
+    study.retry(done[1])
+    limit = {"constraints": {"g": {"max": 10 + turn}}}
+    assert client.revise({**study.definition.to_dict(), **limit})[1]
+    return done[0]
 
 
 def test_no_acknowledged_result_is_lost_or_counted_twice(storage, tmp_path):
@@ -33,28 +44,37 @@ def test_no_acknowledged_result_is_lost_or_counted_twice(storage, tmp_path):
             stack.callback(lambda: (worker.kill(), worker.wait()))
             return worker
 
-        workers = [start_worker() for _ in range(8)]
+        workers, retracted = [start_worker() for _ in range(8)], []
+        pool = stack.enter_context(ThreadPoolExecutor(1))
         for _ in range(KILLS):
             before = study.status().completed
             wait_until(lambda before=before: study.status().completed > before + 20)
             time.sleep(rng.uniform(0, 0.3))
             victim = rng.randrange(8)
             workers[victim].kill()
+            # The server dies while, or just after, it repairs and revises the study.
+            repair = pool.submit(repair_and_revise, client, study, len(retracted))
+            time.sleep(rng.uniform(0, 0.03))
             rng.choice(servers).restart()
+            retracted.append(repair.result())
             workers[victim] = start_worker()
         status = study.pause()
         budget = study.update(budget=status.spent + status.in_flight + status.pending + 50).budget
         study.resume()
         assert [worker.wait(300) for worker in workers] == [0] * 8
         stored, status = study.evaluations(), study.status()
+        retried = list(study.runs([number + 1 for number in retracted]))
 
-    assert (status.state, status.completed, status.failed) == ("finished", budget, 0)
-    assert stored.ids.tolist() == list(range(1, budget + 1))
-    assert len(np.unique(stored.x, axis=0)) == budget
+    assert (status.state, status.spent, status.failed) == ("finished", budget, 0)
+    assert (status.retracted, status.revisions) == (KILLS, KILLS)
+    assert max(len(run.earlier) for run in retried) == 1
+    assert stored.ids.tolist() == sorted({*range(1, budget + 1)} - {*retracted})
+    assert len(np.unique(stored.x, axis=0)) == len(stored)
     np.testing.assert_array_equal(stored.outputs["f"], stored.x[:, 0])
     ids, stamps, was_first = np.loadtxt(log, np.int64).T
     assert len(set(ids)) >= budget - 3 * KILLS
-    assert (stored.outputs["stamp"][ids - 1] == stamps)[was_first == 1].all()
+    untouched = (was_first == 1) & (ids > 2 * KILLS)
+    assert (stored.outputs["stamp"][np.searchsorted(stored.ids, ids[untouched])] == stamps[untouched]).all()
     print(f"{KILLS} kills, {budget} results, {len(ids)} acknowledgements")
 
 

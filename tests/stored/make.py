@@ -33,14 +33,18 @@ def contents(study):
     }
 
 
-def run_partly(study):
-    """Leave an import, a failure, a retry and leases in mid-generation."""
+def run_partly(client, study):
+    """Leave an import, a failure, a retraction, a revision, a retry and leases in mid-generation."""
     known = {"a": [0.5], "b": [0.25], "ribs": [3], "gauge": [1.0], "material": ["steel"]}
     study.import_evaluations(known, outputs_of({"a": 0.5, "b": 0.25}))
     for _ in range(2):
         study.fail(study.ask(1).ids, "the mesh is tangled")
     while study.status().spent < 85:
         tell_all(study, study.ask(4))
+    study.retract([5, 6], "the wrong deck")
+    study.retry(6)
+    tell_all(study, study.ask(1))
+    client.revise_study({**study.definition.to_dict(), "constraints": {"f": {"max": 1.9}}})
     study.ask(3)  # stays packed in one row
     held = study.ask(3, request_id="held")
     study.fail(held.ids[0], "no licence")
@@ -59,7 +63,7 @@ def main():
                     "budget": 120,
                 }
                 definition = make_definition(algorithm, options=options, population=8, name=name, **keys)
-                expected[name] = run_partly(client.create_study(definition))
+                expected[name] = run_partly(client, client.create_study(definition))
         with contextlib.closing(sqlite3.connect(storage)) as database:
             database.execute("VACUUM")
         for suffix, data in (("db", storage.read_bytes()), ("json", json.dumps(expected).encode())):

@@ -40,15 +40,17 @@ class Harness:
         column = np.full(len(ids), value)
         return self.do(telling.tell, list(ids), {"f": column, "g": column})
 
-    def fail(self, number, request_id=""):
-        return self.do(telling.tell, [], {}, [telling.FailedRun(number, "crashed")], request_id)
+    def fail(self, number, request_id="", no_fault=False):
+        return self.do(
+            telling.tell, [], {}, [telling.FailedRun(number, "crashed", no_fault=no_fault)], request_id
+        )
 
     @property
     def ledger(self):
         return self.do(lambda study: study.ledger)
 
     def evaluations(self):
-        return self.do(lambda study: study.read(0, study.ledger.rows))
+        return self.do(lambda study: study.history.read(0, study.ledger.rows))
 
     def failures(self):
-        return self.do(lambda study: study.failures(0, study.ledger.failures_recorded))
+        return self.do(lambda study: study.history.failures(0, study.ledger.failures_recorded))

@@ -43,13 +43,18 @@ def tell(
         int | None, typer.Option("--id", help="The JSON is this candidate's outputs alone.")
     ] = None,
     error: Annotated[str | None, typer.Option(metavar="REASON", help="With --id: its run failed.")] = None,
+    no_fault: Annotated[
+        bool, typer.Option("--no-fault", help="With --error: the design is not to blame, and runs again.")
+    ] = False,
     server: ServerOption = None,
     storage: StorageOption = None,
 ) -> None:
     """Report runs: {"id": 7, "outputs": {"mass": 1.5}} or {"id": 7, "error": "why"}, or a list of those."""
     if error is not None and id_ is None:
         raise InvalidInputError("--error needs --id, to say which run failed")
-    data = {"id": id_, "error": error} if error is not None else _read_json(file)
+    if no_fault and error is None:
+        raise InvalidInputError('--no-fault needs --error; in JSON, add "no_fault": true to a failure')
+    data = {"id": id_, "error": error, "no_fault": no_fault} if error is not None else _read_json(file)
     if error is None and id_ is not None:
         data = {"id": id_, "outputs": data}
     with open_study(study, server, storage) as handle, as_invalid_input():
@@ -94,7 +99,10 @@ def _send(study: Study, given: list[Any]) -> None:
         for name in study.definition.variables
     }
     reasons = {number: str(row["error"]) for number, row in failures.items()}
-    told = study.tell([row["id"] for row in results], columns, failures=reasons, values=values)
+    no_fault = [number for number, row in failures.items() if row.get("no_fault") is True]
+    told = study.tell(
+        [row["id"] for row in results], columns, failures=reasons, values=values, no_fault=no_fault
+    )
     print(json.dumps({key: value for key, value in vars(told).items() if value != {}}))
     # A repeat has its answer stored already, but these have not.
     if strays := len(results) + len(failures) - told.completed - told.failed - told.repeated:

@@ -5,6 +5,7 @@ import shlex
 import threading
 import time
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Annotated
@@ -12,12 +13,20 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from manypeaks.cli.options import StudyFileArgument
+from manypeaks.cli.options import (
+    ServerOption,
+    StorageOption,
+    StudyFileArgument,
+    default_storage,
+    note_differences,
+    open_for_file,
+)
+from manypeaks.cli.settings import read_settings
 from manypeaks.client.designs import Candidate
-from manypeaks.client.errors import InvalidInputError, SimulationError, as_invalid_input
-from manypeaks.client.formats.reader.numbers import NumberReader
+from manypeaks.client.errors import ManypeaksError, SimulationError, as_invalid_input
 from manypeaks.client.formats.reader.text import TextFile, decode_text, printable
 from manypeaks.client.formats.study_file import load_study_file
+from manypeaks.client.runs import Run
 from manypeaks.client.views.digest import counted, free_variables
 from manypeaks.client.views.terminal.summary import describe_method
 from manypeaks.client.worker.simulator import Simulator, load_simulator
@@ -27,7 +36,7 @@ from manypeaks.client.worker.simulator.simulator import explain_failure
 from manypeaks.core.definition import Constraint, StudyDefinition
 from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.definition.variables import Value, Variable
-from manypeaks.core.errors import InputError, shorten, suggest
+from manypeaks.core.errors import shorten
 
 _MOST_LINES = 40
 _LONGEST_QUOTE = 200
@@ -39,12 +48,17 @@ def check(
         list[str] | None,
         typer.Option("--set", metavar="NAME=VALUE", help="A variable's value, in place of mid-range."),
     ] = None,
+    id_: Annotated[int | None, typer.Option("--id", help="Simulate this stored design again.")] = None,
+    server: ServerOption = None,
+    storage: StorageOption = None,
 ) -> None:
     """Check a study file, simulate one design, and show what was written and read."""
     study_file = load_study_file(study)
     definition = study_file.definition
     simulator = load_simulator(study_file)
-    candidate = Candidate(1, _choose_design(definition.variables, settings or []))
+    stored = _stored_run(study, definition, id_, server, storage)
+    design = _choose_design(definition.variables, stored, settings or [])
+    candidate = Candidate(stored.id, design, stored.attempts + 1) if stored else Candidate(1, design)
     with as_invalid_input(str(study)):
         print(f"Study {definition.name}: {_describe_plan(definition)}")
     _show("Design", [f"{name} = {value}" for name, value in candidate.values.items()])
@@ -62,6 +76,8 @@ def check(
         readings = simulator.outputs.read(folder)
         _show("Read", _describe_readings(readings, definition, folder), most=3 * _MOST_LINES)
         _show("Notes", readings.notes)
+        if stored and not settings:
+            _show(f"Stored for run {stored.id}", _compare(stored, readings.values))
         concerns += simulator.outputs.concerns(readings)
         concerns += [
             f"failure_pattern searches {file}, which was not written"
@@ -81,6 +97,37 @@ def check(
         print(f"\nThe simulator works, and took {seconds:.3g} s. Its files are in {folder}")
 
 
+def _stored_run(
+    file: Path, definition: StudyDefinition, number: int | None, server: str | None, storage: str | None
+) -> Run | None:
+    """Without an id, the study is looked up only to say whether its file differs, and may be missing."""
+    if number is None and not (server or storage or default_storage(file).exists()):
+        return None
+    if number is None and not (server or storage):
+        storage = str(default_storage(file))  # no wait for a server that only the environment names
+    with (
+        suppress(*([ManypeaksError] if number is None else [])),
+        open_for_file(file, server, storage) as client,
+    ):
+        study = client.get_study(definition.name)
+        note_differences(file, definition, study)
+        return None if number is None else study.run(number)
+    return None
+
+
+def _compare(stored: Run, values: Mapping[str, float]) -> list[str]:
+    lines = [
+        f"{name} = {value}  ({'the same' if values[name] == value else f'now {values[name]}'})"
+        for name, value in stored.outputs.items()
+        if name in values
+    ]
+    return [
+        *lines,
+        *stored.error.splitlines()[:1],
+        "The study is unchanged; `manypeaks retry` replaces an outcome.",
+    ]
+
+
 def _describe_plan(definition: StudyDefinition) -> str:
     from manypeaks.core.algorithms.choosing.planning import complete_choice, shape_of
 
@@ -88,41 +135,19 @@ def _describe_plan(definition: StudyDefinition) -> str:
     return f"{describe_method(choice)}, budget {definition.budget}"
 
 
-def _choose_design(variables: Mapping[str, Variable], settings: list[str]) -> dict[str, Value]:
+def _choose_design(
+    variables: Mapping[str, Variable], stored: Run | None, settings: list[str]
+) -> dict[str, Value]:
     space = SearchSpace(variables)
     (middle,) = space.decode(np.full((1, space.domain.dimension), 0.5)).tolist()
     design = {name: _typed(variables[name], number) for name, number in zip(variables, middle, strict=True)}
-    for setting in settings:
-        name, equals, text = (part.strip() for part in setting.partition("="))
-        try:
-            if not equals:
-                raise InputError("", "write NAME=VALUE")
-            if name not in variables:
-                raise InputError("", f"there is no such variable; {suggest(name, variables)}")
-            design[name] = _read_value(variables[name], text)
-        except InputError as error:
-            raise InvalidInputError(f"--set {shorten(setting)}: {error}") from None
-    return design
+    if stored:
+        design = {name: stored.values.get(name, value) for name, value in design.items()}
+    return design | read_settings("--set", settings, variables)
 
 
 def _typed(variable: Variable, number: float) -> Value:
     return variable.labels[int(number)] if variable.labels else int(number) if variable.is_whole else number
-
-
-def _read_value(variable: Variable, text: str) -> Value:
-    if variable.labels:
-        if text not in variable.labels:
-            raise InputError("", f"there is no such label; {suggest(text, variable.labels)}")
-        return text
-    number = NumberReader(typed_by_people=True).read(text)
-    if not SearchSpace({"": variable}).allowed(np.array([[number]])).all():
-        listed = ", ".join(map(str, variable.values or ()))
-        kind = "a whole number" if variable.is_whole else "a number"
-        allowed = (
-            f"one of {shorten(listed)}" if listed else f"{kind} from {variable.min:g} to {variable.max:g}"
-        )
-        raise InputError("", f"the variable cannot take this value; give {allowed}")
-    return _typed(variable, number)
 
 
 def _write_inputs(simulator: Simulator, folder: Path, candidate: Candidate) -> None:

@@ -11,12 +11,12 @@ from typing import Annotated, Literal
 import numpy as np
 import typer
 
-from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, open_study
+from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, note, open_study
 from manypeaks.client.designs import ImportSummary
 from manypeaks.client.errors import InvalidInputError, as_invalid_input
 from manypeaks.client.formats.exchange.importing import EarlierRuns, ReadingOptions, read_runs
 from manypeaks.client.formats.reader.entries import name_lines
-from manypeaks.client.formats.reader.text import escape_controls, open_named
+from manypeaks.client.formats.reader.text import open_named
 from manypeaks.client.views.digest import counted
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.fields import check_name
@@ -56,9 +56,11 @@ def import_(
     with _rereadable(file) as path, open_study(study, server, storage, create=True) as handle:
         with as_invalid_input("standard input" if str(file) == "-" else str(file)):
             runs = read_runs(path, handle.definition, options)
-        summary = handle.import_evaluations(runs.values, runs.outputs) if runs.lines else ImportSummary()
-    for note in [*runs.notes, *_explain_outside(summary, runs, handle.definition)]:
-        print(f"note: {escape_controls(note)}", file=sys.stderr)
+        summary = ImportSummary()
+        if runs.lines:
+            summary = handle.import_evaluations(runs.values, runs.outputs, records=runs.records)
+    for text in [*runs.notes, *_explain_outside(summary, runs, handle.definition)]:
+        note(text)
     print(_describe(summary, runs))
 
 
@@ -102,6 +104,10 @@ def _explain_outside(summary: ImportSummary, runs: EarlierRuns, definition: Stud
 
 def _describe(summary: ImportSummary, runs: EarlierRuns) -> str:
     lines = [f"Imported {counted(summary.imported, 'evaluation')}."]
+    if summary.mended:
+        lines.append(
+            f"Gave {counted(summary.mended, 'failed or retracted run')} a result, under the same id."
+        )
     if summary.queued:
         lines.append(f"Queued {counted(summary.queued, 'design')} without outputs, to be simulated first.")
     if summary.duplicates:
@@ -109,6 +115,7 @@ def _describe(summary: ImportSummary, runs: EarlierRuns) -> str:
     if summary.conflicts:
         places = name_lines([runs.lines[row] for row in sorted(summary.conflicts)])
         lines.append(f"Found {counted(len(summary.conflicts), 'conflict')} with stored outcomes: {places}.")
+        lines.append("To replace a stored result, `manypeaks retract` it and import again.")
     if summary.outside:
         places = name_lines([runs.lines[row] for row in summary.outside])
         lines.append(f"Skipped {counted(len(summary.outside), 'row')} outside the bounds or lists: {places}.")

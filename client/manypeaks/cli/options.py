@@ -3,6 +3,7 @@
 import functools
 import inspect
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
@@ -12,8 +13,11 @@ import typer
 
 from manypeaks.client.connection import Client, connect, open_storage
 from manypeaks.client.errors import InvalidInputError, ServerUnavailableError, StudyNotFoundError
+from manypeaks.client.formats.reader.text import escape_controls
 from manypeaks.client.formats.study_file import load_study_file
 from manypeaks.client.study import Study
+from manypeaks.client.worker.starting import describe_differences, differences
+from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.errors import shorten, suggest
 
 StudyArgument = Annotated[str, typer.Argument(metavar="STUDY", help="A study's name, or its study file.")]
@@ -76,6 +80,14 @@ def choose_place(server: str | None, storage: str | None) -> tuple[str | None, s
     return None, os.environ.get("MANYPEAKS_STORAGE") or None
 
 
+def open_for_file(
+    study_file: Path, server: str | None, storage: str | None
+) -> AbstractContextManager[Client]:
+    """Without --server or --storage, where `manypeaks run` keeps this file's study."""
+    server, storage = choose_place(server, storage)
+    return open_client(server, storage if server or storage else str(default_storage(study_file)))
+
+
 def open_client(
     server: str | None, storage: str | None, *, create: bool = False
 ) -> AbstractContextManager[Client]:
@@ -114,10 +126,20 @@ def find_study(
     if not is_placed and (file := file or _study_file_here(study)):
         storage = str(default_storage(file))
     with open_client(server, storage, create=create and definition is not None) as client:
-        if definition and create:
-            yield client, client.create_study(definition)
-        else:
-            yield client, _get_study(client, definition.name if definition else study)
+        name = definition.name if definition else study
+        handle = client.create_study(definition) if definition and create else _get_study(client, name)
+        if definition:
+            note_differences(study, definition, handle)
+        yield client, handle
+
+
+def note_differences(file: object, definition: StudyDefinition, study: Study) -> None:
+    if found := differences(study.status(), definition):
+        note(describe_differences(str(file), found))
+
+
+def note(text: str) -> None:
+    print(f"note: {escape_controls(text)}", file=sys.stderr)
 
 
 @contextmanager

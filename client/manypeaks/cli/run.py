@@ -1,9 +1,10 @@
 """`manypeaks run` and `manypeaks work`."""
 
+import shlex
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -16,18 +17,25 @@ from manypeaks.cli.options import (
     StudyFileArgument,
     choose_place,
     default_storage,
+    note,
+    note_differences,
 )
 from manypeaks.client.connection import connect, private_server
 from manypeaks.client.errors import SimulationError, StudyPausedError, as_invalid_input
 from manypeaks.client.formats.study_file import load_study_file
 from manypeaks.client.status import Status
 from manypeaks.client.study import Study
+from manypeaks.client.views.digest import counted, describe_stop
 from manypeaks.client.views.terminal.progress import showing_progress
 from manypeaks.client.views.terminal.summary import describe_method, print_result, print_warnings
 from manypeaks.client.worker.crews import dask_crew, local_crew
 from manypeaks.client.worker.loop import Crew, Worker
 from manypeaks.client.worker.simulator import Simulator, load_simulator
+from manypeaks.client.worker.simulator.keeping import Sweeper, sweeping
 from manypeaks.client.worker.starting import create_or_resume, is_private_storage, raise_if_all_failed
+from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.errors import shorten
+from manypeaks.v1.records import changed_parts
 
 _FIRST_CONTACT_SECONDS = 30.0
 _OUTAGE_SECONDS = 3_600.0
@@ -91,7 +99,7 @@ def run(
         crew = (
             dask_crew(simulator, dask, workers, stop) if dask else local_crew(simulator, workers or 1, stop)
         )
-        _simulate(study, simulator, crew, retry_seconds)
+        _simulate(study, definition, simulator, crew, retry_seconds)
         status = study.status()
         _require_a_result(status)
         console = Console()
@@ -115,8 +123,15 @@ def work(
     patience = _FIRST_CONTACT_SECONDS if retry_seconds is None else retry_seconds
     with connect(server, retry_seconds=patience) as client:
         study = client.create_study(file.definition)
+        note_differences(study_file, file.definition, study)
         _log().print(_opening(status := study.status()))
-        _simulate(study, simulator, local_crew(simulator, workers, threading.Event()), retry_seconds)
+        _simulate(
+            study,
+            file.definition,
+            simulator,
+            local_crew(simulator, workers, threading.Event()),
+            retry_seconds,
+        )
         _require_a_result(status := study.status())
         _log().print(_closing(status))
 
@@ -126,24 +141,50 @@ def _log() -> Console:
 
 
 def _simulate(
-    study: Study, simulator: Simulator, hired: AbstractContextManager[Crew], retry_seconds: float | None
+    study: Study,
+    definition: StudyDefinition,
+    simulator: Simulator,
+    hired: AbstractContextManager[Crew],
+    retry_seconds: float | None,
 ) -> None:
     patience = _OUTAGE_SECONDS if retry_seconds is None else retry_seconds
-    try:
-        with hired as crew, _stopping_on_signals(crew.stop), showing_progress(study, _log()):
-            Worker(study, crew, retry_seconds=patience, outbox_folder=simulator.runs_folder).run()
-    except StudyPausedError as error:
-        remedy = "Mend the cause (`manypeaks check` runs one design), then `manypeaks run` or `resume` it."
-        raise StudyPausedError(f"{error}\n{remedy}") from None
+    _note_other_setups(study.status(), simulator)
+    with ExitStack() as stack:
+        if simulator.settings.keep_runs == "best":
+            most_bytes = 1e9 * simulator.settings.keep_gigabytes
+            stack.enter_context(
+                sweeping(Sweeper(study.with_retry_seconds(0), simulator.runs_folder, most_bytes))
+            )
+        crew = stack.enter_context(hired)
+        stack.enter_context(_stopping_on_signals(crew.stop))
+        stack.enter_context(showing_progress(study, _log()))
+        worker = Worker(
+            study, crew, retry_seconds=patience, outbox_folder=simulator.runs_folder, definition=definition
+        )
+        try:
+            worker.run()
+        except StudyPausedError as error:
+            remedy = "`manypeaks check` runs one design. `manypeaks resume` goes on and leaves them failed."
+            raise StudyPausedError(f"{error}\n{remedy}") from None
+
+
+def _note_other_setups(status: Status, simulator: Simulator) -> None:
+    own = simulator.fingerprinter.setup()
+    for other in status.setups:
+        if other.fingerprint != own.fingerprint:
+            parts = shorten(", ".join(changed_parts([own.parts, other.parts])), 500) if other.parts else ""
+            command = shlex.join(["manypeaks", "retry", status.name, "--setup", other.fingerprint])
+            note(
+                f"{parts or 'the simulator'} changed after {counted(other.results, 'result')}. "
+                f"If that alters them, have those designs simulated again: {command}"
+            )
 
 
 def _require_a_result(status: Status) -> None:
     try:
         raise_if_all_failed(status)
     except SimulationError as error:
-        remedy = (
-            "Mend the cause (`manypeaks check` runs one design), then raise the budget or `delete` the study."
-        )
+        remedy = "Mend the cause (`manypeaks check` runs one design), then `manypeaks retry` and run again."
         raise SimulationError(f"{error}\n{remedy}") from None
 
 
@@ -183,4 +224,7 @@ def _opening(status: Status) -> str:
 
 def _closing(status: Status) -> str:
     ending = "has tried every possible design" if status.state == "exhausted" else "is finished"
-    return f"{status.name} {ending}: {status.completed} simulations completed, {status.failed} failed."
+    counts = f"{status.name} {ending}: {status.completed} simulations completed, {status.failed} failed."
+    if reached := describe_stop(status):
+        return f"{counts}\nIt stopped because {reached}. To go on, change [stop] or use `manypeaks resume`."
+    return counts

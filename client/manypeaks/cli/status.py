@@ -13,10 +13,11 @@ from rich.table import Table
 from rich.text import Text
 
 from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, open_study
-from manypeaks.client import Study
+from manypeaks.client import Run, Study
 from manypeaks.client.designs import Result
 from manypeaks.client.status import Status
 from manypeaks.client.views import digest
+from manypeaks.client.views.terminal.runs import print_in_flight
 from manypeaks.client.views.terminal.summary import print_result, print_warnings
 from manypeaks.client.views.terminal.tables import plain
 
@@ -26,6 +27,7 @@ _WATCH_SECONDS = 1.0
 _RESULT_PATIENCE = 20
 _ERROR_LINES = 6
 _ERROR_WIDTH = 300
+_OF_RUNNING = ("id", "worker", "seconds", "attempts")
 
 
 def status(
@@ -43,14 +45,21 @@ def status(
         readings = _changes(handle) if watch else iter([(handle.status(), handle.result())])
         if as_json:
             for now, result in readings:
-                reading = {**now.to_dict(), "best": _best(result)}
+                running = [{key: getattr(run, key) for key in _OF_RUNNING} for run in _running(handle, now)]
+                reading = {**now.to_dict(), "running": running, "best": _best(result)}
                 print(json.dumps(reading, allow_nan=False), flush=True)
             return
         now, result = _follow(console, readings) if watch else next(readings)
+        in_flight = _running(handle, now)
     console.print(_progress(now))
     console.print()
+    print_in_flight(console, in_flight)
     print_result(console, result, now.definition)
     print_warnings(console, now)
+
+
+def _running(study: Study, now: Status) -> list[Run]:
+    return list(study.runs(state="running")) if now.in_flight else []
 
 
 def _changes(study: Study) -> Iterator[tuple[Status, Result]]:
@@ -62,7 +71,7 @@ def _changes(study: Study) -> Iterator[tuple[Status, Result]]:
     while now.state not in _ENDED:
         time.sleep(_WATCH_SECONDS)
         before, now = now, study.status()
-        behind = behind or (now.completed, now.imported) != (before.completed, before.imported)
+        behind = behind or _basis(now) != _basis(before)
         started = time.monotonic()
         if behind and (started >= next_result or now.state != "running"):
             result, behind = study.result(), False
@@ -70,6 +79,10 @@ def _changes(study: Study) -> Iterator[tuple[Status, Result]]:
         elif now == before:
             continue
         yield now, result
+
+
+def _basis(now: Status) -> tuple[int, ...]:
+    return now.completed, now.imported, now.revisions
 
 
 def _follow(console: Console, readings: Iterator[tuple[Status, Result]]) -> tuple[Status, Result]:
@@ -96,7 +109,7 @@ def _follow(console: Console, readings: Iterator[tuple[Status, Result]]) -> tupl
 def _progress(now: Status) -> Table:
     fields = {
         "study": now.name,
-        "state": digest.describe_state(now) + ("; `manypeaks resume` goes on" * (now.state == "paused")),
+        "state": digest.describe_state(now) + _way_on(now),
         "algorithm": digest.describe_algorithm(now),
         "progress": _spent(now),
         "runs": _runs(now),
@@ -105,9 +118,17 @@ def _progress(now: Status) -> Table:
         fields["rate"] = _rate(now.rate)
         left = now.seconds_left
         fields["time left"] = "unknown" if left is None else f"about {digest.format_duration(left)}"
+    if now.baseline:
+        fields["baseline"] = f"design {now.baseline}"
     if now.last_error:
         fields["last error"] = _abridge(now.last_error)
     return _field_table(fields)
+
+
+def _way_on(now: Status) -> str:
+    if now.paused_by_failures:
+        return "; `manypeaks retry` runs them again, `manypeaks resume` goes on"
+    return "; `manypeaks resume` goes on" if now.state == "paused" or digest.describe_stop(now) else ""
 
 
 def _field_table(fields: dict[str, str]) -> Table:
@@ -125,8 +146,8 @@ def _spent(now: Status) -> str:
 
 def _runs(now: Status) -> str:
     counts = {"completed": now.completed, "failed": now.failed, "in flight": now.in_flight}
-    if now.imported:
-        counts["imported"] = now.imported
+    rare = {"waiting": now.pending, "imported": now.imported, "retracted": now.retracted}
+    counts |= {what: count for what, count in rare.items() if count}
     return ", ".join(f"{count:,} {what}" for what, count in counts.items())
 
 

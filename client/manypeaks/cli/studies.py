@@ -12,6 +12,7 @@ from manypeaks.cli.options import (
     StudyArgument,
     StudyFileArgument,
     find_study,
+    note_differences,
     open_client,
     open_study,
 )
@@ -23,7 +24,9 @@ def create(study_file: StudyFileArgument, server: ServerOption = None, storage: 
     """Create a study, or find the same one again."""
     definition = load_study_file(study_file).definition
     with open_client(server, storage, create=True) as client:
-        _print(client.create_study(definition).status().to_dict())
+        study = client.create_study(definition)
+        note_differences(study_file, definition, study)
+        _print(study.status().to_dict())
 
 
 def list_(server: ServerOption = None, storage: StorageOption = None) -> None:
@@ -68,7 +71,7 @@ def pause(study: StudyArgument, server: ServerOption = None, storage: StorageOpt
 
 
 def resume(study: StudyArgument, server: ServerOption = None, storage: StorageOption = None) -> None:
-    """End a pause."""
+    """End a pause, or go on past the [stop] that has ended the study."""
     with open_study(study, server, storage) as handle:
         _print(handle.resume().to_dict())
 

@@ -15,6 +15,7 @@ from manypeaks.client.errors import (
     AuthenticationError,
     InvalidInputError,
     ManypeaksError,
+    NoFaultError,
     ServerUnavailableError,
     SimulationError,
     StudyConflictError,
@@ -22,8 +23,10 @@ from manypeaks.client.errors import (
     StudyPausedError,
 )
 from manypeaks.client.optimizing import optimize
-from manypeaks.client.status import Status
+from manypeaks.client.runs import Run
+from manypeaks.client.status import Setup, Status
 from manypeaks.client.study import Study
+from manypeaks.v1.records import Record
 
 __all__ = [
     "AuthenticationError",
@@ -36,8 +39,12 @@ __all__ = [
     "ImportSummary",
     "InvalidInputError",
     "ManypeaksError",
+    "NoFaultError",
+    "Record",
     "Result",
+    "Run",
     "ServerUnavailableError",
+    "Setup",
     "SimulationError",
     "Status",
     "Study",

@@ -9,14 +9,17 @@ from typing import Any, Self
 from manypeaks.client.errors import InvalidInputError, as_invalid_input
 from manypeaks.client.formats.study_file import load_study_file
 from manypeaks.client.status import Status
-from manypeaks.client.study import Study
+from manypeaks.client.study import Study, new_request_id
 from manypeaks.client.wire import replies
 from manypeaks.client.wire.arguments import to_text
 from manypeaks.client.wire.credentials import channel_credentials, find_token
 from manypeaks.client.wire.endpoints import GrpcEndpoint
 from manypeaks.client.wire.transport import Transport
-from manypeaks.core.definition import StudyDefinition, parse_definition
+from manypeaks.core.definition import SETTINGS, StudyDefinition, parse_definition
+from manypeaks.core.definition.fields import is_number
+from manypeaks.core.definition.variables import Value
 from manypeaks.v1 import optimizer_pb2 as pb
+from manypeaks.v1.columns import write_values
 from manypeaks.v1.definitions import definition_to_message
 
 DEFAULT_ADDRESS = "127.0.0.1:50051"
@@ -44,6 +47,30 @@ class Client:
         """Create a study. The same definition again returns the same study, and can raise its budget."""
         request = pb.CreateStudyRequest(definition=definition_to_message(to_definition(definition)))
         return Study(self._transport, self._transport.call("CreateStudy", request).study)
+
+    def revise_study(self, definition: Definition, *, earlier: Mapping[str, Value] | None = None) -> Study:
+        """Change a study's problem in place. `earlier` has the earlier runs' value of each new variable."""
+        return self.revise(definition, earlier=earlier)[0]
+
+    def revise(
+        self, definition: Definition, *, earlier: Mapping[str, Value] | None = None, dry_run: bool = False
+    ) -> tuple[Study, list[str]]:
+        """The same, with the changes in words. A dry run changes nothing."""
+        checked = to_definition(definition)
+        for name, value in (earlier or {}).items():
+            if not (isinstance(value, str) or is_number(value)):
+                raise InvalidInputError(f"earlier.{name}: is {value!r}; give one number or label")
+        request = pb.ReviseStudyRequest(
+            definition=definition_to_message(checked),
+            earlier_values=write_values(earlier or {}),
+            dry_run=dry_run,
+            request_id=new_request_id(),
+        )
+        for key in set(SETTINGS) - checked.model_fields_set:
+            field: Any = "lease_duration" if key == "lease_seconds" else key
+            request.definition.ClearField(field)
+        reply = self._transport.call("ReviseStudy", request)
+        return Study(self._transport, reply.study), list(reply.changes)
 
     def get_study(self, name: str) -> Study:
         return Study(

@@ -1,9 +1,10 @@
 """Tables of designs, as the client returns them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from itertools import compress
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,8 +31,10 @@ class Designs:
     """Rows of designs."""
 
     ids: Ints
-    # Variable name to column, in declared order: floats, integers, or labels as an object array.
+    # Name to column: floats, integers, or labels as an object array. The variables come in declared
+    # order, and then the formulas of variables.
     values: Mapping[str, NDArray[Any]]
+    formulas: tuple[str, ...] = field(default=(), kw_only=True)  # the names in `values` that are no variables
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -39,10 +42,15 @@ class Designs:
     @cached_property
     def x(self) -> Floats:
         """An (n, variables) array in declared order and the user's units, for studies without labels."""
-        for name, column in self.values.items():
+        variables = {name: column for name, column in self.values.items() if name not in self.formulas}
+        for name, column in variables.items():
             if column.dtype.hasobject:
                 raise ManypeaksError(f"`x` holds numbers only and {name!r} has labels; use `values` instead")
-        return np.array(list(self.values.values()), np.float64).T.copy()
+        return np.array(list(variables.values()), np.float64).T.copy()
+
+    def _where(self, keep: Bools, **others: Any) -> Self:
+        values = {name: column[keep] for name, column in self.values.items()}
+        return replace(self, ids=self.ids[keep], values=values, **others)
 
     def rows(self) -> Iterator[dict[str, Value]]:
         """Each design as name to value, in plain Python types."""
@@ -72,6 +80,20 @@ class Evaluations(Designs):
     outputs: Mapping[str, Floats]
     violation: Floats  # total constraint violation, each relative to its limit
     imported: Bools  # came from an earlier run, at no cost in budget
+    # No answer since a revision: outside the bounds or rules, or short of an output. By default none is.
+    excluded: Bools = field(default_factory=lambda: np.zeros(0, np.bool_), kw_only=True)
+
+    def __post_init__(self) -> None:
+        if not len(self.excluded):
+            object.__setattr__(self, "excluded", np.zeros(len(self), np.bool_))
+
+    def answers(self) -> "Evaluations":
+        """Those that are not excluded."""
+        if (keep := ~self.excluded).all():
+            return self
+        outputs = {name: column[keep] for name, column in self.outputs.items()}
+        others = {name: getattr(self, name)[keep] for name in ("violation", "imported", "excluded")}
+        return self._where(keep, outputs=outputs, **others)
 
     @property
     def feasible(self) -> Bools:
@@ -84,6 +106,9 @@ class Failures(Designs):
     """Candidates whose runs failed."""
 
     reasons: list[str]
+
+    def where(self, keep: Bools) -> "Failures":
+        return self._where(keep, reasons=list(compress(self.reasons, keep)))
 
 
 @dataclass(frozen=True)
@@ -117,6 +142,7 @@ class ImportSummary:
     outside: tuple[int, ...] = ()  # rows, from 0, with a value that its variable cannot take
     # Row to cause, for the duplicates whose outputs differ from the stored ones.
     conflicts: Mapping[int, str] = field(default_factory=dict, compare=False)
+    mended: int = field(default=0, compare=False)  # of those imported, how many were failed or retracted
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,10 @@ class SimulationError(ManypeaksError):
     """One run of a simulator failed. The message is stored as the reason."""
 
 
+class NoFaultError(SimulationError):
+    """A run failed through no fault of its design, as for a missing licence. It costs no budget."""
+
+
 @contextmanager
 def as_invalid_input(source: str = "") -> Iterator[None]:
     """Report the core's `InputError` as the client's own, after the name of the file at fault."""

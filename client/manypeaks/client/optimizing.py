@@ -53,7 +53,7 @@ def optimize(
         if executor is None:
             executor = stack.enter_context(ThreadPoolExecutor(slots) if slots > 1 else _CallingThread())
         crew = Crew(PythonModel(simulate, checked.required_outputs), executor, lambda: slots)
-        Worker(study, crew, retry_seconds=RESTART_SECONDS).run()
+        Worker(study, crew, retry_seconds=RESTART_SECONDS, definition=checked).run()
         raise_if_all_failed(status := study.status())
         for warning in status.warnings:
             logging.getLogger(__name__).warning("warning: %s", warning)

@@ -1,12 +1,23 @@
 """A study's state at one moment."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
 from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.definition.variables import Value
 
 StudyState = Literal["running", "paused", "finished", "exhausted"]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A simulator as it was when it ran."""
+
+    fingerprint: str
+    parts: Mapping[str, str]  # the name of each file or setting, to a digest of it
+    results: int = 0  # how many of a study's results came from it
 
 
 @dataclass(frozen=True)
@@ -27,6 +38,13 @@ class Status:
     created: datetime
     updated: datetime
     warnings: tuple[str, ...] = ()  # signs that the results may mislead
+    stop_reason: str = ""  # once it has ended: "budget", "exhausted", "hours", "stall" or "when"
+    retracted: int = 0  # in no other count
+    written_off: int = 0  # budget that went on runs which were retracted, or replaced by an import
+    baseline: int | None = None  # an id
+    revisions: int = 0
+    earlier_values: Mapping[str, Value] = field(default_factory=dict)  # of variables that were added
+    setups: tuple[Setup, ...] = ()
 
     @property
     def name(self) -> str:
@@ -38,7 +56,7 @@ class Status:
 
     @property
     def spent(self) -> int:
-        return self.completed + self.failed
+        return self.completed + self.failed + self.written_off
 
     @property
     def seconds_left(self) -> float | None:
@@ -62,5 +80,6 @@ class Status:
             **fields,
             **times,
             "warnings": list(self.warnings),
+            "setups": {setup.fingerprint: setup.results for setup in self.setups},
             "definition": self.definition.to_dict(),
         }

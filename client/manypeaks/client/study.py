@@ -2,15 +2,17 @@
 
 import logging
 import os
+import socket
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property
-from typing import Any
+from functools import cache
+from typing import Any, get_args
 
 from manypeaks.client.designs import Batch, Evaluations, Failures, ImportSummary, Result, TellSummary
 from manypeaks.client.errors import InvalidInputError, StudyPausedError, as_invalid_input
-from manypeaks.client.status import Status
+from manypeaks.client.runs import Run, RunState
+from manypeaks.client.status import Setup, Status
 from manypeaks.client.wire import replies
 from manypeaks.client.wire.arguments import (
     Ids,
@@ -30,8 +32,10 @@ from manypeaks.client.wire.transport import ResultChangedError, Transport
 from manypeaks.core import limits
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.fields import is_number
+from manypeaks.core.errors import suggest
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.definitions import definition_from_message, to_duration, to_seconds, update_request
+from manypeaks.v1.records import Record, record_to_message
 
 logger = logging.getLogger(__name__)
 
@@ -41,6 +45,16 @@ _LONG_POLL_SECONDS = 5.0
 def new_request_id() -> str:
     """Unique, and in order of time, which keeps the server's index of them compact."""
     return f"{time.time_ns():x}{os.urandom(8).hex()}"
+
+
+def worker_name() -> str:
+    """What this process is called in the runs' records."""
+    return os.environ.get("MANYPEAKS_WORKER_NAME") or f"{_host_name()}:{os.getpid()}"
+
+
+@cache
+def _host_name() -> str:
+    return socket.gethostname()[:100]
 
 
 def _log_conflicts(conflicts: Sequence[pb.Conflict]) -> None:
@@ -55,7 +69,9 @@ class Study:
 
     def __init__(self, transport: Transport, study: pb.Study) -> None:
         self._transport = transport
-        self._definition = study.definition
+        self._message = study
+        self._definition: StudyDefinition | None = None
+        self._revisions = study.revision_count  # the most that any reply has shown
         self._holdings = Holdings()
         self.name: str = study.name
         self.uid: str = study.uid  # tells it from a deleted study of the same name
@@ -63,15 +79,17 @@ class Study:
     def __repr__(self) -> str:
         return f"Study({self.name!r} at {self._transport.address})"
 
-    @cached_property
+    @property
     def definition(self) -> StudyDefinition:
-        """With the seed and the algorithm filled in. `status()` has settings that others have changed."""
-        return definition_from_message(self._definition)
+        """With the seed and the algorithm filled in. `status()` brings in what others have changed."""
+        if self._revisions > self._message.revision_count:
+            self.status()
+        self._definition = self._definition or definition_from_message(self._message.definition)
+        return self._definition
 
     def with_retry_seconds(self, seconds: float) -> "Study":
         """Another handle on this study, which waits so long for a server that is down."""
-        study = pb.Study(name=self.name, uid=self.uid, definition=self._definition)
-        return Study(self._transport.with_retry_seconds(seconds), study)
+        return Study(self._transport.with_retry_seconds(seconds), self._message)
 
     def ask(self, count: int | None = 1, *, wait: float = 0.0, request_id: str | None = None) -> Batch:
         """Lease up to `count` candidates, or for None the rest of the generation.
@@ -90,9 +108,11 @@ class Study:
             count=int(count or 0),
             request_id=to_text(request_id or new_request_id()),
             wait=to_duration(min(wait, limits.MAX_WAIT_SECONDS)) if wait else None,
+            worker=to_text(worker_name()),
         )
         reply = self._transport.call("Ask", request)
         self._holdings.add(reply)
+        self._revisions = reply.revision_count
         return replies.to_batch(reply)
 
     def batches(self, size: int | None = None) -> Iterator[Batch]:
@@ -119,7 +139,8 @@ class Study:
             and (status := self.status()).paused_by_failures
             and not status.in_flight
         ):
-            raise StudyPausedError(f"study {self.name!r} {batch.detail}")
+            remedy = "Mend the cause, then `retry` the study: its failed designs run again at no cost."
+            raise StudyPausedError(f"study {self.name!r} {batch.detail}\n{remedy}")
 
     def tell(
         self,
@@ -129,33 +150,43 @@ class Study:
         failures: Mapping[int, str] | None = None,
         request_id: str | None = None,
         values: Mapping[str, Any] | None = None,
+        no_fault: Ids = (),
+        records: Mapping[int, Record] | None = None,
+        setups: Sequence[Setup] = (),
     ) -> TellSummary:
         """Report results: for each output, a value per id. A NaN objective or constraint is a failed run.
 
         `failures` gives the reasons of other candidates, whose runs gave no outputs. `values` has the designs
         that were simulated, for `ids` and then for `failures`; by default, those that this handle was given.
+        `no_fault` lists the failures that are not the design's fault. `records` gives records by id.
         """
         request_id = to_text(request_id or new_request_id())
         request = pb.TellRequest(study=self.name, study_uid=self.uid, request_id=request_id, ids=to_ids(ids))
         for name, column in to_columns(outputs, "outputs").items():
             request.outputs.add(name=name, numbers=to_numbers(column, f"outputs.{name}").tolist())
+        excused = set(to_ids(no_fault))
         for number, reason in to_reasons(failures).items() if failures is not None else ():
-            request.failures.add(id=number, reason=reason, attempt=self._holdings.attempt(number))
+            attempt = self._holdings.attempt(number)
+            request.failures.add(id=number, reason=reason, attempt=attempt, no_fault=number in excused)
         told = [*request.ids[:], *(run.id for run in request.failures)]
         request.variables.extend(
             self._holdings.designs(told)
             if values is None
             else to_variable_columns(to_designs(self.definition.variables, values), slice(None))
         )
+        if records:
+            request.records.extend(record_to_message(records.get(number, Record())) for number in told)
+            request.setups.extend(pb.Setup(fingerprint=one.fingerprint, parts=one.parts) for one in setups)
         reply = self._transport.call("Tell", request)
         self._holdings.drop(told)
         _log_conflicts(reply.conflicts)
         conflicts = {conflict.id: conflict.detail for conflict in reply.conflicts}
         return TellSummary(reply.completed_count, reply.failed_count, reply.repeated_count, conflicts)
 
-    def fail(self, ids: Ids, reason: str = "") -> TellSummary:
-        """Report runs that gave no result."""
-        return self.tell((), {}, failures=dict.fromkeys(to_ids(ids), reason))
+    def fail(self, ids: Ids, reason: str = "", *, no_fault: bool = False) -> TellSummary:
+        """Report runs that gave no result. With `no_fault` they are handed out again, at no cost."""
+        failures = dict.fromkeys(to_ids(ids), reason)
+        return self.tell((), {}, failures=failures, no_fault=failures if no_fault else ())
 
     def renew(self, ids: Ids) -> float:
         """Extend leases. Returns for how many seconds."""
@@ -172,6 +203,51 @@ class Study:
         request.ids.extend(to_ids(() if ids is None else ids))
         request.attempts.extend(map(self._holdings.attempt, request.ids))
         return int(self._transport.call("ReleaseLeases", request).released_count)
+
+    def retry(self, ids: Ids | None = None, *, setup: str = "") -> list[int]:
+        """Have designs simulated again under their ids: these, a set-up's, or else all that failed.
+
+        Their budget is returned, and the search forgets them. Returns the ids.
+        """
+        request = pb.RetryRunsRequest(
+            **self._repair(), ids=to_ids(() if ids is None else ids), setup=to_text(setup)
+        )
+        is_nothing = ids is not None and not request.ids and not setup  # which the server takes for "all"
+        return [] if is_nothing else list(self._transport.call("RetryRuns", request).ids)
+
+    def retract(self, ids: Ids, reason: str, *, setup: str = "") -> int:
+        """Take runs out of the search, the result and `evaluations()`. They stay on record."""
+        request = pb.RetractRunsRequest(
+            **self._repair(), ids=to_ids(ids), reason=to_text(reason), setup=to_text(setup)
+        )
+        return int(self._transport.call("RetractRuns", request).retracted_count)
+
+    def _repair(self) -> dict[str, Any]:
+        return {"study": self.name, "study_uid": self.uid, "request_id": new_request_id()}
+
+    def set_baseline(self, id: int | None) -> None:
+        """Mark the design that the others are compared with, or for None remove the mark."""
+        (number,) = to_ids(id or 0)
+        self._transport.call(
+            "SetBaseline", pb.SetBaselineRequest(study=self.name, study_uid=self.uid, id=number)
+        )
+
+    def run(self, id: int) -> Run:
+        """One run, whatever its state."""
+        for run in self.runs([id]):
+            return run
+        raise InvalidInputError(f"id: the study has no run {id}")
+
+    def runs(self, ids: Ids | None = None, *, state: RunState | None = None) -> Iterator[Run]:
+        """The runs with these ids, or else all. With `state`, only those in it."""
+        if state not in (None, *get_args(RunState)):
+            raise InvalidInputError(f"state: is {state!r}; {suggest(str(state), get_args(RunState))}")
+        listed, most = to_ids(() if ids is None else ids), limits.MAX_ROWS_PER_CALL
+        for start in range(0, 1 if ids is None else len(listed), most):
+            wanted = pb.RunState.Value(f"RUN_STATE_{(state or 'unspecified').upper()}")
+            request = pb.ListRunsRequest(study=self.name, ids=listed[start : start + most], state=wanted)
+            for page in self._transport.pages("ListRuns", request):
+                yield from map(replies.to_run, page.runs)
 
     def result(self) -> Result:
         """The best set so far, family by family."""
@@ -200,14 +276,18 @@ class Study:
         )
 
     def import_evaluations(
-        self, values: Mapping[str, Any], outputs: Mapping[str, Any] | None = None
+        self,
+        values: Mapping[str, Any],
+        outputs: Mapping[str, Any] | None = None,
+        *,
+        records: Sequence[Record] = (),
     ) -> ImportSummary:
         """Add earlier runs, as named columns, at no cost. Rows without outputs are simulated first."""
         with as_invalid_input():
             calls = [
                 (rows, self._transport.call("ImportEvaluations", request))
                 for rows, request in import_requests(
-                    self.definition, self.uid, values, {} if outputs is None else outputs
+                    self.status().definition, self.uid, values, {} if outputs is None else outputs, records
                 )
             ]
         _log_conflicts([conflict for _, reply in calls for conflict in reply.conflicts])
@@ -217,12 +297,13 @@ class Study:
             duplicates=sum(reply.duplicate_count for _, reply in calls),
             outside=tuple(sorted(int(rows[row]) for rows, reply in calls for row in reply.outside_rows)),
             conflicts={int(rows[c.row]): c.detail for rows, reply in calls for c in reply.conflicts},
+            mended=sum(reply.mended_count for _, reply in calls),
         )
 
     def status(self) -> Status:
         return self._status_from("GetStudy", pb.GetStudyRequest(name=self.name))
 
-    def update(self, **settings: float) -> Status:
+    def update(self, **settings: Any) -> Status:
         """Change `budget`, or another key in `manypeaks.core.definition.SETTINGS`."""
         if not settings:
             return self.status()
@@ -235,9 +316,11 @@ class Study:
         return self._status_from("PauseStudy", pb.PauseStudyRequest(name=self.name))
 
     def resume(self) -> Status:
+        """End a pause, or go on past the `[stop]` that has ended the study."""
         return self._status_from("ResumeStudy", pb.ResumeStudyRequest(name=self.name))
 
     def _status_from(self, method: str, request: Any) -> Status:
-        status = replies.to_status(self._transport.call(method, request).study)
-        self.definition = status.definition
+        message = self._transport.call(method, request).study
+        status = replies.to_status(message)
+        self._message, self._definition, self._revisions = message, status.definition, status.revisions
         return status

@@ -8,7 +8,8 @@ from google.protobuf.internal.containers import RepeatedCompositeFieldContainer
 from numpy.typing import NDArray
 
 from manypeaks.core.arrays import Floats
-from manypeaks.core.definition.variables import Variable
+from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.definition.variables import Value
 from manypeaks.core.errors import InputError, shorten, suggest
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.definitions import by_name
@@ -20,9 +21,15 @@ FRAMING_BYTES = 16
 class DesignColumns:
     """Converts a study's designs, in which a label stands as its position in the declared list."""
 
-    def __init__(self, variables: Mapping[str, Variable]) -> None:
-        self._variables = variables
-        self._kinds = [(name, variable.labels, variable.is_whole) for name, variable in variables.items()]
+    def __init__(
+        self, definition: StudyDefinition, labels: Mapping[str, Sequence[str]] | None = None
+    ) -> None:
+        """`labels` extends the declared lists with labels that only earlier runs have."""
+        self._variables = definition.variables
+        self._labels = {name: variable.labels for name, variable in self._variables.items()} | {
+            **(labels or {})
+        }
+        self._kinds = [(name, self._labels[name], v.is_whole) for name, v in self._variables.items()]
         # The most that one design adds to a message.
         self.row_bytes = sum(
             max((len(label.encode()) + 3 for label in labels), default=8) for _, labels, _ in self._kinds
@@ -33,7 +40,10 @@ class DesignColumns:
             if labels:
                 columns.add(name=name, labels=[labels[int(value)] for value in values])
             else:
-                columns.add(name=name, numbers=values, integer=is_whole)
+                # A variable that was made whole in a revision has earlier values that are not.
+                columns.add(
+                    name=name, numbers=values, integer=is_whole and all(map(float.is_integer, values))
+                )
 
     def read(self, columns: Iterable[pb.VariableColumn]) -> Floats:
         """The designs, with -1 for an unknown label, or `InputError`. Fixed variables may be absent."""
@@ -70,7 +80,7 @@ class DesignColumns:
         return numbers
 
     def _cells(self, column: pb.VariableColumn, rows: int, no_label: float) -> Floats:
-        labels, field = self._variables[column.name].labels, f"variables.{column.name}"
+        labels, field = self._labels[column.name], f"variables.{column.name}"
         if column.numbers if labels else column.labels:
             raise InputError(field, "takes labels, not numbers" if labels else "takes numbers, not labels")
         _check_length(field, len(column.labels or column.numbers), rows)
@@ -88,6 +98,16 @@ def read_values(columns: Iterable[pb.VariableColumn]) -> dict[str, NDArray[Any]]
         else np.array(column.numbers, np.int64 if column.integer else np.float64)
         for column in columns
     }
+
+
+def write_values(design: Mapping[str, Value]) -> list[pb.VariableColumn]:
+    """Columns of one row."""
+    return [
+        pb.VariableColumn(name=name, labels=[value])
+        if isinstance(value, str)
+        else pb.VariableColumn(name=name, numbers=[value])
+        for name, value in design.items()
+    ]
 
 
 def read_outputs(columns: Iterable[pb.OutputColumn], rows: int) -> dict[str, Floats]:

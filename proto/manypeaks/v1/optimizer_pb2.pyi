@@ -637,6 +637,8 @@ class Study(google.protobuf.message.Message):
     BASELINE_ID_FIELD_NUMBER: builtins.int
     REVISION_COUNT_FIELD_NUMBER: builtins.int
     SETUPS_FIELD_NUMBER: builtins.int
+    WRITTEN_OFF_COUNT_FIELD_NUMBER: builtins.int
+    EARLIER_VALUES_FIELD_NUMBER: builtins.int
     name: builtins.str
     uid: builtins.str
     """Tells this study from an earlier, deleted one of the same name."""
@@ -664,6 +666,8 @@ class Study(google.protobuf.message.Message):
     """See SetBaseline. 0 if there is none."""
     revision_count: builtins.int
     """How often the problem has been revised."""
+    written_off_count: builtins.int
+    """Budget that went on runs which have since been retracted, or replaced by an import."""
     @property
     def definition(self) -> global___StudyDefinition:
         """With the seed, the algorithm and every default filled in."""
@@ -679,6 +683,10 @@ class Study(google.protobuf.message.Message):
     @property
     def setups(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Setup]:
         """The set-ups that the study's results came from, oldest first."""
+
+    @property
+    def earlier_values(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___VariableColumn]:
+        """For each variable that a revision has added, the one value that earlier runs had."""
 
     def __init__(
         self,
@@ -704,9 +712,11 @@ class Study(google.protobuf.message.Message):
         baseline_id: builtins.int = ...,
         revision_count: builtins.int = ...,
         setups: collections.abc.Iterable[global___Setup] | None = ...,
+        written_off_count: builtins.int = ...,
+        earlier_values: collections.abc.Iterable[global___VariableColumn] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["create_time", b"create_time", "definition", b"definition", "update_time", b"update_time"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["algorithm_chosen_by_server", b"algorithm_chosen_by_server", "baseline_id", b"baseline_id", "completed_count", b"completed_count", "create_time", b"create_time", "definition", b"definition", "failed_count", b"failed_count", "imported_count", b"imported_count", "in_flight_count", b"in_flight_count", "last_error", b"last_error", "name", b"name", "paused_by_failures", b"paused_by_failures", "pending_count", b"pending_count", "retracted_count", b"retracted_count", "revision_count", b"revision_count", "setups", b"setups", "simulations_per_second", b"simulations_per_second", "state", b"state", "stop_reason", b"stop_reason", "uid", b"uid", "update_time", b"update_time", "warnings", b"warnings"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["algorithm_chosen_by_server", b"algorithm_chosen_by_server", "baseline_id", b"baseline_id", "completed_count", b"completed_count", "create_time", b"create_time", "definition", b"definition", "earlier_values", b"earlier_values", "failed_count", b"failed_count", "imported_count", b"imported_count", "in_flight_count", b"in_flight_count", "last_error", b"last_error", "name", b"name", "paused_by_failures", b"paused_by_failures", "pending_count", b"pending_count", "retracted_count", b"retracted_count", "revision_count", b"revision_count", "setups", b"setups", "simulations_per_second", b"simulations_per_second", "state", b"state", "stop_reason", b"stop_reason", "uid", b"uid", "update_time", b"update_time", "warnings", b"warnings", "written_off_count", b"written_off_count"]) -> None: ...
 
 global___Study = Study
 
@@ -943,8 +953,8 @@ class ReviseStudyRequest(google.protobuf.message.Message):
     """Optional unique text. A repeat with the same text gets the first reply."""
     @property
     def definition(self) -> global___StudyDefinition:
-        """The whole study as it is to be. Its name says which study. Settings that are unset, the seed
-        among them, stay as they are.
+        """The whole study as it is to be. Its name says which study. An unset seed, lease_duration or
+        other single setting stays as it is. So does the budget, if it is the one that was given before.
         """
 
     @property
@@ -1622,12 +1632,15 @@ class ImportEvaluationsResponse(google.protobuf.message.Message):
     DUPLICATE_COUNT_FIELD_NUMBER: builtins.int
     OUTSIDE_ROWS_FIELD_NUMBER: builtins.int
     CONFLICTS_FIELD_NUMBER: builtins.int
+    MENDED_COUNT_FIELD_NUMBER: builtins.int
     imported_count: builtins.int
     """Rows stored with their outputs. A design that has failed or is retracted keeps its id."""
     queued_count: builtins.int
     """Rows that will be simulated."""
     duplicate_count: builtins.int
     """Rows skipped because the study has their design already."""
+    mended_count: builtins.int
+    """The part of imported_count that gave a failed or retracted design its result."""
     @property
     def outside_rows(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """Rows, counted from 0, skipped for a value that its variable cannot take, or for a broken rule."""
@@ -1644,8 +1657,9 @@ class ImportEvaluationsResponse(google.protobuf.message.Message):
         duplicate_count: builtins.int = ...,
         outside_rows: collections.abc.Iterable[builtins.int] | None = ...,
         conflicts: collections.abc.Iterable[global___Conflict] | None = ...,
+        mended_count: builtins.int = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["conflicts", b"conflicts", "duplicate_count", b"duplicate_count", "imported_count", b"imported_count", "outside_rows", b"outside_rows", "queued_count", b"queued_count"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["conflicts", b"conflicts", "duplicate_count", b"duplicate_count", "imported_count", b"imported_count", "mended_count", b"mended_count", "outside_rows", b"outside_rows", "queued_count", b"queued_count"]) -> None: ...
 
 global___ImportEvaluationsResponse = ImportEvaluationsResponse
 
@@ -1680,7 +1694,7 @@ class Evaluations(google.protobuf.message.Message):
     @property
     def excluded(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.bool]:
         """Empty unless the study has been revised. Then, whether the row is no answer to the problem as it now
-        stands: it is outside the bounds, breaks a rule or lacks an output. Its violation is at least 1.
+        stands: it is outside the bounds, breaks a rule or lacks an output.
         """
 
     def __init__(
@@ -1885,7 +1899,7 @@ class ListRunsRequest(google.protobuf.message.Message):
     """The previous reply's next_page_token."""
     @property
     def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
-        """Only these runs. Without ids, all."""
+        """Only these runs, as far as the study has them. Without ids, all."""
 
     def __init__(
         self,
@@ -1912,7 +1926,7 @@ class ListRunsResponse(google.protobuf.message.Message):
     """Empty on the last page."""
     @property
     def runs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Run]:
-        """Those with outputs as they were stored, then the failed ones, then the open ones. A page may be empty."""
+        """In the order of the request's ids. Otherwise the completed, the failed, the retracted and the open."""
 
     def __init__(
         self,

@@ -143,7 +143,8 @@ class OptimizerServiceServicer(object):
 
     def CreateStudy(self, request, context):
         """Creates a study. The same definition again returns the same study, and raises its budget if no
-        earlier creation gave as large a one. Other settings are changed by UpdateStudy alone.
+        earlier creation gave as large a one. Other settings are changed by UpdateStudy alone. A definition
+        from before a ReviseStudy returns the study as it now is, unless it lacks a variable that now varies.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -9,6 +9,7 @@ from manypeaks.core.errors import InputError
 from manypeaks.server.errors import ServerError, StorageError
 from manypeaks.server.storage.session import Session, StaleSessionError
 from manypeaks.server.storage.store import Store
+from manypeaks.server.study.standing import is_paused_by_failures
 from manypeaks.server.study.state import Study
 
 logger = logging.getLogger(__name__)
@@ -78,7 +79,7 @@ class Keeper:
     def _attempt(self, new: Sequence[Command], waiting: Sequence[Command], reachable: float) -> list[Command]:
         with self._store.session(self._name) as session:
             study = self._load(session)
-            was_paused = study.spec.is_paused_by_failures(study.ledger)
+            was_paused = is_paused_by_failures(study.spec, study.ledger)
             study.reachable_seconds = reachable
             ran = [_run(command, study) for command in sorted(new, key=lambda command: command.goes_last)]
             for command in waiting:
@@ -86,7 +87,7 @@ class Keeper:
                 if not command.is_settled:
                     break
             study.commit()
-        if study.spec.is_paused_by_failures(study.ledger) and not was_paused:
+        if is_paused_by_failures(study.spec, study.ledger) and not was_paused:
             logger.info("study %r paused after a streak of failures: %r", self._name, study.ledger.last_error)
         return ran
 

@@ -38,7 +38,7 @@ def test_a_python_model_runs_without_python_on_the_path(folder, monkeypatch):
         "extras = {'cost': 7, 'note': 'ok', 'fine': True, 'a\\tb': 1, 'gap': float('nan'), 'log': [1, 2]}\n"
         "json.dump({**x, **extras, 'Mass': x['width'], 'stress': x['ribs']}, open('output.json', 'w'))\n"
     )
-    simulator = make_simulator(folder, command=["python", "model.py"])
+    simulator = make_simulator(folder, command=["python", "model.py"], keep_runs="failed")
     assert simulator(CANDIDATE) == {"mass": 1 / 3, "stress": 4, "cost": 7}
     assert simulator.runs_folder == folder / "study.runs"
     assert kept_folders(simulator) == []

@@ -95,6 +95,8 @@ def disturb(message, rng):
     current = getattr(message, field.name)
     if field.name == "options":
         current[rng.choice([*ODD_TEXTS, "fronts"])] = rng.choice(ODD_DOUBLES)
+    elif field.name == "parts":
+        current[rng.choice(ODD_TEXTS)] = rng.choice(ODD_TEXTS)
     elif field.message_type and hasattr(current, "add"):
         disturb(rng.choice(current[:]) if current and rng.random() < 0.8 else current.add(), rng)
     elif field.message_type:
@@ -119,7 +121,14 @@ def sound_request(method, study, number):
         request.definition.CopyFrom(definition_to_message(parse_definition(table)))
     for field in {"study", "name"} & set(request.DESCRIPTOR.fields_by_name):
         setattr(request, field, study)
-    if method == "Tell":
+    if method == "ReviseStudy":
+        table = make_definition(name=study, budget=1000, constraints={"f": {"max": number}})
+        request.definition.CopyFrom(definition_to_message(parse_definition(table)))
+    if method == "RetractRuns":
+        request.reason = "a slip"
+    if method in ("Tell", "ImportEvaluations") and number % 2:
+        request.records.add(worker="here")
+    if method in ("Tell", "RetractRuns"):
         request.ids.append(1 + number % 10)
     if method == "ImportEvaluations":
         request.variables.add(name="a", numbers=[number / 1e4]), request.variables.add(name="b", numbers=[1])

@@ -2,12 +2,17 @@
 
 import gzip
 import json
+import signal
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
 
 import numpy as np
 import pytest
 
 from manypeaks.client.connection import open_storage
-from manypeaks.server.storage.schema import FORMAT_VERSION
+from manypeaks.server.storage.schema import _STEPS, FORMAT_VERSION, STUDY_TABLES
 from tests.stored.make import CHOICES, FOLDER, contents
 from tests.support.studies import finish
 
@@ -16,9 +21,61 @@ from tests.support.studies import finish
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_stored_study_opens_and_continues(tmp_path, version, name):
     (tmp_path / "old.db").write_bytes(gzip.decompress((FOLDER / f"format-{version}.db.gz").read_bytes()))
+    check_and_continue(tmp_path / "old.db", version, name)
+
+
+# Dies by SIGKILL just after the statement that starts with the given words.
+KILLED_MIGRATION = """
+import os, signal, sys
+from manypeaks.server.storage import schema, store
+migrate = schema.migrate
+def migrate_partly(transaction, where):
+    execute = transaction.execute
+    def execute_and_die(statement, *parameters):
+        execute(statement, *parameters)
+        if statement.startswith(sys.argv[2]):
+            os.kill(os.getpid(), signal.SIGKILL)
+    transaction.execute = execute_and_die
+    migrate(transaction, where)
+schema.migrate = migrate_partly
+store.open_store(sys.argv[1])
+"""
+
+
+def test_a_migration_that_is_killed_loses_nothing(tmp_path, storage):
+    old = tmp_path / "studies.db"
+    old.write_bytes(gzip.decompress((FOLDER / "format-1.db.gz").read_bytes()))
+    if "://" in storage:
+        copy_format_1_to_postgres(old, storage)
+    for statement in ("DROP TABLE", "UPDATE manypeaks_format"):
+        killed = subprocess.run([sys.executable, "-c", KILLED_MIGRATION, storage, statement], check=False)
+        assert killed.returncode == -signal.SIGKILL
+    check_and_continue(storage, 1, "memo")
+    with open_storage(storage, own=True) as client:
+        study = client.get_study("memo")
+        failed = study.failures().ids.tolist()
+        assert study.retry() == failed != []
+        wider = study.definition.to_dict()
+        wider["variables"]["a"]["max"] = 2
+        assert finish(client.revise_study(wider)).status().completed == 120
+
+
+def copy_format_1_to_postgres(file, url):
+    import psycopg
+
+    with closing(sqlite3.connect(file)) as source, psycopg.connect(url) as target:
+        for statement in _STEPS[0]:
+            target.execute(statement.format(bytes="BYTEA", clustered=""))
+        target.execute("UPDATE manypeaks_format SET version = 1")
+        for table in ("studies", *STUDY_TABLES):
+            for row in source.execute(f"SELECT * FROM manypeaks_{table}"):
+                target.execute(f"INSERT INTO manypeaks_{table} VALUES ({', '.join(['%s'] * len(row))})", row)
+
+
+def check_and_continue(storage, version, name):
     expected = json.loads(gzip.decompress((FOLDER / f"format-{version}.json.gz").read_bytes()))[name]
     held, definition = expected.pop("held"), expected.pop("definition")
-    with open_storage(tmp_path / "old.db", own=True) as client:
+    with open_storage(storage, own=True) as client:
         study = client.get_study(name)
         found = contents(study)
         assert definition.items() <= found.pop("definition").items()

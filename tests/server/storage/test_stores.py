@@ -53,7 +53,7 @@ def test_commands_in_one_turn_see_each_other_and_a_broken_one_harms_no_other(sto
         study.command(
             telling.tell, [1], {"f": np.ones(1), "g": np.ones(1)}, [telling.FailedRun(2, "crashed")]
         ),
-        study.command(lambda loaded: (len(loaded.read(0, 1)), len(loaded.failures(0, 1)))),
+        study.command(lambda loaded: (len(loaded.history.read(0, 1)), len(loaded.history.failures(0, 1)))),
     ]
     study.keeper.take_turn(commands, [], 0.0)
     assert [type(command.error) for command in commands].count(ZeroDivisionError) == 1

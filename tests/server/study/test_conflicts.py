@@ -55,9 +55,11 @@ def test_a_second_report_is_a_conflict_only_if_it_differs(study, caplog):
     other = study.tell([1, 3], {"f": [1, 1], "g": [7.5, 2]}, failures={2: "bad mesh"})
     assert other.repeated == 3
     assert other.conflicts == {
-        1: "design 1 has g = 2.0, not 7.5; the first report stands",
-        3: "design 3 is stored as failed; the first report stands",
-        2: "design 2 has a result, and did not fail; the first report stands",
+        1: "design 1 has g = 2.0, not 7.5; the first report stands, unless you retract it and "
+        "import the right one",
+        3: "design 3 is stored as failed; the first report stands, unless you import the result",
+        2: "design 2 has a result, and did not fail; the first report stands, unless you retract it and "
+        "import the right one",
     }
     assert "conflict: design 1 has g" in caplog.text
     assert study.evaluations().outputs["g"].tolist() == [2, 2]
@@ -65,7 +67,7 @@ def test_a_second_report_is_a_conflict_only_if_it_differs(study, caplog):
 
 
 def test_conflicts_are_found_anywhere_in_a_long_history(storage, monkeypatch):
-    monkeypatch.setattr("manypeaks.server.study.stored._CELLS_PER_PART", 30)
+    monkeypatch.setattr("manypeaks.server.study.history._CELLS_PER_PART", 30)
     with open_storage(storage, own=True) as client:
         study = client.create_study(make_definition())
         straggler = study.ask(1)
@@ -77,12 +79,6 @@ def test_conflicts_are_found_anywhere_in_a_long_history(storage, monkeypatch):
         assert list(study.tell(runs.ids, shifted, values=runs.values).conflicts) == [1, 31, 61]
         summary = study.import_evaluations(runs.values, shifted)
         assert (summary.duplicates, list(summary.conflicts)) == (61, [0, 30, 60])
-
-
-def test_an_import_for_a_failed_design_is_a_conflict(study):
-    batch = study.ask(1)
-    study.fail(batch.ids, "no licence")
-    assert "stored as failed" in study.import_evaluations(batch.values, ONE).conflicts[0]
 
 
 def test_a_handle_names_the_designs_that_it_was_given(tmp_path):

@@ -1,4 +1,6 @@
-"""Any order of asks, tells, failures, expiries and restarts keeps the books straight."""
+"""Any order of asks, tells, failures, expiries, repairs, revisions and restarts keeps the books straight."""
+
+import os
 
 import numpy as np
 from hypothesis import seed, settings
@@ -12,11 +14,15 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from manypeaks.server.study import leases, lifecycle
+from manypeaks.core.definition import parse_definition
+from manypeaks.core.errors import InputError
+from manypeaks.server.study import importing, leases, lifecycle, repairs, revising, runs
+from manypeaks.server.study.best import Snapshot
 from tests.support.keepers import Harness
 from tests.support.studies import ALGORITHMS, make_definition
 
 GRID = {"a": {"min": 0, "max": 6, "type": "integer"}, "b": {"values": [0, 1, 2, 3]}}
+EXAMPLES = int(os.environ.get("STATE_MACHINE_EXAMPLES", "15"))
 picks = st.integers(0, 1000)
 
 
@@ -25,6 +31,7 @@ class StudyMachine(RuleBasedStateMachine):
         super().__init__()
         self.store = store
         self.designs, self.results, self.requests, self.deadlines = {}, {}, {}, {}
+        self.highest_a = 6
 
     @initialize(
         algorithm=st.sampled_from(ALGORITHMS),
@@ -38,7 +45,13 @@ class StudyMachine(RuleBasedStateMachine):
         definition = make_definition(
             algorithm, population=4, variables=GRID, budget=20, schedule=schedule, **keys
         )
-        self.study = Harness(self.store, definition)
+        self.study, self.definition = Harness(self.store, definition), definition
+
+    def states(self):
+        return {
+            run.outcome.id: run.state
+            for _, run in self.study.do(lambda s: list(runs.list_runs(s, (), None, 0)))
+        }
 
     def pick(self, number):
         return sorted(self.designs)[number % len(self.designs)]
@@ -54,6 +67,7 @@ class StudyMachine(RuleBasedStateMachine):
         for number, design in zip(handout.ids.tolist(), handout.designs.tolist(), strict=True):
             assert self.designs.setdefault(number, design) == design
             assert number not in self.results
+            assert design[0] <= self.highest_a
             assert self.deadlines.get(number, 0) <= self.study.now, "handed out under a live lease"
             self.deadlines[number] = self.study.now + 60
         if len(handout.ids):
@@ -75,13 +89,71 @@ class StudyMachine(RuleBasedStateMachine):
                 assert number not in self.results, "counted twice"
                 self.results[number] = value
             else:
-                assert number in self.results or number in [failure.id for failure in self.study.failures()]
+                is_open = self.states()[number] == "running"
+                assert not is_open, "a result was lost"
 
     @precondition(lambda self: self.designs)
-    @rule(number=picks)
-    def fail(self, number):
-        if self.study.fail(self.pick(number)).failed:
+    @rule(number=picks, no_fault=st.booleans())
+    def fail(self, number, no_fault):
+        spent = self.study.ledger.spent
+        if self.study.fail(self.pick(number), no_fault=no_fault).failed:
             self.deadlines[self.pick(number)] = 0
+        assert not no_fault or self.study.ledger.spent == spent
+
+    @precondition(lambda self: self.designs)
+    @rule(numbers=st.lists(picks, max_size=3))
+    def retry(self, numbers):
+        before, ids = self.states(), [self.pick(number) for number in numbers]
+        try:
+            retried = self.study.do(repairs.retry, ids)
+        except InputError as error:
+            assert "outside" in str(error) or error.field == "budget"
+            assert self.states() == before
+            return
+        closed = ("completed", "failed", "retracted") if ids else ("failed",)
+        inside = [number for number in ids or before if self.designs[number][0] <= self.highest_a]
+        assert set(retried) == {number for number in inside if before[number] in closed}
+        assert self.study.do(repairs.retry, ids) == []
+        for number in retried:
+            self.results.pop(number, None)
+            self.deadlines[number] = 0
+
+    @precondition(lambda self: self.designs)
+    @rule(numbers=st.lists(picks, min_size=1, max_size=2))
+    def retract(self, numbers):
+        ids, issued = [self.pick(number) for number in numbers], self.study.ledger.issued
+        self.study.do(repairs.retract, ids, "a slip")
+        assert self.study.do(repairs.retract, ids, "a slip") == 0
+        assert self.study.ledger.issued == issued
+        for number in ids:
+            self.results.pop(number, None)
+            assert self.states()[number] == "retracted"
+
+    @precondition(lambda self: self.designs)
+    @rule(number=picks, value=st.floats(-9, 9))
+    def supply_a_result(self, number, value):
+        number, column = self.pick(number), np.array([value])
+        state, design = self.states()[number], self.designs[number]
+        summary = self.study.do(importing.import_evaluations, np.array([design]), {"f": column, "g": column})
+        if design[0] <= self.highest_a and state != "pending":
+            assert summary.imported == (state in ("failed", "retracted"))
+        if summary.imported:
+            self.results[number] = value
+
+    @rule(highest_a=st.integers(3, 8), limit=st.floats(-1, 1))
+    def revise(self, highest_a, limit):
+        variables = {**GRID, "a": {**GRID["a"], "max": highest_a}}
+        revised = {**self.definition, "variables": variables, "constraints": {"f": {"max": limit}}}
+        self.study.do(revising.revise, parse_definition(revised), {})
+        assert self.study.do(revising.revise, parse_definition(revised), {}) == []
+        self.highest_a = highest_a
+
+    @rule()
+    def look_at_the_result(self):
+        best = self.study.do(lambda study: study.history.read_scattered(Snapshot.of(study).find_best().rows))
+        answers = {number for number in self.results if self.designs[number][0] <= self.highest_a}
+        assert set(best.ids.tolist()) <= answers
+        assert bool(len(best)) == bool(answers)
 
     @precondition(lambda self: self.designs)
     @rule(number=picks)
@@ -109,8 +181,16 @@ class StudyMachine(RuleBasedStateMachine):
         )
         assert stored.designs.tolist() == [self.designs[number] for number in stored.ids]
         assert not self.results.keys() & {failure.id for failure in failed}
-        assert (ledger.completed, ledger.failed) == (len(stored), len(failed))
-        assert ledger.spent + ledger.in_flight + ledger.pending == len(self.designs) <= self.budget
+        states = self.states()
+        assert states.keys() == self.designs.keys()
+        assert (ledger.results, ledger.failed) == (len(stored), len(failed))
+        assert (ledger.imported, ledger.retracted) == (
+            stored.imported.sum(),
+            [*states.values()].count("retracted"),
+        )
+        assert ledger.spent + ledger.in_flight + ledger.pending == ledger.issued <= self.budget
+        if not ledger.takebacks:
+            assert ledger.issued == len(self.designs)
         assert len(np.unique(list(self.designs.values()), axis=0)) == len(self.designs)
 
     @invariant()
@@ -125,9 +205,10 @@ class StudyMachine(RuleBasedStateMachine):
         self.let_time_pass(61)
         while not (handout := self.checked_ask(3)).finished:
             assert self.study.tell(handout.ids.tolist()).completed == len(handout.ids) > 0
-        assert self.study.ledger.spent == min(self.budget, 28)
+        inside = sum(design[0] <= self.highest_a for design in self.designs.values())
+        assert self.study.ledger.spent == self.budget or inside == 4 * (self.highest_a + 1)
 
 
 def test_the_invariants_hold(store):
-    options = settings(max_examples=15, stateful_step_count=40, deadline=None, database=None)
+    options = settings(max_examples=EXAMPLES, stateful_step_count=40, deadline=None, database=None)
     run_state_machine_as_test(seed(1)(lambda: StudyMachine(store)), settings=options)

@@ -68,7 +68,19 @@ def format_duration(seconds: float) -> str:
 def describe_state(status: Status) -> str:
     if status.state == "exhausted":
         return "finished: every possible design has been simulated"
+    if reached := describe_stop(status):
+        return f"finished: {reached}"
     return "paused after failures in a row" if status.paused_by_failures else status.state
+
+
+def describe_stop(status: Status) -> str:
+    """Which part of `[stop]` has ended the study; empty if none has."""
+    stop = status.definition.stop
+    return {
+        "hours": f"its {stop.hours or 0:g} h are over",
+        "stall": f"{counted(stop.stall or 0, 'simulation')} in a row brought no gain",
+        "when": f"a feasible design meets {stop.when}",
+    }.get(status.stop_reason, "")
 
 
 def describe_algorithm(status: Status) -> str:

@@ -14,7 +14,7 @@ def find_front(pages: Iterable[Evaluations], definition: StudyDefinition) -> Eva
     """Every feasible evaluation that no other dominates. Designs that perform alike all stay."""
     kept: list[Evaluations] = []
     for page in pages:
-        kept.append(_non_dominated([page], definition))
+        kept.append(_non_dominated([page.answers()], definition))
         # Merging only when the pages since outgrow the front keeps a large front from being sorted each time.
         if sum(map(len, kept[1:])) > len(kept[0]):
             kept = [_non_dominated(kept, definition)]
@@ -36,12 +36,13 @@ def _non_dominated(parts: Sequence[Evaluations], definition: StudyDefinition) ->
     return Evaluations(
         ids=np.concatenate([part.ids for part in parts])[keep],
         values={
-            name: np.concatenate([part.values[name] for part in parts])[keep] for name in definition.variables
+            name: np.concatenate([part.values[name] for part in parts])[keep] for name in parts[0].values
         },
         outputs={
             name: np.concatenate([part.outputs.get(name, np.full(len(part), np.nan)) for part in parts])[keep]
             for name in output_names
         },
+        formulas=parts[0].formulas,
         violation=np.concatenate([part.violation for part in parts])[keep],
         imported=np.concatenate([part.imported for part in parts])[keep],
     )

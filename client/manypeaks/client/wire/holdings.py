@@ -25,7 +25,9 @@ class Holdings:
         ids = reply.ids[:]
         self._attempts.update(zip(ids, reply.attempts[:], strict=True))
         for number in self._places.keys() & ids:
-            if (held := self._places.get(number)) and _design(*held) != _design(reply, ids.index(number)):
+            if (held := self._places.get(number)) and _differ(
+                _design(*held), _design(reply, ids.index(number))
+            ):
                 self._twice_used.add(number)
         self._places.update({number: (reply, row) for row, number in enumerate(ids)})
 
@@ -46,18 +48,22 @@ class Holdings:
         reply = next((place[0] for place in places if place), None)
         if reply is None or (reply.ids == ids and all(places)):
             return reply.variables if reply else ()
-        return [_gather(column, index, places) for index, column in enumerate(reply.variables)]
+        designs = [_design(*place) if place else {} for place in places]
+        return [
+            pb.VariableColumn(name=like.name, labels=[str(design.get(like.name, "")) for design in designs])
+            if like.labels
+            else pb.VariableColumn(
+                name=like.name, numbers=[float(d.get(like.name, math.nan)) for d in designs]
+            )
+            for like in reply.variables
+            if not like.formula
+        ]
 
 
-def _design(reply: pb.AskResponse, row: int) -> list[Value]:
-    return [(column.labels or column.numbers)[row] for column in reply.variables]
+def _design(reply: pb.AskResponse, row: int) -> dict[str, Value]:
+    return {c.name: (c.labels or c.numbers)[row] for c in reply.variables if not c.formula}
 
 
-def _gather(
-    like: pb.VariableColumn, index: int, places: list[tuple[pb.AskResponse, int] | None]
-) -> pb.VariableColumn:
-    if like.labels:
-        labels = [place[0].variables[index].labels[place[1]] if place else "" for place in places]
-        return pb.VariableColumn(name=like.name, labels=labels)
-    numbers = [place[0].variables[index].numbers[place[1]] if place else math.nan for place in places]
-    return pb.VariableColumn(name=like.name, numbers=numbers)
+def _differ(one: dict[str, Value], other: dict[str, Value]) -> bool:
+    """A revision in between may have added a variable."""
+    return any(one[name] != other[name] for name in one.keys() & other.keys())

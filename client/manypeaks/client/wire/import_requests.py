@@ -1,6 +1,6 @@
 """Splits an import into calls, once all of it is known to be acceptable."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,20 @@ from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.scoring import rows_with_outputs
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.columns import DesignColumns
+from manypeaks.v1.records import Record, record_to_message
+
+_RECORD_BYTES = 2_000
 
 
 def import_requests(
-    definition: StudyDefinition, uid: str, values: Mapping[str, Any], outputs: Mapping[str, Any]
+    definition: StudyDefinition,
+    uid: str,
+    values: Mapping[str, Any],
+    outputs: Mapping[str, Any],
+    records: Sequence[Record] = (),
 ) -> Iterator[tuple[Ints, pb.ImportEvaluationsRequest]]:
     """Each request, with the rows that it holds. Any fault is raised before the first."""
-    designs, columns = to_designs(definition.variables, values), DesignColumns(definition.variables)
+    designs, columns = to_designs(definition.variables, values), DesignColumns(definition)
     count = _count_rows(designs, columns)
     numbers = {
         name: to_numbers(cells, f"outputs.{name}") for name, cells in to_columns(outputs, "outputs").items()
@@ -28,8 +35,10 @@ def import_requests(
     for name, column in numbers.items():
         if len(column) != count:
             raise InvalidInputError(f"outputs.{name}: has {len(column)} values for {count} rows")
+    if len(records) not in (0, count):
+        raise InvalidInputError(f"records: has {len(records)} for {count} rows; give one each, or none")
     order = _results_first(definition.required_outputs, numbers, count)
-    row_bytes = columns.row_bytes + 8 * len(numbers)
+    row_bytes = columns.row_bytes + 8 * len(numbers) + (_RECORD_BYTES if records else 0)
     step = max(1, min(limits.MAX_ROWS_PER_CALL, limits.MAX_REQUEST_BYTES // 2 // row_bytes))
     for start in range(0, count, step):
         rows = order[start : start + step]
@@ -37,6 +46,7 @@ def import_requests(
         request = pb.ImportEvaluationsRequest(study=definition.name, study_uid=uid, variables=variables)
         for name, column in numbers.items():
             request.outputs.add(name=name, numbers=column[rows].tolist())
+        request.records.extend(record_to_message(records[row]) for row in (rows.tolist() if records else ()))
         yield rows, request
 
 

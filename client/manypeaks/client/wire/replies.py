@@ -1,17 +1,20 @@
 """The server's replies as the client's records."""
 
-from collections.abc import Mapping, Sequence
-from datetime import UTC
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from manypeaks.client.designs import Batch, Evaluations, Failures, Family, Result, Shortfall
-from manypeaks.client.status import Status, StudyState
+from manypeaks.client.runs import Run, RunState
+from manypeaks.client.status import Setup, Status, StudyState
+from manypeaks.core.definition.variables import Value
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.columns import read_outputs, read_values
 from manypeaks.v1.definitions import definition_from_message, to_seconds
+from manypeaks.v1.records import record_from_message
 
 
 def to_status(study: pb.Study) -> Status:
@@ -30,7 +33,50 @@ def to_status(study: pb.Study) -> Status:
         created=study.create_time.ToDatetime(UTC),
         updated=study.update_time.ToDatetime(UTC),
         warnings=tuple(study.warnings),
+        stop_reason=study.stop_reason,
+        retracted=study.retracted_count,
+        written_off=study.written_off_count,
+        baseline=study.baseline_id or None,
+        revisions=study.revision_count,
+        earlier_values=_only_row(study.earlier_values),
+        setups=tuple(Setup(one.fingerprint, dict(one.parts), one.result_count) for one in study.setups),
     )
+
+
+def to_run(run: pb.Run, values: Mapping[str, Value] | None = None) -> Run:
+    record, values = record_from_message(run.record), values or _only_row(run.variables)
+    return Run(
+        id=run.id,
+        state=cast(RunState, pb.RunState.Name(run.state).removeprefix("RUN_STATE_").lower()),
+        values=values,
+        outputs={column.name: column.numbers[0] for column in run.outputs},
+        worker=record.worker,
+        handed_out=_to_time(record.handed_out),
+        finished=_to_time(record.finished),
+        seconds=record.seconds if record.seconds or (record.handed_out and record.finished) else None,
+        attempts=record.attempts,
+        folder=record.folder,
+        setup=record.setup,
+        imported=run.imported,
+        source_id=record.source_id or None,
+        excluded=run.excluded,
+        error=run.error,
+        reason=run.reason,
+        retracted=run.retract_time.ToDatetime(UTC) if run.HasField("retract_time") else None,
+        earlier=tuple(to_run(earlier, values) for earlier in run.earlier),
+    )
+
+
+def _to_time(seconds: float) -> datetime | None:
+    return datetime.fromtimestamp(seconds, UTC) if seconds else None
+
+
+def _only_row(columns: Iterable[pb.VariableColumn]) -> dict[str, Value]:
+    return {name: column.item(0) for name, column in read_values(columns).items()}
+
+
+def _formulas(columns: Iterable[pb.VariableColumn]) -> tuple[str, ...]:
+    return tuple([column.name for column in columns if column.formula])
 
 
 def to_batch(reply: pb.AskResponse) -> Batch:
@@ -40,6 +86,7 @@ def to_batch(reply: pb.AskResponse) -> Batch:
     return Batch(
         ids=np.array(reply.ids[:], np.int64),
         values=read_values(reply.variables),
+        formulas=_formulas(reply.variables),
         attempts=np.array(reply.attempts[:], np.int64),
         lease_seconds=to_seconds(reply.lease_duration),
         shortfall=cast(Shortfall | None, shortfall),
@@ -52,6 +99,8 @@ def to_evaluations(page: pb.Evaluations) -> Evaluations:
     return Evaluations(
         ids=np.array(page.ids[:], np.int64),
         values=read_values(page.variables),
+        formulas=_formulas(page.variables),
+        excluded=np.array(page.excluded[:], np.bool_),
         outputs=read_outputs(page.outputs, len(page.ids)),
         violation=np.array(page.violations[:], np.float64),
         imported=np.array(page.imported[:], np.bool_),
@@ -72,6 +121,8 @@ def join_evaluations(pages: Sequence[Evaluations], *, by_id: bool) -> Evaluation
         outputs=_join_columns(outputs, order),
         violation=np.concatenate([page.violation for page in pages])[order],
         imported=np.concatenate([page.imported for page in pages])[order],
+        formulas=pages[0].formulas,
+        excluded=np.concatenate([page.excluded for page in pages])[order],
     )
 
 
@@ -80,6 +131,7 @@ def to_failures(pages: Sequence[pb.ListFailuresResponse]) -> Failures:
         ids=np.array([number for page in pages for number in page.ids], np.int64),
         values=_join_columns([read_values(page.variables) for page in pages], slice(None)),
         reasons=[reason for page in pages for reason in page.reasons],
+        formulas=_formulas(pages[0].variables),
     )
 
 

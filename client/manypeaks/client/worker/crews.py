@@ -12,6 +12,7 @@ from typing import Any
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import ManypeaksError
 from manypeaks.client.worker.loop import Crew
+from manypeaks.client.worker.runs import Trace
 from manypeaks.client.worker.simulator import Simulator
 
 _CLUSTER_POLL_SECONDS = 2.0
@@ -64,7 +65,9 @@ def _announce(stop: threading.Event, event: Any) -> None:
         event.set()
 
 
-def _run_on_dask(simulator: Simulator, event_name: str, candidate: Candidate) -> dict[str, float]:
+def _run_on_dask(
+    simulator: Simulator, event_name: str, candidate: Candidate, *, trace: Trace
+) -> dict[str, float]:
     import distributed
 
     stop = threading.Event()
@@ -72,7 +75,7 @@ def _run_on_dask(simulator: Simulator, event_name: str, candidate: Candidate) ->
         target=_relay, args=(distributed.Event(event_name, distributed.get_client()), stop), daemon=True
     ).start()
     try:
-        return simulator(candidate, stop)
+        return simulator(candidate, stop, trace)
     finally:
         stop.set()
 

@@ -14,14 +14,17 @@ from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import ManypeaksError, ServerUnavailableError
 from manypeaks.client.study import Study, new_request_id
 from manypeaks.client.wire.renewal import call_in_parts
+from manypeaks.client.worker.fitness import Fitness
 from manypeaks.client.worker.outbox import Outbox
 from manypeaks.client.worker.runs import Outcome, Simulate, failed, run_one
+from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.variables import Value
 from manypeaks.core.limits import MAX_ROWS_PER_CALL
 
 logger = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25
+_OUTAGE_SECONDS = 1.0
 # Runs so quick that a whole generation takes less than this are leased and told together, to save calls.
 _BULK_SECONDS = 0.25
 
@@ -38,14 +41,24 @@ class Crew:
 
 class Worker:
     def __init__(
-        self, study: Study, crew: Crew, *, retry_seconds: float, outbox_folder: Path | None = None
+        self,
+        study: Study,
+        crew: Crew,
+        *,
+        retry_seconds: float,
+        outbox_folder: Path | None = None,
+        definition: StudyDefinition | None = None,
     ) -> None:
-        """Gives up once the server has been down for `retry_seconds` and no run is left to finish."""
+        """Gives up once the server has been down for `retry_seconds` and no run is left to finish.
+
+        `definition` is what the simulator was set up for; by default, the study as it is now.
+        """
         # Each call is tried once, so that finished runs are collected during an outage too.
         self._study = study.with_retry_seconds(0)
         self._crew = crew
         self._retry_seconds = retry_seconds
         self._outbox = Outbox(self._study, outbox_folder)
+        self._fitness = Fitness(definition or study.definition)
         self._renewer = study.renewer()
         self._backlog: deque[Candidate] = deque()
         self._running: dict[futures.Future[Outcome], Candidate] = {}
@@ -85,10 +98,17 @@ class Worker:
     def _send(self) -> None:
         outcomes = list(self._outbox.outcomes)
         self._outbox.send()
+        if outcomes and not self._running and all(outcome.no_fault for outcome in outcomes):
+            self._wait_out_outage()
         for outcome in outcomes:
             if self._holds(outcome.id, outcome.values):
                 del self._leased[outcome.id]
         self._renewer.hold(self._leased)
+
+    def _wait_out_outage(self) -> None:
+        """These designs come straight back, and a study that never pauses would have them spin."""
+        if not self._study.definition.pause_after_failures:
+            self._crew.stop.wait(_OUTAGE_SECONDS)
 
     def _holds(self, number: int, values: dict[str, Value]) -> bool:
         """After a backup is restored, one id can stand for two designs."""
@@ -103,14 +123,16 @@ class Worker:
         count = None if is_quick and free <= population else min(free, MAX_ROWS_PER_CALL)
         wait = 4 * _POLL_SECONDS if self._was_empty and not self._leased else 0.0
         batch = self._study.ask(count, wait=wait, request_id=self._request_id)
+        self._fitness.follow(self._study)
         self._request_id, self._was_empty = new_request_id(), not len(batch)
         if not len(batch) and not self._leased:
             self._study.raise_if_broken(batch)
         # After a long outage the server may reissue what is still running here.
         new = [candidate for candidate in batch if not self._holds(candidate.id, candidate.values)]
-        self._backlog.extend(new)
         self._leased.update({candidate.id: candidate for candidate in new})
         self._renewer.hold(self._leased, batch.lease_seconds)
+        self._fitness.check_candidates(new)
+        self._backlog.extend(new)
         return batch.finished
 
     def _start_runs(self) -> None:
@@ -132,6 +154,8 @@ class Worker:
             if outcome.outputs is not None or not self._crew.stop.is_set():
                 self._outbox.add(outcome)
             del self._running[future]
+            if not self._crew.stop.is_set():
+                self._fitness.check_outcome(outcome)
 
     def _outcome_of(self, future: futures.Future[Outcome]) -> Outcome:
         try:

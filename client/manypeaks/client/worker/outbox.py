@@ -11,8 +11,10 @@ from typing import Any
 from manypeaks.client.designs import TellSummary
 from manypeaks.client.errors import InvalidInputError, ManypeaksError
 from manypeaks.client.formats.exchange.bookkeeping import bookkeeping_prefix
-from manypeaks.client.study import Study, new_request_id
+from manypeaks.client.status import Setup
+from manypeaks.client.study import Study, new_request_id, worker_name
 from manypeaks.client.worker.runs import Outcome
+from manypeaks.v1.records import MAX_FOLDER_LENGTH, Record
 
 logger = logging.getLogger(__name__)
 
@@ -82,11 +84,21 @@ class Outbox:
         values = {
             name: [row.values.get(name) for row in in_order] for name in self._study.definition.variables
         }
+        no_fault = [outcome.id for outcome in outcomes if outcome.no_fault]
+        records = {outcome.id: _record(outcome) for outcome in outcomes}
+        setups = list({run.setup: Setup(run.setup, run.parts) for run in outcomes if run.setup}.values())
 
         def tell(names: Iterable[str]) -> TellSummary:
             columns = {name: [row.get(name, math.nan) for row in rows.values()] for name in names}
             return self._study.tell(
-                rows, columns, failures=failures, request_id=self._request_id, values=values
+                rows,
+                columns,
+                failures=failures,
+                request_id=self._request_id,
+                values=values,
+                no_fault=no_fault,
+                records=records,
+                setups=setups,
             )
 
         try:
@@ -115,7 +127,11 @@ class Outbox:
         logger.warning("%d refused results %s", len(records), kept)
 
     def _save(self) -> None:
-        results = [vars(outcome) for outcome in self.outcomes if outcome.outputs is not None]
+        results = [
+            {**vars(outcome), "worker": outcome.worker or worker_name()}
+            for outcome in self.outcomes
+            if outcome.outputs is not None
+        ]
         if self._is_saved or not results:
             return
         if file := self._write(f"unsent-{self._study.uid}-{self._request_id}.json", results):
@@ -134,3 +150,8 @@ class Outbox:
         except OSError as error:
             logger.warning("results cannot be kept on disk: %s", error)
             return None
+
+
+def _record(outcome: Outcome) -> Record:
+    folder = "".join(char if char.isprintable() else "?" for char in outcome.folder[-MAX_FOLDER_LENGTH:])
+    return Record(worker=outcome.worker, seconds=outcome.seconds, folder=folder, setup=outcome.setup)

@@ -3,17 +3,28 @@
 import time
 import traceback
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
 
 from manypeaks.client.designs import Candidate
-from manypeaks.client.errors import SimulationError
+from manypeaks.client.errors import NoFaultError, SimulationError
+from manypeaks.client.status import Setup
 from manypeaks.core.definition.fields import is_name
 from manypeaks.core.definition.variables import Value
 from manypeaks.core.errors import shorten
 
-# Returns a candidate's outputs, or raises.
-Simulate = Callable[[Candidate], Mapping[str, float]]
+
+@dataclass
+class Trace:
+    """What a run notes of itself as it goes, so that it is known even if the run fails."""
+
+    folder: str = ""
+    setup: Setup | None = None
+
+
+class Simulate(Protocol):
+    def __call__(self, candidate: Candidate, *, trace: Trace) -> Mapping[str, float]:
+        """The candidate's outputs, or an exception."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +34,11 @@ class Outcome:
     reason: str = ""
     seconds: float = 0.0
     values: dict[str, Value] = field(default_factory=dict)  # the design; older workers' files lack it
+    no_fault: bool = False
+    folder: str = ""
+    setup: str = ""  # a fingerprint
+    parts: Mapping[str, str] = field(default_factory=dict)  # of that set-up
+    worker: str = ""  # known once it waits on disk, since another may send it
 
 
 def describe(error: BaseException) -> str:
@@ -34,16 +50,20 @@ def describe(error: BaseException) -> str:
 
 
 def failed(candidate: Candidate, error: BaseException) -> Outcome:
-    return Outcome(candidate.id, None, describe(error), values=candidate.values)
+    return Outcome(
+        candidate.id, None, describe(error), values=candidate.values, no_fault=isinstance(error, NoFaultError)
+    )
 
 
 def run_one(simulate: Simulate, candidate: Candidate) -> Outcome:
-    started = time.perf_counter()
+    started, trace = time.perf_counter(), Trace()
     try:
-        outputs = dict(simulate(candidate))
+        outcome = Outcome(candidate.id, dict(simulate(candidate, trace=trace)), values=candidate.values)
     except (Exception, SystemExit) as error:
-        return failed(candidate, error)
-    return Outcome(candidate.id, outputs, seconds=time.perf_counter() - started, values=candidate.values)
+        outcome = failed(candidate, error)
+    setup = trace.setup or Setup("", {})
+    seconds = time.perf_counter() - started
+    return replace(outcome, seconds=seconds, folder=trace.folder, setup=setup.fingerprint, parts=setup.parts)
 
 
 @dataclass(frozen=True)
@@ -53,7 +73,7 @@ class PythonModel:
     function: Callable[[dict[str, Value]], Any]
     required: Collection[str]
 
-    def __call__(self, candidate: Candidate) -> dict[str, float]:
+    def __call__(self, candidate: Candidate, *, trace: Trace | None = None) -> dict[str, float]:
         returned = self.function(dict(candidate.values))
         if not hasattr(returned, "items"):
             names = ", ".join(self.required)

@@ -1,32 +1,54 @@
 """Readies a study for a run that should carry on where the last one stopped."""
 
+import logging
+
 from manypeaks.client.connection import Client
 from manypeaks.client.errors import SimulationError
 from manypeaks.client.status import Status
 from manypeaks.client.study import Study
 from manypeaks.core.definition import SETTINGS, StudyDefinition
+from manypeaks.core.definition.changes import Change, changes
+from manypeaks.core.errors import shorten
 
 
 def create_or_resume(client: Client, definition: StudyDefinition, *, is_sole_worker: bool) -> Study:
     """Settings that the definition states replace the stored ones, but the budget only rises."""
     study = client.create_study(definition)
     status = study.status()
-    stated = definition.model_fields_set.intersection(SETTINGS) - {"budget"}
-    changed = {
-        key: getattr(definition, key)
-        for key in stated
-        if getattr(definition, key) != getattr(status.definition, key)
-    }
-    if definition.budget > status.budget:
-        changed["budget"] = definition.budget
-    if changed:
-        study.update(**changed)
+    found = differences(status, definition)
+    if all(change.is_setting for change in found):
+        keys = {change.key for change in found if change.key != "budget" or definition.budget > status.budget}
+        study.update(**{key: getattr(definition, key) for key in keys})
+    else:
+        # It is from before a revision, so its settings are outdated too.
+        logging.getLogger(__name__).warning("note: %s", describe_differences("the definition", found))
     if status.paused_by_failures or (status.state == "paused" and is_sole_worker):
         study.resume()
     if is_sole_worker:
         # Any leases belong to a run that was killed.
         study.release()
     return study
+
+
+def differences(status: Status, given: StudyDefinition) -> list[Change]:
+    """From the stored study to a definition, in what the definition states."""
+    stored = status.definition
+    left_open = {key: getattr(stored, key) for key in {*SETTINGS} - given.model_fields_set - {"stop"}}
+    if given.seed is None:
+        left_open["seed"] = stored.seed
+    if given.algorithm.name or status.algorithm_chosen_by_server:
+        stated = given.algorithm.model_dump(exclude_none=True)
+        stated["options"] = stored.algorithm.options | given.algorithm.options
+        left_open["algorithm"] = stored.algorithm.model_copy(update=stated)
+    return changes(stored, given.model_copy(update=left_open))
+
+
+def describe_differences(source: str, found: list[Change]) -> str:
+    fields = shorten(", ".join(change.field for change in found), 300)
+    return (
+        f"{source} differs from the stored study in {fields}. The stored study holds; "
+        "`manypeaks revise` changes it, and with --dry-run shows how."
+    )
 
 
 def is_private_storage(storage: str) -> bool:

@@ -9,7 +9,7 @@ from google.protobuf.message import Message
 
 from manypeaks.core.errors import InputError
 from manypeaks.server import errors
-from manypeaks.server.rpc import history_calls, study_calls, worker_calls
+from manypeaks.server.rpc import history_calls, run_calls, study_calls, worker_calls
 from manypeaks.server.rpc.result_calls import ResultCalls
 from manypeaks.server.studies import Studies
 
@@ -32,6 +32,7 @@ def build_calls() -> dict[str, Call]:
         "GetStudy": study_calls.get_study,
         "ListStudies": study_calls.list_studies,
         "UpdateStudy": study_calls.update_study,
+        "ReviseStudy": study_calls.revise_study,
         "PauseStudy": study_calls.pause_study,
         "ResumeStudy": study_calls.resume_study,
         "DeleteStudy": study_calls.delete_study,
@@ -42,6 +43,10 @@ def build_calls() -> dict[str, Call]:
         "ImportEvaluations": worker_calls.import_evaluations,
         "ListEvaluations": history_calls.list_evaluations,
         "ListFailures": history_calls.list_failures,
+        "ListRuns": run_calls.list_runs,
+        "RetryRuns": run_calls.retry_runs,
+        "RetractRuns": run_calls.retract_runs,
+        "SetBaseline": run_calls.set_baseline,
         "GetResult": ResultCalls().get_result,
     }
 

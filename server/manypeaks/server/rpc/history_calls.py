@@ -3,7 +3,7 @@
 from manypeaks.server.rpc import requests
 from manypeaks.server.storage.records import Failure
 from manypeaks.server.studies import Studies
-from manypeaks.server.study.evaluations import Evaluations, unpack_points
+from manypeaks.server.study.evaluations import Evaluations
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.state import Study
 from manypeaks.v1 import optimizer_pb2 as pb
@@ -23,9 +23,9 @@ async def list_evaluations(
             start + requests.page_size(request.page_size, spec.rows_per_reply(8 * len(spec.outputs))), total
         )
         reply = pb.ListEvaluationsResponse(
-            next_page_token=str(stop) if stop < total else "", total_size=total
+            next_page_token=str(stop) if stop < total else "", total_size=study.ledger.results
         )
-        write_evaluations(spec, study.read(start, stop), reply.evaluations)
+        write_evaluations(spec, study.history.read(start, stop), reply.evaluations)
         return reply
 
     return await studies.apply(request.study, operation)
@@ -39,7 +39,7 @@ async def list_failures(studies: Studies, request: pb.ListFailuresRequest) -> pb
         spec, total = study.spec, study.ledger.failures_recorded
         stop, room = min(start + size, total), spec.reply_bytes
         page: list[Failure] = []
-        for failure in study.failures(start, stop):
+        for failure in study.history.failures(start, stop):
             room -= spec.columns.row_bytes + len(failure.reason.encode()) + FRAMING_BYTES
             if room < 0 and page:
                 stop = failure.number
@@ -50,7 +50,7 @@ async def list_failures(studies: Studies, request: pb.ListFailuresRequest) -> pb
             reasons=[failure.reason for failure in page],
             next_page_token=str(stop) if stop < total else "",
         )
-        spec.columns.write(unpack_points([failure.point for failure in page], spec)[1], reply.variables)
+        spec.columns.write(study.history.designs_of(page), reply.variables)
         return reply
 
     return await studies.apply(request.study, operation)
@@ -60,5 +60,7 @@ def write_evaluations(spec: Spec, evaluations: Evaluations, message: pb.Evaluati
     message.ids.extend(evaluations.ids.tolist())
     spec.columns.write(evaluations.designs, message.variables)
     write_outputs(spec.outputs, evaluations.outputs, message.outputs)
-    message.violations.extend(spec.scoring.violation(evaluations.outputs).tolist())
+    message.violations.extend(evaluations.violation(spec).tolist())
     message.imported.extend(evaluations.imported.tolist())
+    if spec.editions:
+        message.excluded.extend(evaluations.excluded.tolist())

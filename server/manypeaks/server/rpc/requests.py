@@ -1,11 +1,18 @@
 """Checks on the fields that several requests share."""
 
+import json
 import re
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from manypeaks.core import limits
 from manypeaks.core.errors import InputError, shorten
 from manypeaks.server.errors import NotFoundError
 from manypeaks.server.study.state import Study
+from manypeaks.v1 import optimizer_pb2 as pb
+from manypeaks.v1.records import MAX_SETUP_PARTS, Record, check_text, record_from_message
+
+Value = TypeVar("Value")
 
 
 def check_rows(field: str, rows: int) -> None:
@@ -14,8 +21,38 @@ def check_rows(field: str, rows: int) -> None:
 
 
 def check_request_id(request_id: str) -> None:
-    if len(request_id) > limits.MAX_NAME_LENGTH or not request_id.isprintable():
-        raise InputError("request_id", f"must be up to {limits.MAX_NAME_LENGTH} printable characters")
+    check_text(request_id, "request_id")
+
+
+def once(study: Study, method: str, request_id: str, change: Callable[[], Value]) -> Value:
+    """Make a change, unless this request has made it before. Its value must be fit for JSON."""
+    check_request_id(request_id)
+    key = f"{method}\n{request_id}"  # which no Ask's id can be
+    if request_id and (receipt := study.session.receipt(key)):
+        value: Value = json.loads(receipt[1])
+        return value
+    value = change()
+    if request_id:
+        study.session.put_receipt(key, study.ledger.handed_out, json.dumps(value).encode())
+        study.changed = True
+    return value
+
+
+def read_records(messages: Sequence[pb.RunRecord], rows: int) -> list[Record]:
+    if messages and len(messages) != rows:
+        raise InputError("records", f"has {len(messages)} for {rows} rows; give one for each row, or none")
+    return [record_from_message(message, f"records[{row}]") for row, message in enumerate(messages)]
+
+
+def read_setups(messages: Sequence[pb.Setup]) -> dict[str, dict[str, str]]:
+    setups = {}
+    for row, setup in enumerate(messages):
+        field = f"setups[{row}].parts"
+        if len(setup.parts) > MAX_SETUP_PARTS:
+            raise InputError(field, f"there are {len(setup.parts)}; the limit is {MAX_SETUP_PARTS}")
+        parts = {check_text(name, field): check_text(digest, field) for name, digest in setup.parts.items()}
+        setups[check_text(setup.fingerprint, f"setups[{row}].fingerprint")] = parts
+    return setups
 
 
 def check_uid(study: Study, uid: str) -> None:

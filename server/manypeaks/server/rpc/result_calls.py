@@ -28,19 +28,22 @@ class ResultCalls:
         number, _, digest = request.page_token.partition(":")
         start = requests.page_start(number)
 
-        def look(study: Study) -> tuple[str, Hashable, Best | Snapshot]:
-            known = self._recent.get((study.uid, digest)) or self._recent.get(version_of(study))
-            return study.uid, version_of(study), known or Snapshot.of(study)
+        def look(study: Study) -> tuple[tuple[str, int], Hashable, Best | Snapshot]:
+            era = study.uid, study.ledger.rebuilds
+            known = self._recent.get((era, digest)) or self._recent.get(version_of(study))
+            return era, version_of(study), known or Snapshot.of(study)
 
-        uid, version, best = await studies.apply(request.study, look)
+        era, version, best = await studies.apply(request.study, look)
         if isinstance(best, Snapshot):
             best = await studies.aside(best.find_best)
-            self._remember(best, version, (uid, best.digest))
+            self._remember(best, version, (era, best.digest))
         if request.page_token and digest != best.digest:
             raise ResultChangedError("the best set has changed since the first page; start from it again")
 
         def read_page(study: Study) -> pb.GetResultResponse:
-            requests.check_uid(study, uid)
+            requests.check_uid(study, era[0])
+            if study.ledger.rebuilds != era[1]:
+                raise ResultChangedError("the study was repaired or revised just now; ask again")
             return _page(study, best, min(start, len(best.rows)), request.page_size)
 
         return await studies.apply(request.study, read_page)
@@ -55,7 +58,7 @@ def _page(study: Study, best: Best, start: int, asked: int) -> pb.GetResultRespo
     stop = min(start + requests.page_size(asked, _rows_that_fit(study.spec, best, start)), total)
     # A family that starts on this page may end on a later one.
     end = int(np.searchsorted(best.family, best.family[stop - 1], "right")) if stop > start else stop
-    evaluations = study.read_scattered(best.rows[start:end])
+    evaluations = study.history.read_scattered(best.rows[start:end])
     reply = pb.GetResultResponse(
         family_numbers=best.family[start:stop].tolist(),
         fronts=best.fronts[start:stop].tolist(),
@@ -78,7 +81,7 @@ def _page(study: Study, best: Best, start: int, asked: int) -> pb.GetResultRespo
 
 def _rows_that_fit(spec: Spec, best: Best, start: int) -> int:
     variables = spec.definition.variables
-    texts = [*variables, *spec.required_outputs, *(label for v in variables.values() for label in v.labels)]
+    texts = [*variables, *spec.scored_outputs, *(label for v in variables.values() for label in v.labels)]
     family_bytes = sum(len(text.encode()) + 2 * FRAMING_BYTES for text in texts)
     row_bytes = spec.columns.row_bytes + 8 * len(spec.outputs) + 3 * FRAMING_BYTES
     starts_family = np.diff(best.family, prepend=0)[start:] > 0
@@ -91,5 +94,5 @@ def _write_extents(spec: Spec, members: Evaluations, family: pb.Family) -> None:
             family.extents.add(name=name, labels=[labels[int(value)] for value in np.unique(values)])
         else:
             family.extents.add(name=name, min=values.min(), max=values.max())
-    for name, values in zip(spec.required_outputs, members.outputs.T, strict=False):
+    for name, values in zip(spec.scored_outputs, members.outputs.T, strict=False):
         family.extents.add(name=name, min=values.min(), max=values.max())

@@ -12,18 +12,20 @@ from manypeaks.server.study.state import Study
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.columns import read_outputs
 from manypeaks.v1.definitions import to_duration, to_seconds
+from manypeaks.v1.records import check_text
 
 
 async def ask(studies: Studies, request: pb.AskRequest) -> pb.AskResponse:
     requests.check_rows("count", request.count)
     requests.check_request_id(request.request_id)
+    check_text(request.worker, "worker")
     wait = min(to_seconds(request.wait), limits.MAX_WAIT_SECONDS)
     if wait < 0:
         raise InputError("wait", "is negative; give 0 or more")
 
     def operation(study: Study) -> pb.AskResponse:
         requests.check_uid(study, request.study_uid)
-        handout = asking.ask(study, request.count, request.request_id)
+        handout = asking.ask(study, request.count, request.request_id, request.worker)
         reply = pb.AskResponse(
             ids=handout.ids.tolist(),
             attempts=handout.attempts.tolist(),
@@ -31,6 +33,7 @@ async def ask(studies: Studies, request: pb.AskRequest) -> pb.AskResponse:
             shortfall=pb.Shortfall.Value(f"SHORTFALL_{(handout.shortfall or 'unspecified').upper()}"),
             detail=handout.detail,
             finished=handout.finished,
+            revision_count=len(study.spec.editions),
         )
         study.spec.columns.write(handout.designs, reply.variables)
         return reply
@@ -53,9 +56,12 @@ async def tell(studies: Studies, request: pb.TellRequest) -> pb.TellResponse:
     def operation(study: Study) -> pb.TellResponse:
         requests.check_uid(study, request.study_uid)
         outputs = read_outputs(request.outputs, len(request.ids))
-        failures = [telling.FailedRun(run.id, run.reason, run.attempt) for run in request.failures]
+        failures = [
+            telling.FailedRun(run.id, run.reason, run.attempt, run.no_fault) for run in request.failures
+        ]
         designs = study.spec.columns.read_stated(request.variables, rows) if request.variables else None
-        told = telling.tell(study, request.ids[:], outputs, failures, request.request_id, designs)
+        provenance = _provenance(request, rows) if request.records else None
+        told = telling.tell(study, request.ids[:], outputs, failures, request.request_id, designs, provenance)
         return pb.TellResponse(
             completed_count=told.completed,
             failed_count=told.failed,
@@ -106,16 +112,25 @@ async def import_evaluations(
     def operation(study: Study) -> pb.ImportEvaluationsResponse:
         requests.check_uid(study, request.study_uid)
         designs = study.spec.columns.read(request.variables)
-        summary = importing.import_evaluations(study, designs, read_outputs(request.outputs, len(designs)))
+        outputs = read_outputs(request.outputs, len(designs))
+        records = requests.read_records(request.records, len(designs))
+        summary = importing.import_evaluations(study, designs, outputs, records)
         return pb.ImportEvaluationsResponse(
             imported_count=summary.imported,
             queued_count=summary.queued,
             duplicate_count=summary.duplicates,
             outside_rows=summary.outside_rows,
             conflicts=map(_to_message, summary.conflicts),
+            mended_count=summary.mended,
         )
 
     return await studies.apply(request.study, operation)
+
+
+def _provenance(request: pb.TellRequest, rows: int) -> telling.Provenance:
+    ids = chain(request.ids, (run.id for run in request.failures))
+    records = dict(zip(ids, requests.read_records(request.records, rows), strict=True))
+    return telling.Provenance(records, requests.read_setups(request.setups))
 
 
 def _to_message(conflict: Conflict) -> pb.Conflict:

@@ -7,11 +7,15 @@ Once any of them changes, those still open get a row each. So no candidate is co
 import struct
 from collections.abc import Iterable, Iterator
 from itertools import groupby
+from operator import attrgetter
 
 from manypeaks.server.storage.database import Row
 from manypeaks.server.storage.records import Candidate
 
-COLUMNS = "id, tags, points, deadline, attempts, expiries, failures, reports"
+# Columns, and fields of `Candidate` in the same order.
+_STATE = ("deadline", "attempts", "expiries", "failures", "reports", "excused", "worker", "handed_out")
+_state_of = attrgetter(*_STATE)
+COLUMNS = ("id", "tags", "points", *_STATE)
 
 # Bounds what a Tell of one candidate may have to rewrite.
 _LARGEST_PACK = 256
@@ -40,8 +44,8 @@ def from_rows(rows: Iterable[Row]) -> Iterator[Candidate]:
 
 
 def _pack_key(placed: tuple[int, Candidate]) -> Row:
-    place, c = placed
-    return c.id - place, place // _LARGEST_PACK, c.deadline, c.attempts, c.expiries, c.failures, c.reports
+    place, candidate = placed
+    return candidate.id - place, place // _LARGEST_PACK, _state_of(candidate)
 
 
 def _to_row(pack: list[Candidate]) -> Row:
@@ -51,13 +55,4 @@ def _to_row(pack: list[Candidate]) -> Row:
         candidate.row_ids = ids
     tags = struct.pack(f"<{len(pack)}q", *[candidate.tag for candidate in pack])
     points = b"".join([candidate.point for candidate in pack])
-    return (
-        first.id,
-        tags,
-        points,
-        first.deadline,
-        first.attempts,
-        first.expiries,
-        first.failures,
-        first.reports,
-    )
+    return (first.id, tags, points, *_state_of(first))

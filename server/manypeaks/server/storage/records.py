@@ -15,6 +15,9 @@ class Candidate:
     expiries: int = 0  # times its lease ran out
     failures: int = 0  # failed runs reported
     reports: str = ""  # the request ids that reported them, a line each
+    excused: int = 0  # of those failures, how many use up no retry
+    worker: str = ""  # who had it last
+    handed_out: float = 0.0  # and when
     row_ids: range | None = None  # the ids that share its stored row; None until it is stored
 
 
@@ -28,6 +31,7 @@ class Failure:
     point: bytes
     unreported: int  # attempts that never reported, and so may still bring a result
     reason: str
+    records: str
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,7 +15,7 @@ _STEPS = [
         """CREATE TABLE manypeaks_studies (
             name TEXT PRIMARY KEY, uid BIGINT NOT NULL, revision BIGINT NOT NULL, ledger TEXT NOT NULL
         ) {clustered}""",
-        # What is large and changes seldom: the definition, the algorithm's state, keys of seen designs.
+        # What is large and changes seldom: the definition, the algorithm's state, takebacks and more.
         """CREATE TABLE manypeaks_parts (
             study BIGINT, name TEXT, data {bytes} NOT NULL, PRIMARY KEY (study, name)
         )""",
@@ -41,8 +41,23 @@ _STEPS = [
             PRIMARY KEY (study, request_id)
         )""",
     ],
-    # Format 2 adds fields to the ledger. They have defaults, so no stored row changes.
-    [],
+    [
+        "ALTER TABLE manypeaks_candidates ADD COLUMN excused INTEGER NOT NULL DEFAULT 0",
+        "ALTER TABLE manypeaks_candidates ADD COLUMN worker TEXT NOT NULL DEFAULT ''",
+        "ALTER TABLE manypeaks_candidates ADD COLUMN handed_out DOUBLE PRECISION NOT NULL DEFAULT 0",
+        # `records` is JSON, and empty for runs that have none.
+        "ALTER TABLE manypeaks_evaluations ADD COLUMN records TEXT NOT NULL DEFAULT ''",
+        # A design that is retried can fail again, and SQLite cannot drop UNIQUE from a table in place.
+        """CREATE TABLE manypeaks_failed_runs (
+            study BIGINT, number BIGINT, id BIGINT NOT NULL, tag BIGINT NOT NULL, point {bytes} NOT NULL,
+            unreported INTEGER NOT NULL, reason {bytes} NOT NULL, records TEXT NOT NULL,
+            PRIMARY KEY (study, number)
+        )""",
+        "INSERT INTO manypeaks_failed_runs SELECT *, '' FROM manypeaks_failures",
+        "DROP TABLE manypeaks_failures",
+        "ALTER TABLE manypeaks_failed_runs RENAME TO manypeaks_failures",
+        "CREATE INDEX manypeaks_failures_by_id ON manypeaks_failures (study, id)",
+    ],
 ]
 
 FORMAT_VERSION = len(_STEPS)

@@ -7,7 +7,13 @@ from manypeaks.server.storage import candidate_rows
 from manypeaks.server.storage.database import Row, Transaction
 from manypeaks.server.storage.records import Block, Candidate, Failure
 
-_FAILURE_COLUMNS = "number, id, tag, point, unreported, reason"
+_FAILURE_COLUMNS = "number, id, tag, point, unreported, reason, records"
+_CANDIDATE_COLUMNS = ", ".join(candidate_rows.COLUMNS)
+_PUT_CANDIDATE = (
+    f"INSERT INTO manypeaks_candidates VALUES (?{', ?' * len(candidate_rows.COLUMNS)})"
+    " ON CONFLICT (study, id) DO UPDATE SET "
+    + ", ".join(f"{column} = excluded.{column}" for column in candidate_rows.COLUMNS[1:])
+)
 
 
 class StaleSessionError(Exception):
@@ -27,9 +33,8 @@ class Session:
         self._parts: dict[str, bytes] = {}
         self._candidates: dict[int, Candidate] = {}
         self._dead_rows: set[int] = set()  # by first id
-        self._blocks: list[Block] = []
-        self._failures: dict[int, Failure] = {}
-        self._revived: set[int] = set()
+        self._blocks: list[tuple[Block, str]] = []  # each with its records
+        self._failures: list[Failure] = []
         self._receipts: dict[str, tuple[int, bytes]] = {}
         self._oldest_receipt = 0
 
@@ -48,7 +53,7 @@ class Session:
 
     def stored_candidates(self) -> list[Candidate]:
         """The open candidates as the turn began."""
-        rows = self._query(f"SELECT {candidate_rows.COLUMNS} FROM manypeaks_candidates WHERE study = ?")
+        rows = self._query(f"SELECT {_CANDIDATE_COLUMNS} FROM manypeaks_candidates WHERE study = ?")
         return list(candidate_rows.from_rows(rows))
 
     def put_candidates(self, candidates: Sequence[Candidate], all_open: Mapping[int, Candidate]) -> None:
@@ -72,41 +77,39 @@ class Session:
 
     def blocks(self, start: int, stop: int) -> list[Block]:
         """The whole blocks that hold rows `start` up to `stop`."""
-        rows = self._query(
-            "SELECT first_row, row_count, data FROM manypeaks_evaluations WHERE study = ? AND first_row < ?"
-            " AND first_row >= (SELECT max(first_row) FROM manypeaks_evaluations"
-            " WHERE study = ? AND first_row <= ?) ORDER BY first_row",
-            *(stop, self.uid, start),
-        )
-        blocks = [*(Block(*row) for row in rows), *self._blocks]
+        blocks = [Block(*row) for row in self._block_rows("data", start, stop)]
+        blocks += [block for block, _ in self._blocks]
         return [block for block in blocks if block.end_row > start and block.first_row < stop]
 
-    def append_block(self, block: Block) -> None:
-        self._blocks.append(block)
+    def block_records(self, start: int, stop: int) -> list[Row]:
+        """The first row, row count and records of the same blocks."""
+        rows = self._block_rows("records", start, stop)
+        rows += [(block.first_row, block.row_count, records) for block, records in self._blocks]
+        return [row for row in rows if row[0] + row[1] > start and row[0] < stop]
+
+    def append_block(self, block: Block, records: str) -> None:
+        self._blocks.append((block, records))
 
     def failures(self, start: int, stop: int) -> list[Failure]:
-        """Those numbered `start` up to `stop`, in order. A revived one leaves a gap."""
+        """Those numbered `start` up to `stop`, in order. Format 1 has gaps."""
         stored = self._stored_failures("number >= ? AND number < ? ORDER BY number", start, stop)
-        return stored + [failure for failure in self._failures.values() if start <= failure.number < stop]
+        return stored + [failure for failure in self._failures if start <= failure.number < stop]
 
-    def failure_of(self, candidate_id: int) -> Failure | None:
+    def failures_of(self, candidate_id: int) -> list[Failure]:
         stored = self._stored_failures("id = ?", candidate_id)
-        return stored[0] if stored else self._failures.get(candidate_id)
+        return stored + [failure for failure in self._failures if failure.id == candidate_id]
 
     def put_failure(self, failure: Failure) -> None:
-        self._failures[failure.id] = failure
+        self._failures.append(failure)
 
-    def remove_failure(self, candidate_id: int) -> None:
-        self._failures.pop(candidate_id, None)
-        self._revived.add(candidate_id)
-
-    def receipt(self, request_id: str) -> bytes | None:
+    def receipt(self, request_id: str) -> tuple[int, bytes] | None:
+        """The number and the data that were put."""
         if request_id in self._receipts:
-            return self._receipts[request_id][1]
+            return self._receipts[request_id]
         rows = self._query(
-            "SELECT data FROM manypeaks_receipts WHERE study = ? AND request_id = ?", request_id
+            "SELECT number, data FROM manypeaks_receipts WHERE study = ? AND request_id = ?", request_id
         )
-        return rows[0][0] if rows else None
+        return (rows[0][0], rows[0][1]) if rows else None
 
     def put_receipt(self, request_id: str, number: int, data: bytes) -> None:
         self._receipts[request_id] = (number, data)
@@ -130,15 +133,14 @@ class Session:
             self._parts.items(),
         )
         self._write(
-            "INSERT INTO manypeaks_evaluations VALUES (?, ?, ?, ?)",
-            [(block.first_row, block.row_count, block.data) for block in self._blocks],
+            "INSERT INTO manypeaks_evaluations VALUES (?, ?, ?, ?, ?)",
+            [(block.first_row, block.row_count, block.data, records) for block, records in self._blocks],
         )
-        self._write("DELETE FROM manypeaks_failures WHERE study = ? AND id = ?", zip(self._revived))
         self._write(
-            "INSERT INTO manypeaks_failures VALUES (?, ?, ?, ?, ?, ?, ?)",
+            "INSERT INTO manypeaks_failures VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
             [
-                (f.number, f.id, f.tag, f.point, f.unreported, f.reason.encode())
-                for f in self._failures.values()
+                (f.number, f.id, f.tag, f.point, f.unreported, f.reason.encode(), f.records)
+                for f in self._failures
             ],
         )
         self._write(
@@ -156,20 +158,23 @@ class Session:
         self._write(
             "DELETE FROM manypeaks_candidates WHERE study = ? AND id BETWEEN ? AND ?", _spans(self._dead_rows)
         )
-        self._write(
-            "INSERT INTO manypeaks_candidates VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
-            " ON CONFLICT (study, id) DO UPDATE"
-            " SET deadline = excluded.deadline, attempts = excluded.attempts, expiries = excluded.expiries,"
-            " failures = excluded.failures, reports = excluded.reports",
-            candidate_rows.to_rows(self._candidates.values()),
+        self._write(_PUT_CANDIDATE, candidate_rows.to_rows(self._candidates.values()))
+
+    def _block_rows(self, column: str, start: int, stop: int) -> list[Row]:
+        return self._query(
+            f"SELECT first_row, row_count, {column} FROM manypeaks_evaluations WHERE study = ?"
+            " AND first_row < ? AND first_row >= (SELECT max(first_row) FROM manypeaks_evaluations"
+            " WHERE study = ? AND first_row <= ?) ORDER BY first_row",
+            *(stop, self.uid, start),
         )
 
     def _stored_failures(self, condition: str, *parameters: object) -> list[Failure]:
         statement = f"SELECT {_FAILURE_COLUMNS} FROM manypeaks_failures WHERE study = ? AND {condition}"
         return [
-            Failure(number, candidate_id, tag, point, unreported, reason.decode())
-            for number, candidate_id, tag, point, unreported, reason in self._query(statement, *parameters)
-            if candidate_id not in self._revived
+            Failure(number, candidate_id, tag, point, unreported, reason.decode(), records)
+            for number, candidate_id, tag, point, unreported, reason, records in self._query(
+                statement, *parameters
+            )
         ]
 
     def _query(self, statement: str, *parameters: object) -> list[Row]:

@@ -11,7 +11,8 @@ from manypeaks.core import limits
 from manypeaks.core.algorithms.interface.algorithm import Progress
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.server.storage.records import Candidate
-from manypeaks.server.study import leases
+from manypeaks.server.study import leases, repairs, standing
+from manypeaks.server.study.exploring import explore_new_region
 from manypeaks.server.study.proposing import propose_unseen
 from manypeaks.server.study.search import Search
 from manypeaks.server.study.state import Study
@@ -31,12 +32,12 @@ class Handout:
     finished: bool = False
 
 
-def ask(study: Study, count: int, request_id: str = "") -> Handout:
+def ask(study: Study, count: int, request_id: str = "", worker: str = "") -> Handout:
     """Lease `count` candidates or, for 0, the rest of the generation."""
-    receipt = study.session.receipt(request_id) if request_id else None
+    receipt = _kept_receipt(study, request_id) if request_id else None
     is_repeat = receipt is not None
     if receipt is None:
-        receipt = _to_receipt(study, _lease(study, count))
+        receipt = _to_receipt(study, _lease(study, count, worker))
         if receipt and request_id:
             _keep_receipt(study, request_id, receipt)
     cells = np.frombuffer(receipt, "<f8").reshape(-1, 2 + len(study.spec.definition.variables))
@@ -45,7 +46,7 @@ def ask(study: Study, count: int, request_id: str = "") -> Handout:
         study.lease([study.open[number] for number in ids.tolist() if number in study.open])
     if len(ids) >= max(count, 1):
         return Handout(ids, attempts, cells[:, 2:])
-    finished = not len(ids) and study.spec.state(study.ledger) in ("finished", "exhausted")
+    finished = not len(ids) and study.state in ("finished", "exhausted")
     return Handout(ids, attempts, cells[:, 2:], *_why_short(study, len(ids)), finished)
 
 
@@ -62,28 +63,46 @@ def is_light(study: Study, count: int) -> bool:
     return is_plain and spec.is_few(max(2 * (choice.population or 0), unheard, len(study.open)))
 
 
-def _lease(study: Study, count: int) -> list[Candidate]:
+def _lease(study: Study, count: int, worker: str) -> list[Candidate]:
     spec = study.spec
     leases.expire(study)
-    if spec.state(study.ledger) != "running":
+    if study.state != "running":
         return []
     free = (spec.definition.max_in_flight or spec.max_open) - study.in_flight
     most = min(count or limits.MAX_ROWS_PER_CALL, spec.rows_per_reply(), free)
-    candidates = [study.open[number] for number in heapq.nsmallest(max(most, 0), study.pending)]
-    while (wanted := min(most - len(candidates), _room_for_new(study))) > 0:
+    is_stopping = bool(standing.stop_reached(spec, study.ledger, study.session.now))
+    candidates = _next_pending(study, most, only_started=is_stopping)
+    while not is_stopping and (wanted := min(most - len(candidates), _room_for_new(study))) > 0:
         new = _issue(study, wanted, at_least=wanted if count else 1)
         candidates += new
         if not new or not count:
             break
+    now = round(study.session.now + study.session.seconds_taken, 6)
     for candidate in candidates:
         candidate.attempts += 1
+        candidate.worker, candidate.handed_out = worker, now
+    if candidates and not study.ledger.clock_start:
+        study.ledger.clock_start = now
     study.lease(candidates)
     study.ledger.handed_out += len(candidates)
     return candidates
 
 
+def _next_pending(study: Study, most: int, *, only_started: bool) -> list[Candidate]:
+    while study.pending:
+        ids = (
+            [number for number in study.pending if study.open[number].attempts]
+            if only_started
+            else study.pending
+        )
+        candidates = [study.open[number] for number in heapq.nsmallest(max(most, 0), ids)]
+        if not repairs.drop_outsiders(study, candidates):
+            return candidates
+    return []
+
+
 def _room_for_new(study: Study) -> int:
-    if study.spec.is_exhausted(study.ledger):
+    if standing.is_exhausted(study.spec, study.ledger):
         return 0
     return min(study.spec.definition.budget - study.ledger.issued, study.spec.max_open - len(study.open))
 
@@ -117,7 +136,9 @@ def _refill(study: Study, search: Search, at_least: int) -> None:
     progress = Progress(ledger.absorbed_spent, budget)
     size = search.algorithm.generation_size(progress)
     count = min(max(size, at_least), budget - ledger.issued)
-    search.set_queue(propose_unseen(study, search.algorithm, count, progress))
+    if explorers := explore_new_region(study):
+        size = len(explorers)
+    search.set_queue(explorers or propose_unseen(study, search.algorithm, count, progress))
     ledger.queue_taken = 0
     ledger.generation_size = ledger.generation_size or min(size, len(search.queue))
     ledger.nothing_new = not len(search.queue)
@@ -127,6 +148,17 @@ def _to_receipt(study: Study, candidates: list[Candidate]) -> bytes:
     """A row of doubles for each candidate: its id, its attempt and its design."""
     design_start = 8 * study.spec.space.domain.dimension
     return b"".join([_RECEIPT_HEAD.pack(c.id, c.attempts) + c.point[design_start:] for c in candidates])
+
+
+def _kept_receipt(study: Study, request_id: str) -> bytes | None:
+    if (kept := study.session.receipt(request_id)) is None:
+        return None
+    number, receipt = kept
+    for edition in study.spec.editions:
+        if number <= edition.end_handed_out:
+            cells = np.frombuffer(receipt, "<f8").reshape(-1, 2 + len(edition.definition.variables))
+            return np.hstack([cells[:, :2], study.spec.convert(edition, cells[:, 2:])], dtype="<f8").tobytes()
+    return receipt
 
 
 def _keep_receipt(study: Study, request_id: str, receipt: bytes) -> None:
@@ -139,17 +171,19 @@ def _keep_receipt(study: Study, request_id: str, receipt: bytes) -> None:
 
 def _why_short(study: Study, given: int) -> tuple[Shortfall, str]:
     spec, ledger, definition = study.spec, study.ledger, study.spec.definition
-    if spec.state(ledger) == "paused":
+    if study.state == "paused":
         if ledger.paused:
             return "paused", "the study is paused; resume it to go on"
         return (
             "paused",
-            f"paused after {len(ledger.streak)} failed runs in a row; the last: {ledger.last_error}",
+            f"paused after {ledger.failures_in_a_row} failed runs in a row; the last: {ledger.last_error}",
         )
-    if not study.pending and spec.is_exhausted(ledger):
+    if not study.pending and standing.is_exhausted(spec, ledger):
         return "exhausted", "every possible design has been handed out"
     if not study.pending and ledger.issued >= definition.budget:
         return "budget_spent", f"the budget of {definition.budget} is spent; raise it to go on"
+    if reached := standing.stop_reached(spec, ledger, study.session.now):
+        return "budget_spent", f"the study has reached stop.{reached}; resume it to go on"
     if given == spec.rows_per_reply():
         return "reply_full", "no more fit in one reply; ask again"
     if 0 < definition.max_in_flight <= study.in_flight or len(study.open) >= spec.max_open:

@@ -7,7 +7,6 @@ import numpy as np
 
 from manypeaks.core.arrays import Bools, Ints
 from manypeaks.core.families import EARLY_RESULTS, History, find_families
-from manypeaks.server.study.evaluations import unpack_points
 from manypeaks.server.study.search import SEARCH_PART, Inbox, Search
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.state import Study
@@ -72,15 +71,14 @@ def _history(study: Study) -> History:
     count = History.recent_runs(spec.space.domain)
     early_span, recent_span = (EARLY_RESULTS + generation, count + generation) if is_wanted else (0, 0)
 
-    first = study.read(0, min(ledger.rows, early_span))
+    history = study.history
+    first = history.read(0, min(ledger.rows, early_span)).answers
     # The study's own runs come first: imports are often good designs only.
     earliest = np.lexsort((first.ids, first.imported))[:EARLY_RESULTS]
-    last = study.read(max(ledger.rows - recent_span, 0), ledger.rows)
-    latest = np.argsort(last.ids)[-count:]
-    failures = study.failures(max(ledger.failures_recorded - recent_span, 0), ledger.failures_recorded)
-    failed = [failure.point for failure in sorted(failures, key=lambda failure: failure.id)[-count:]]
+    last = history.read(max(ledger.rows - recent_span, 0), ledger.rows).answers
+    failures = history.failures(max(ledger.failures_recorded - recent_span, 0), ledger.failures_recorded)
     return History(
         spec.scoring.objectives(first.outputs[earliest]),
-        last[latest].to_results(latest, spec),
-        unpack_points(failed, spec)[0],
+        last[np.argsort(last.ids)[-count:]].to_results(spec),
+        history.failed_points(failures)[0][-count:],
     )

@@ -1,15 +1,15 @@
 """Reports that disagree with what a study holds. They change no result, and the caller hears of each."""
 
-from collections.abc import Collection
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from manypeaks.core.arrays import Floats, Ints
+from manypeaks.core.arrays import Floats
 from manypeaks.core.errors import shorten
 from manypeaks.server.study.evaluations import unpack_points
-from manypeaks.server.study.seen import design_keys
+from manypeaks.server.study.outcomes import Outcome
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.stored import StoredStudy
 
@@ -32,62 +32,36 @@ class Conflict:
         object.__setattr__(self, "detail", self.detail.encode()[:_DETAIL_BYTES].decode(errors="ignore"))
 
 
-@dataclass(frozen=True, eq=False)
-class Closed:
-    """A candidate or import that has its outcome."""
-
-    id: int
-    design: Floats
-    outputs: Floats | None  # None if it failed
-
-
-def closed_by_id(study: StoredStudy, ids: Collection[int]) -> dict[int, Closed]:
-    found = {}
-    for number in ids if study.ledger.failed else ():
-        if failure := study.session.failure_of(number):
-            found[number] = Closed(number, unpack_points([failure.point], study.spec)[1][0], None)
-    missing = [number for number in ids if number not in found]
-    # Results are stored in nearly the order of their ids.
-    likely_row = missing[0] * study.ledger.rows // study.ledger.next_id if missing else 0
-    for part in study.history(near=likely_row) if missing else ():
-        for row in np.flatnonzero(np.isin(part.ids, missing)):
-            found[int(part.ids[row])] = Closed(
-                int(part.ids[row]), part.designs[row].copy(), part.outputs[row].copy()
+def other_designs(
+    study: StoredStudy, ids: list[int], stated: Floats, closed: Mapping[int, Outcome]
+) -> dict[int, Conflict]:
+    """The rows of a Tell whose id does not stand for the design that was simulated."""
+    rows: Iterable[int] = range(len(ids))
+    if not closed and all(map(study.open.__contains__, ids)):
+        _, designs = unpack_points([study.open[number].point for number in ids], study.spec)
+        rows = np.flatnonzero((designs != stated).any(axis=1)).tolist()
+    conflicts = {}
+    for row in rows:
+        if candidate := study.open.get(number := ids[row]):
+            own = unpack_points([candidate.point], study.spec)[1][0]
+            difference = design_difference(study.spec, own, stated[row])
+        elif number in closed:
+            difference = design_difference(study.spec, closed[number].design, stated[row])
+        else:
+            difference = "is unknown to the study"
+        if difference:
+            remedy = "import the result to store it under its own design"
+            conflicts[row] = Conflict(
+                row, number, "other_design", f"candidate {number} {difference}; {remedy}"
             )
-        if len(found) == len(ids):
-            break
-    return found
-
-
-def closed_by_design(study: StoredStudy, designs: Floats) -> list[Closed | None]:
-    keys = design_keys(designs)
-    found: dict[int, Closed] = {}
-
-    def note(ids: Ints, stored: Floats, outputs: Floats | None) -> None:
-        stored_keys = design_keys(stored)
-        for row in np.flatnonzero(np.isin(stored_keys, keys)):
-            outcome = None if outputs is None else outputs[row].copy()
-            found[int(stored_keys[row])] = Closed(int(ids[row]), stored[row].copy(), outcome)
-
-    wanted = len(set(keys.tolist()))
-    for part in study.history(near=study.ledger.rows):
-        note(part.ids, part.designs, part.outputs)
-        if len(found) == wanted:
-            break
-    else:
-        failures = study.failures(0, study.ledger.failures_recorded)
-        _, failed = unpack_points([failure.point for failure in failures], study.spec)
-        note(np.array([failure.id for failure in failures], np.int64), failed, None)
-    return [found.get(key) for key in keys.tolist()]
+    return conflicts
 
 
 def design_difference(spec: Spec, own: Floats, stated: Floats) -> str:
     """How a stated design differs from a candidate's own; empty if it does not. NaN states nothing."""
-    for (name, variable), value, told in zip(
-        spec.definition.variables.items(), own.tolist(), stated.tolist(), strict=True
-    ):
-        if variable.labels and told != value and not np.isnan(told):
-            return f"has {shorten(name, 40)} = {shorten(variable.labels[int(value)], 40)}, not that label"
+    for name, value, told in zip(spec.definition.variables, own.tolist(), stated.tolist(), strict=True):
+        if name in spec.labels and told != value and not np.isnan(told):
+            return f"has {shorten(name, 40)} = {shorten(spec.labels[name][int(value)], 40)}, not that label"
         if not (np.isnan(told) or _is_rounded(value, told)):
             return f"has {shorten(name, 40)} = {value!r}, not {told!r}"
     return ""
@@ -119,11 +93,16 @@ def outcome_difference(spec: Spec, stored: Floats | None, told: Floats | None) -
     return ""
 
 
-def dispute(study: StoredStudy, row: int, stored: Closed, told: Floats | None, spec: Spec) -> Conflict | None:
+def dispute(
+    study: StoredStudy, row: int, stored: Outcome, told: Floats | None, spec: Spec
+) -> Conflict | None:
     """The conflict, if any. The study remembers it, since the stored outcome may be the wrong one."""
     if not (difference := outcome_difference(spec, stored.outputs, told)):
         return None
+    if stored.takeback:
+        detail = f"design {stored.id} is retracted; import its result, or retry it"
+        return None if told is None else Conflict(row, stored.id, "other_outcome", detail)
     study.changed |= study.ledger.note_dispute(stored.id)
-    return Conflict(
-        row, stored.id, "other_outcome", f"design {stored.id} {difference}; the first report stands"
-    )
+    remedy = "import the result" if stored.outputs is None else "retract it and import the right one"
+    detail = f"design {stored.id} {difference}; the first report stands, unless you {remedy}"
+    return Conflict(row, stored.id, "other_outcome", detail)

@@ -1,7 +1,7 @@
 """Completed evaluations, and their stored form: rows of little-endian 8-byte cells.
 
-A row is its id, tag and import flag as integers, then its point and its outputs as doubles. A study's
-list of outputs only grows, so an older row is a prefix of a newer one.
+A row is its id, tag and import flag as integers, then its point and its outputs as doubles. Within an
+edition the list of outputs only grows, so an older row is a prefix of a newer one.
 """
 
 import struct
@@ -11,9 +11,10 @@ from itertools import groupby
 
 import numpy as np
 
-from manypeaks.core.algorithms.interface.batches import Results, Rows
+from manypeaks.core.algorithms.interface.batches import UNTAGGED, Results, Rows
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.server.storage.records import Block, Candidate
+from manypeaks.server.study.editions import Edition
 from manypeaks.server.study.spec import Spec
 
 _HEAD = 3
@@ -24,20 +25,31 @@ _BLOCK_BYTES = 2**18
 
 @dataclass(frozen=True, eq=False)
 class Evaluations(Rows):
+    rows: Ints  # their places among all that the study has stored
     ids: Ints
     tags: Ints
     imported: Bools
     x: Floats
     designs: Floats
     outputs: Floats  # a column for each of the spec's outputs
+    excluded: Bools  # no answer since a revision: outside the problem, or short of an output
 
-    def to_results(self, rows: Ints, spec: Spec) -> Results:
+    @property
+    def answers(self) -> "Evaluations":
+        return self[~self.excluded] if self.excluded.any() else self
+
+    def violation(self, spec: Spec) -> Floats:
+        """A run that lacks a constrained output is not known to be feasible."""
+        violation = spec.scoring.violation(self.outputs)
+        return np.where(np.isnan(violation), 1.0, violation)
+
+    def to_results(self, spec: Spec) -> Results:
         """As the algorithm sees them, keyed by their row numbers."""
         objectives, constraints = (
             spec.scoring.objectives(self.outputs),
             spec.scoring.constraints(self.outputs),
         )
-        return Results(rows, self.x.copy(), self.tags.copy(), objectives, constraints)
+        return Results(self.rows.copy(), self.x.copy(), self.tags.copy(), objectives, constraints)
 
 
 def pack_points(x: Floats, designs: Floats) -> list[bytes]:
@@ -51,6 +63,13 @@ def unpack_points(points: Iterable[bytes], spec: Spec) -> tuple[Floats, Floats]:
     cells = np.frombuffer(b"".join(points), "<f8").reshape(-1, spec.point_width)
     dimension = spec.space.domain.dimension
     return cells[:, :dimension], cells[:, dimension:]
+
+
+def convert_points(points: Iterable[bytes], edition: Edition, spec: Spec) -> list[bytes]:
+    """An earlier edition's points in today's layout."""
+    cells = np.frombuffer(b"".join(points), "<f8").reshape(-1, edition.point_width)
+    designs = spec.convert(edition, cells[:, edition.dimension :])
+    return pack_points(spec.space.encode(designs), designs)
 
 
 def to_blocks(
@@ -68,16 +87,41 @@ def to_blocks(
 
 
 def from_blocks(blocks: Sequence[Block], spec: Spec) -> Evaluations:
-    end_of_point = _HEAD + spec.point_width
-    cells = np.full(
-        (sum(block.row_count for block in blocks), end_of_point + len(spec.outputs)), np.nan, "<f8"
+    if not spec.editions or not blocks:
+        return _from_blocks(blocks, spec, None)
+
+    def edition_of(block: Block) -> Edition | None:
+        return next((edition for edition in spec.editions if block.first_row < edition.end_row), None)
+
+    return Evaluations.join(
+        [_from_blocks(list(same), spec, key) for key, same in groupby(blocks, edition_of)]
     )
+
+
+def _from_blocks(blocks: Sequence[Block], spec: Spec, edition: Edition | None) -> Evaluations:
+    """Blocks of one earlier edition, or for None of the present one."""
+    layout = edition or spec
+    end_of_point = _HEAD + layout.point_width
+    cells = _cells(blocks, end_of_point + len(layout.outputs))
+    ids, tags, imported = cells.view("<i8")[:, :_HEAD].T
+    end_of_x = end_of_point - len(layout.definition.variables)
+    x, designs, outputs = cells[:, _HEAD:end_of_x], cells[:, end_of_x:end_of_point], cells[:, end_of_point:]
+    if edition:
+        designs = spec.convert(edition, designs)
+        outputs = spec.output_table(designs, dict(zip(edition.outputs, outputs.T, strict=True)))
+        x, tags = spec.space.encode(designs), np.full(len(ids), UNTAGGED)
+    excluded = np.zeros(len(ids), np.bool_)
+    if spec.editions:
+        excluded = ~(spec.contains(designs) & np.isfinite(outputs[:, : len(spec.scored_outputs)]).all(axis=1))
+    rows = np.array([row for block in blocks for row in range(block.first_row, block.end_row)], np.int64)
+    return Evaluations(rows, ids, tags, imported != 0, x, designs, outputs, excluded)
+
+
+def _cells(blocks: Sequence[Block], full_width: int) -> Floats:
+    cells = np.full((sum(block.row_count for block in blocks), full_width), np.nan, "<f8")
     row = 0
     for width, alike in groupby(blocks, lambda block: len(block.data) // (8 * block.row_count)):
         part = np.frombuffer(b"".join([block.data for block in alike]), "<f8").reshape(-1, width)
         cells[row : row + len(part), :width] = part
         row += len(part)
-    ids, tags, imported = cells.view("<i8")[:, :_HEAD].T
-    end_of_x = _HEAD + spec.space.domain.dimension
-    x, designs = cells[:, _HEAD:end_of_x], cells[:, end_of_x:end_of_point]
-    return Evaluations(ids, tags, imported != 0, x, designs, cells[:, end_of_point:])
+    return cells

@@ -1,21 +1,23 @@
 """Earlier runs become parents, and designs without outputs are simulated first."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
 
 from manypeaks.core.algorithms.interface.batches import UNTAGGED
-from manypeaks.core.arrays import Floats
+from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.definition.scoring import rows_with_outputs
 from manypeaks.core.errors import InputError
 from manypeaks.server.storage.records import Candidate
-from manypeaks.server.study.conflicts import Conflict, closed_by_design, dispute
+from manypeaks.server.study import outcomes, stopping
+from manypeaks.server.study.conflicts import Conflict, dispute
 from manypeaks.server.study.evaluations import pack_points, unpack_points
+from manypeaks.server.study.outcomes import Outcome
+from manypeaks.server.study.rebuilding import rebuild
 from manypeaks.server.study.seen import design_keys
 from manypeaks.server.study.state import Study
-from manypeaks.server.study.telling import output_table
+from manypeaks.v1.records import Record
 
 
 @dataclass(frozen=True)
@@ -25,44 +27,70 @@ class Imported:
     duplicates: int
     outside_rows: list[int]
     conflicts: list[Conflict]
+    mended: int = 0
 
 
-def import_evaluations(study: Study, designs: Floats, outputs: Mapping[str, Floats]) -> Imported:
+def import_evaluations(
+    study: Study, designs: Floats, outputs: Mapping[str, Floats], records: Sequence[Record] = ()
+) -> Imported:
+    """A result for a design that has none keeps that design's id, unless a worker is simulating it."""
     spec = study.spec.with_outputs(outputs)
-    table = output_table(spec, outputs, len(designs))
+    table = spec.output_table(designs, outputs)
     has_outputs = rows_with_outputs(spec.required_outputs, table)
-    inside = spec.space.allowed(designs).all(axis=1)
+    inside = spec.contains(designs)
     # Results go first, so that a design listed both with and without outputs is not simulated.
     known, unknown = np.flatnonzero(inside & has_outputs), np.flatnonzero(inside & ~has_outputs)
-    answered = _answered(study, designs[known])
-    novelty = study.novelty_filter(ignoring=answered)
+    novelty = study.novelty_filter()
     is_new = novelty.admit(designs[known])
-    known, repeats = known[is_new], known[~is_new]
     unknown = unknown[novelty.admit(designs[unknown])]
+    answered, mended = _without_result(study, designs, known[~is_new])
     _check_room(study, len(unknown), freed=len(answered))
-    if len(known):
-        study.close(list(answered))
+
+    needs_rebuild = bool(mended) or any(candidate.attempts for candidate in answered.values())
+    ids = {row: run.id for row, run in answered.items()} | {row: run.id for row, run in mended.items()}
+    ids |= zip(known[is_new].tolist(), study.take_ids(int(is_new.sum())), strict=True)
+    if rows := sorted(ids):
+        study.close([candidate.id for candidate in answered.values()])
         study.ledger.issued -= len(answered)
+        if mended:
+            study.take_back(
+                "superseded", "replaced by an import", [run.to_take_back for run in mended.values()]
+            )
         study.replace_spec(spec)
-        _store(study, designs[known], table[known])
+        own_records = [records[row] if records else Record() for row in rows]
+        _store(study, [ids[row] for row in rows], designs[rows], table[rows], own_records)
     for candidate in study.issue([UNTAGGED] * len(unknown), _points(study, designs[unknown])):
         study.queue(candidate)
-    if len(known) or len(unknown):
+    if needs_rebuild:
+        rebuild(study)
+    elif ids or len(unknown):
+        stopping.watch(study)
         study.search.end_generation(study)
         study.search.save(study)
-    duplicates = int(inside.sum()) - len(known) - len(unknown)
-    stored = zip(
-        repeats.tolist(), closed_by_design(study, designs[repeats]) if len(repeats) else (), strict=True
-    )
+
+    repeats = [row for row in known[~is_new].tolist() if row not in ids]
+    stored = zip(repeats, outcomes.by_design(study.history, designs[repeats]) if repeats else (), strict=True)
     conflicts = filter(None, (dispute(study, row, first, table[row], spec) for row, first in stored if first))
-    return Imported(len(known), len(unknown), duplicates, np.flatnonzero(~inside).tolist(), list(conflicts))
+    duplicates = int(inside.sum()) - len(ids) - len(unknown)
+    outside = np.flatnonzero(~inside).tolist()
+    return Imported(len(ids), len(unknown), duplicates, outside, list(conflicts), len(mended))
 
 
-def _answered(study: Study, designs: Floats) -> set[int]:
-    """The candidates that an earlier import queued, no worker has had, and these results make needless."""
-    queued = [number for number in study.pending if not study.open[number].attempts]
-    _, waiting = unpack_points([study.open[number].point for number in queued], study.spec)
-    return set(compress(queued, np.isin(design_keys(waiting), design_keys(designs))))
+def _without_result(
+    study: Study, designs: Floats, rows: Ints
+) -> tuple[dict[int, Candidate], dict[int, Outcome]]:
+    """By row, the waiting candidates and the failed or retracted runs that have these rows' designs."""
+    if not len(rows):
+        return {}, {}
+    keys, firsts = np.unique(design_keys(designs[rows]), return_index=True)
+    row_of = dict(zip(keys.tolist(), rows[firsts].tolist(), strict=True))
+    idle = [c for number in study.pending if (c := study.open[number]).attempts <= c.failures]
+    waiting = design_keys(unpack_points([candidate.point for candidate in idle], study.spec)[1]).tolist()
+    answered = {row_of[key]: candidate for key, candidate in zip(waiting, idle, strict=True) if key in row_of}
+    if not study.ledger.failed and not study.ledger.retracted:
+        return answered, {}
+    last = zip(row_of.values(), outcomes.by_design(study.history, designs[rows[firsts]]), strict=True)
+    return answered, {row: run for row, run in last if run and (run.takeback or run.outputs is None)}
 
 
 def _check_room(study: Study, count: int, freed: int) -> None:
@@ -77,7 +105,9 @@ def _points(study: Study, designs: Floats) -> list[bytes]:
     return pack_points(study.spec.space.encode(designs), designs)
 
 
-def _store(study: Study, designs: Floats, outputs: Floats) -> None:
-    rows = zip(study.take_ids(len(designs)), _points(study, designs), strict=True)
-    study.append([Candidate(number, UNTAGGED, point) for number, point in rows], outputs, imported=True)
+def _store(study: Study, ids: list[int], designs: Floats, outputs: Floats, records: list[Record]) -> None:
+    rows = zip(ids, _points(study, designs), strict=True)
+    study.append(
+        [Candidate(number, UNTAGGED, point) for number, point in rows], outputs, records, imported=True
+    )
     study.ledger.imported += len(designs)

@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from manypeaks.core.algorithms.choosing.planning import complete_choice, shape_of
-from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.definition import AlgorithmChoice, StudyDefinition
+from manypeaks.core.definition.changes import changes, only_value
 from manypeaks.core.errors import InputError
 from manypeaks.server.errors import AlreadyExistsError
+from manypeaks.server.study import stopping
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.state import Study
 
@@ -17,15 +19,23 @@ def new_spec(definition: StudyDefinition) -> Spec:
     algorithm = complete_choice(definition.algorithm, shape_of(definition), definition.budget)
     seed = secrets.randbits(31) if definition.seed is None else definition.seed
     complete = definition.model_copy(update={"algorithm": algorithm, "seed": seed})
-    return Spec(complete, definition.algorithm, definition.budget, tuple(definition.required_outputs))
+    return Spec(complete, definition.algorithm, definition.budget, first_outputs(definition))
+
+
+def first_outputs(definition: StudyDefinition) -> tuple[str, ...]:
+    """The outputs that a definition names, in the order of their columns."""
+    return tuple(definition.required_outputs)
 
 
 def reopen(study: Study, definition: StudyDefinition) -> None:
     """Accept a second creation of the same study. Its budget can rise this way, but never fall."""
-    if field := _first_difference(study.spec, definition):
+    spec = study.spec
+    if field := _first_difference(spec.definition, spec.requested, definition):
+        if _is_from_before_a_revision(spec, definition):
+            return
         raise AlreadyExistsError(
-            f"a study named {definition.name!r} exists already, and its {field} differs; choose another "
-            "name or delete it. To carry its results over, export them and import them into the new study"
+            f"a study named {definition.name!r} exists already, and its {field} differs. To change the "
+            "study and keep its results, use `manypeaks revise`; or else choose another name"
         )
     # A worker that starts with the old file must not undo a cut in the budget.
     if definition.budget > study.spec.requested_budget:
@@ -34,12 +44,19 @@ def reopen(study: Study, definition: StudyDefinition) -> None:
 
 
 def update(study: Study, settings: Mapping[str, object]) -> None:
-    definition = study.spec.definition.with_settings(settings)
+    before = study.spec.definition
+    definition = before.with_settings(settings)
+    check_budget(study, definition)
+    if definition != before:
+        study.replace_spec(replace(study.spec, definition=definition))
+    if definition.stop != before.stop:
+        stopping.watch_anew(study)
+
+
+def check_budget(study: Study, definition: StudyDefinition) -> None:
     if definition.budget < study.ledger.issued:
         problem = f"is {definition.budget}, but {study.ledger.issued} runs have started; give at least that"
         raise InputError("budget", problem)
-    if definition != study.spec.definition:
-        study.replace_spec(replace(study.spec, definition=definition))
 
 
 def pause(study: Study) -> None:
@@ -47,22 +64,27 @@ def pause(study: Study) -> None:
 
 
 def resume(study: Study) -> None:
-    study.ledger.paused, study.ledger.streak, study.changed = False, [], True
+    """End a pause or, if there is none, go past the study's `[stop]`."""
+    if study.state != "paused":
+        stopping.go_past_stop(study)
+    study.ledger.paused, study.changed = False, True
+    study.ledger.end_streak()
 
 
-def _first_difference(spec: Spec, new: StudyDefinition) -> str:
-    old = spec.definition
-    for table in ("variables", "objectives", "constraints"):
-        before, after = getattr(old, table), getattr(new, table)
-        for name in {**before, **after}:
-            if before.get(name) != after.get(name):
-                return f"{table}.{name}"
-    if list(old.variables) != list(new.variables):
-        return "order of variables"
-    if new.schedule != old.schedule:
-        return "schedule"
-    if new.seed not in (None, old.seed):
-        return "seed"
-    if new.algorithm not in (spec.requested, old.algorithm):
-        return "algorithm"
-    return ""
+def _is_from_before_a_revision(spec: Spec, definition: StudyDefinition) -> bool:
+    """Its workers can go on, unless they would ignore a new variable."""
+    unknown = {name: v for name, v in spec.definition.variables.items() if name not in definition.variables}
+    is_as_before = all(only_value(v) == spec.earlier_values.get(name, ()) for name, v in unknown.items())
+    return is_as_before and not all(
+        _first_difference(edition.definition, edition.requested, definition) for edition in spec.editions
+    )
+
+
+def _first_difference(old: StudyDefinition, requested: AlgorithmChoice, new: StudyDefinition) -> str:
+    left_open: dict[str, object] = {"seed": old.seed} if new.seed is None else {}
+    if new.algorithm == requested:
+        left_open["algorithm"] = old.algorithm
+    found = [change for change in changes(old, new.model_copy(update=left_open)) if not change.is_setting]
+    # A default algorithm follows from the problem, so the problem is named first.
+    first = min(found, key=lambda change: change.key in ("seed", "schedule", "algorithm"), default=None)
+    return "" if first is None else "algorithm" if first.key == "algorithm" else first.field

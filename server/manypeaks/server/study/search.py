@@ -1,14 +1,15 @@
 """A study's algorithm, with the proposals that it has made and no worker has taken yet."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from manypeaks.core.algorithms.interface.algorithm import Progress, Shape
-from manypeaks.core.algorithms.interface.batches import Proposals, Results
+from manypeaks.core.algorithms.interface.batches import UNTAGGED, Proposals, Results
 from manypeaks.core.algorithms.registry import build_algorithm
 from manypeaks.server.storage.packing import pack_arrays, unpack_arrays
-from manypeaks.server.study.evaluations import pack_points, unpack_points
+from manypeaks.server.study.evaluations import pack_points
+from manypeaks.server.study.ledger import Ledger
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.stored import StoredStudy
 
@@ -29,17 +30,13 @@ class Inbox:
 
     @classmethod
     def read(cls, study: StoredStudy) -> "Inbox":
-        ledger, spec = study.ledger, study.spec
-        evaluations = study.read(ledger.absorbed_rows, ledger.rows)
-        order = np.argsort(evaluations.ids)
-        failed = sorted(
-            study.failures(ledger.absorbed_failures, ledger.failures_recorded), key=lambda f: f.id
-        )
-        x, _ = unpack_points([failure.point for failure in failed], spec)
+        ledger, history = study.ledger, study.history
+        evaluations = history.read(ledger.absorbed_rows, ledger.rows).answers
+        failures = history.failures(ledger.absorbed_failures, ledger.failures_recorded)
         return cls(
-            evaluations[order].to_results(order + ledger.absorbed_rows, spec),
-            Proposals(x.copy(), np.array([failure.tag for failure in failed], np.int64)),
-            Progress(ledger.spent, spec.definition.budget),
+            evaluations[np.argsort(evaluations.ids)].to_results(study.spec),
+            Proposals(*history.failed_points(failures)),
+            Progress(ledger.spent, study.spec.definition.budget),
         )
 
 
@@ -66,17 +63,30 @@ class Search:
         self.queue, self.queue_points = self.queue[:0], []
         if len(inbox.failures):
             self.algorithm.withdraw(inbox.failures, failed=True)
+        self._absorb(inbox.results, inbox.progress)
+
+    def _absorb(self, results: Results, progress: Progress) -> None:
         step = max(_ROWS_PER_ABSORB, 2 * self.algorithm.setup.population)
-        for start in range(0, len(inbox.results), step):
-            self.algorithm.absorb(inbox.results[start : start + step], inbox.progress)
+        for start in range(0, len(results), step):
+            self.algorithm.absorb(results[start : start + step], progress)
+
+    def relearn(self, study: StoredStudy) -> None:
+        """Pass every run that counts to a new algorithm, which proposed none of them. The caller saves."""
+        history, progress = study.history, Progress(study.ledger.spent, study.spec.definition.budget)
+        for failures in history.failure_parts():
+            if len(x := history.failed_points(failures)[0]):
+                self.algorithm.withdraw(Proposals.untagged(x), failed=True)
+        for part in history.parts():
+            answers = part.answers[np.argsort(part.answers.ids)]
+            self._absorb(
+                replace(answers.to_results(study.spec), tags=np.full(len(answers), UNTAGGED)), progress
+            )
+        _mark_all_heard(study.ledger)
 
     def end_generation(self, study: StoredStudy) -> None:
         """Absorb all that has come in. The caller saves."""
-        ledger = study.ledger
-        self.hear(Inbox.read(study), ledger.queue_taken)
-        ledger.absorbed_rows, ledger.absorbed_failures = ledger.rows, ledger.failures_recorded
-        ledger.absorbed_spent = ledger.spent
-        ledger.generation_size = ledger.queue_taken = 0
+        self.hear(Inbox.read(study), study.ledger.queue_taken)
+        _mark_all_heard(study.ledger)
 
     def save(self, study: StoredStudy) -> None:
         """Store the algorithm, and what is left of the queue."""
@@ -85,3 +95,9 @@ class Search:
         study.session.put_part(SEARCH_PART, pack_arrays({**self.algorithm.dump(), **self.queue.dump(_QUEUE)}))
         study.ledger.search_revision += 1
         study.changed = True
+
+
+def _mark_all_heard(ledger: Ledger) -> None:
+    ledger.absorbed_rows, ledger.absorbed_failures = ledger.rows, ledger.failures_recorded
+    ledger.absorbed_spent = ledger.spent
+    ledger.generation_size = ledger.queue_taken = 0

@@ -4,8 +4,6 @@ The hashes are stored in blocks, so that a restart need not read the history. Th
 therefore part of the stored format. A collision only skips a design.
 """
 
-from collections.abc import Container
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -43,7 +41,7 @@ def _merged(ordered: Keys, more_ordered: Keys) -> Keys:
 
 
 class SeenDesigns:
-    """The designs of completed, imported and failed candidates."""
+    """The designs of completed, imported, failed and retracted runs."""
 
     def __init__(self, study: StoredStudy) -> None:
         ledger = study.ledger
@@ -61,15 +59,15 @@ class SeenDesigns:
         return study.ledger.sealed_rows - self._rows > _BLOCK_KEYS
 
     def catch_up(self, study: StoredStudy) -> None:
-        ledger, spec = study.ledger, study.spec
-        if self._rows < ledger.rows:
-            evaluations = study.read(self._rows, ledger.rows)
-            self._add(evaluations.designs)
-            if evaluations.imported.any():
-                # A child equal to its imported parent decodes to this, which may differ in the last digit.
-                self._add(spec.space.decode(evaluations.x[evaluations.imported]))
-        if failures := study.failures(self._failures, ledger.failures_recorded):
-            self._add(unpack_points([failure.point for failure in failures], spec)[1])
+        ledger, spec, history = study.ledger, study.spec, study.history
+        for part in history.parts(self._rows, with_void=True):
+            self._add(part.designs)
+            was_encoded = part.imported | (part.rows < (spec.editions[-1].end_row if spec.editions else 0))
+            if was_encoded.any():
+                # A child equal to such a parent decodes to this, which may differ in the last digit.
+                self._add(spec.space.decode(part.x[was_encoded & ~part.excluded]))
+        for failures in history.failure_parts(self._failures, with_void=True):
+            self._add(history.designs_of(failures))
         self._rows, self._failures = ledger.rows, ledger.failures_recorded
         if self._rows + self._failures >= ledger.sealed_rows + ledger.sealed_failures + _BLOCK_KEYS:
             self._seal(study)
@@ -95,10 +93,10 @@ class SeenDesigns:
 class NoveltyFilter:
     """Admits each design once, and none that the study has finished or is waiting for."""
 
-    def __init__(self, study: StoredStudy, seen: SeenDesigns, ignoring: Container[int]) -> None:
+    def __init__(self, study: StoredStudy, seen: SeenDesigns) -> None:
         self._seen = seen
         self._taken: set[int] = set()
-        if points := [candidate.point for candidate in study.open.values() if candidate.id not in ignoring]:
+        if points := [candidate.point for candidate in study.open.values()]:
             _, designs = unpack_points(points, study.spec)
             self._taken.update(design_keys(designs).tolist())
 

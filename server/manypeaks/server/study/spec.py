@@ -1,21 +1,22 @@
 """What a study is: its definition, what follows from that, and the names of its outputs."""
 
 import json
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+
+import numpy as np
 
 from manypeaks.core import limits
+from manypeaks.core.arrays import Bools, Floats
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition, parse_definition
 from manypeaks.core.definition.fields import check_name
 from manypeaks.core.definition.scoring import Scoring
 from manypeaks.core.definition.space import SearchSpace
+from manypeaks.core.definition.variables import Value
 from manypeaks.core.errors import InputError, shorten
-from manypeaks.server.study.ledger import Ledger
+from manypeaks.server.study.editions import Edition, Labels
 from manypeaks.v1.columns import FRAMING_BYTES, DesignColumns
-
-StudyState = Literal["running", "paused", "finished", "exhausted"]
 
 _FEW_CELLS = 20_000
 _CELLS_PER_ROW = 50  # a row's own handling costs as much as so many cells
@@ -26,14 +27,23 @@ class Spec:
     definition: StudyDefinition  # with the seed and the algorithm filled in
     requested: AlgorithmChoice  # as the user gave it
     requested_budget: int  # the largest that any creation has given
-    outputs: tuple[str, ...]  # the required ones, then the others as they first appeared
+    outputs: tuple[str, ...]  # the scored ones, then the others as they first appeared
+    editions: tuple[Edition, ...] = ()  # the earlier ones, oldest first
+    earlier_values: Mapping[str, Value] = field(default_factory=dict)  # of variables that were added
+    setups: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # the parts of each fingerprint
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Spec":
         stored = json.loads(data)
-        requested = AlgorithmChoice.model_validate(stored["requested"])
-        definition = parse_definition(stored["definition"])
-        return cls(definition, requested, stored["requested_budget"], tuple(stored["outputs"]))
+        return cls(
+            parse_definition(stored["definition"]),
+            AlgorithmChoice.model_validate(stored["requested"]),
+            stored["requested_budget"],
+            tuple(stored["outputs"]),
+            tuple(map(Edition.from_dict, stored.get("editions", ()))),
+            stored.get("earlier_values", {}),
+            stored.get("setups", {}),
+        )
 
     def to_bytes(self) -> bytes:
         definition, requested = self.definition.to_dict(), self.requested.model_dump()
@@ -43,6 +53,9 @@ class Spec:
                 "requested": requested,
                 "requested_budget": self.requested_budget,
                 "outputs": self.outputs,
+                "editions": [edition.to_dict() for edition in self.editions],
+                "earlier_values": self.earlier_values,
+                "setups": self.setups,
             }
         ).encode()
 
@@ -56,7 +69,22 @@ class Spec:
 
     @cached_property
     def columns(self) -> DesignColumns:
-        return DesignColumns(self.definition.variables)
+        return DesignColumns(self.definition, self.labels)
+
+    @cached_property
+    def labels(self) -> Labels:
+        """For each labelled variable its list, and then the labels that only earlier runs have."""
+        former = self.editions[-1].labels if self.editions else {}
+        added = {name: [value] for name, value in self.earlier_values.items() if isinstance(value, str)}
+        return {
+            name: list(dict.fromkeys([*variable.labels, *former.get(name, ()), *added.get(name, ())]))
+            for name, variable in self.definition.variables.items()
+            if variable.labels
+        }
+
+    @cached_property
+    def scored_outputs(self) -> list[str]:
+        return self.definition.required_outputs
 
     @cached_property
     def required_outputs(self) -> list[str]:
@@ -104,18 +132,21 @@ class Spec:
             raise InputError("outputs", problem)
         return replace(self, outputs=(*self.outputs, *new)) if new else self
 
-    def is_exhausted(self, ledger: Ledger) -> bool:
-        """Whether no new design is left. No two candidates or imports are equal, so counting will do."""
-        size = self.space.size
-        return ledger.nothing_new or (size is not None and ledger.issued + ledger.imported >= size)
+    def output_table(self, designs: Floats, outputs: Mapping[str, Floats]) -> Floats:
+        """A column for each of the study's outputs, NaN where none is given."""
+        table = np.full((len(designs), len(self.outputs)), np.nan)
+        for column, name in enumerate(self.outputs):
+            if name in outputs:
+                table[:, column] = outputs[name]
+        return table
 
-    def is_paused_by_failures(self, ledger: Ledger) -> bool:
-        return 0 < self.definition.pause_after_failures <= len(ledger.streak)
+    def contains(self, designs: Floats) -> Bools:
+        return np.asarray(self.space.allowed(designs).all(axis=1))
 
-    def state(self, ledger: Ledger) -> StudyState:
-        if ledger.spent == ledger.issued:
-            if self.is_exhausted(ledger):
-                return "exhausted"
-            if ledger.issued >= self.definition.budget:
-                return "finished"
-        return "paused" if ledger.paused or self.is_paused_by_failures(ledger) else "running"
+    def as_issued(self, candidate_id: int) -> StudyDefinition:
+        """The definition that held when this candidate was made."""
+        return next((e.definition for e in self.editions if candidate_id < e.end_id), self.definition)
+
+    def convert(self, edition: Edition, designs: Floats) -> Floats:
+        """An earlier edition's designs in today's columns."""
+        return edition.convert(designs, list(self.definition.variables), self.labels, self.earlier_values)

@@ -1,7 +1,5 @@
 """A loaded study: what is stored of it, with its algorithm and the designs that it has seen."""
 
-from collections.abc import Container
-
 from manypeaks.server.storage.session import Session
 from manypeaks.server.study.search import SEARCH_PART, Search
 from manypeaks.server.study.seen import NoveltyFilter, SeenDesigns
@@ -17,7 +15,9 @@ class Study(StoredStudy):
         super().__init__(session, same)
         has_search = same and same.ledger.search_revision == self.ledger.search_revision
         self._search: Search | None = same._search if same and has_search else None
-        self._seen: SeenDesigns | None = same._seen if same else None
+        self._seen: SeenDesigns | None = (
+            same._seen if same and same.ledger.rebuilds == self.ledger.rebuilds else None
+        )
 
     @property
     def is_ready_to_propose(self) -> bool:
@@ -29,9 +29,15 @@ class Study(StoredStudy):
             self._search = Search(self.spec, self.session.part(SEARCH_PART))
         return self._search
 
-    def novelty_filter(self, ignoring: Container[int] = ()) -> NoveltyFilter:
-        """The designs of the open candidates in `ignoring` are admitted too."""
+    def forget(self) -> None:
+        """Start with a new algorithm, and find the seen designs anew."""
+        self._search, self._seen = Search(self.spec, None), None
+        ledger = self.ledger
+        ledger.sealed_rows = ledger.sealed_failures = ledger.sealed_blocks = 0
+        ledger.rebuilds += 1
+
+    def novelty_filter(self) -> NoveltyFilter:
         if self._seen is None or self._seen.is_far_behind(self):
             self._seen = SeenDesigns(self)
         self._seen.catch_up(self)
-        return NoveltyFilter(self, self._seen, ignoring)
+        return NoveltyFilter(self, self._seen)

@@ -4,19 +4,23 @@ An operation checks all of its input before it changes anything. Changes reach t
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-import numpy as np
-
-from manypeaks.core.arrays import Floats, Ints
-from manypeaks.server.storage.records import Block, Candidate, Failure
+from manypeaks.core.arrays import Floats
+from manypeaks.core.definition import Stop
+from manypeaks.server.storage.records import Candidate, Failure
 from manypeaks.server.storage.session import Session
 from manypeaks.server.storage.store import DEFINITION_PART
-from manypeaks.server.study.evaluations import Evaluations, from_blocks, to_blocks
+from manypeaks.server.study import standing
+from manypeaks.server.study.evaluations import to_blocks
+from manypeaks.server.study.history import History
 from manypeaks.server.study.ledger import Ledger
+from manypeaks.server.study.run_records import amended, closing_records, pack_records
 from manypeaks.server.study.spec import Spec
+from manypeaks.server.study.takebacks import Kind, Takebacks
+from manypeaks.v1.records import Record
 
-_CELLS_PER_PART = 50_000
+_NO_STOP = Stop()
 
 
 class StoredStudy:
@@ -30,6 +34,10 @@ class StoredStudy:
             self.spec: Spec = earlier.spec
         else:
             self.spec = Spec.from_bytes(session.part(DEFINITION_PART) or b"")
+        self.takebacks: Takebacks = earlier.takebacks if earlier else Takebacks()
+        if self.takebacks.count > self.ledger.takebacks:  # a backup has been restored
+            self.takebacks = Takebacks()
+        self.takebacks.catch_up(session, self.ledger.takebacks)
         self.open = {candidate.id: candidate for candidate in session.stored_candidates()}
         self.pending = {candidate.id for candidate in self.open.values() if not candidate.deadline}
         self.earliest_deadline = 0.0  # no lease runs out before this
@@ -41,8 +49,8 @@ class StoredStudy:
 
     def _find_constant_outputs(self) -> None:
         """Format 1 did not keep track of them."""
-        for part in self.history():
-            self.ledger.note_outputs(self.spec.required_outputs, part.outputs)
+        for part in self.history.parts():
+            self.ledger.note_outputs(self.spec.scored_outputs, part.outputs)
             if not self.ledger.constant_outputs:
                 return
 
@@ -54,13 +62,28 @@ class StoredStudy:
     def in_flight(self) -> int:
         return len(self.open) - len(self.pending)
 
+    @property
+    def history(self) -> History:
+        return History(self.session, self.spec, self.ledger, self.takebacks)
+
+    @property
+    def state(self) -> standing.StudyState:
+        self.count_open()
+        return standing.state(self.spec, self.ledger, self.session.now)
+
+    def count_open(self) -> None:
+        """Bring the ledger's count of candidates that a `[stop]` holds back up to date."""
+        is_wanted = bool(self.pending) and self.spec.definition.stop != _NO_STOP
+        self.ledger.unstarted = sum(not self.open[n].attempts for n in self.pending) if is_wanted else 0
+
     def commit(self) -> None:
         if not self.changed:
             return
         ledger = self.ledger
-        runs = ledger.spent - self._spent_at_commit
+        runs = max(ledger.spent - self._spent_at_commit, 0)
         ledger.note_time(self.session.now, runs, self.spec.definition.lease_seconds)
         ledger.in_flight, ledger.pending = self.in_flight, len(self.pending)
+        self.count_open()
         self.session.commit(ledger.to_json())
         self.changed, self._spent_at_commit = False, ledger.spent
 
@@ -72,6 +95,7 @@ class StoredStudy:
 
     def take_ids(self, count: int) -> range:
         self.ledger.next_id += count
+        self.ledger.designs += count
         return range(self.ledger.next_id - count, self.ledger.next_id)
 
     def issue(self, tags: list[int], points: list[bytes]) -> list[Candidate]:
@@ -97,6 +121,7 @@ class StoredStudy:
     def queue(self, candidate: Candidate) -> None:
         """Have the next Ask hand this candidate out."""
         candidate.deadline = 0.0
+        self.open[candidate.id] = candidate
         self.pending.add(candidate.id)
         self.session.put_candidates([candidate], self.open)
         self.changed = True
@@ -107,54 +132,52 @@ class StoredStudy:
         self.session.remove_candidates(closed, self.open)
         self.changed = True
 
-    def give_up(self, candidate: Candidate, reason: str) -> None:
-        self.close([candidate.id])
-        number, unreported = self.ledger.failures_recorded, candidate.attempts - candidate.failures
-        self.session.put_failure(
-            Failure(number, candidate.id, candidate.tag, candidate.point, unreported, reason)
-        )
-        self.ledger.note_failed(candidate.id)
+    def give_up(self, candidate: Candidate, reason: str, told: Record | None = None) -> None:
+        self.close_as_failure(candidate, reason, told)
+        self.ledger.note_failed(candidate.id, was_retried=candidate.id in self.takebacks.by_id)
         self.ledger.last_error = reason
 
+    def close_as_failure(self, candidate: Candidate, reason: str, told: Record | None = None) -> int:
+        """Returns the failure's number. The caller counts it, or takes it back."""
+        self.close([candidate.id])
+        number, unreported = self.ledger.failures_recorded, candidate.attempts - candidate.failures
+        records = pack_records([amended(closing_records([candidate], self.session.now)[0], told)])
+        self.session.put_failure(
+            Failure(number, candidate.id, candidate.tag, candidate.point, unreported, reason, records)
+        )
+        self.ledger.failures_recorded += 1
+        return number
+
+    def take_back(self, kind: Kind, reason: str, runs: Sequence[tuple[int, int, int]]) -> None:
+        """See `Takebacks.add`. The caller corrects the counts of results and failures."""
+        self.takebacks.add(self.session, kind, reason, runs)
+        ledger, ids = self.ledger, {number for number, _, _ in runs}
+        ledger.takebacks, ledger.retracted = self.takebacks.count, len(self.takebacks.retracted)
+        ledger.disputed = [number for number in ledger.disputed if number not in ids]
+        ledger.streak = [number for number in ledger.streak if number not in ids]
+        self.changed = True
+
+    def is_overdue(self, candidate: Candidate) -> bool:
+        """A lease cannot run out until workers have had a whole one in which to reach the server."""
+        has_had_time = self.reachable_seconds >= self.spec.definition.lease_seconds
+        return has_had_time and 0 < candidate.deadline <= self.session.now
+
     def overdue(self) -> list[Candidate]:
-        """The candidates whose lease has run out, once workers have had a whole lease to reach the server."""
-        now = self.session.now
-        if now < self.earliest_deadline or self.reachable_seconds < self.spec.definition.lease_seconds:
+        if self.session.now < self.earliest_deadline:
             return []
         leased = [candidate for candidate in self.open.values() if candidate.deadline]
         self.earliest_deadline = min((candidate.deadline for candidate in leased), default=math.inf)
-        return [candidate for candidate in leased if candidate.deadline <= now]
+        return list(filter(self.is_overdue, leased))
 
-    def append(self, candidates: Sequence[Candidate], outputs: Floats, *, imported: bool = False) -> None:
-        """Store evaluations. The caller counts them in the ledger afterwards."""
-        for block in to_blocks(candidates, outputs, imported, self.ledger.rows):
-            self.session.append_block(block)
-        self.ledger.note_outputs(self.spec.required_outputs, outputs)
+    def append(
+        self, candidates: Sequence[Candidate], outputs: Floats, records: Sequence[Record], *, imported: bool
+    ) -> None:
+        """Store evaluations. The caller counts them as completed or imported."""
+        ledger = self.ledger
+        for block in to_blocks(candidates, outputs, imported, ledger.rows):
+            own = records[block.first_row - ledger.rows : block.end_row - ledger.rows]
+            self.session.append_block(block, pack_records(own))
+        ledger.rows += len(candidates)
+        ledger.note_outputs(self.spec.scored_outputs, outputs)
+        ledger.note_setups([record.setup for record in records])
         self.changed = True
-
-    def read(self, start: int, stop: int) -> Evaluations:
-        """The stored evaluations with these row numbers."""
-        blocks = self.session.blocks(start, stop) if start < stop else []
-        return from_blocks([block.cut(start, stop) for block in blocks], self.spec)
-
-    def history(self, near: int = 0) -> Iterator[Evaluations]:
-        """All stored evaluations, in parts of a bounded size, outwards from the one that holds a row."""
-        rows, step = (
-            self.ledger.rows,
-            max(_CELLS_PER_PART // (self.spec.point_width + len(self.spec.outputs)), 1),
-        )
-        for start in sorted(range(0, rows, step), key=lambda start: abs(start + step // 2 - near)):
-            yield self.read(start, min(start + step, rows))
-
-    def read_scattered(self, rows: Ints) -> Evaluations:
-        pieces: list[Block] = []
-        block = Block(0, 0, b"")
-        order = np.argsort(rows)
-        for row in rows[order].tolist():
-            if row >= block.end_row:
-                (block,) = self.session.blocks(row, row + 1)
-            pieces.append(block.cut(row, row + 1))
-        return from_blocks(pieces, self.spec)[np.argsort(order)]
-
-    def failures(self, start: int, stop: int) -> Sequence[Failure]:
-        return self.session.failures(start, stop) if start < stop else []

@@ -1,7 +1,7 @@
 """Tell: results and failed runs come back."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,11 +10,18 @@ from manypeaks.core.algorithms.interface.batches import UNTAGGED
 from manypeaks.core.arrays import Floats
 from manypeaks.core.errors import InputError, shorten
 from manypeaks.server.storage.records import Candidate
-from manypeaks.server.study.conflicts import Closed, Conflict, closed_by_id, design_difference, dispute
-from manypeaks.server.study.evaluations import unpack_points
+from manypeaks.server.study import outcomes, stopping
+from manypeaks.server.study.conflicts import Conflict, dispute, other_designs, outcome_difference
 from manypeaks.server.study.leases import check_ids
+from manypeaks.server.study.ledger import SETUPS_KEPT
+from manypeaks.server.study.run_records import amended, closing_records, unpack_records
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.state import Study
+from manypeaks.server.study.takebacks import NONE
+from manypeaks.v1.records import Record
+
+# An outage can fail one candidate any number of times, and only a recent report is ever repeated.
+_REPORTS_KEPT = 20
 
 
 @dataclass(frozen=True)
@@ -22,6 +29,15 @@ class FailedRun:
     id: int
     reason: str
     attempt: int = 0  # 0: whichever is current
+    no_fault: bool = False
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a worker says of its runs."""
+
+    records: Mapping[int, Record] = field(default_factory=dict)  # by id
+    setups: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # the parts of each fingerprint
 
 
 @dataclass(frozen=True)
@@ -39,25 +55,32 @@ def tell(
     failures: Sequence[FailedRun] = (),
     request_id: str = "",
     designs: Floats | None = None,
+    provenance: Provenance | None = None,
 ) -> Told:
     """Store each candidate's first report.
 
     `outputs` has a value for each of `ids`. `designs` has a row for each of those, then for each failure.
     """
-    named = [*ids, *(run.id for run in failures)]
+    named, records = [*ids, *(run.id for run in failures)], provenance.records if provenance else {}
     _check(study, named, len(ids), outputs, designs)
     spec = study.spec.with_outputs(outputs)
-    table = output_table(spec, outputs, len(ids))
-    closed = closed_by_id(study, [n for n in named if n not in study.open and 0 < n < study.ledger.next_id])
-    strays = {} if designs is None else _other_designs(study, named, designs, closed)
+    ended = [n for n in named if n not in study.open and 0 < n < study.ledger.next_id]
+    closed = outcomes.by_id(study.history, ended) if ended else {}
+    table = spec.output_table(_designs_of(study, ids, closed), outputs)
+    strays = {} if designs is None else other_designs(study, named, designs, closed)
+    ignored = strays.keys() | _echoes(study, spec, ids, table)
     runs = dict(enumerate(failures, len(ids)))
-    runs |= {row: FailedRun(ids[row], reason) for row, reason in _non_finite_rows(spec, table).items()}
-    if strays or len(runs) > len(failures):
-        sound = [row for row in range(len(ids)) if row not in runs and row not in strays]
-        stored = _complete(study, spec, [ids[row] for row in sound], table[sound])
+    runs |= {row: FailedRun(ids[row], reason) for row, reason in _non_finite_rows(spec, ids, table).items()}
+    if ignored or len(runs) > len(failures):
+        sound = [row for row in range(len(ids)) if row not in runs and row not in ignored]
+        stored = _complete(study, spec, [ids[row] for row in sound], table[sound], records)
     else:
-        stored = _complete(study, spec, ids, table)
-    failed = sum(_fail(study, run, request_id) for row, run in runs.items() if row not in strays)
+        stored = _complete(study, spec, ids, table, records)
+    failed = sum(
+        _fail(study, run, request_id, records.get(run.id)) for row, run in runs.items() if row not in strays
+    )
+    if provenance and (stored or failed):
+        _note_setups(study, provenance.setups)
     repeats = closed.keys() - stored if closed else ()
     disputes = [
         dispute(study, row, closed[number], None if row in runs else table[row], spec)
@@ -68,39 +91,10 @@ def tell(
     return Told(len(stored), failed, len(named) - len(stored) - failed - len(strays), conflicts)
 
 
-def output_table(spec: Spec, outputs: Mapping[str, Floats], rows: int) -> Floats:
-    """A column for each of the spec's outputs, NaN where none is given."""
-    table = np.full((rows, len(spec.outputs)), np.nan)
-    for column, name in enumerate(spec.outputs):
-        if name in outputs:
-            table[:, column] = outputs[name]
-    return table
-
-
-def _other_designs(
-    study: Study, ids: list[int], stated: Floats, closed: Mapping[int, Closed]
-) -> dict[int, Conflict]:
-    """The rows whose id does not stand for the design that was simulated."""
-    rows: Iterable[int] = range(len(ids))
-    if not closed and all(map(study.open.__contains__, ids)):
-        _, designs = unpack_points([study.open[number].point for number in ids], study.spec)
-        rows = np.flatnonzero((designs != stated).any(axis=1)).tolist()
-    conflicts = {}
-    for row in rows:
-        if candidate := study.open.get(number := ids[row]):
-            difference = design_difference(
-                study.spec, unpack_points([candidate.point], study.spec)[1][0], stated[row]
-            )
-        elif number in closed:
-            difference = design_difference(study.spec, closed[number].design, stated[row])
-        else:
-            difference = "is unknown to the study"
-        if difference:
-            remedy = "import the result to store it under its own design"
-            conflicts[row] = Conflict(
-                row, number, "other_design", f"candidate {number} {difference}; {remedy}"
-            )
-    return conflicts
+def _designs_of(study: Study, ids: Sequence[int], closed: Mapping[int, outcomes.Outcome]) -> Floats:
+    """For formulas to work on. NaN where the id is unknown, or there are no formulas."""
+    designs = np.full((len(ids), len(study.spec.definition.variables)), np.nan)
+    return designs
 
 
 def _check(
@@ -114,7 +108,7 @@ def _check(
     if len(set(named)) < len(named):
         _refuse_repeat(ids, failed_ids)
     for name in study.spec.required_outputs if ids else ():
-        if name not in outputs:
+        if name not in outputs and any(name in study.spec.as_issued(n).required_outputs for n in ids):
             given = shorten(", ".join(outputs), 200) or "none"
             problem = f"is missing for every row from row 0 (given: {given}); add it, or report a failed run"
             raise InputError(f"outputs.{name}", problem)
@@ -129,18 +123,31 @@ def _refuse_repeat(ids: Sequence[int], failed_ids: list[int]) -> None:
         told.add(number)
 
 
-def _non_finite_rows(spec: Spec, table: Floats) -> dict[int, str]:
-    """The rows that count as failed runs, and why."""
-    finite = np.isfinite(table[:, : len(spec.required_outputs)])
-    if finite.all():
-        return {}
-    columns = {row: int(finite[row].argmin()) for row in np.flatnonzero(~finite.all(axis=1)).tolist()}
-    return {
-        row: f"the output {spec.outputs[column]!r} is {table[row, column]}" for row, column in columns.items()
-    }
+def _echoes(study: Study, spec: Spec, ids: Sequence[int], table: Floats) -> set[int]:
+    """The rows that only repeat a result which was taken back for a retry that no worker has had yet."""
+    echoes = set()
+    for row, number in enumerate(ids) if study.takebacks.by_id else ():
+        candidate = study.open.get(number)
+        if candidate and candidate.attempts <= candidate.failures:
+            earlier = outcomes.taken_back(study.history, number, 1)
+            if earlier and not outcome_difference(spec, earlier[0].outputs, table[row]):
+                echoes.add(row)
+    return echoes
 
 
-def _complete(study: Study, spec: Spec, ids: Sequence[int], table: Floats) -> Sequence[int]:
+def _non_finite_rows(spec: Spec, ids: Sequence[int], table: Floats) -> dict[int, str]:
+    """The rows that count as failed runs, and why. A run owes only what was needed when it was made."""
+    finite = np.isfinite(table[:, : len(spec.scored_outputs)])
+    reasons: dict[int, str] = {}
+    for row, column in () if finite.all() else np.argwhere(~finite).tolist():
+        if row not in reasons and spec.outputs[column] in spec.as_issued(ids[row]).required_outputs:
+            reasons[row] = f"the output {spec.outputs[column]!r} is {table[row, column]}"
+    return reasons
+
+
+def _complete(
+    study: Study, spec: Spec, ids: Sequence[int], table: Floats, told: Mapping[int, Record]
+) -> Sequence[int]:
     """Returns the ids that were stored."""
     found = [study.open.get(number) or _revive(study, number) for number in ids]
     taken = list(filter(None, found))
@@ -148,25 +155,32 @@ def _complete(study: Study, spec: Spec, ids: Sequence[int], table: Floats) -> Se
         return ()
     if len(taken) < len(found):
         ids, table = [candidate.id for candidate in taken], table[list(map(bool, found))]
+    records = closing_records(taken, study.session.now)
+    if told:
+        records = [amended(own, told.get(number)) for own, number in zip(records, ids, strict=True)]
     study.close(ids)
     study.replace_spec(spec)
-    study.append(taken, table)
+    study.append(taken, table, records, imported=False)
     study.ledger.note_completed(ids)
+    stopping.watch(study)
     return ids
 
 
 def _revive(study: Study, number: int) -> Candidate | None:
     """A run that was written off may still finish, and its result is worth more than the failure."""
-    failure = study.session.failure_of(number)
+    failure = study.history.failure_of(number)
     if failure is None or not failure.unreported:
         return None
-    study.session.remove_failure(number)
+    study.take_back("superseded", "its result came late", [(number, NONE, failure.number)])
     study.ledger.failed -= 1
-    is_withdrawn = failure.number < study.ledger.absorbed_failures
-    return Candidate(number, UNTAGGED if is_withdrawn else failure.tag, failure.point)
+    tag = UNTAGGED if failure.number < study.ledger.absorbed_failures else failure.tag
+    (was,) = unpack_records(failure.records, 1)
+    return Candidate(
+        number, tag, failure.point, attempts=was.attempts, worker=was.worker, handed_out=was.handed_out
+    )
 
 
-def _fail(study: Study, run: FailedRun, request_id: str) -> bool:
+def _fail(study: Study, run: FailedRun, request_id: str, record: Record | None) -> bool:
     candidate = study.open.get(run.id)
     if candidate is None or candidate.failures >= candidate.attempts:
         return False
@@ -174,11 +188,22 @@ def _fail(study: Study, run: FailedRun, request_id: str) -> bool:
     if is_superseded or (request_id and request_id in candidate.reports.split("\n")):
         return False
     candidate.failures += 1
+    if run.no_fault:
+        candidate.excused += 1
+        study.ledger.other_streak += 1
     reason = run.reason[-limits.MAX_REASON_LENGTH :] or "no reason was given"
-    if candidate.failures > study.spec.definition.retries:
-        study.give_up(candidate, reason)
+    if not run.no_fault and candidate.failures - candidate.excused > study.spec.definition.retries:
+        study.give_up(candidate, reason, record)
     else:
-        candidate.reports += f"{request_id}\n"
+        candidate.reports = "\n".join([*candidate.reports.splitlines()[-_REPORTS_KEPT:], request_id, ""])
         study.ledger.last_error = reason
         study.queue(candidate)
     return True
+
+
+def _note_setups(study: Study, setups: Mapping[str, Mapping[str, str]]) -> None:
+    known = study.spec.setups
+    if setups.keys() - known.keys():
+        # Those that still have results are the last to be forgotten.
+        kept = sorted({**known, **setups}.items(), key=lambda setup: setup[0] in study.ledger.setups)
+        study.replace_spec(replace(study.spec, setups=dict(kept[-2 * SETUPS_KEPT :])))

@@ -2,6 +2,8 @@
 
 from manypeaks.core.errors import shorten
 from manypeaks.server.study.ledger import Ledger
+from manypeaks.server.study.spec import Spec
+from manypeaks.v1.records import changed_parts
 
 # With fewer runs, either sign is too easily chance.
 _RESULTS_ALIKE = 5
@@ -9,9 +11,9 @@ _FAILED_RUNS = 10
 _MOST_OUTPUTS_NAMED = 10
 
 
-def find_warnings(ledger: Ledger) -> list[str]:
+def find_warnings(spec: Spec, ledger: Ledger) -> list[str]:
     warnings = []
-    constant = ledger.constant_outputs or {} if ledger.rows >= _RESULTS_ALIKE else {}
+    constant = ledger.constant_outputs or {} if ledger.results >= _RESULTS_ALIKE else {}
     for name, value in list(constant.items())[:_MOST_OUTPUTS_NAMED]:
         warnings.append(
             f"The output {name!r} has been the same for every design: {value!r}. Check that the variables "
@@ -21,11 +23,22 @@ def find_warnings(ledger: Ledger) -> list[str]:
         ids = shorten(", ".join(map(str, ledger.disputed)), 200)
         warnings.append(
             f"Second reports were in conflict with the stored outcomes of these designs: {ids}. The first "
-            "reports stand. One of each pair may be wrong, or the simulator may be noisy."
+            "reports stand. One of each pair may be wrong, or the simulator may be noisy. `manypeaks "
+            "retract` takes a wrong one back."
         )
     if ledger.failed >= _FAILED_RUNS and 0 < ledger.completed < ledger.failed:
         warnings.append(
             "More than half of the runs have failed, so the best designs may be among those without a "
             "result. `manypeaks export --failed` lists the reasons."
         )
-    return warnings
+    return [*warnings, _mixed_setups(spec, ledger)] if len(ledger.setups) > 1 else warnings
+
+
+def _mixed_setups(spec: Spec, ledger: Ledger) -> str:
+    counts = ", ".join(f"{count} from {shorten(name, 20)}" for name, count in ledger.setups.items())
+    parts = changed_parts([spec.setups[name] for name in ledger.setups if name in spec.setups])
+    where = f", which differ in {shorten(', '.join(parts), 500)}" if parts else ""
+    return (
+        f"The results mix {len(ledger.setups)} set-ups of the simulator{where}: {counts}. "
+        "`manypeaks retry STUDY --setup FINGERPRINT` has one set-up's designs simulated again."
+    )

@@ -1,16 +1,20 @@
 """The columns that an export adds to a study's own, named so that the two never clash."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 from manypeaks.client.formats.reader.names import fold
 
 _WORDS = ("id", "feasible", "violation", "family", "front", "reason")
+# Those that only some exports have. They have a prefix of their own, so that they never rename the others.
+RECORD_WORDS = ("worker", "handed_out", "finished", "seconds", "attempts", "folder", "setup", "source_id")
+OPTIONAL_WORDS = (*RECORD_WORDS, "excluded")
 
 
-def bookkeeping_prefix(names: Iterable[str]) -> str:
+def bookkeeping_prefix(names: Iterable[str], words: Iterable[str] = _WORDS) -> str:
     """Nothing, unless a study uses one of the words itself; then more underscores than it does."""
     folded = [fold(name) for name in names]
-    depths = [len(name) - len(name.lstrip("_")) + 1 for name in folded if name.lstrip("_") in _WORDS]
+    taken = set(map(fold, words))
+    depths = [len(name) - len(name.lstrip("_")) + 1 for name in folded if name.lstrip("_") in taken]
     return "_" * max(depths, default=0)
 
 
@@ -21,3 +25,14 @@ def bookkeeping_columns(header: Collection[str]) -> set[str]:
     prefix = max((prefix for prefix in prefixes if f"{prefix}feasible" in folded), default=None)
     added = () if prefix is None else [prefix + word for word in _WORDS]
     return {cell for cell in header if fold(cell) in added}
+
+
+def record_columns(header: Sequence[str]) -> dict[str, int]:
+    """The place of each part of a record, if this is the header of an export, and of its `id`."""
+    place = {fold(cell): index for index, cell in enumerate(header)}
+    ids = [header.index(cell) for cell in bookkeeping_columns(header) if fold(cell).lstrip("_") == "id"]
+    for depth in sorted({len(name) - len(name.lstrip("_")) for name in place}, reverse=True) if ids else ():
+        names = {word: fold("_" * depth + word) for word in OPTIONAL_WORDS}
+        if all(names[word] in place for word in RECORD_WORDS):
+            return {"id": ids[0]} | {word: place[name] for word, name in names.items() if name in place}
+    return {"id": ids[0]} if ids else {}

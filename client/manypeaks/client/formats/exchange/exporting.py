@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from manypeaks.client.designs import Designs, Evaluations, Failures, Result
-from manypeaks.client.formats.exchange.bookkeeping import bookkeeping_prefix
+from manypeaks.client.formats.exchange.bookkeeping import OPTIONAL_WORDS, bookkeeping_prefix
 from manypeaks.client.formats.reader.names import guard_text
 from manypeaks.client.formats.reader.text import escape_controls
 
@@ -20,7 +20,7 @@ Cell = float | int | bool | str | None
 _ROWS_AT_ONCE = 10_000
 
 
-def to_columns(designs: Designs) -> Columns:
+def to_columns(designs: Designs, records: Columns | None = None) -> Columns:
     """The id, a column for each variable and output under its name, then what else is known."""
     own = dict(designs.values)
     added: dict[str, NDArray[Any]] = {}
@@ -31,8 +31,16 @@ def to_columns(designs: Designs) -> Columns:
         added |= {"family": designs.family, "front": designs.front}
     if isinstance(designs, Failures):
         added = {"reason": np.array(designs.reasons, object)}
-    prefix = bookkeeping_prefix(own)
-    return {f"{prefix}id": designs.ids, **own, **{prefix + word: column for word, column in added.items()}}
+    optional = dict(records or {})
+    if isinstance(designs, Evaluations) and designs.excluded.any():
+        optional = {"excluded": designs.excluded, **optional}
+    prefix, other_prefix = bookkeeping_prefix(own), bookkeeping_prefix(own, OPTIONAL_WORDS)
+    return {
+        f"{prefix}id": designs.ids,
+        **own,
+        **{prefix + word: column for word, column in added.items()},
+        **{other_prefix + word: column for word, column in optional.items()},
+    }
 
 
 def write_csv(columns: Columns, file: TextIO) -> None:

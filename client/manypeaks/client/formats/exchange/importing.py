@@ -11,9 +11,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from manypeaks.client.formats.exchange.bookkeeping import bookkeeping_columns
+from manypeaks.client.formats.exchange.bookkeeping import bookkeeping_columns, record_columns
 from manypeaks.client.formats.exchange.cells import LabelColumn, NumberColumn, SpareColumn, undo_rounding
-from manypeaks.client.formats.exchange.source import find_columns, only_value, open_table
+from manypeaks.client.formats.exchange.records import RecordColumns
+from manypeaks.client.formats.exchange.source import find_columns, open_table
 from manypeaks.client.formats.reader.entries import LineNotes, Row, name_lines
 from manypeaks.client.formats.reader.names import fold
 from manypeaks.client.formats.reader.numbers import DecimalMark, NumberReader
@@ -22,7 +23,9 @@ from manypeaks.client.formats.reader.tables import Table
 from manypeaks.client.formats.reader.vocabulary import AVERAGE, NO_VALUE, TOTAL
 from manypeaks.core.arrays import Bools, Floats
 from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.definition.changes import only_value
 from manypeaks.core.errors import InputError, shorten
+from manypeaks.v1.records import Record
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class EarlierRuns:
     outputs: dict[str, Floats]
     lines: Sequence[int]  # of each row in the file
     notes: list[str]  # what was left out or taken for granted
+    records: Sequence[Record] = ()
 
 
 def read_runs(content: Path | bytes, definition: StudyDefinition, options: ReadingOptions) -> EarlierRuns:
@@ -56,13 +60,15 @@ def read_runs(content: Path | bytes, definition: StudyDefinition, options: Readi
     values, outputs = sheet.values(), sheet.outputs()
     keep = sheet.settle_incomplete(outputs)
     outputs |= sheet.extra_outputs()
+    records = sheet.records.to_records(keep) if sheet.records else ()
     if keep.all():
-        return EarlierRuns(values, outputs, sheet.lines, sheet.notes)
+        return EarlierRuns(values, outputs, sheet.lines, sheet.notes, records)
     return EarlierRuns(
         values={name: column[keep] for name, column in values.items()},
         outputs={name: column[keep] for name, column in outputs.items()},
         lines=np.array(sheet.lines)[keep].tolist(),
         notes=sheet.notes,
+        records=records,
     )
 
 
@@ -86,14 +92,16 @@ class _Sheet:
         added = bookkeeping_columns(headings)
         self._keeps_extras = bool(added) if options.extra_outputs is None else options.extra_outputs
         taken = {*added, *places, *definition.variables, *definition.required_outputs}
-        taken |= {headings[place] for place in places.values()}
+        of_records = record_columns(headings)
+        taken |= {headings[place] for place in (*places.values(), *of_records.values())}
         self._spare = {
             heading: SpareColumn(place, heading, numbers)
             for place, heading in enumerate(headings)
             if heading and heading not in taken
         }
-        self._states = StateColumns(headings, places.values())
+        self._states = StateColumns(headings, [*places.values(), *of_records.values()])
         self._line_notes = LineNotes()
+        self.records = RecordColumns(of_records, numbers, self._line_notes) if of_records else None
         self.lines = array("q")
         self.notes = [
             f"column {headings[place]!r} was read as {name!r}"
@@ -114,6 +122,8 @@ class _Sheet:
                 last_rows.append(row)
                 for column in columns:
                     column.add(row)
+                if self.records:
+                    self.records.add(row)
         self._check_last_row(*last_rows)
         self.notes += self._line_notes.texts()
         if first_remark and not self.lines:

@@ -17,7 +17,7 @@ from manypeaks.client.formats.reader.tables import Table, Wanted, find_table
 from manypeaks.client.formats.reader.text import TextFile, open_bytes
 from manypeaks.client.formats.reader.workbooks import find_sheet, is_workbook
 from manypeaks.core.definition import StudyDefinition
-from manypeaks.core.definition.variables import Value, Variable
+from manypeaks.core.definition.changes import only_value
 from manypeaks.core.errors import InputError, shorten, suggest
 
 _LIKELY_SLIP = 0.75
@@ -139,10 +139,3 @@ def _check_spelling(outputs: list[str], columns: dict[str, int], spare: list[str
         if SequenceMatcher(None, fold(name), fold(cell)).ratio() >= _LIKELY_SLIP:
             remedy = f"pass --column {name}={cell}, or remove that column to have the rows simulated"
             raise InputError(place, f"there is no column {name!r}, but there is {cell!r}; {remedy}")
-
-
-def only_value(variable: Variable) -> Value | None:
-    """The value of a fixed variable, whose column a file may leave out."""
-    if variable.values:
-        return variable.values[0] if len(variable.values) == 1 else None
-    return variable.min if variable.min == variable.max else None

@@ -53,7 +53,13 @@ def _header(snapshot: Snapshot) -> Html:
     status = snapshot.status
     facts = [f"{status.spent:,} of {digest.counted(status.budget, 'simulation')}"]
     counts = {"failed": status.failed, "in flight": status.in_flight, "imported": status.imported}
+    counts["retracted"] = status.retracted
+    if status.revisions:
+        counts["excluded by a revision"] = max(
+            status.completed + status.imported - len(snapshot.evaluations), 0
+        )
     facts += [f"{count:,} {what}" for what, count in counts.items() if count]
+    facts += [f"baseline: design {status.baseline}"] if status.baseline else []
     facts += [
         digest.describe_algorithm(status),
         f"last change {status.updated.astimezone():%Y-%m-%d %H:%M %Z}",

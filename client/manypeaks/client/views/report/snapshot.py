@@ -17,7 +17,10 @@ from manypeaks.core.definition.space import SearchSpace
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """A study as it was read. While it runs, the parts may be moments apart."""
+    """A study as it was read. While it runs, the parts may be moments apart.
+
+    The runs that a revision has excluded are left out.
+    """
 
     status: Status
     result: Result
@@ -28,7 +31,11 @@ class Snapshot:
     def of(cls, study: Study) -> "Snapshot":
         # The result is read first, so that the evaluations include all of it.
         result = study.result()
-        return cls(study.status(), result, study.evaluations(), study.failures())
+        status, evaluations, failures = study.status(), study.evaluations(), study.failures()
+        if status.revisions:
+            excluded = [run.id for run in study.runs(state="failed") if run.excluded]
+            failures = failures.where(~np.isin(failures.ids, excluded))
+        return cls(status, result, evaluations.answers(), failures)
 
     @property
     def definition(self) -> StudyDefinition:

@@ -1,6 +1,7 @@
 """Shows a study's progress while it runs: a bar at a terminal, else a line now and then."""
 
 import logging
+import re
 import threading
 import time
 from collections.abc import Iterator
@@ -55,8 +56,9 @@ class _Display:
             self._known_error = status.last_error
             logging.getLogger("manypeaks.client").warning("a run failed: %s", status.last_error)
         for warning in status.warnings:
-            if warning not in self._known_warnings:
-                self._known_warnings.add(warning)
+            # The counts in a warning go on changing.
+            if (kind := re.sub(r"\b\d+\b", "", warning)) not in self._known_warnings:
+                self._known_warnings.add(kind)
                 self._console.print(plain(f"Warning: {warning}", "yellow"), soft_wrap=True)
 
 

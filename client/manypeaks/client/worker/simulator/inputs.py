@@ -128,10 +128,10 @@ class Inputs:
 
     def _stays_out(self, name: str, source: Path) -> bool:
         is_result = name in self._fresh or (self._is_log(name) and not source.is_dir())
-        return is_result or source == self._runs_folder or _is_live_storage(source)
+        return is_result or source == self._runs_folder or is_live_storage(source)
 
 
-def _is_live_storage(path: Path) -> bool:
+def is_live_storage(path: Path) -> bool:
     """Whether a file belongs to an SQLite storage that a server owns, perhaps in this very process.
 
     Closing such a file drops SQLite's locks on it, which the server can make up for on Linux alone.

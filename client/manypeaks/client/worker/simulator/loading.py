@@ -10,6 +10,7 @@ from manypeaks.client.errors import as_invalid_input
 from manypeaks.client.formats.study_file import StudyFile
 from manypeaks.client.worker.simulator import dakota
 from manypeaks.client.worker.simulator.command import load_step
+from manypeaks.client.worker.simulator.fingerprint import Fingerprinter
 from manypeaks.client.worker.simulator.inputs import Inputs, beside, design_as_json
 from manypeaks.client.worker.simulator.outputs import OutputReader
 from manypeaks.client.worker.simulator.settings import SimulatorSettings
@@ -75,6 +76,7 @@ def _build(settings: SimulatorSettings, definition: StudyDefinition, file: Path,
         stdin=_find_stdin(settings.stdin, folder, inputs) if settings.stdin else None,
         environment=environment,
         outputs=OutputReader(settings, definition),
+        fingerprinter=Fingerprinter.of(settings, inputs, steps, file, runs),
     )
 
 

@@ -2,6 +2,7 @@
 
 import glob
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -31,6 +32,13 @@ class Logs:
                     f"is not in {place}" if self._files(pattern) else f"needs {place}, which was not written"
                 )
                 raise SimulationError(f"the success_pattern '{shorten(pattern.pattern)}' {cause}")
+
+    def excuse(self) -> str:
+        """The line by which a failed run shows that its design is not to blame, if there is one."""
+        with suppress(SimulationError):
+            for _, line in filter(None, map(self._search, self.settings.no_fault_pattern)):
+                return line
+        return ""
 
     def named_files(self) -> list[Path]:
         patterns = [pattern for pattern in self.settings.log_patterns if pattern.file]

@@ -151,11 +151,13 @@ class SimulatorSettings(Table):
     success_codes: Annotated[tuple[Whole, ...], BeforeValidator(_one_as_list), Field(min_length=1)] = (0,)
     success_pattern: LogPatterns = ()
     failure_pattern: LogPatterns = ()
+    no_fault_pattern: LogPatterns = ()
     input_file: RunPath = "input.json"
     output_file: OutputPath = "output.json"
     outputs: dict[Name, OutputRule] = Field(default_factory=dict)
     decimal: DecimalMark | None = None
-    keep_runs: Annotated[Literal["failed", "all", "none"], KEYWORD] = "failed"
+    keep_runs: Annotated[Literal["best", "failed", "all", "none"], KEYWORD] = "best"
+    keep_gigabytes: Annotated[Number, Field(gt=0)] = 5.0
     runs_folder: Filled | None = None
     dakota: DakotaSettings | None = None
 
@@ -211,4 +213,4 @@ class SimulatorSettings(Table):
 
     @property
     def log_patterns(self) -> tuple[LogPattern, ...]:
-        return (*self.success_pattern, *self.failure_pattern)
+        return (*self.success_pattern, *self.failure_pattern, *self.no_fault_pattern)

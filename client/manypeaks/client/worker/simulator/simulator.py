@@ -14,11 +14,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from manypeaks.client.designs import Candidate
-from manypeaks.client.errors import SimulationError
+from manypeaks.client.errors import NoFaultError, SimulationError
 from manypeaks.client.formats.reader.text import printable, read_end
+from manypeaks.client.worker.runs import Trace
 from manypeaks.client.worker.simulator import dakota
 from manypeaks.client.worker.simulator.command import Step
+from manypeaks.client.worker.simulator.fingerprint import Fingerprinter
 from manypeaks.client.worker.simulator.inputs import Inputs
+from manypeaks.client.worker.simulator.keeping import mark_as_spare
 from manypeaks.client.worker.simulator.leftovers import await_leftovers
 from manypeaks.client.worker.simulator.logs import Logs
 from manypeaks.client.worker.simulator.outputs import OutputReader, Readings
@@ -47,26 +50,37 @@ class Simulator:
     stdin: Path | None  # absolute, or relative to the run's folder
     environment: Mapping[str, Template]
     outputs: OutputReader
+    fingerprinter: Fingerprinter
 
     @property
     def study_folder(self) -> Path:
         return self.study_file.parent
 
-    def __call__(self, candidate: Candidate, stop: threading.Event | None = None) -> dict[str, float]:
+    def __call__(
+        self, candidate: Candidate, stop: threading.Event | None = None, trace: Trace | None = None
+    ) -> dict[str, float]:
         """The outputs of one run.
 
         Raises `SimulationError` if it fails, and `SimulationStopped` if `stop` is set before it ends.
         """
         folder = self.new_folder(candidate)
         keep = self.settings.keep_runs == "all"
+        if trace:
+            trace.folder, trace.setup = str(folder), self.fingerprinter.setup()
         try:
             self.write_inputs(folder, candidate)
             concerns = self.execute(folder, candidate, stop or threading.Event())
             readings = self.outputs.read(folder)
             self.require_outputs(readings)
             self._note_once([*concerns, *self.outputs.concerns(readings), *readings.notes], candidate)
+            keep = keep or (self.settings.keep_runs == "best" and mark_as_spare(folder))
             return readings.values
         except SimulationError as error:
+            if excuse := self.logs(folder).excuse():
+                # An outage leaves any number of these, and their end is in the reason.
+                raise NoFaultError(
+                    explain_failure(f"{error} (no fault of the design: {excuse})", folder, kept=keep)
+                ) from None
             keep = self.settings.keep_runs != "none"
             raise SimulationError(explain_failure(str(error), folder, kept=keep)) from None
         finally:

@@ -1,0 +1,36 @@
+"""`manypeaks revise`: a stored study follows its edited file."""
+
+from typing import Annotated
+
+import typer
+
+from manypeaks.cli.options import ServerOption, StorageOption, StudyFileArgument, open_for_file
+from manypeaks.cli.settings import read_settings
+from manypeaks.client.formats.reader.text import escape_controls
+from manypeaks.client.formats.study_file import load_study_file
+
+
+def revise(
+    study_file: StudyFileArgument,
+    earlier: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="The value that earlier runs had for a new variable."),
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would change.")] = False,
+    server: ServerOption = None,
+    storage: StorageOption = None,
+) -> None:
+    """Change a study's bounds, limits, objectives or algorithm in place, and keep its runs."""
+    definition = load_study_file(study_file).definition
+    values = read_settings("--earlier", earlier or [], definition.variables, within_bounds=False)
+    with open_for_file(study_file, server, storage) as client:
+        study, changes = client.revise(definition, earlier=values, dry_run=dry_run)
+        status = study.status()
+    if not changes:
+        print(f"{study.name} is as the file says. Nothing was changed.")
+        return
+    print(f"Revising {study.name} would mean this:" if dry_run else f"Revised {study.name}:")
+    for change in changes:
+        print(f"  {escape_controls(change)}")
+    if not dry_run and status.stop_reason == "budget":
+        print("The budget is spent. Raise it to have the revised problem searched.")

@@ -1,0 +1,79 @@
+"""The commands for single runs: `show`, `retry`, `retract`, `release` and `baseline`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, note, open_study
+from manypeaks.client.errors import InvalidInputError
+from manypeaks.client.views.terminal.runs import describe_run
+
+IdsArgument = Annotated[list[int] | None, typer.Argument(metavar="[ID...]", help="The runs' ids.")]
+SetupOption = Annotated[
+    str, typer.Option(metavar="FINGERPRINT", help="In place of ids: every run of this simulator set-up.")
+]
+
+
+def show(
+    study: StudyArgument,
+    id_: Annotated[int, typer.Argument(metavar="ID", help="The run's id.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    server: ServerOption = None,
+    storage: StorageOption = None,
+) -> None:
+    """Show one run: its design, its outputs, and who simulated it, when and where."""
+    with open_study(study, server, storage) as handle:
+        run, is_baseline = handle.run(id_), handle.status().baseline == id_
+    print(json.dumps(run.to_dict(), indent=2) if as_json else describe_run(run, is_baseline=is_baseline))
+
+
+def retry(
+    study: StudyArgument,
+    ids: IdsArgument = None,
+    setup: SetupOption = "",
+    server: ServerOption = None,
+    storage: StorageOption = None,
+) -> None:
+    """Have designs simulated again, at no cost in budget. Without ids, all that failed."""
+    with open_study(study, server, storage) as handle:
+        retried, status = handle.retry(ids or None, setup=setup), handle.status()
+    print(json.dumps({"retried": retried}))
+    if retried and status.state == "paused":
+        note("the study is paused, so these wait until it is resumed")
+
+
+def retract(
+    study: StudyArgument,
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. It stays on record.")],
+    ids: IdsArgument = None,
+    setup: SetupOption = "",
+    server: ServerOption = None,
+    storage: StorageOption = None,
+) -> None:
+    """Take runs out of the search and the result. An import may then supply the right values."""
+    with open_study(study, server, storage) as handle:
+        print(json.dumps({"retracted": handle.retract(ids or (), reason, setup=setup)}))
+
+
+def release(
+    study: StudyArgument, ids: IdsArgument = None, server: ServerOption = None, storage: StorageOption = None
+) -> None:
+    """Give leases back, so that other workers get these designs at once. Without ids, all leases."""
+    with open_study(study, server, storage) as handle:
+        print(json.dumps({"released": handle.release(ids or None)}))
+
+
+def baseline(
+    study: StudyArgument,
+    id_: Annotated[int | None, typer.Argument(metavar="[ID]", help="The design's id.")] = None,
+    clear: Annotated[bool, typer.Option("--clear", help="Remove the mark.")] = False,
+    server: ServerOption = None,
+    storage: StorageOption = None,
+) -> None:
+    """Mark the design that the others are compared with, such as the one in production."""
+    if clear == bool(id_):
+        raise InvalidInputError("give either a design's id or --clear")
+    with open_study(study, server, storage) as handle:
+        handle.set_baseline(id_)
+    print(json.dumps({"baseline": id_}))

@@ -1,0 +1,124 @@
+"""Keeps the folders of the designs in the result, within a cap on disk use.
+
+A run that succeeds marks its folder as spare. Only marked folders that the study has on record are removed.
+"""
+
+import logging
+import os
+import shutil
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path, PurePath
+
+from manypeaks.client.errors import ManypeaksError
+from manypeaks.client.study import Study
+
+logger = logging.getLogger(__name__)
+
+_MARK = ".manypeaks-bytes"  # holds the folder's size
+_LOOK_SECONDS = 2.0
+_MOST_NEW_FOLDERS = 1_000
+# The result costs the server time, so after a sweep there is a rest of this many times its length.
+_REST = 10
+
+
+def mark_as_spare(folder: Path) -> bool:
+    """Returns whether that worked. On a full disk the result matters more than its files."""
+    try:
+        files = (Path(root, name) for root, _, names in os.walk(folder) for name in names)
+        (folder / _MARK).write_text(str(sum(file.lstat().st_size for file in files)))
+    except OSError:
+        return False
+    return True
+
+
+class Sweeper:
+    def __init__(self, study: Study, runs_folder: Path, most_bytes: float) -> None:
+        self._study, self._runs_folder, self._most_bytes = study, runs_folder, most_bytes
+        self._sizes: dict[str, int] = {}  # of the marked folders, by name
+        self._unswept = 0
+        self._has_warned = False
+
+    def is_due(self) -> bool:
+        self._look()
+        return self._unswept > (0 if sum(self._sizes.values()) > self._most_bytes else _MOST_NEW_FOLDERS)
+
+    def sweep(self) -> None:
+        """Remove the folders of designs outside the result, and then the worst that exceed the cap."""
+        self._look()
+        self._unswept = 0
+        if not self._sizes:
+            return
+        # The runs are read first, so that the result has seen every one of them.
+        current, spare = self._on_record()
+        room = self._most_bytes
+        for rank, number in enumerate(self._ranking()):
+            if name := current.get(number):
+                room -= self._sizes[name]
+                if room >= 0 or not rank:
+                    spare.discard(name)
+        if room < 0 and not self._has_warned:
+            self._has_warned = True
+            logger.warning(
+                "note: the result's folders exceed keep_gigabytes, so some are removed; "
+                "`manypeaks check --id` makes one again"
+            )
+        for name in spare:
+            shutil.rmtree(self._runs_folder / name, ignore_errors=True)
+
+    def _look(self) -> None:
+        sizes = {}
+        for folder in self._runs_folder.glob("[0-9]*-*"):
+            if folder.name in self._sizes:
+                sizes[folder.name] = self._sizes[folder.name]
+                continue
+            with suppress(OSError, ValueError):
+                _id_of(folder.name)
+                sizes[folder.name] = int((folder / _MARK).read_text())
+                self._unswept += 1
+        self._sizes = sizes
+
+    def _on_record(self) -> tuple[dict[int, str], set[str]]:
+        """The folder of each run's present outcome, and those of all its outcomes."""
+        current, known = {}, set()
+        for run in self._study.runs(sorted(set(map(_id_of, self._sizes)))):
+            if (name := PurePath(run.folder).name) in self._sizes:
+                current[run.id] = name
+            known |= {name, *(PurePath(earlier.folder).name for earlier in run.earlier)}
+        return current, known & self._sizes.keys()
+
+    def _ranking(self) -> list[int]:
+        result, baseline = self._study.result(), self._study.status().baseline
+        leaders = [family.representative_id for family in result.families]
+        return list(dict.fromkeys([*leaders[:1], *filter(None, [baseline]), *leaders, *result.ids.tolist()]))
+
+
+def _id_of(folder_name: str) -> int:
+    return int(folder_name.partition("-")[0][:18])
+
+
+@contextmanager
+def sweeping(sweeper: Sweeper) -> Iterator[None]:
+    """Sweep whenever it is due, and at the end."""
+    done = threading.Event()
+
+    def keep_sweeping() -> None:
+        rest = _LOOK_SECONDS
+        while not done.wait(rest):
+            started = time.monotonic()
+            with suppress(ManypeaksError, OSError):
+                if sweeper.is_due():
+                    sweeper.sweep()
+            rest = max(_LOOK_SECONDS, _REST * (time.monotonic() - started))
+
+    thread = threading.Thread(target=keep_sweeping, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+    thread.join()
+    with suppress(ManypeaksError, OSError):
+        sweeper.sweep()

@@ -1,0 +1,58 @@
+"""The stored runs are the truth. After a repair or a revision, everything else is derived from them anew."""
+
+import numpy as np
+
+from manypeaks.core.algorithms.interface.batches import UNTAGGED
+from manypeaks.core.arrays import Floats
+from manypeaks.server.study import stopping
+from manypeaks.server.study.evaluations import unpack_points
+from manypeaks.server.study.seen import Keys, design_keys
+from manypeaks.server.study.state import Study
+
+
+def rebuild(study: Study) -> None:
+    _count_outcomes(study)
+    _count_designs(study)
+    stopping.watch_anew(study)
+    _restart_search(study)
+
+
+def _count_outcomes(study: Study) -> None:
+    ledger, history = study.ledger, study.history
+    ledger.completed = ledger.imported = 0
+    ledger.constant_outputs, ledger.setups = None, {}
+    for part in history.parts():
+        ledger.imported += int(part.imported.sum())
+        ledger.completed += int((~part.imported).sum())
+        ledger.note_outputs(study.spec.scored_outputs, part.outputs)
+        ledger.note_setups([record.setup for record in history.records(part.rows)])
+    ledger.failed = sum(map(len, history.failure_parts()))
+    # Budget that is spent stays so. A retry takes up its own again, and only an imported run needs more.
+    accounted_for = ledger.completed + ledger.failed + len(study.open)
+    ledger.issued = max(ledger.issued, accounted_for)
+    ledger.written_off = ledger.issued - accounted_for
+
+
+def _count_designs(study: Study) -> None:
+    spec, history = study.spec, study.history
+
+    def keys_inside(designs: Floats) -> Keys:
+        return design_keys(designs[spec.contains(designs)])
+
+    keys = [keys_inside(unpack_points([candidate.point for candidate in study.open.values()], spec)[1])]
+    if spec.space.size:  # otherwise they cannot run out
+        keys += [keys_inside(part.designs) for part in history.parts(with_void=True)]
+        keys += [keys_inside(history.designs_of(part)) for part in history.failure_parts(with_void=True)]
+    study.ledger.designs, study.ledger.nothing_new = len(np.unique(np.concatenate(keys))), False
+
+
+def _restart_search(study: Study) -> None:
+    waiting = list(study.open.values())
+    for candidate in waiting:
+        candidate.tag = UNTAGGED
+    study.session.put_candidates(waiting, study.open)
+    study.forget()
+    study.search.relearn(study)
+    # The open runs make the first generation, so that the algorithm hears of them before it goes far.
+    study.ledger.generation_size = min(len(waiting), study.search.algorithm.setup.population)
+    study.search.save(study)

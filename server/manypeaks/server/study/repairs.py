@@ -1,0 +1,102 @@
+"""Retry and retract: taking runs back, so that the search goes on as if they had not happened."""
+
+from collections.abc import Sequence
+from itertools import compress
+
+import numpy as np
+
+from manypeaks.core import limits
+from manypeaks.core.algorithms.interface.batches import UNTAGGED
+from manypeaks.core.errors import InputError, shorten, suggest
+from manypeaks.server.storage.records import Candidate
+from manypeaks.server.study import outcomes
+from manypeaks.server.study.evaluations import pack_points, unpack_points
+from manypeaks.server.study.outcomes import Outcome
+from manypeaks.server.study.rebuilding import rebuild
+from manypeaks.server.study.runs import closed_runs
+from manypeaks.server.study.state import Study
+from manypeaks.server.study.takebacks import NONE
+
+
+def retry(study: Study, ids: Sequence[int] = (), setup: str = "") -> list[int]:
+    """Open these runs again, or else those of a set-up, or else the failed ones. Returns their ids."""
+    history, spec = study.history, study.spec
+    if ids or setup:
+        chosen = _chosen(study, ids, setup)
+    else:
+        chosen = [run for part in history.failure_parts() for run in outcomes.from_failures(history, part)]
+    designs = np.array([run.design for run in chosen]).reshape(-1, len(spec.definition.variables))
+    inside = spec.contains(designs)
+    if ids and not inside.all():
+        number = chosen[int(inside.argmin())].id
+        raise InputError("ids", f"run {number} lies outside the revised problem; leave it out")
+    chosen, designs = list(compress(chosen, inside)), designs[inside]
+    _check_room(study, chosen)
+    study.ledger.end_streak()
+    study.changed = True
+    if chosen:
+        study.take_back("superseded", "retried", [run.to_take_back for run in chosen])
+        for run, point in zip(chosen, pack_points(spec.space.encode(designs), designs), strict=True):
+            past = max(run.record.attempts, 1)
+            study.queue(Candidate(run.id, UNTAGGED, point, attempts=past, failures=past, excused=past))
+        rebuild(study)
+    return sorted(run.id for run in chosen)
+
+
+def retract(study: Study, ids: Sequence[int], reason: str, setup: str = "") -> int:
+    """Take runs back for good, whatever their state. Returns how many were not retracted before."""
+    if not reason.strip() or len(reason) > limits.MAX_REASON_LENGTH:
+        raise InputError("reason", f"must say why, in 1 to {limits.MAX_REASON_LENGTH} characters")
+    if not ids and not setup:
+        raise InputError("ids", "there are none; name the runs to retract")
+    runs = [run.to_take_back for run in _chosen(study, ids, setup) if not run.takeback]
+    runs += [_cut_short(study, study.open[number]) for number in dict.fromkeys(ids) if number in study.open]
+    if runs:
+        study.take_back("retracted", reason, runs)
+        rebuild(study)
+    return len(runs)
+
+
+def drop_outsiders(study: Study, candidates: Sequence[Candidate]) -> bool:
+    """Retract those that a revision has shut out, and return their budget. Says whether there were any."""
+    if not study.spec.editions or not candidates:
+        return False
+    _, designs = unpack_points([candidate.point for candidate in candidates], study.spec)
+    runs = [_cut_short(study, candidate) for candidate in compress(candidates, ~study.spec.contains(designs))]
+    if runs:
+        study.take_back("retracted", "it lies outside the revised problem", runs)
+        study.ledger.issued -= len(runs)
+    return bool(runs)
+
+
+def set_baseline(study: Study, number: int) -> None:
+    if number:
+        closed_runs(study, [number], "id")
+    study.ledger.baseline, study.changed = number, True
+
+
+def _cut_short(study: Study, candidate: Candidate) -> tuple[int, int, int]:
+    """An open run goes on record as a failure without an error."""
+    return candidate.id, NONE, study.close_as_failure(candidate, "")
+
+
+def _chosen(study: Study, ids: Sequence[int], setup: str) -> list[Outcome]:
+    """The last outcomes of these runs or this set-up's. Open runs have none."""
+    if ids and setup:
+        raise InputError("setup", "cannot go with ids; give one or the other")
+    if ids:
+        return sorted(closed_runs(study, ids, "ids").values(), key=lambda run: run.id)
+    found = [run for run in outcomes.counted(study.history) if run.record.setup == setup]
+    if not found and setup not in study.spec.setups:
+        raise InputError("setup", f"no run has {shorten(setup)!r}; {suggest(setup, study.ledger.setups)}")
+    return sorted(found, key=lambda run: run.id)
+
+
+def _check_room(study: Study, runs: Sequence[Outcome]) -> None:
+    ledger = study.ledger
+    if len(runs) > (room := study.spec.max_open - len(study.open)):
+        raise InputError("ids", f"{len(runs)} runs are chosen, but only {room} more can wait; retry fewer")
+    unpaid = sum(run.imported or run.takeback is not None for run in runs)
+    if unpaid > (left := study.spec.definition.budget - ledger.issued + ledger.written_off):
+        problem = f"has room for {left} more runs, but {unpaid} of these have not had their own; raise it"
+        raise InputError("budget", problem)

@@ -1,0 +1,146 @@
+"""Revise: the problem changes in place, and the stored runs are judged anew."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from manypeaks.core.algorithms.choosing.planning import complete_choice, shape_of
+from manypeaks.core.definition import AlgorithmChoice, StudyDefinition
+from manypeaks.core.definition.changes import changes, only_value
+from manypeaks.core.definition.variables import Value, Variable
+from manypeaks.core.errors import InputError, shorten, suggest
+from manypeaks.server.study import lifecycle, repairs
+from manypeaks.server.study.editions import Edition
+from manypeaks.server.study.evaluations import convert_points
+from manypeaks.server.study.rebuilding import rebuild
+from manypeaks.server.study.spec import Spec
+from manypeaks.server.study.state import Study
+
+
+def revise(
+    study: Study,
+    wanted: StudyDefinition,
+    earlier_values: Mapping[str, Value],
+    *,
+    unset: Collection[str] = (),
+    dry_run: bool = False,
+) -> list[str]:
+    """Returns what changes, in words. The settings in `unset` stay as they are."""
+    old = study.spec
+    spec = _with_definition(old, wanted, unset)
+    found = changes(old.definition, spec.definition)
+    lifecycle.check_budget(study, spec.definition)
+    added = _values_of_added(study, spec.definition, earlier_values)
+    if all(change.is_setting for change in found):
+        if not dry_run:
+            study.replace_spec(replace(spec, definition=old.definition))
+            lifecycle.update(study, {change.key: getattr(spec.definition, change.key) for change in found})
+        return list(map(str, found))
+    spec = replace(
+        spec,
+        outputs=_outputs(old, spec.definition),
+        editions=(*old.editions, _edition(study)),
+        earlier_values={**old.earlier_values, **added},
+    )
+    effects = _effects(study, spec)
+    if not dry_run:
+        _apply(study, spec)
+    earlier = [f"earlier runs count as {name} = {value!r}" for name, value in added.items()]
+    return [*map(str, found), *earlier, *effects]
+
+
+def _with_definition(old: Spec, wanted: StudyDefinition, unset: Collection[str]) -> Spec:
+    kept = {key: getattr(old.definition, key) for key in unset}
+    if wanted.seed is None:
+        kept["seed"] = old.definition.seed
+    # A file whose budget was not touched must not undo an update.
+    if wanted.budget == old.requested_budget:
+        kept["budget"] = old.definition.budget
+    definition = wanted.model_copy(update=kept)
+    requested, algorithm = _algorithm(old, definition)
+    definition = definition.model_copy(update={"algorithm": algorithm}).with_settings({})
+    return replace(old, definition=definition, requested=requested, requested_budget=wanted.budget)
+
+
+def _algorithm(old: Spec, new: StudyDefinition) -> tuple[AlgorithmChoice, AlgorithmChoice]:
+    """As requested, and complete. What the server chose stays while the problem has the same size."""
+    shape, before = shape_of(new), shape_of(old.definition)
+    is_alike = (shape.objectives, shape.domain.dimension) == (before.objectives, before.domain.dimension)
+    if new.algorithm == old.definition.algorithm or (new.algorithm == old.requested and is_alike):
+        return old.requested, complete_choice(old.definition.algorithm, shape, new.budget)
+    return new.algorithm, complete_choice(new.algorithm, shape, new.budget)
+
+
+def _values_of_added(study: Study, new: StudyDefinition, given: Mapping[str, Value]) -> dict[str, Value]:
+    """What earlier runs had for each new variable. The old variables must all stay, and keep their kind."""
+    old = study.spec
+    for name, variable in old.definition.variables.items():
+        if name not in new.variables:
+            remedy = "keep it and fix it, as in { value = 2 }"
+            raise InputError(f"variables.{name}", f"cannot be removed, since runs depend on it; {remedy}")
+        if bool(variable.labels) != bool(new.variables[name].labels):
+            raise InputError(f"variables.{name}", "cannot change between numbers and labels; add a new one")
+    added = {name: v for name, v in new.variables.items() if name not in old.definition.variables}
+    for name, value in given.items():
+        if name not in added and old.earlier_values.get(name) != value:
+            raise InputError(f"earlier_values.{shorten(name)}", f"is no new variable; {suggest(name, added)}")
+    for name in added.keys() & old.outputs:
+        raise InputError(f"variables.{name}", "is the name of a stored output; give the variable another")
+    return {name: _earlier_value(name, variable, given.get(name)) for name, variable in added.items()}
+
+
+def _earlier_value(name: str, variable: Variable, given: Value | None) -> Value:
+    given = only_value(variable) if given is None else given
+    if given is None:
+        remedy = f"say which value earlier runs had, as in `--earlier {name}=VALUE`, or first add it as fixed"
+        raise InputError(f"variables.{name}", f"is new; {remedy}")
+    if isinstance(given, str) != bool(variable.labels):
+        raise InputError(f"earlier_values.{name}", f"must be a {'label' if variable.labels else 'number'}")
+    return given
+
+
+def _outputs(old: Spec, new: StudyDefinition) -> tuple[str, ...]:
+    return tuple(dict.fromkeys([*lifecycle.first_outputs(new), *old.outputs]))
+
+
+def _edition(study: Study) -> Edition:
+    spec, ledger = study.spec, study.ledger
+    return Edition(
+        *(spec.definition, spec.requested, spec.outputs, spec.labels, spec.space.domain.dimension),
+        *(ledger.rows, ledger.failures_recorded, ledger.next_id, ledger.handed_out),
+    )
+
+
+def _effects(study: Study, spec: Spec) -> list[str]:
+    """What the new problem makes of the stored results, or `InputError` if none of them can be judged."""
+    total = outside = lacking = feasible = 0
+    was_stored = np.zeros(len(spec.outputs), np.bool_)
+    for part in replace(study.history, spec=spec).parts():
+        inside = spec.contains(part.designs)
+        total, outside = total + len(part), outside + int((~inside).sum())
+        lacking += int((part.excluded & inside).sum())
+        feasible += int((part.answers.violation(spec) == 0).sum())
+        was_stored |= np.isfinite(part.outputs).any(axis=0)
+    stored = [name for name, is_stored in zip(spec.outputs, was_stored, strict=True) if is_stored]
+    for name in spec.required_outputs if total else ():
+        if name not in stored:
+            problem = f"was never stored, so earlier runs cannot be judged; {suggest(name, stored)}"
+            raise InputError(f"outputs.{name}", problem)
+    effects = {
+        "lie outside the new problem; they stay on record but are no answer": outside,
+        "have no finite value for an objective or constraint; they are no answer until retried": lacking,
+    }
+    sentences = [f"{count} of {total} results {effect}" for effect, count in effects.items() if count]
+    return [*sentences, f"{feasible} of {total} results are feasible answers"] if total else []
+
+
+def _apply(study: Study, spec: Spec) -> None:
+    waiting = list(study.open.values())
+    points = convert_points([candidate.point for candidate in waiting], spec.editions[-1], spec)
+    for candidate, point in zip(waiting, points, strict=True):
+        candidate.point = point
+    study.replace_spec(spec)
+    repairs.drop_outsiders(study, [study.open[number] for number in sorted(study.pending)])
+    study.ledger.idle_from_row = study.ledger.rows
+    rebuild(study)

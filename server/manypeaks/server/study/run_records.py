@@ -1,0 +1,37 @@
+"""Records in their stored form: a JSON list of [count, record], since a batch often shares one."""
+
+from collections.abc import Iterable
+from itertools import groupby
+
+import pydantic_core
+
+from manypeaks.server.storage.records import Candidate
+from manypeaks.v1.records import Record
+
+
+def pack_records(records: Iterable[Record]) -> str:
+    return pydantic_core.to_json([(len(list(same)), record) for record, same in groupby(records)]).decode()
+
+
+def unpack_records(text: str, count: int) -> list[Record]:
+    """Format 1 has no records, so each is then empty."""
+    records: list[Record] = []
+    for repeats, fields in pydantic_core.from_json(text) if text else [(count, ())]:
+        records += [Record(*fields)] * repeats
+    return records
+
+
+def closing_records(candidates: Iterable[Candidate], now: float) -> list[Record]:
+    """What the server itself knows of runs that end now."""
+    records: list[Record] = []
+    for (worker, since, attempts), same in groupby(
+        [(c.worker, c.handed_out, c.attempts) for c in candidates]
+    ):
+        seconds = round(max(now - since, 0.0), 6) if since else 0.0
+        records += [Record(worker, since, round(now, 6), seconds, attempts)] * len(list(same))
+    return records
+
+
+def amended(own: Record, told: Record | None) -> Record:
+    """The worker's word comes first."""
+    return Record._make(theirs or ours for ours, theirs in zip(own, told, strict=True)) if told else own

@@ -1,0 +1,103 @@
+"""Follows the results for the sake of `[stop]`: when did one last bring a gain, and has one met `when`?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from manypeaks.core.arrays import Floats
+from manypeaks.server.storage.packing import pack_arrays, unpack_arrays
+from manypeaks.server.study import standing
+from manypeaks.server.study.evaluations import Evaluations
+from manypeaks.server.study.stored import StoredStudy
+
+_PART = "gains"
+
+# A gain worth having, as a share of an objective's scale. A front has gaps to fill at any finer share.
+_SHARE_OF_OPTIMUM, _SHARE_OF_FRONT = 0.001, 0.01
+_EARLY_RESULTS = 32
+_MOST_MARKS = 1_000
+
+
+@dataclass
+class Gains:
+    marks: Floats  # the objectives of earlier gains that no later one dominates
+    early: Floats  # those of the first feasible results
+    violation: Floats  # of the last gain; one value
+
+    @classmethod
+    def none(cls, objectives: int) -> "Gains":
+        return cls(np.empty((0, objectives)), np.empty((0, objectives)), np.array([np.inf]))
+
+    def note(self, objectives: Floats, violation: float) -> bool:
+        """Whether this result is a gain. Small steps add up, since each is measured from the last gain."""
+        if violation > 0:
+            is_gain = bool(violation < (1 - _SHARE_OF_FRONT) * self.violation[0])
+        else:
+            if len(self.early) < _EARLY_RESULTS:
+                self.early = np.vstack([self.early, objectives])
+            is_gain = not len(self.marks) or not (self.marks - self._margin() <= objectives).all(axis=1).any()
+            if is_gain:
+                kept = self.marks[(self.marks < objectives).any(axis=1)]
+                self.marks = np.vstack([kept[-_MOST_MARKS:], objectives])
+        if is_gain:
+            self.violation = np.array([violation])
+        return is_gain
+
+    def _margin(self) -> Floats:
+        best = self.marks.min(axis=0)
+        way = np.maximum(np.sort(self.early, axis=0)[len(self.early) // 2] - best, 0.0)
+        # An objective's own size is its scale, unless it has a large offset or tends to 0.
+        scale = np.maximum(np.clip(np.abs(best), _SHARE_OF_OPTIMUM * way, way), self.marks.max(axis=0) - best)
+        margin: Floats = scale * (_SHARE_OF_OPTIMUM if len(best) == 1 else _SHARE_OF_FRONT)
+        return margin
+
+
+def watch(study: StoredStudy) -> None:
+    """Look at the results that are new since the last call."""
+    stop, ledger = study.spec.definition.stop, study.ledger
+    if not (stop.stall or stop.when):
+        return
+    stored = study.session.part(_PART) if stop.stall and ledger.watched_rows else None
+    gains = Gains(**unpack_arrays(stored)) if stored else Gains.none(study.spec.scoring.objective_count)
+    for part in study.history.parts(ledger.watched_rows):
+        if stop.stall:
+            _count_idle_runs(study, gains, part.answers)
+        if stop.when and not ledger.met_by:
+            ledger.met_by = _first_to_meet(study, part.answers)
+    ledger.watched_rows = ledger.rows
+    if stop.stall and (packed := pack_arrays(vars(gains))) != stored:
+        study.session.put_part(_PART, packed)
+
+
+def watch_anew(study: StoredStudy) -> None:
+    study.ledger.watched_rows = study.ledger.idle_runs = study.ledger.met_by = 0
+    watch(study)
+
+
+def go_past_stop(study: StoredStudy) -> None:
+    """Grant the hours or the stall once more, or waive `when`, whichever hold the study."""
+    ledger = study.ledger
+    while reached := standing.stop_reached(study.spec, ledger, study.session.now):
+        if reached == "when":
+            ledger.waived = study.spec.definition.stop.when or ""
+        elif reached == "stall":
+            ledger.idle_runs, ledger.idle_from_row = 0, ledger.rows
+        else:
+            ledger.clock_start = 0.0
+
+
+def _count_idle_runs(study: StoredStudy, gains: Gains, results: Evaluations) -> None:
+    ledger, scoring = study.ledger, study.spec.scoring
+    counts = (~results.imported & (results.rows >= ledger.idle_from_row)).tolist()
+    violations = scoring.violation(results.outputs).tolist()
+    for objectives, violation, count in zip(
+        scoring.objectives(results.outputs), violations, counts, strict=True
+    ):
+        ledger.idle_runs = 0 if gains.note(objectives, violation) else ledger.idle_runs + count
+
+
+def _first_to_meet(study: StoredStudy, results: Evaluations) -> int:
+    spec = study.spec
+    outputs = dict(zip(spec.outputs, results.outputs.T, strict=True))
+    meets = spec.definition.formula_set.meets_stop(results.designs, outputs) & (results.violation(spec) == 0)
+    return int(results.ids[meets][0]) if meets.any() else 0
