@@ -9,6 +9,12 @@ MAX_LISTED_VALUES_IN_STUDY = 10_000
 MAX_NAME_LENGTH = 128  # of a study, variable, output, label, worker or request
 MAX_REASON_LENGTH = 4_000  # a longer failure reason keeps its end
 
+MAX_FORMULAS = 200
+MAX_RULES = 200
+MAX_FORMULA_LENGTH = 4_000  # characters
+MAX_FORMULA_DEPTH = 32  # of brackets, calls, signs, powers and `else`
+MAX_FORMULA_TERMS = 5_000  # names, numbers and operations in a study; each formula is computed once
+
 MAX_BUDGET = 100_000_000
 MAX_FAILURE_STREAK = 1_000
 MAX_POPULATION = 10_000

@@ -1,6 +1,7 @@
 """Study definitions as messages, and back."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any, TypeVar
 
 from google.protobuf.duration_pb2 import Duration
@@ -17,7 +18,9 @@ _SENSES = {"minimize": pb.SENSE_MINIMIZE, "maximize": pb.SENSE_MAXIMIZE}
 # A setting's field in the message, to its key in a study file.
 _SETTING_FIELDS = {"lease_duration" if key == "lease_seconds" else key: key for key in SETTINGS}
 
-Named = TypeVar("Named", pb.Variable, pb.Objective, pb.Constraint, pb.VariableColumn, pb.OutputColumn)
+Named = TypeVar(
+    "Named", pb.Variable, pb.Formula, pb.Objective, pb.Constraint, pb.VariableColumn, pb.OutputColumn
+)
 
 
 def to_duration(seconds: float) -> Duration:
@@ -53,6 +56,8 @@ def definition_to_message(definition: StudyDefinition) -> pb.StudyDefinition:
         stop=pb.Stop(**definition.stop.model_dump(exclude_none=True)),
         algorithm=pb.Algorithm(**definition.algorithm.model_dump(exclude_none=True)),
         variables=[_variable_to_message(name, variable) for name, variable in definition.variables.items()],
+        formulas=[pb.Formula(name=name, expression=text) for name, text in definition.formulas.items()],
+        rules=[pb.Formula(name=name, expression=text) for name, text in definition.rules.items()],
         objectives=[
             pb.Objective(name=name, sense=_SENSES[sense]) for name, sense in definition.objectives.items()
         ],
@@ -76,9 +81,11 @@ def definition_from_message(message: pb.StudyDefinition) -> StudyDefinition:
             # A message's map comes in another order in each process.
             "algorithm": {**algorithm, "options": dict(sorted(message.algorithm.options.items()))},
             "variables": {
-                name: _variable_table(variable)
+                name: _variable_table(variable) | _present(variable, "active")
                 for name, variable in by_name(message.variables, "variables").items()
             },
+            "formulas": _expressions(message.formulas, "formulas"),
+            "rules": _expressions(message.rules, "rules"),
             "objectives": {
                 name: _word(_SENSES, objective.sense, f"objectives.{shorten(name)}")
                 for name, objective in by_name(message.objectives, "objectives").items()
@@ -137,16 +144,24 @@ def _word(numbers: Mapping[str, int], number: int, field: str) -> str:
     raise InputError(field, f"is unset or unknown ({number}); choose {' or '.join(numbers)}")
 
 
+def _expressions(formulas: Iterable[pb.Formula], field: str) -> dict[str, str]:
+    return {name: formula.expression for name, formula in by_name(formulas, field).items()}
+
+
+def _present(message: pb.Variable | pb.Range, key: str) -> dict[str, Any]:
+    return {field.name: value for field, value in message.ListFields() if field.name == key}
+
+
 def _variable_to_message(name: str, variable: Variable) -> pb.Variable:
+    named = partial(pb.Variable, name=name, active=variable.active)
     if variable.labels:
-        return pb.Variable(name=name, labels=pb.LabelList(values=variable.labels))
+        return named(labels=pb.LabelList(values=variable.labels))
     if variable.min is None or variable.max is None:
         numbers = [float(value) for value in variable.values or ()]
-        return pb.Variable(name=name, numbers=pb.NumberList(values=numbers, integer=variable.is_whole))
+        return named(numbers=pb.NumberList(values=numbers, integer=variable.is_whole))
     scale = _SCALES[variable.scale]
-    return pb.Variable(
-        name=name, range=pb.Range(min=variable.min, max=variable.max, scale=scale, integer=variable.is_whole)
-    )
+    whole, step = variable.is_whole, variable.step
+    return named(range=pb.Range(min=variable.min, max=variable.max, scale=scale, integer=whole, step=step))
 
 
 def _variable_table(message: pb.Variable) -> dict[str, Any]:
@@ -158,6 +173,7 @@ def _variable_table(message: pb.Variable) -> dict[str, Any]:
                 "max": message.range.max,
                 "scale": _word(_SCALES, message.range.scale or pb.SCALE_LINEAR, f"{field}.scale"),
                 "type": "integer" if message.range.integer else "continuous",
+                **_present(message.range, "step"),
             }
         case "labels":
             return {"values": list(message.labels.values)}

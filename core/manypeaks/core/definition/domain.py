@@ -1,11 +1,29 @@
-"""The unit cube as algorithms see it: which axes are continuous, stepped or unordered."""
+"""The unit cube as algorithms see it: its continuous, stepped and unordered axes, and what rules allow."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats, Ints
+
+
+class Region(Protocol):
+    """What rules leave of some axes. The points that its methods take and give have those axes alone."""
+
+    axes: Ints
+
+    def allows(self, x: Floats) -> Bools: ...
+
+    def repair(self, x: Floats) -> Floats:
+        """An allowed point near each point, with its inactive axes at rest. Uses no random numbers."""
+
+    def scatter(self, x: Floats, rng: np.random.Generator) -> Floats:
+        """The allowed points, and uniform random ones in place of the others."""
+
+    def edges(self, x: Floats) -> tuple[Floats, Floats]:
+        """Margins (points, edges) that are positive inside, and their slopes (points, edges, axes)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +35,7 @@ class Domain:
 
     levels: Ints  # 0 on a continuous axis
     labelled: Bools  # the axis's levels have no order: any two are equally far apart
+    regions: tuple[Region, ...] = ()  # no two share an axis
 
     @classmethod
     def continuous(cls, dimension: int) -> "Domain":
@@ -32,6 +51,10 @@ class Domain:
         return np.flatnonzero(self.levels)
 
     def snap(self, x: Floats) -> Floats:
+        """The points that may be proposed in place of these: on the levels, and within the rules."""
+        return self.repair(self.on_levels(x))
+
+    def on_levels(self, x: Floats) -> Floats:
         """Move points onto the centres of their cells. Without stepped axes this is `x` itself."""
         if not len(self.stepped):
             return x
@@ -43,8 +66,38 @@ class Domain:
         return snapped
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        """Uniform random points."""
-        return self.snap(rng.random((count, self.dimension)))
+        """Uniform random points among those that the rules allow."""
+        return self.scatter(self.on_levels(rng.random((count, self.dimension))), rng)
+
+    def repair(self, x: Floats) -> Floats:
+        """Move the points that break a rule to its edge. Without rules this is `x` itself."""
+        x = x.copy() if self.regions else x
+        for region in self.regions:
+            x[:, region.axes] = region.repair(x[:, region.axes])
+        return x
+
+    def scatter(self, x: Floats, rng: np.random.Generator) -> Floats:
+        """Draw the points that break a rule anew. Repairing a random start would crowd the edges."""
+        x = x.copy() if self.regions else x
+        for region in self.regions:
+            x[:, region.axes] = region.scatter(x[:, region.axes], rng)
+        return x
+
+    def allows(self, x: Floats) -> Bools:
+        allowed = np.ones(len(x), np.bool_)
+        for region in self.regions:
+            allowed &= region.allows(x[:, region.axes])
+        return allowed
+
+    def edges(self, point: Floats) -> tuple[Floats, Floats]:
+        """The rules' margins at one point, positive inside, and their slopes (edges, dimension)."""
+        margins, slopes = [np.empty(0)], [np.empty((0, self.dimension))]
+        for region in self.regions:
+            own_margins, own_slopes = region.edges(point[None, region.axes])
+            margins.append(own_margins[0])
+            slopes.append(np.zeros((len(own_margins[0]), self.dimension)))
+            slopes[-1][:, region.axes] = own_slopes[0]
+        return np.concatenate(margins), np.concatenate(slopes)
 
     def one_hot(self, x: Floats) -> Floats:
         """Euclidean coordinates in which two different labels lie 1 apart. Ordered axes come first."""

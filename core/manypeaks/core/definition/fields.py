@@ -55,6 +55,7 @@ def is_name(text: object) -> bool:
 Number = Annotated[float, Strict(), BeforeValidator(_as_float)]
 Whole = Annotated[int, Strict(), BeforeValidator(_as_whole)]
 Flag = Annotated[bool, Strict()]
+Formula = Annotated[str, Strict()]
 Name = Annotated[str, Strict(), AfterValidator(lambda name: check_name(name))]
 
 # Marks a choice among fixed words, in which letter case and British spelling do not matter.

@@ -11,10 +11,10 @@ _LARGEST_SCORE = 1e100
 
 
 class Scoring:
-    """Reads matrices whose first columns are the definition's `required_outputs`."""
+    """Reads matrices whose first columns are the definition's `scored_outputs`."""
 
     def __init__(self, definition: StudyDefinition) -> None:
-        columns = {name: column for column, name in enumerate(definition.required_outputs)}
+        columns = {name: column for column, name in enumerate(definition.scored_outputs)}
         self._signs = np.array(
             [1.0 if sense == "minimize" else -1.0 for sense in definition.objectives.values()]
         )

@@ -1,131 +1,149 @@
-"""Conversion between the unit cube and the user's variables.
+"""The designs that a study allows, and their points in the unit cube.
 
 A *design* is a row of floats, one per declared variable (fixed ones too), in the user's units.
 A label stands as its position in the declared list.
 """
 
+import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats
-from manypeaks.core.definition.domain import Domain
+from manypeaks.core.definition.axes import Steps
+from manypeaks.core.definition.cube import Cube
+from manypeaks.core.definition.formulas import FormulaSet
+from manypeaks.core.definition.rules.groups import groups_of
+from manypeaks.core.definition.rules.region import AllowedRegion
+from manypeaks.core.definition.study import StudyDefinition
 from manypeaks.core.definition.variables import Variable
 
-
-class _Range:
-    """A continuous or integer variable."""
-
-    def __init__(self, variable: Variable, low: float, high: float) -> None:
-        self.low, self.high = low, high
-        self.whole = variable.type == "integer"
-        self.log = variable.scale == "log"
-        self.size = 1 if low == high else int(high - low) + 1 if self.whole else None
-        # Whole numbers on a log scale have unequal cells, so their axis counts as continuous.
-        self.levels = self.size if self.size and not self.log else 0
-        margin = 0.5 if self.whole else 0.0
-        self.start, self.end = low - margin, high + margin
-        if self.log:
-            self.start, self.end = math.log(self.start), math.log(self.end)
-
-    def decode(self, unit: Floats) -> Floats:
-        values = self.start + unit * (self.end - self.start)
-        if self.log:
-            values = np.where(unit <= 0, self.low, np.exp(values))
-        values = np.where(unit >= 1, self.high, np.floor(values + 0.5) if self.whole else values)
-        return np.clip(values, self.low, self.high)
-
-    def encode(self, values: Floats) -> Floats:
-        scaled = np.log(values) if self.log else values
-        return np.clip((scaled - self.start) / ((self.end - self.start) or 1.0), 0.0, 1.0)
-
-    def contains(self, values: Floats) -> Bools:
-        inside = (values >= self.low) & (values <= self.high)
-        return inside & (values == np.floor(values)) if self.whole else inside
-
-    def nth(self, index: int) -> float:
-        return self.low + index
-
-
-class _List:
-    """Listed numbers, in ascending order, or labels."""
-
-    def __init__(self, variable: Variable) -> None:
-        listed = range(len(variable.labels)) if variable.labels else variable.values
-        self.options = np.sort(np.array(listed, np.float64))
-        self.size = self.levels = len(self.options)
-
-    def decode(self, unit: Floats) -> Floats:
-        return self.options[np.clip((unit * self.levels).astype(np.int64), 0, self.levels - 1)]
-
-    def encode(self, values: Floats) -> Floats:
-        return (np.searchsorted(self.options, values) + 0.5) / self.levels
-
-    def contains(self, values: Floats) -> Bools:
-        return np.isin(values, self.options)
-
-    def nth(self, index: int) -> float:
-        return float(self.options[index])
-
-
-def _axis(variable: Variable) -> _Range | _List:
-    if variable.min is None or variable.max is None:
-        return _List(variable)
-    return _Range(variable, variable.min, variable.max)
+_BATCH = 4096
+# Batches of random designs that stand in for a list of all, where there is none.
+_RANDOM_BATCHES = 4
 
 
 class SearchSpace:
-    """The designs that a study's variables allow."""
+    """Made from variables alone, it knows neither rules nor `active`. `of` makes one that does."""
 
-    def __init__(self, variables: Mapping[str, Variable]) -> None:
-        self._axes = [_axis(variable) for variable in variables.values()]
-        self._free = [column for column, axis in enumerate(self._axes) if axis.size != 1]
-        self._first = np.array([axis.nth(0) for axis in self._axes])
-        labelled = [bool(variable.labels) for variable in variables.values()]
-        self.domain = Domain(
-            levels=np.array([self._axes[column].levels for column in self._free], np.int64),
-            labelled=np.array([labelled[column] for column in self._free], np.bool_),
-        )
-        sizes = [axis.size or 0 for axis in self._axes]
-        # How many designs exist, or None if a variable is continuous.
-        self.size = math.prod(sizes) or None
-        # Plain ranges are the usual case, so they are decoded together; the rest go one by one.
-        free_axes = [self._axes[column] for column in self._free]
-        plain = [
-            axis if isinstance(axis, _Range) and not (axis.whole or axis.log) else None for axis in free_axes
+    def __init__(self, variables: Mapping[str, Variable], formulas: FormulaSet | None = None) -> None:
+        self._cube = cube = Cube(variables)
+        self._regions = [
+            AllowedRegion(group, np.searchsorted(cube.free, group.columns[group.cube.free]))
+            for group in (groups_of(formulas) if formulas else ())
         ]
-        self._special = [index for index, axis in enumerate(plain) if axis is None]
-        self._low = np.array([axis.low if axis else 0.0 for axis in plain])
-        self._high = np.array([axis.high if axis else 1.0 for axis in plain])
+        self._switching = [region.group for region in self._regions if region.group.switched]
+        self.domain = replace(cube.domain, regions=tuple(each for each in self._regions if len(each.axes)))
+
+    @staticmethod
+    def of(definition: StudyDefinition) -> "SearchSpace":
+        if not definition.has_formulas:
+            return SearchSpace(definition.variables)
+        stated = definition.to_dict()
+        text = json.dumps([stated.get(key) for key in ("variables", "formulas", "rules")])
+        return _space_with_rules(_Key(text, definition.formula_set))
 
     def decode(self, x: Floats) -> Floats:
-        """The designs at these points of the unit cube."""
-        free = np.where(x >= 1, self._high, np.minimum(self._low + x * (self._high - self._low), self._high))
-        for index in self._special:
-            free[:, index] = self._axes[self._free[index]].decode(x[:, index])
-        if len(self._free) == len(self._axes):
-            return free
-        designs = np.tile(self._first, (len(x), 1))
-        designs[:, self._free] = free
-        return designs
+        """The canonical designs at these points of the unit cube. It does not apply the rules."""
+        return self._rest(self._cube.decode(x))
 
     def encode(self, designs: Floats) -> Floats:
-        """The points of the unit cube for designs that the space contains."""
-        x = np.empty((len(designs), len(self._free)))
-        for index, column in enumerate(self._free):
-            x[:, index] = self._axes[column].encode(designs[:, column])
-        return self.domain.snap(x)
+        """The points of the unit cube for designs. A value beyond its range counts as at its end."""
+        return self._cube.encode(self.canonical(designs) if self._switching else designs)
+
+    def canonical(self, designs: Floats) -> Floats:
+        """A copy with inactive variables at rest, and stepped values cleared of rounding errors."""
+        designs = np.array(designs, np.float64)
+        for column, axis in enumerate(self._cube.axes):
+            if isinstance(axis, Steps):
+                designs[:, column] = axis.exact(designs[:, column])
+        return self._rest(designs)
+
+    def _rest(self, designs: Floats) -> Floats:
+        for group in self._switching:
+            designs[:, group.columns] = group.settle(designs[:, group.columns])[1]
+        return designs
 
     def allowed(self, designs: Floats) -> Bools:
-        """For each value of each design, whether its variable can take it."""
-        return np.column_stack([axis.contains(designs[:, column]) for column, axis in enumerate(self._axes)])
+        """For each value of each design, whether its variable can take it. An inactive one takes any."""
+        designs = self.canonical(designs) if self._switching else designs
+        axes = self._cube.axes
+        return np.column_stack([axis.contains(designs[:, column]) for column, axis in enumerate(axes)])
+
+    def contains(self, designs: Floats) -> Bools:
+        """For each design, whether its values are allowed, its formulas finite and its rules obeyed."""
+        designs = self.canonical(designs)
+        inside: Bools = np.all(self.allowed(designs), axis=1)
+        for group in (region.group for region in self._regions):
+            inside &= np.all(group.margins(designs[:, group.columns]) > 0, axis=1)
+        return inside
+
+    def broken_rule(self, design: Floats) -> str:
+        """The name of a rule that one design breaks, or of a formula that is not finite there, or nothing."""
+        designs = self.canonical(np.reshape(design, (1, -1)))
+        for group in (region.group for region in self._regions):
+            for broken in np.flatnonzero(group.margins(designs[:, group.columns])[0] < 0):
+                return group.clauses[broken].name
+        return ""
+
+    def check_rules(self) -> None:
+        for region in self._regions:
+            if region.group.clauses:
+                _ = region.pool
+
+    @cached_property
+    def _listed(self) -> list[tuple[AllowedRegion, Floats]]:
+        return [(region, designs) for region in self._regions if (designs := region.designs) is not None]
+
+    @cached_property
+    def _unlisted_columns(self) -> list[int]:
+        listed = {column for region, _ in self._listed for column in region.group.columns.tolist()}
+        return [column for column in range(len(self._cube.axes)) if column not in listed]
+
+    @cached_property
+    def size(self) -> int | None:
+        """How many designs there are, or at most are where rules make counting dear. None if endless."""
+        if not all(axis.size for axis in self._cube.axes):
+            return None
+        sizes = [self._cube.axes[column].size or 0 for column in self._unlisted_columns]
+        return math.prod([*sizes, *(len(designs) for _, designs in self._listed)])
 
     def enumerate(self, start: int, stop: int) -> Floats:
-        """The designs numbered `start` up to `stop` in a space without continuous variables."""
-        designs = np.empty((stop - start, len(self._axes)))
-        for row, number in enumerate(range(start, stop)):
-            for column, axis in enumerate(self._axes):
-                number, index = divmod(number, axis.size or 1)
-                designs[row, column] = axis.nth(index)
+        """The designs numbered `start` up to `stop`, of those that `size` counts."""
+        designs, numbers = np.empty((stop - start, len(self._cube.axes))), np.arange(start, stop)
+        for column in self._unlisted_columns:
+            numbers, index = np.divmod(numbers, self._cube.axes[column].size or 1)
+            designs[:, column] = self._cube.axes[column].nth(index)
+        for region, listed in self._listed:
+            numbers, index = np.divmod(numbers, len(listed))
+            designs[:, region.group.columns] = listed[index]
         return designs
+
+    def every_design(self, rng: np.random.Generator) -> Iterator[Floats]:
+        """Batches of allowed designs: all, if `size` is exact, and else thousands of random ones."""
+        if self.size is not None and len(self._listed) == len(self._regions):
+            for start in range(0, self.size, _BATCH):
+                yield self.enumerate(start, min(start + _BATCH, self.size))
+        elif self._regions:
+            for _ in range(_RANDOM_BATCHES):
+                yield self.decode(self.domain.sample(_BATCH, rng))
+
+
+def check_rules(definition: StudyDefinition) -> None:
+    """Raise `InputError` if no design is found that meets the rules. That can take a few seconds."""
+    SearchSpace.of(definition).check_rules()
+
+
+@dataclass(frozen=True)
+class _Key:
+    text: str
+    formulas: FormulaSet = field(compare=False)
+
+
+# Finding the allowed region takes a while, and a study is built anew whenever a setting changes.
+@lru_cache(maxsize=32)
+def _space_with_rules(key: _Key) -> SearchSpace:
+    return SearchSpace(key.formulas.program.variables, key.formulas)

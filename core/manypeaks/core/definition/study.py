@@ -1,12 +1,17 @@
 """A study's definition: what to vary, what to improve and how to run it."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, Strict, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from manypeaks.core import limits
-from manypeaks.core.definition.fields import KEYWORD, Flag, Name, Number, Whole, is_number
+from manypeaks.core.definition.fields import KEYWORD, Formula, Name, Number, Whole
+from manypeaks.core.definition.formulas import FormulaSet
+from manypeaks.core.definition.hints import explain_no_objectives, explain_unknown_key
+from manypeaks.core.definition.language.program import Program
+from manypeaks.core.definition.tables import AlgorithmChoice, Constraint, Stop
 from manypeaks.core.definition.validation import Table, parse_table
 from manypeaks.core.definition.variables import Variable
 from manypeaks.core.errors import InputError, shorten, suggest
@@ -25,46 +30,6 @@ SETTINGS = (
 )
 
 
-class Constraint(Table):
-    """Bounds on a named output."""
-
-    min: Number | None = None
-    max: Number | None = None
-
-    @model_validator(mode="after")
-    def _check_bounds(self) -> Self:
-        if self.min is None and self.max is None:
-            raise InputError("", "has no bound; give min, max or both")
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise InputError("", f"min ({self.min:g}) is above max ({self.max:g}); swap them")
-        return self
-
-
-class Stop(Table):
-    """The `[stop]` table: when to finish before the budget is spent."""
-
-    hours: Annotated[Number, Field(gt=0, le=1e6)] | None = None
-    stall: Annotated[Whole, Field(ge=1, le=limits.MAX_BUDGET)] | None = None
-    when: Annotated[str, Strict()] | None = None
-
-
-class AlgorithmChoice(Table):
-    """The `[algorithm]` table. What is left open here is filled in when the study is created."""
-
-    name: Annotated[Name, KEYWORD] | None = None
-    population: Annotated[Whole, Field(ge=2, le=limits.MAX_POPULATION)] | None = None
-    surrogate: Flag | None = None
-    refine: Flag | None = None
-    # The algorithm's own options stand beside the keys above; the registry checks them.
-    options: dict[Name, Number] = {}
-
-    @classmethod
-    def rewrite(cls, data: dict[str, Any]) -> dict[str, Any]:
-        own = {key: value for key, value in data.items() if key not in cls.model_fields and is_number(value)}
-        rest = {key: value for key, value in data.items() if key not in own}
-        return {"options": own, **rest} if own and "options" not in rest else data
-
-
 class StudyDefinition(Table):
     """Everything the server knows about a study. Variables and objectives keep their declared order."""
 
@@ -79,14 +44,44 @@ class StudyDefinition(Table):
     max_in_flight: Annotated[Whole, Field(ge=0, le=limits.MAX_IN_FLIGHT)] = 0  # 0: no cap
     algorithm: AlgorithmChoice = Field(default_factory=AlgorithmChoice)
     variables: dict[Name, Variable] = {}
+    formulas: dict[Name, Formula] = {}
+    rules: dict[Name, Formula] = {}
     objectives: dict[Name, Sense] = {}
     constraints: dict[Name, Constraint] = {}
     stop: Stop = Field(default_factory=Stop)
 
     @property
-    def required_outputs(self) -> list[str]:
-        """The outputs that every result must hold: objectives, then constrained outputs."""
+    def scored_outputs(self) -> list[str]:
+        """Objectives, then constrained outputs. Some may be formulas."""
         return list(dict.fromkeys([*self.objectives, *self.constraints]))
+
+    @property
+    def required_outputs(self) -> list[str]:
+        """The raw outputs that every result must hold, to be scored and to be tested by `stop.when`."""
+        scored = self.scored_outputs
+        if not self.formulas and self.stop.when is None:
+            return scored
+        own = [name for name in scored if name not in self.formulas]
+        needed = [
+            raw for name in scored if name in self.formulas for raw in self.formula_set.raw_inputs(name)
+        ]
+        return list(dict.fromkeys([*own, *needed, *self.formula_set.stop_inputs]))
+
+    @cached_property
+    def formula_set(self) -> FormulaSet:
+        when, scored = self.stop.when, self.scored_outputs
+        return FormulaSet(Program(self.variables, self.formulas, self.rules, when, scored))
+
+    @property
+    def has_formulas(self) -> bool:
+        """Whether anything in it is written in the formula language."""
+        switched = any(variable.active is not None for variable in self.variables.values())
+        return bool(self.formulas or self.rules or switched or self.stop.when is not None)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        copy = super().model_copy(update=update, deep=deep)
+        vars(copy).pop("formula_set", None)  # the update may have made it stale
+        return copy
 
     @field_validator("lease_seconds")
     @classmethod
@@ -112,6 +107,14 @@ class StudyDefinition(Table):
     def _check_objective_count(cls, objectives: Any) -> Any:
         return _check_count(objectives, limits.MAX_OBJECTIVES)
 
+    @field_validator("formulas", "rules", mode="before")
+    @classmethod
+    def _check_formula_table(cls, table: Any, info: ValidationInfo) -> Any:
+        if isinstance(table, str | list | tuple):
+            example = 'fits = "inner < outer"' if info.field_name == "rules" else 'ratio = "lift / drag"'
+            raise InputError("", f"must be a table that gives each a name, such as {example}")
+        return _check_count(table, limits.MAX_RULES if info.field_name == "rules" else limits.MAX_FORMULAS)
+
     @field_validator("constraints", mode="before")
     @classmethod
     def _check_constraint_tables(cls, constraints: Any) -> Any:
@@ -123,7 +126,7 @@ class StudyDefinition(Table):
         if not self.variables:
             raise InputError("variables", "there are none; add one, such as width = { min = 1, max = 3 }")
         if not self.objectives:
-            raise InputError("objectives", 'there are none; add one, such as mass = "minimize"')
+            raise InputError("objectives", explain_no_objectives(self.constraints))
         listed = sum(len(variable.values or ()) for variable in self.variables.values())
         if listed > limits.MAX_LISTED_VALUES_IN_STUDY:
             most = limits.MAX_LISTED_VALUES_IN_STUDY
@@ -137,14 +140,23 @@ class StudyDefinition(Table):
         if population is not None and max(self.budget, 2) < population:
             remedy = "raise the budget or lower algorithm.population"
             raise InputError("budget", f"{self.budget} is below one population ({population}); {remedy}")
+        if self.has_formulas:
+            self._check_output_count()
         return self
+
+    def _check_output_count(self) -> None:
+        # Building the set checks every formula.
+        count = len({*self.formula_set.of_outputs, *self.scored_outputs, *self.required_outputs})
+        if count > limits.MAX_OUTPUTS:
+            raise InputError("formulas", f"make {count} outputs in all; the limit is {limits.MAX_OUTPUTS}")
 
     def to_dict(self) -> dict[str, Any]:
         """The structure of a study file, which `parse_definition` reads back."""
         data = self.model_dump(mode="json", exclude_none=True, exclude={"variables"})
         data["algorithm"].update(data["algorithm"].pop("options"))
-        if not data["stop"]:
-            del data["stop"]
+        for key in ("formulas", "rules", "stop"):
+            if not data[key]:
+                del data[key]
         data["variables"] = {
             name: variable.model_dump(mode="json", exclude_defaults=True)
             for name, variable in self.variables.items()
@@ -168,7 +180,7 @@ def parse_definition(data: Mapping[str, Any]) -> StudyDefinition:
     known = [*StudyDefinition.model_fields, "simulator"]
     for key in data:
         if key not in known:
-            raise InputError(shorten(str(key)), f"unknown key; {suggest(str(key), known)}")
+            raise InputError(shorten(str(key)), explain_unknown_key(str(key), known))
     return parse_table(StudyDefinition, {key: value for key, value in data.items() if key != "simulator"})
 
 

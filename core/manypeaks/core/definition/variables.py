@@ -8,7 +8,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import field_validator, model_validator
 
 from manypeaks.core import limits
-from manypeaks.core.definition.fields import KEYWORD, Number, check_name, is_number
+from manypeaks.core.definition.fields import KEYWORD, Formula, Number, check_name, is_number
+from manypeaks.core.definition.rounding import DIGITS
 from manypeaks.core.definition.validation import Table
 from manypeaks.core.errors import InputError
 
@@ -28,6 +29,8 @@ class Variable(Table):
     scale: Annotated[Literal["linear", "log"], KEYWORD] = "linear"
     type: Annotated[Literal["continuous", "integer"], KEYWORD] = "continuous"
     values: tuple[Value, ...] | None = None
+    step: Number | None = None
+    active: Formula | None = None  # where this condition is false, the variable is `resting`
 
     @classmethod
     def rewrite(cls, data: dict[str, Any]) -> dict[str, Any]:
@@ -47,6 +50,17 @@ class Variable(Table):
         """Whether the values are integers."""
         return isinstance(self.values[0], int) if self.values else self.type == "integer"
 
+    @property
+    def is_continuous(self) -> bool:
+        return self.type == "continuous" and self.step is None and self.min != self.max
+
+    @property
+    def resting(self) -> float:
+        """Its entry in a design while it is not active: its lowest number, or its first label."""
+        if self.min is not None:
+            return self.min
+        return 0.0 if self.labels else min(float(value) for value in self.values or ())
+
     @field_validator("values", mode="before")
     @classmethod
     def _check_values(cls, given: Any) -> tuple[Value, ...] | None:
@@ -65,6 +79,10 @@ class Variable(Table):
     @model_validator(mode="after")
     def _check_shape(self) -> Self:
         if self.values is not None:
+            if self.step is not None:
+                raise InputError(
+                    "step", "is for a range; remove it, or give min and max in place of the list"
+                )
             if (self.min, self.max, self.scale, self.type) != (None, None, "linear", "continuous"):
                 raise InputError("", "a list takes no min, max, scale or type; keep the list or the range")
         elif self.min is None or self.max is None:
@@ -72,6 +90,8 @@ class Variable(Table):
             raise InputError(missing, "is missing; give both min and max, or a list of values")
         else:
             self._check_range(self.min, self.max)
+            if self.step is not None:
+                self._check_step(self.step, self.min, self.max)
         return self
 
     def _check_range(self, low: float, high: float) -> None:
@@ -87,6 +107,18 @@ class Variable(Table):
                 raise InputError(key, f"is {bound:g}; keep it within {-largest:g} to {largest:g}")
             if self.type == "integer" and not bound.is_integer():
                 raise InputError(key, f"is {bound:g}; an integer variable needs whole-number bounds")
+
+    def _check_step(self, step: float, low: float, high: float) -> None:
+        if step <= 0:
+            raise InputError("step", f"is {step:g}; give a step above 0")
+        if self.scale == "log":
+            raise InputError("step", "cannot go with a log scale; drop one, or list the values")
+        if self.type == "integer" and not step.is_integer():
+            raise InputError("step", f"is {step:g}; an integer variable needs a whole-number step")
+        if low < high < low + step and not math.isclose(step, high - low):
+            raise InputError("step", f"is {step:g}, which is more than max - min; give a smaller one")
+        if self.type != "integer" and step < max(abs(low), abs(high)) * 10.0 ** (1 - DIGITS):
+            raise InputError("step", f"is {step:g}, too fine for numbers of this size; remove it")
 
 
 def _of_one_kind(values: list[Any]) -> tuple[Value, ...]:

@@ -6,22 +6,28 @@ import numpy as np
 
 from manypeaks.core.algorithms.interface.algorithm import Algorithm, Progress
 from manypeaks.core.algorithms.interface.batches import Proposals
-from manypeaks.core.arrays import Floats
+from manypeaks.core.arrays import Bools, Floats
 from manypeaks.core.definition.space import SearchSpace
 from manypeaks.server.study.state import Study
 
 _PROPOSAL_ROUNDS = 8
 _REDRAW_ROUNDS = 16
-_ENUMERATION_STEP = 4096
 
 
 def propose_unseen(study: Study, algorithm: Algorithm, count: int, progress: Progress) -> Proposals:
     """`count` new designs, or all that are left."""
     space, novelty = study.spec.space, study.novelty_filter()
+
+    def admit(x: Floats) -> Bools:
+        designs = space.decode(x)
+        new = novelty.admit(designs)
+        # Algorithms keep to the rules by themselves. This is the guarantee, whatever they do.
+        return new & space.contains(designs) if space.domain.regions else new
+
     found: list[Proposals] = []
     for _ in range(_PROPOSAL_ROUNDS):
         proposals = algorithm.propose(count, progress)
-        new = novelty.admit(space.decode(proposals.x))
+        new = admit(proposals.x)
         if new.all():
             return Proposals.join([*found, proposals])
         repeats = proposals[~new]
@@ -31,7 +37,7 @@ def propose_unseen(study: Study, algorithm: Algorithm, count: int, progress: Pro
     # Seeded by the study's own state, so that a restart draws the same.
     rng = np.random.Generator(np.random.PCG64([study.spec.definition.seed or 0, study.ledger.next_id]))
     for x in _stand_ins(space, repeats.x, rng):
-        fresh = x[novelty.admit(space.decode(x))][:count]
+        fresh = x[admit(x)][:count]
         found.append(Proposals.untagged(fresh))
         count -= len(fresh)
         if not count:
@@ -44,6 +50,5 @@ def _stand_ins(space: SearchSpace, repeats: Floats, rng: np.random.Generator) ->
     near = np.resize(repeats, (max(len(repeats), 16), repeats.shape[1]))
     for round_number in range(_REDRAW_ROUNDS):
         redraw = rng.random(near.shape) < 1.6**round_number / space.domain.dimension
-        yield np.where(redraw, space.domain.sample(len(near), rng), near)
-    for start in range(0, space.size or 0, _ENUMERATION_STEP):
-        yield space.encode(space.enumerate(start, min(start + _ENUMERATION_STEP, space.size or 0)))
+        yield space.domain.repair(np.where(redraw, space.domain.sample(len(near), rng), near))
+    yield from map(space.encode, space.every_design(rng))

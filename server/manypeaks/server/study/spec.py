@@ -61,7 +61,7 @@ class Spec:
 
     @cached_property
     def space(self) -> SearchSpace:
-        return SearchSpace(self.definition.variables)
+        return SearchSpace.of(self.definition)
 
     @cached_property
     def scoring(self) -> Scoring:

@@ -12,7 +12,7 @@ from manypeaks.core.errors import InputError, suggest
 
 def shape_of(definition: StudyDefinition) -> Shape:
     """The problem that a study poses, or `InputError` if nothing in it varies."""
-    domain = SearchSpace(definition.variables).domain
+    domain = SearchSpace.of(definition).domain
     if domain.dimension == 0:
         raise InputError("variables", "all are fixed; give one a range or several values")
     scoring = Scoring(definition)

@@ -1,4 +1,7 @@
-"""Crossover and mutation for the genetic algorithms. Both return new points on the domain's levels."""
+"""Crossover and mutation for the genetic algorithms. Both return new points on the domain's levels.
+
+Mutation comes last, so it alone brings its points within the rules.
+"""
 
 import numpy as np
 
@@ -27,7 +30,7 @@ def crossover(
     if probability < 1.0:
         choices[rng.random(len(choices)) >= probability] = 1.0
     cross_pairs(children, domain.labelled, choices, draws, float(index), bounded)
-    return domain.snap(children)
+    return domain.on_levels(children)
 
 
 def mutate(
@@ -41,4 +44,4 @@ def mutate(
         rate = 1.0 / max(domain.dimension, 2)
     mutants = np.array(x, np.float64, order="C")
     mutate_rows(mutants, domain.levels, domain.labelled, rng.random(x.shape), float(rate), float(index))
-    return mutants
+    return domain.repair(mutants)

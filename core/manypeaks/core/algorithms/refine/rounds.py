@@ -35,7 +35,7 @@ class Rounds:
     def sample(self, count: int, peaks: Floats, rng: np.random.Generator) -> Floats:
         """Uniform points and, since like peaks often lie in a pattern, points derived from the known ones."""
         dimension = self._domain.dimension
-        x = rng.random((count, dimension))
+        x = self._domain.scatter(rng.random((count, dimension)), rng)
         if len(peaks) < 2:
             return x
         kind = rng.random((count, 1)) / min(1.0, len(peaks) / (3 * dimension)) ** 2

@@ -97,9 +97,11 @@ class Searches:
         drawn = self._gaussians.sample(rows, rng)
         new = Samples(tags[: len(rows)], leaders.ids[rows], drawn, np.full(len(rows), np.nan))
         self._samples = Samples.join([self._samples, new])
-        # A search keeps the labels that it began with.
-        x = np.where(self._domain.labelled, leaders.x[rows], drawn)
-        return Proposals(x, new.tags), int(leaders.scouted[rows].sum())
+        return Proposals(self._kept_labels(rows, drawn), new.tags), int(leaders.scouted[rows].sum())
+
+    def _kept_labels(self, rows: Ints, x: Floats) -> Floats:
+        """A search keeps the labels that it began with."""
+        return np.where(self._domain.labelled, self.leaders.x[rows], x)
 
     def _owners(self, tags: Ints) -> tuple[Ints, Ints, Ints]:
         """Which of the tags are samples, their rows among the samples, and their searches' rows."""
@@ -147,6 +149,10 @@ class Searches:
         previous = self._gaussians[rows]
         gaussians = previous.updated(drawn, brood)
         gaussians.pull_in()
+        if self._domain.regions:
+            gaussians.pull_towards(
+                self._domain.repair(self._kept_labels(rows, gaussians.mean)), self._continuous
+            )
         overwrite(self._gaussians, rows, gaussians)
         leaders.history[rows, leaders.age[rows] % _HISTORY] = merit[:, 0]
         leaders.smooth[rows] = False
@@ -193,6 +199,9 @@ class Searches:
         minima, misfit = fit_minima(offsets, leaders.recent_merit[rows])
         minima = mean + deviation * minima
         fits = (misfit < _WORST_MISFIT) & ((minima >= 0) & (minima <= 1)).all(axis=1)
+        ends = leaders.x[rows]
+        ends[:, self._continuous] = minima
+        fits &= self._domain.allows(ends)
         rows = rows[fits]
         leaders.smooth[rows] = True
         gaussians.mean[rows[:, None], self._continuous] = minima[fits]

@@ -66,7 +66,8 @@ class SurrogateAssisted(Algorithm):
     def _latin_hypercube(self, count: int) -> Floats:
         domain = self.setup.shape.domain
         cells = self.rng.permuted(np.tile(np.arange(count)[:, None], domain.dimension), axis=0)
-        return domain.snap(np.ascontiguousarray((cells + self.rng.random(cells.shape)) / count))
+        x = np.ascontiguousarray((cells + self.rng.random(cells.shape)) / count)
+        return domain.scatter(domain.on_levels(x), self.rng)
 
     def _model_part(self, batch: int) -> Proposals:
         """The model's picks for a batch of this size; none if no model can be fitted."""

@@ -7,7 +7,8 @@ import numpy as np
 from manypeaks.core.algorithms.surrogate.forecast import Forecast
 from manypeaks.core.algorithms.surrogate.geometry import squared_distances
 from manypeaks.core.algorithms.surrogate.threads import single_thread
-from manypeaks.core.arrays import Floats
+from manypeaks.core.arrays import Floats, Ints
+from manypeaks.core.definition.domain import Domain
 
 _ITERATIONS = 25
 _PROBE_STEP = 1e-3  # as a share of the reach
@@ -32,13 +33,20 @@ def descend(forecast: Forecast, start: Floats) -> Floats:
         x[:, axes] += reach * moves
         return x
 
+    # The rules are known exactly, and join the predicted constraints.
+    rules = _nearest_edges(forecast.domain, start, axes)
+
     @lru_cache(maxsize=1)
     def probe(move: bytes) -> tuple[Floats, Floats]:
         """The objective and constraints after a move, and their slopes by central differences."""
         predicted = forecast.predict(place(np.frombuffer(move) + offsets))
         values = np.hstack([predicted.objectives, predicted.constraints[:, tightest]])
         ahead, behind = np.split(values[1:], 2)
-        return values[0], (ahead - behind).T / (2 * _PROBE_STEP)
+        slopes = (ahead - behind).T / (2 * _PROBE_STEP)
+        if not len(rules):
+            return values[0], slopes
+        margins, rises = forecast.domain.edges(place(np.frombuffer(move)[None])[0])
+        return np.append(values[0], -margins[rules]), np.vstack([slopes, -reach * rises[rules][:, axes]])
 
     origin = np.zeros(len(axes))
     # SLSQP expects slopes of about 1, and feasibility where its constraints are positive.
@@ -61,8 +69,16 @@ def descend(forecast: Forecast, start: Floats) -> Floats:
             },
             options={"maxiter": _ITERATIONS, "ftol": 1e-7},
         )
-    end: Floats = np.clip(place(np.nan_to_num(found.x)[None])[0], 0.0, 1.0)
+    end: Floats = forecast.domain.repair(np.clip(place(np.nan_to_num(found.x)[None]), 0.0, 1.0))[0]
     return end
+
+
+def _nearest_edges(domain: Domain, start: Floats, axes: Ints) -> Ints:
+    """The edges of rules that a move along these axes could meet first."""
+    margins, slopes = domain.edges(start)
+    steepness = np.linalg.norm(slopes[:, axes], axis=1)
+    movable = np.flatnonzero(steepness)
+    return movable[np.argsort(margins[movable] / steepness[movable], kind="stable")[:_MOST_CONSTRAINTS]]
 
 
 def _reach(forecast: Forecast, start: Floats) -> float:

@@ -42,5 +42,5 @@ def search_forecast(
     found = algorithm.best().results
     # Good designs often lie on the bounds, which breeding only creeps towards.
     near_bound = (np.abs(found.x - 0.5) > 0.5 - _NEAR_BOUND) & (domain.levels == 0)
-    tried.append(forecast.predict(np.where(near_bound, np.round(found.x), found.x)))
+    tried.append(forecast.predict(domain.repair(np.where(near_bound, np.round(found.x), found.x))))
     return Results.join(tried), found
