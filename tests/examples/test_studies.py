@@ -121,3 +121,20 @@ def test_the_dakota_driver_runs_unchanged(run_study):
     assert runs.outputs["travel"] == pytest.approx(8 * 300 * coil**3 * turns / (79_300 * wire**4))
     assert (coil >= 4 * wire).all()
     assert (failures.values["coil_diameter"] < 4 * failures.values["wire_diameter"]).all()
+
+
+def test_ngspice_agrees_with_the_filters_transfer_function(run_study, examples, manypeaks):
+    need_program("ngspice")
+    checked = manypeaks("check", examples / "filter/study.toml").stdout
+    assert "The simulator works" in checked and "Computed\n  transition = " in checked
+    assert "In no template" not in checked
+    runs = run_study("filter/study.toml", 12).evaluations()
+    r1, r2, c1, c2, corner = (runs.values[name] for name in ("r1", "r2", "c1", "c2", "corner"))
+    assert len(runs) == 12 and (r1 <= r2).all() and (r1 == r1.round(1)).all()
+
+    def falls_by(decibels):
+        half_sum = 1 - (r1 + r2) ** 2 * c2 / (r1 * r2 * c1) / 2
+        return corner * np.sqrt(half_sum + np.sqrt(half_sum**2 - 1 + 10 ** (decibels / 10)))
+
+    assert runs.outputs["pass_edge"] == pytest.approx(falls_by(3), rel=1e-3)
+    assert runs.outputs["transition"] == pytest.approx(falls_by(40) / falls_by(3), rel=1e-3)

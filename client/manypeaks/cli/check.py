@@ -4,7 +4,7 @@ import math
 import shlex
 import threading
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -21,7 +21,7 @@ from manypeaks.cli.options import (
     note_differences,
     open_for_file,
 )
-from manypeaks.cli.settings import read_settings
+from manypeaks.cli.settings import choose_design
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import ManypeaksError, SimulationError, as_invalid_input
 from manypeaks.client.formats.reader.text import TextFile, decode_text, printable
@@ -33,9 +33,10 @@ from manypeaks.client.worker.simulator import Simulator, load_simulator
 from manypeaks.client.worker.simulator.outputs import Readings, Source, describe_file
 from manypeaks.client.worker.simulator.placeholders import unfilled_placeholders, unplaced_variables
 from manypeaks.client.worker.simulator.simulator import explain_failure
+from manypeaks.core.arrays import Floats
 from manypeaks.core.definition import Constraint, StudyDefinition
-from manypeaks.core.definition.space import SearchSpace
-from manypeaks.core.definition.variables import Value, Variable
+from manypeaks.core.definition.changes import explain_non_finite
+from manypeaks.core.definition.space import SearchSpace, check_rules
 from manypeaks.core.errors import shorten
 
 _MOST_LINES = 40
@@ -57,24 +58,30 @@ def check(
     definition = study_file.definition
     simulator = load_simulator(study_file)
     stored = _stored_run(study, definition, id_, server, storage)
-    design = _choose_design(definition.variables, stored, settings or [])
-    candidate = Candidate(stored.id, design, stored.attempts + 1) if stored else Candidate(1, design)
     with as_invalid_input(str(study)):
+        check_rules(definition)
         print(f"Study {definition.name}: {_describe_plan(definition)}")
+    design, row = choose_design(definition, stored.values if stored else {}, settings or [])
+    candidate = Candidate(stored.id, design, stored.attempts + 1) if stored else Candidate(1, design)
     _show("Design", [f"{name} = {value}" for name, value in candidate.values.items()])
-    if unplaced := unplaced_variables(simulator, free_variables(definition)):
+    if unplaced := unplaced_variables(simulator, definition, free_variables(definition)):
         _show("In no template (is a {{placeholder}} missing?)", unplaced)
     folder = simulator.new_folder(candidate)
-    concerns: list[str] = []
+    broken = SearchSpace.of(definition).broken_rule(row)
+    concerns = [f"this design breaks {broken!r}, so the study would not try it"] if broken else []
     try:
         _write_inputs(simulator, folder, candidate)
-        concerns += unfilled_placeholders(simulator, folder, definition.variables)
+        concerns += unfilled_placeholders(simulator, folder, design)
         _show("Running", [shlex.join(step.render(folder, candidate.values)) for step in simulator.steps])
         start = time.monotonic()
         concerns += simulator.execute(folder, candidate, threading.Event())
         seconds = time.monotonic() - start
         readings = simulator.outputs.read(folder)
         _show("Read", _describe_readings(readings, definition, folder), most=3 * _MOST_LINES)
+        computed = _compute(definition, row, readings.values)
+        _show(
+            "Computed", [f"{n} = {value}  ({_roles(definition, n, value)})" for n, value in computed.items()]
+        )
         _show("Notes", readings.notes)
         if stored and not settings:
             _show(f"Stored for run {stored.id}", _compare(stored, readings.values))
@@ -84,6 +91,7 @@ def check(
             for file in simulator.logs(folder).unwritten()
         ]
         simulator.require_outputs(readings)
+        concerns += _check_formulas(definition, computed, readings.values)
     except SimulationError as error:
         raise SimulationError(explain_failure(str(error), folder, kept=True)) from None
     finally:
@@ -115,6 +123,28 @@ def _stored_run(
     return None
 
 
+def _compute(definition: StudyDefinition, design: Floats, outputs: Mapping[str, float]) -> dict[str, float]:
+    """The formulas that the server would store as outputs."""
+    formulas = definition.formula_set
+    names = [
+        name for name in definition.formulas if name in (*formulas.of_outputs, *definition.scored_outputs)
+    ]
+    columns = formulas.evaluate(
+        design[None], {name: np.array([value]) for name, value in outputs.items()}, names
+    )
+    return {name: float(column[0]) for name, column in columns.items()}
+
+
+def _check_formulas(
+    definition: StudyDefinition, computed: dict[str, float], read: Mapping[str, float]
+) -> Iterator[str]:
+    for name in (name for name, value in computed.items() if not math.isfinite(value)):
+        problem = explain_non_finite(definition, name, {**read, **computed})
+        if name in definition.scored_outputs:
+            raise SimulationError(problem)
+        yield problem
+
+
 def _compare(stored: Run, values: Mapping[str, float]) -> list[str]:
     lines = [
         f"{name} = {value}  ({'the same' if values[name] == value else f'now {values[name]}'})"
@@ -133,21 +163,6 @@ def _describe_plan(definition: StudyDefinition) -> str:
 
     choice = complete_choice(definition.algorithm, shape_of(definition), definition.budget)
     return f"{describe_method(choice)}, budget {definition.budget}"
-
-
-def _choose_design(
-    variables: Mapping[str, Variable], stored: Run | None, settings: list[str]
-) -> dict[str, Value]:
-    space = SearchSpace(variables)
-    (middle,) = space.decode(np.full((1, space.domain.dimension), 0.5)).tolist()
-    design = {name: _typed(variables[name], number) for name, number in zip(variables, middle, strict=True)}
-    if stored:
-        design = {name: stored.values.get(name, value) for name, value in design.items()}
-    return design | read_settings("--set", settings, variables)
-
-
-def _typed(variable: Variable, number: float) -> Value:
-    return variable.labels[int(number)] if variable.labels else int(number) if variable.is_whole else number
 
 
 def _write_inputs(simulator: Simulator, folder: Path, candidate: Candidate) -> None:
@@ -172,18 +187,23 @@ def _describe_readings(readings: Readings, definition: StudyDefinition, folder: 
     lines = [f"{name}: {problem}" for name, problem in readings.problems.items()]
     quoted = _quote_sources(readings.sources.values(), folder)
     for name, value in readings.values.items():
-        roles: list[str] = [definition.objectives[name]] if name in definition.objectives else []
-        if constraint := definition.constraints.get(name):
-            roles.append(_describe_constraint(constraint, value))
+        roles = (
+            "a formula takes its place" if name in definition.formulas else _roles(definition, name, value)
+        )
         source = readings.sources[name]
         among = f"; {source.count:,} values" if source.count > 1 else ""
-        lines.append(
-            f"{name} = {value}  ({'; '.join(roles or ['stored'])}; from {describe_file(source.file)}{among})"
-        )
+        lines.append(f"{name} = {value}  ({roles}; from {describe_file(source.file)}{among})")
         lines.append(
             f"{source.line:>4}| {shorten(quoted.get((source.file, source.line), ''), _LONGEST_QUOTE)}"
         )
     return lines
+
+
+def _roles(definition: StudyDefinition, name: str, value: float) -> str:
+    roles: list[str] = [definition.objectives[name]] if name in definition.objectives else []
+    if constraint := definition.constraints.get(name):
+        roles.append(_describe_constraint(constraint, value))
+    return "; ".join(roles or ["stored"])
 
 
 def _quote_sources(sources: Collection[Source], folder: Path) -> dict[tuple[str, int], str]:

@@ -18,10 +18,12 @@ from manypeaks.client.formats.exchange.importing import EarlierRuns, ReadingOpti
 from manypeaks.client.formats.reader.entries import name_lines
 from manypeaks.client.formats.reader.text import open_named
 from manypeaks.client.views.digest import counted
+from manypeaks.client.wire.arguments import to_variable_columns
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.fields import check_name
 from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.errors import shorten
+from manypeaks.v1.columns import DesignColumns
 
 
 def import_(
@@ -89,17 +91,20 @@ def _parse_headings(pairs: list[str]) -> dict[str, str]:
 
 
 def _explain_outside(summary: ImportSummary, runs: EarlierRuns, definition: StudyDefinition) -> Iterator[str]:
-    """For each variable, the first skipped value that it cannot take."""
-    rows = np.array(summary.outside, np.int64)
-    for name, variable in definition.variables.items():
-        values = runs.values[name][rows]
-        if variable.labels:
-            allowed = np.isin(values, variable.labels)
-        else:
-            allowed = SearchSpace({name: variable}).allowed(values[:, None])[:, 0]
-        if not allowed.all():
-            row = rows[allowed.argmin()]
+    """For each variable the first skipped value that it cannot take, and the first other cause."""
+    for row, reason in list(summary.failed.items())[:1]:
+        yield f"line {runs.lines[row]}: {reason}"
+    if not len(rows := np.array(summary.outside, np.int64)):
+        return
+    space = SearchSpace.of(definition)
+    designs = space.canonical(DesignColumns(definition).read(to_variable_columns(runs.values, rows)))
+    allowed = space.allowed(designs)
+    for name, column in zip(definition.variables, allowed.T, strict=True):
+        if not column.all():
+            row = rows[column.argmin()]
             yield f"line {runs.lines[row]}: {name} cannot be {shorten(repr(runs.values[name].item(row)))}"
+    for place in np.flatnonzero(allowed.all(axis=1))[:1]:
+        yield f"line {runs.lines[rows[place]]}: the design breaks {space.broken_rule(designs[place])!r}"
 
 
 def _describe(summary: ImportSummary, runs: EarlierRuns) -> str:
@@ -119,4 +124,9 @@ def _describe(summary: ImportSummary, runs: EarlierRuns) -> str:
     if summary.outside:
         places = name_lines([runs.lines[row] for row in summary.outside])
         lines.append(f"Skipped {counted(len(summary.outside), 'row')} outside the bounds or lists: {places}.")
+    if summary.failed:
+        places = name_lines([runs.lines[row] for row in sorted(summary.failed)])
+        lines.append(
+            f"Skipped {counted(len(summary.failed), 'row')} with a formula that is not finite: {places}."
+        )
     return "\n".join(lines)

@@ -1,4 +1,4 @@
-"""Reads variables' values that are given as NAME=VALUE."""
+"""Designs that are given on the command line, as NAME=VALUE."""
 
 from collections.abc import Mapping
 
@@ -6,9 +6,38 @@ import numpy as np
 
 from manypeaks.client.errors import InvalidInputError
 from manypeaks.client.formats.reader.numbers import NumberReader
+from manypeaks.core.arrays import Floats
+from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.definition.variables import Value, Variable
 from manypeaks.core.errors import InputError, shorten, suggest
+from manypeaks.v1 import optimizer_pb2 as pb
+from manypeaks.v1.columns import DesignColumns, read_values, write_values
+
+
+def choose_design(
+    definition: StudyDefinition, stored: Mapping[str, Value], settings: list[str]
+) -> tuple[dict[str, Value], Floats]:
+    """The design that a simulator would get, formulas included, and its row of numbers.
+
+    What neither the settings nor the stored values give lies mid-range, as far as the rules allow.
+    """
+    space, columns, variables = SearchSpace.of(definition), DesignColumns(definition), definition.variables
+    design = _named(columns, space.decode(space.domain.snap(np.full((1, space.domain.dimension), 0.5))))
+    design |= {name: value for name, value in stored.items() if name in variables}
+    design |= read_settings("--set", settings, variables)
+    rows = columns.read(write_values(design))
+    for (name, variable), position in zip(variables.items(), rows[0], strict=True):
+        if variable.labels and position < 0:
+            raise InvalidInputError(
+                f"{name} is {design[name]!r}, which the file does not list; list it again"
+            )
+    return _named(columns, rows := space.canonical(rows)), rows[0]
+
+
+def _named(columns: DesignColumns, rows: Floats) -> dict[str, Value]:
+    columns.write(rows, (message := pb.Evaluations()).variables)
+    return {name: column.item(0) for name, column in read_values(message.variables).items()}
 
 
 def read_settings(
@@ -42,5 +71,6 @@ def _read_value(variable: Variable, text: str, within_bounds: bool) -> Value:
         allowed = (
             f"one of {shorten(listed)}" if listed else f"{kind} from {variable.min:g} to {variable.max:g}"
         )
-        raise InputError("", f"the variable cannot take this value; give {allowed}")
+        steps = f" in steps of {variable.step:g}" if variable.step else ""
+        raise InputError("", f"the variable cannot take this value; give {allowed}{steps}")
     return int(number) if variable.is_whole else number

@@ -139,10 +139,12 @@ class ImportSummary:
     imported: int = 0  # stored with their outputs
     queued: int = 0  # had no outputs, and will be simulated first
     duplicates: int = 0  # the study has these designs already
-    outside: tuple[int, ...] = ()  # rows, from 0, with a value that its variable cannot take
+    outside: tuple[int, ...] = ()  # rows, from 0, that break a bound or a rule
     # Row to cause, for the duplicates whose outputs differ from the stored ones.
     conflicts: Mapping[int, str] = field(default_factory=dict, compare=False)
     mended: int = field(default=0, compare=False)  # of those imported, how many were failed or retracted
+    # Row to cause, for those skipped because a needed formula is not finite.
+    failed: Mapping[int, str] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)

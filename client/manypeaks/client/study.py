@@ -298,6 +298,7 @@ class Study:
             outside=tuple(sorted(int(rows[row]) for rows, reply in calls for row in reply.outside_rows)),
             conflicts={int(rows[c.row]): c.detail for rows, reply in calls for c in reply.conflicts},
             mended=sum(reply.mended_count for _, reply in calls),
+            failed={int(rows[f.row]): f.reason for rows, reply in calls for f in reply.failed_rows},
         )
 
     def status(self) -> Status:

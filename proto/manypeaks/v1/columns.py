@@ -30,8 +30,10 @@ class DesignColumns:
             **(labels or {})
         }
         self._kinds = [(name, self._labels[name], v.is_whole) for name, v in self._variables.items()]
+        self._formulas = definition.formula_set if definition.formulas else None
+        self._computed = self._formulas.of_variables if self._formulas else []
         # The most that one design adds to a message.
-        self.row_bytes = sum(
+        self.row_bytes = 8 * len(self._computed) + sum(
             max((len(label.encode()) + 3 for label in labels), default=8) for _, labels, _ in self._kinds
         )
 
@@ -44,6 +46,10 @@ class DesignColumns:
                 columns.add(
                     name=name, numbers=values, integer=is_whole and all(map(float.is_integer, values))
                 )
+        if self._formulas:
+            for name, column in self._formulas.evaluate(designs, names=self._computed).items():
+                is_whole = name in self._formulas.whole and bool((np.abs(column) < 2**53).all())
+                columns.add(name=name, numbers=column.tolist(), integer=is_whole, formula=True)
 
     def read(self, columns: Iterable[pb.VariableColumn]) -> Floats:
         """The designs, with -1 for an unknown label, or `InputError`. Fixed variables may be absent."""
@@ -60,7 +66,7 @@ class DesignColumns:
         return designs.T
 
     def _by_name(self, columns: Iterable[pb.VariableColumn]) -> dict[str, pb.VariableColumn]:
-        given = by_name(columns, "variables")
+        given = by_name((c for c in columns if not c.formula and c.name not in self._computed), "variables")
         for name in given:
             if name not in self._variables:
                 problem = f"is not a variable of the study; {suggest(name, self._variables)}"

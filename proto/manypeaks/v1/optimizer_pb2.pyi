@@ -1600,7 +1600,7 @@ class ImportEvaluationsRequest(google.protobuf.message.Message):
 
     @property
     def outputs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___OutputColumn]:
-        """A row has every objective and constrained output, or none of them. With none, its design is
+        """A row has every output that a Tell needs, or none of them. With none, its design is
         simulated before any other, within the budget.
         """
 
@@ -1633,6 +1633,7 @@ class ImportEvaluationsResponse(google.protobuf.message.Message):
     OUTSIDE_ROWS_FIELD_NUMBER: builtins.int
     CONFLICTS_FIELD_NUMBER: builtins.int
     MENDED_COUNT_FIELD_NUMBER: builtins.int
+    FAILED_ROWS_FIELD_NUMBER: builtins.int
     imported_count: builtins.int
     """Rows stored with their outputs. A design that has failed or is retracted keeps its id."""
     queued_count: builtins.int
@@ -1649,6 +1650,10 @@ class ImportEvaluationsResponse(google.protobuf.message.Message):
     def conflicts(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Conflict]:
         """The duplicates whose outputs differ from the stored ones, or from an earlier row's."""
 
+    @property
+    def failed_rows(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___FailedRow]:
+        """Rows skipped because a formula that is an objective or constrained is not finite."""
+
     def __init__(
         self,
         *,
@@ -1658,10 +1663,32 @@ class ImportEvaluationsResponse(google.protobuf.message.Message):
         outside_rows: collections.abc.Iterable[builtins.int] | None = ...,
         conflicts: collections.abc.Iterable[global___Conflict] | None = ...,
         mended_count: builtins.int = ...,
+        failed_rows: collections.abc.Iterable[global___FailedRow] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["conflicts", b"conflicts", "duplicate_count", b"duplicate_count", "imported_count", b"imported_count", "mended_count", b"mended_count", "outside_rows", b"outside_rows", "queued_count", b"queued_count"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["conflicts", b"conflicts", "duplicate_count", b"duplicate_count", "failed_rows", b"failed_rows", "imported_count", b"imported_count", "mended_count", b"mended_count", "outside_rows", b"outside_rows", "queued_count", b"queued_count"]) -> None: ...
 
 global___ImportEvaluationsResponse = ImportEvaluationsResponse
+
+@typing.final
+class FailedRow(google.protobuf.message.Message):
+    """A row of an import that counts as a failed run."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    ROW_FIELD_NUMBER: builtins.int
+    REASON_FIELD_NUMBER: builtins.int
+    row: builtins.int
+    """From 0."""
+    reason: builtins.str
+    def __init__(
+        self,
+        *,
+        row: builtins.int = ...,
+        reason: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["reason", b"reason", "row", b"row"]) -> None: ...
+
+global___FailedRow = FailedRow
 
 @typing.final
 class Evaluations(google.protobuf.message.Message):

@@ -60,5 +60,6 @@ def _count_rows(designs: Mapping[str, NDArray[Any]], columns: DesignColumns) -> 
 
 def _results_first(required: list[str], outputs: Mapping[str, Floats], count: int) -> Ints:
     """So that a design that is listed both with and without outputs is not simulated."""
-    table: Floats = np.column_stack([outputs.get(name, np.full(count, np.nan)) for name in required])
+    columns = [outputs.get(name, np.full(count, np.nan)) for name in required]
+    table = np.reshape(columns, (len(required), count)).T
     return np.argsort(~rows_with_outputs(required, table), kind="stable")

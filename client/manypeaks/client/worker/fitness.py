@@ -34,8 +34,7 @@ class Fitness:
         ]
 
     def check_candidates(self, candidates: Iterable[Candidate]) -> None:
-        needed = []  # FORMULAS
-        needed = list(map(str, needed))
+        needed = self.own.formula_set.of_variables if self.own.formulas else ()
         for candidate in candidates if needed or self._assumed else ():
             for name, value in self._assumed.items():
                 if candidate.values[name] != value:

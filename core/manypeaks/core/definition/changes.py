@@ -70,3 +70,11 @@ def _spell(value: Any) -> str:
     if isinstance(value, list):
         return "[" + ", ".join(map(_spell, value)) + "]"
     return json.dumps(value, ensure_ascii=False).removesuffix(".0")
+
+
+def explain_non_finite(definition: StudyDefinition, name: str, outputs: Mapping[str, float]) -> str:
+    """Why a run fails whose objective or constrained output `name` is not finite."""
+    if name not in definition.formulas:
+        return f"the output {name!r} is {outputs[name]}"
+    inputs = ", ".join(f"{raw} = {outputs.get(raw)}" for raw in definition.formula_set.raw_inputs(name))
+    return f"the formula {name!r} ({shorten(definition.formulas[name])}) is {outputs[name]}, with {inputs}"

@@ -3,7 +3,7 @@
 from itertools import chain
 
 from manypeaks.core import limits
-from manypeaks.core.errors import InputError
+from manypeaks.core.errors import InputError, shorten
 from manypeaks.server.rpc import requests
 from manypeaks.server.studies import Studies
 from manypeaks.server.study import asking, importing, leases, telling
@@ -122,6 +122,9 @@ async def import_evaluations(
             outside_rows=summary.outside_rows,
             conflicts=map(_to_message, summary.conflicts),
             mended_count=summary.mended,
+            failed_rows=[
+                pb.FailedRow(row=row, reason=shorten(why, 200)) for row, why in summary.failed.items()
+            ],
         )
 
     return await studies.apply(request.study, operation)

@@ -58,8 +58,8 @@ def is_light(study: Study, count: int) -> bool:
     if 0 < count <= len(study.search.queue) - ledger.queue_taken and not ledger.has_heard_a_generation:
         return True
     choice, unheard = spec.definition.algorithm, ledger.spent - ledger.absorbed_spent
-    # A discrete space may have to be searched for what is left of it.
-    is_plain = not (choice.surrogate or choice.refine or spec.space.size)
+    # A discrete space may have to be searched for what is left of it, and rules for what they allow.
+    is_plain = not (choice.surrogate or choice.refine or spec.space.domain.regions or spec.space.size)
     return is_plain and spec.is_few(max(2 * (choice.population or 0), unheard, len(study.open)))
 
 

@@ -108,11 +108,16 @@ def _from_blocks(blocks: Sequence[Block], spec: Spec, edition: Edition | None) -
     x, designs, outputs = cells[:, _HEAD:end_of_x], cells[:, end_of_x:end_of_point], cells[:, end_of_point:]
     if edition:
         designs = spec.convert(edition, designs)
-        outputs = spec.output_table(designs, dict(zip(edition.outputs, outputs.T, strict=True)))
+        stored = zip(edition.outputs, outputs.T, strict=True)
+        outputs = spec.output_table(
+            designs, {n: c for n, c in stored if n not in edition.definition.formulas}
+        )
         x, tags = spec.space.encode(designs), np.full(len(ids), UNTAGGED)
     excluded = np.zeros(len(ids), np.bool_)
     if spec.editions:
-        excluded = ~(spec.contains(designs) & np.isfinite(outputs[:, : len(spec.scored_outputs)]).all(axis=1))
+        excluded = ~(
+            spec.space.contains(designs) & np.isfinite(outputs[:, : len(spec.scored_outputs)]).all(axis=1)
+        )
     rows = np.array([row for block in blocks for row in range(block.first_row, block.end_row)], np.int64)
     return Evaluations(rows, ids, tags, imported != 0, x, designs, outputs, excluded)
 

@@ -39,7 +39,7 @@ def explore_new_region(study: Study) -> Proposals | None:
     parents = spec.space.decode(best[rng.integers(len(best), size=_SAMPLES // 2)])
     designs[::2] = np.where(new_values[::2], designs[::2], parents)
     x = spec.space.encode(designs)
-    x = x[spec.contains(spec.space.decode(x)) & _newness(spec, edition, designs)[0]]
+    x = x[spec.space.contains(spec.space.decode(x)) & _newness(spec, edition, designs)[0]]
     x = x[study.novelty_filter().admit(spec.space.decode(x))][:count]
     return Proposals.untagged(x) if len(x) else None
 
@@ -55,7 +55,7 @@ def _newness(spec: Spec, edition: Edition, designs: Floats) -> tuple[Bools, Bool
                 [listed.index(label) if label in listed else -1 for label in spec.labels[name]]
             )
             former[:, column] = positions[former[:, column].astype(np.int64)]
-    space = SearchSpace(edition.definition.variables)
+    space = SearchSpace.of(edition.definition)
     new_values = spec.convert(edition, np.zeros((1, len(own)))) != designs  # right for the added variables
     new_values[:, columns] = ~space.allowed(former)
-    return np.asarray(new_values.any(axis=1)), new_values
+    return new_values.any(axis=1) | ~space.contains(former), new_values

@@ -83,7 +83,7 @@ class History:
         """The unit-cube positions and tags, by id, of those that lie within the problem."""
         ordered = sorted(failures, key=lambda failure: failure.id)
         x, designs = unpack_points([failure.point for failure in ordered], self.spec)
-        inside = self.spec.contains(designs) if self.spec.editions else np.ones(len(x), np.bool_)
+        inside = self.spec.space.contains(designs) if self.spec.editions else np.ones(len(x), np.bool_)
         return x[inside], np.array([failure.tag for failure in ordered], np.int64)[inside]
 
     def _converted(self, failures: list[Failure], with_void: bool) -> list[Failure]:

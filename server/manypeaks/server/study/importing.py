@@ -27,7 +27,8 @@ class Imported:
     duplicates: int
     outside_rows: list[int]
     conflicts: list[Conflict]
-    mended: int = 0
+    mended: int
+    failed: Mapping[int, str]  # row to reason
 
 
 def import_evaluations(
@@ -35,11 +36,17 @@ def import_evaluations(
 ) -> Imported:
     """A result for a design that has none keeps that design's id, unless a worker is simulating it."""
     spec = study.spec.with_outputs(outputs)
+    designs = spec.space.canonical(designs)
     table = spec.output_table(designs, outputs)
-    has_outputs = rows_with_outputs(spec.required_outputs, table)
-    inside = spec.contains(designs)
+    required = [outputs.get(name, np.full(len(designs), np.nan)) for name in spec.required_outputs]
+    has_outputs = rows_with_outputs(
+        spec.required_outputs, np.reshape(required, (len(required), len(designs))).T
+    )
+    inside = spec.space.contains(designs)
+    results = np.flatnonzero(inside & has_outputs)
+    failed = {int(results[place]): reason for place, reason in spec.non_finite_rows(table[results]).items()}
     # Results go first, so that a design listed both with and without outputs is not simulated.
-    known, unknown = np.flatnonzero(inside & has_outputs), np.flatnonzero(inside & ~has_outputs)
+    known, unknown = np.setdiff1d(results, list(failed)), np.flatnonzero(inside & ~has_outputs)
     novelty = study.novelty_filter()
     is_new = novelty.admit(designs[known])
     unknown = unknown[novelty.admit(designs[unknown])]
@@ -71,9 +78,9 @@ def import_evaluations(
     repeats = [row for row in known[~is_new].tolist() if row not in ids]
     stored = zip(repeats, outcomes.by_design(study.history, designs[repeats]) if repeats else (), strict=True)
     conflicts = filter(None, (dispute(study, row, first, table[row], spec) for row, first in stored if first))
-    duplicates = int(inside.sum()) - len(ids) - len(unknown)
+    duplicates = int(inside.sum()) - len(ids) - len(unknown) - len(failed)
     outside = np.flatnonzero(~inside).tolist()
-    return Imported(len(ids), len(unknown), duplicates, outside, list(conflicts), len(mended))
+    return Imported(len(ids), len(unknown), duplicates, outside, list(conflicts), len(mended), failed)
 
 
 def _without_result(

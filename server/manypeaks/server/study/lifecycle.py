@@ -7,6 +7,7 @@ from dataclasses import replace
 from manypeaks.core.algorithms.choosing.planning import complete_choice, shape_of
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition
 from manypeaks.core.definition.changes import changes, only_value
+from manypeaks.core.definition.space import check_rules
 from manypeaks.core.errors import InputError
 from manypeaks.server.errors import AlreadyExistsError
 from manypeaks.server.study import stopping
@@ -16,6 +17,7 @@ from manypeaks.server.study.state import Study
 
 def new_spec(definition: StudyDefinition) -> Spec:
     """Fill in the seed and the algorithm, or raise `InputError`."""
+    check_rules(definition)
     algorithm = complete_choice(definition.algorithm, shape_of(definition), definition.budget)
     seed = secrets.randbits(31) if definition.seed is None else definition.seed
     complete = definition.model_copy(update={"algorithm": algorithm, "seed": seed})
@@ -24,7 +26,8 @@ def new_spec(definition: StudyDefinition) -> Spec:
 
 def first_outputs(definition: StudyDefinition) -> tuple[str, ...]:
     """The outputs that a definition names, in the order of their columns."""
-    return tuple(definition.required_outputs)
+    formulas = definition.formula_set.of_outputs if definition.formulas else []
+    return tuple(dict.fromkeys([*definition.scored_outputs, *definition.required_outputs, *formulas]))
 
 
 def reopen(study: Study, definition: StudyDefinition) -> None:

@@ -10,7 +10,7 @@ from manypeaks.server.storage.records import Failure
 from manypeaks.server.study.evaluations import Evaluations
 from manypeaks.server.study.history import History
 from manypeaks.server.study.run_records import unpack_records
-from manypeaks.server.study.seen import design_keys
+from manypeaks.server.study.seen import Keys, design_keys
 from manypeaks.server.study.takebacks import NONE, Takeback
 from manypeaks.v1.records import Record
 
@@ -51,7 +51,7 @@ def from_results(history: History, results: Evaluations) -> Iterator[Outcome]:
 def from_failures(history: History, failures: Sequence[Failure]) -> Iterator[Outcome]:
     designs = history.designs_of(failures)
     for failure, design, inside in zip(
-        failures, designs, history.spec.contains(designs).tolist(), strict=True
+        failures, designs, history.spec.space.contains(designs).tolist(), strict=True
     ):
         (record,) = unpack_records(failure.records, 1)
         yield Outcome(
@@ -111,18 +111,21 @@ def by_design(history: History, designs: Floats) -> list[Outcome | None]:
     found: dict[int, Outcome] = {}
     wanted, retracted = len(set(keys.tolist())), set()
 
+    def keys_of(stored: Floats) -> Keys:
+        return design_keys(history.spec.comparable(stored))
+
     def note(outcomes: Iterator[Outcome]) -> None:
-        found.update({int(design_keys(outcome.design[None])[0]): outcome for outcome in outcomes})
+        found.update({int(keys_of(outcome.design[None])[0]): outcome for outcome in outcomes})
 
     for part in history.parts(near=history.ledger.rows, with_void=True):
-        same = part[np.isin(design_keys(part.designs), keys)]
+        same = part[np.isin(keys_of(part.designs), keys)]
         void = history.takebacks.are_void(same.rows)
         note(from_results(history, same[~void]))
         retracted.update(history.takebacks.retracted.intersection(same.ids[void].tolist()))
         if len(found) == wanted:
             return [found[key] for key in keys.tolist()]
     for failures in history.failure_parts(with_void=True):
-        matches = np.isin(design_keys(history.designs_of(failures)), keys).tolist()
+        matches = np.isin(keys_of(history.designs_of(failures)), keys).tolist()
         alike = [failure for failure, is_match in zip(failures, matches, strict=True) if is_match]
         note(from_failures(history, [f for f in alike if f.number not in history.takebacks.failures]))
         retracted.update(history.takebacks.retracted.intersection(failure.id for failure in alike))

@@ -37,7 +37,7 @@ def _count_designs(study: Study) -> None:
     spec, history = study.spec, study.history
 
     def keys_inside(designs: Floats) -> Keys:
-        return design_keys(designs[spec.contains(designs)])
+        return design_keys(spec.comparable(designs[spec.space.contains(designs)]))
 
     keys = [keys_inside(unpack_points([candidate.point for candidate in study.open.values()], spec)[1])]
     if spec.space.size:  # otherwise they cannot run out

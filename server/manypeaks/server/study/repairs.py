@@ -26,7 +26,7 @@ def retry(study: Study, ids: Sequence[int] = (), setup: str = "") -> list[int]:
     else:
         chosen = [run for part in history.failure_parts() for run in outcomes.from_failures(history, part)]
     designs = np.array([run.design for run in chosen]).reshape(-1, len(spec.definition.variables))
-    inside = spec.contains(designs)
+    inside = spec.space.contains(designs)
     if ids and not inside.all():
         number = chosen[int(inside.argmin())].id
         raise InputError("ids", f"run {number} lies outside the revised problem; leave it out")
@@ -62,7 +62,10 @@ def drop_outsiders(study: Study, candidates: Sequence[Candidate]) -> bool:
     if not study.spec.editions or not candidates:
         return False
     _, designs = unpack_points([candidate.point for candidate in candidates], study.spec)
-    runs = [_cut_short(study, candidate) for candidate in compress(candidates, ~study.spec.contains(designs))]
+    runs = [
+        _cut_short(study, candidate)
+        for candidate in compress(candidates, ~study.spec.space.contains(designs))
+    ]
     if runs:
         study.take_back("retracted", "it lies outside the revised problem", runs)
         study.ledger.issued -= len(runs)

@@ -8,6 +8,7 @@ import numpy as np
 from manypeaks.core.algorithms.choosing.planning import complete_choice, shape_of
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition
 from manypeaks.core.definition.changes import changes, only_value
+from manypeaks.core.definition.space import check_rules
 from manypeaks.core.definition.variables import Value, Variable
 from manypeaks.core.errors import InputError, shorten, suggest
 from manypeaks.server.study import lifecycle, repairs
@@ -37,6 +38,7 @@ def revise(
             study.replace_spec(replace(spec, definition=old.definition))
             lifecycle.update(study, {change.key: getattr(spec.definition, change.key) for change in found})
         return list(map(str, found))
+    check_rules(spec.definition)
     spec = replace(
         spec,
         outputs=_outputs(old, spec.definition),
@@ -85,7 +87,7 @@ def _values_of_added(study: Study, new: StudyDefinition, given: Mapping[str, Val
     for name, value in given.items():
         if name not in added and old.earlier_values.get(name) != value:
             raise InputError(f"earlier_values.{shorten(name)}", f"is no new variable; {suggest(name, added)}")
-    for name in added.keys() & old.outputs:
+    for name in added.keys() & {*old.outputs} - old.definition.formulas.keys():
         raise InputError(f"variables.{name}", "is the name of a stored output; give the variable another")
     return {name: _earlier_value(name, variable, given.get(name)) for name, variable in added.items()}
 
@@ -101,7 +103,10 @@ def _earlier_value(name: str, variable: Variable, given: Value | None) -> Value:
 
 
 def _outputs(old: Spec, new: StudyDefinition) -> tuple[str, ...]:
-    return tuple(dict.fromkeys([*lifecycle.first_outputs(new), *old.outputs]))
+    layouts: list[Spec | Edition] = [old, *old.editions]
+    raw = [name for each in layouts for name in each.outputs if name not in each.definition.formulas]
+    others = [name for name in raw if name not in new.formulas and name not in new.variables]
+    return tuple(dict.fromkeys([*lifecycle.first_outputs(new), *others]))
 
 
 def _edition(study: Study) -> Edition:
@@ -117,7 +122,7 @@ def _effects(study: Study, spec: Spec) -> list[str]:
     total = outside = lacking = feasible = 0
     was_stored = np.zeros(len(spec.outputs), np.bool_)
     for part in replace(study.history, spec=spec).parts():
-        inside = spec.contains(part.designs)
+        inside = spec.space.contains(part.designs)
         total, outside = total + len(part), outside + int((~inside).sum())
         lacking += int((part.excluded & inside).sum())
         feasible += int((part.answers.violation(spec) == 0).sum())

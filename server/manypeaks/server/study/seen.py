@@ -61,13 +61,13 @@ class SeenDesigns:
     def catch_up(self, study: StoredStudy) -> None:
         ledger, spec, history = study.ledger, study.spec, study.history
         for part in history.parts(self._rows, with_void=True):
-            self._add(part.designs)
+            self._add(spec.comparable(part.designs))
             was_encoded = part.imported | (part.rows < (spec.editions[-1].end_row if spec.editions else 0))
             if was_encoded.any():
                 # A child equal to such a parent decodes to this, which may differ in the last digit.
                 self._add(spec.space.decode(part.x[was_encoded & ~part.excluded]))
         for failures in history.failure_parts(self._failures, with_void=True):
-            self._add(history.designs_of(failures))
+            self._add(spec.comparable(history.designs_of(failures)))
         self._rows, self._failures = ledger.rows, ledger.failures_recorded
         if self._rows + self._failures >= ledger.sealed_rows + ledger.sealed_failures + _BLOCK_KEYS:
             self._seal(study)
@@ -98,7 +98,7 @@ class NoveltyFilter:
         self._taken: set[int] = set()
         if points := [candidate.point for candidate in study.open.values()]:
             _, designs = unpack_points(points, study.spec)
-            self._taken.update(design_keys(designs).tolist())
+            self._taken.update(design_keys(study.spec.comparable(designs)).tolist())
 
     def admit(self, designs: Floats) -> Bools:
         keys = design_keys(designs)

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from manypeaks.core import limits
-from manypeaks.core.arrays import Bools, Floats
+from manypeaks.core.arrays import Floats
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition, parse_definition
+from manypeaks.core.definition.changes import explain_non_finite
 from manypeaks.core.definition.fields import check_name
 from manypeaks.core.definition.scoring import Scoring
 from manypeaks.core.definition.space import SearchSpace
@@ -84,7 +85,7 @@ class Spec:
 
     @cached_property
     def scored_outputs(self) -> list[str]:
-        return self.definition.required_outputs
+        return self.definition.scored_outputs
 
     @cached_property
     def required_outputs(self) -> list[str]:
@@ -103,7 +104,7 @@ class Spec:
     @cached_property
     def reply_bytes(self) -> int:
         """The room in a reply that the names of its columns leave."""
-        names = [*self.definition.variables, *self.outputs]
+        names = [*self.definition.variables, *self.definition.formulas, *self.outputs]
         return limits.MAX_REPLY_BYTES - sum(len(name.encode()) + FRAMING_BYTES for name in names)
 
     def rows_per_reply(self, other_bytes: int = 0) -> int:
@@ -118,7 +119,7 @@ class Spec:
     def with_outputs(self, names: Iterable[str]) -> "Spec":
         """A spec that knows these outputs too (this one, if it does), or `InputError`."""
         known = set(self.outputs)
-        new = [name for name in names if name not in known]
+        new = [name for name in names if name not in known and name not in self.definition.formulas]
         for name in new:
             check_name(name, "outputs")
             if name in self.definition.variables:
@@ -133,15 +134,31 @@ class Spec:
         return replace(self, outputs=(*self.outputs, *new)) if new else self
 
     def output_table(self, designs: Floats, outputs: Mapping[str, Floats]) -> Floats:
-        """A column for each of the study's outputs, NaN where none is given."""
+        """A column for each of the study's outputs, NaN where none is given. Formulas are computed anew."""
+        if formulas := self.definition.formulas:
+            names = [name for name in self.outputs if name in formulas]
+            outputs = {**outputs, **self.definition.formula_set.evaluate(designs, outputs, names)}
         table = np.full((len(designs), len(self.outputs)), np.nan)
         for column, name in enumerate(self.outputs):
             if name in outputs:
                 table[:, column] = outputs[name]
         return table
 
-    def contains(self, designs: Floats) -> Bools:
-        return np.asarray(self.space.allowed(designs).all(axis=1))
+    def non_finite_rows(self, table: Floats) -> dict[int, str]:
+        """The rows of an output table that cannot be scored, and why."""
+        finite = np.isfinite(table[:, : len(self.scored_outputs)])
+        rows = () if finite.all() else np.flatnonzero(~finite.all(axis=1)).tolist()
+        names = {row: self.outputs[int(finite[row].argmin())] for row in rows}
+        return {
+            row: explain_non_finite(
+                self.definition, name, dict(zip(self.outputs, table[row].tolist(), strict=True))
+            )
+            for row, name in names.items()
+        }
+
+    def comparable(self, designs: Floats) -> Floats:
+        """Stored designs in the form of new ones. A revision may have switched a variable off."""
+        return self.space.canonical(designs) if self.editions else designs
 
     def as_issued(self, candidate_id: int) -> StudyDefinition:
         """The definition that held when this candidate was made."""

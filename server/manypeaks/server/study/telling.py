@@ -12,6 +12,7 @@ from manypeaks.core.errors import InputError, shorten
 from manypeaks.server.storage.records import Candidate
 from manypeaks.server.study import outcomes, stopping
 from manypeaks.server.study.conflicts import Conflict, dispute, other_designs, outcome_difference
+from manypeaks.server.study.evaluations import unpack_points
 from manypeaks.server.study.leases import check_ids
 from manypeaks.server.study.ledger import SETUPS_KEPT
 from manypeaks.server.study.run_records import amended, closing_records, unpack_records
@@ -70,7 +71,7 @@ def tell(
     strays = {} if designs is None else other_designs(study, named, designs, closed)
     ignored = strays.keys() | _echoes(study, spec, ids, table)
     runs = dict(enumerate(failures, len(ids)))
-    runs |= {row: FailedRun(ids[row], reason) for row, reason in _non_finite_rows(spec, ids, table).items()}
+    runs |= {row: FailedRun(ids[row], reason) for row, reason in _failed_rows(spec, ids, table).items()}
     if ignored or len(runs) > len(failures):
         sound = [row for row in range(len(ids)) if row not in runs and row not in ignored]
         stored = _complete(study, spec, [ids[row] for row in sound], table[sound], records)
@@ -94,6 +95,12 @@ def tell(
 def _designs_of(study: Study, ids: Sequence[int], closed: Mapping[int, outcomes.Outcome]) -> Floats:
     """For formulas to work on. NaN where the id is unknown, or there are no formulas."""
     designs = np.full((len(ids), len(study.spec.definition.variables)), np.nan)
+    if study.spec.definition.formulas:
+        rows = [row for row, number in enumerate(ids) if number in study.open]
+        designs[rows] = unpack_points([study.open[ids[row]].point for row in rows], study.spec)[1]
+        for row, number in enumerate(ids) if closed else ():
+            if number in closed:
+                designs[row] = closed[number].design
     return designs
 
 
@@ -135,14 +142,16 @@ def _echoes(study: Study, spec: Spec, ids: Sequence[int], table: Floats) -> set[
     return echoes
 
 
-def _non_finite_rows(spec: Spec, ids: Sequence[int], table: Floats) -> dict[int, str]:
+def _failed_rows(spec: Spec, ids: Sequence[int], table: Floats) -> dict[int, str]:
     """The rows that count as failed runs, and why. A run owes only what was needed when it was made."""
-    finite = np.isfinite(table[:, : len(spec.scored_outputs)])
-    reasons: dict[int, str] = {}
-    for row, column in () if finite.all() else np.argwhere(~finite).tolist():
-        if row not in reasons and spec.outputs[column] in spec.as_issued(ids[row]).required_outputs:
-            reasons[row] = f"the output {spec.outputs[column]!r} is {table[row, column]}"
-    return reasons
+
+    def paid_in_full(row: int) -> bool:
+        issued, told = spec.as_issued(ids[row]), dict(zip(spec.outputs, table[row], strict=True))
+        return issued is not spec.definition and all(
+            np.isfinite(told.get(n, 0.0)) for n in issued.required_outputs
+        )
+
+    return {row: reason for row, reason in spec.non_finite_rows(table).items() if not paid_in_full(row)}
 
 
 def _complete(

@@ -1,6 +1,6 @@
 """Signs that a study's results are not what its user takes them for."""
 
-from manypeaks.core.errors import shorten
+from manypeaks.core.errors import shorten, suggest
 from manypeaks.server.study.ledger import Ledger
 from manypeaks.server.study.spec import Spec
 from manypeaks.v1.records import changed_parts
@@ -14,11 +14,14 @@ _MOST_OUTPUTS_NAMED = 10
 def find_warnings(spec: Spec, ledger: Ledger) -> list[str]:
     warnings = []
     constant = ledger.constant_outputs or {} if ledger.results >= _RESULTS_ALIKE else {}
-    for name, value in list(constant.items())[:_MOST_OUTPUTS_NAMED]:
+    # No simulator is to blame for a formula of variables.
+    fixed = spec.definition.formula_set.of_variables if spec.definition.formulas else ()
+    for name, value in [item for item in constant.items() if item[0] not in fixed][:_MOST_OUTPUTS_NAMED]:
         warnings.append(
             f"The output {name!r} has been the same for every design: {value!r}. Check that the variables "
             "reach the simulator, and that the right number is read."
         )
+    warnings += _formulas_without_input(spec)[:_MOST_OUTPUTS_NAMED] if ledger.results else []
     if ledger.disputed:
         ids = shorten(", ".join(map(str, ledger.disputed)), 200)
         warnings.append(
@@ -32,6 +35,18 @@ def find_warnings(spec: Spec, ledger: Ledger) -> list[str]:
             "result. `manypeaks export --failed` lists the reasons."
         )
     return [*warnings, _mixed_setups(spec, ledger)] if len(ledger.setups) > 1 else warnings
+
+
+def _formulas_without_input(spec: Spec) -> list[str]:
+    """A formula that is not needed fails no run, so a slip in it would only leave its column empty."""
+    formulas = spec.definition.formulas
+    stored = [name for name in spec.outputs if name not in formulas]
+    return [
+        f"The formula {name!r} has no value, since no run gave the output {raw!r}; {suggest(raw, stored)}"
+        for name in formulas
+        for raw in spec.definition.formula_set.raw_inputs(name)
+        if raw not in stored
+    ]
 
 
 def _mixed_setups(spec: Spec, ledger: Ledger) -> str:

@@ -91,7 +91,7 @@ class _Sheet:
         }
         added = bookkeeping_columns(headings)
         self._keeps_extras = bool(added) if options.extra_outputs is None else options.extra_outputs
-        taken = {*added, *places, *definition.variables, *definition.required_outputs}
+        taken = {*added, *places, *definition.variables, *definition.formulas, *definition.required_outputs}
         of_records = record_columns(headings)
         taken |= {headings[place] for place in (*places.values(), *of_records.values())}
         self._spare = {
@@ -186,7 +186,7 @@ class _Sheet:
 
     def check_unnamed_outputs(self) -> None:
         """Results under other headings would all be simulated again, out of the budget."""
-        if self._options.incomplete == "simulate" or self._required:
+        if self._options.incomplete == "simulate" or self._required or not self._definition.required_outputs:
             return
         if spare := [heading for heading, column in self._spare.items() if column.holds_results]:
             name = self._definition.required_outputs[0]
@@ -197,7 +197,7 @@ class _Sheet:
     def settle_incomplete(self, outputs: dict[str, Floats]) -> Bools:
         """Which rows to keep. Those that are to be simulated again lose their outputs."""
         required = self._definition.required_outputs
-        known = np.array([~np.isnan(outputs[name]) for name in required])
+        known = ~np.isnan(np.reshape([outputs[name] for name in required], (len(required), len(self.lines))))
         incomplete: Bools = np.logical_and(known.any(axis=0), ~known.all(axis=0))
         lines = [self.lines[row] for row in np.flatnonzero(incomplete)]
         choice = self._options.incomplete

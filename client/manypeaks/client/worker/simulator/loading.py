@@ -18,6 +18,7 @@ from manypeaks.client.worker.simulator.simulator import Simulator
 from manypeaks.client.worker.simulator.templates import Template
 from manypeaks.core.definition import SETTINGS, StudyDefinition
 from manypeaks.core.definition.validation import parse_table
+from manypeaks.core.definition.variables import Variable
 from manypeaks.core.errors import InputError
 
 
@@ -54,7 +55,7 @@ def _under(key: str) -> Iterator[None]:
 
 
 def _build(settings: SimulatorSettings, definition: StudyDefinition, file: Path, runs: Path) -> Simulator:
-    variables, folder = definition.variables, file.parent
+    variables, folder = given_values(definition), file.parent
     inputs = Inputs(settings, variables, folder, runs, _design_renderer(settings, definition))
     environment = {}
     for name, text in settings.environment.items():
@@ -80,12 +81,21 @@ def _build(settings: SimulatorSettings, definition: StudyDefinition, file: Path,
     )
 
 
+def given_values(definition: StudyDefinition) -> dict[str, Variable]:
+    """What a simulator is given: the variables, and for each formula of them a variable of its kind."""
+    formulas = definition.formula_set
+    return definition.variables | {
+        name: Variable(min=1, max=1, type="integer" if name in formulas.whole else "continuous")
+        for name in formulas.of_variables
+    }
+
+
 def _design_renderer(settings: SimulatorSettings, definition: StudyDefinition) -> Callable[[Candidate], str]:
     if settings.dakota is None:
         return design_as_json
     responses = dakota.response_names(settings, definition)
     driver = "_".join(settings.command[0][0].split())
-    return dakota.ParametersFile(settings.dakota, definition.variables, responses, driver).render
+    return dakota.ParametersFile(settings.dakota, given_values(definition), responses, driver).render
 
 
 def _find_stdin(name: str, study_folder: Path, inputs: Inputs) -> Path:

@@ -11,6 +11,7 @@ from manypeaks.client.formats.reader.patterns import find_all
 from manypeaks.client.worker.simulator.inputs import beside
 from manypeaks.client.worker.simulator.simulator import Simulator
 from manypeaks.client.worker.simulator.templates import Template
+from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.errors import shorten
 
 _PLACEHOLDER = r"\{\{([^{}\n]{1,200})\}\}"
@@ -19,11 +20,18 @@ _LARGEST_DECK = 2**28
 _MOST_FILES = 10_000
 
 
-def unplaced_variables(simulator: Simulator, variables: Collection[str]) -> list[str]:
-    """Those that have no placeholder, if the study has templates."""
+def unplaced_variables(
+    simulator: Simulator, definition: StudyDefinition, variables: Collection[str]
+) -> list[str]:
+    """Those that have no placeholder, neither their own nor a formula's, if the study has templates."""
     decks = [deck.template for deck in simulator.inputs.decks.values()]
     arguments = [word for step in simulator.steps for word in step.arguments if isinstance(word, Template)]
     placed = {name for text in (*decks, *arguments, *simulator.environment.values()) for name in text.names}
+    placed |= {
+        need
+        for name in placed & definition.formulas.keys()
+        for need in definition.formula_set.program.needs_of(name)
+    }
     return [name for name in variables if decks and name not in placed]
 
 
