@@ -41,7 +41,10 @@ class Fingerprinter:
         loaded = {
             f"[simulator] {key}": _digest(json.dumps(table[key], sort_keys=True).encode()) for key in table
         }
-        loaded |= {name: _file_digest(beside(folder, name)) for name in settings.templates.values()}
+        measured = [rule.compare.file for rule in settings.outputs.values() if rule.compare]
+        loaded |= {
+            name: _file_digest(beside(folder, name)) for name in (*settings.templates.values(), *measured)
+        }
         words = [word for step in steps for word in step.arguments if isinstance(word, str)]
         # An installed program differs from host to host, so only the study's own count.
         named = [path for step in steps if (path := Path(step.program)).is_relative_to(folder)]

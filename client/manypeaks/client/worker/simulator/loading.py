@@ -76,7 +76,7 @@ def _build(settings: SimulatorSettings, definition: StudyDefinition, file: Path,
         steps=steps,
         stdin=_find_stdin(settings.stdin, folder, inputs) if settings.stdin else None,
         environment=environment,
-        outputs=OutputReader(settings, definition),
+        outputs=OutputReader(settings, definition, folder),
         fingerprinter=Fingerprinter.of(settings, inputs, steps, file, runs),
     )
 

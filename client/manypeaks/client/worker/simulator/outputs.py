@@ -15,6 +15,7 @@ from manypeaks.client.formats.reader.numbers import NumberReader
 from manypeaks.client.formats.reader.patterns import find_all, find_in_sections, to_entry
 from manypeaks.client.formats.reader.text import read_end
 from manypeaks.client.worker.simulator import dakota
+from manypeaks.client.worker.simulator.curves import load_measured, read_curve, rms_difference
 from manypeaks.client.worker.simulator.series import Series
 from manypeaks.client.worker.simulator.settings import STDOUT_FILE, OutputRule, SimulatorSettings
 from manypeaks.core import limits
@@ -53,7 +54,7 @@ def describe_file(file: str) -> str:
 class OutputReader:
     """Knows where each output of a study is found."""
 
-    def __init__(self, settings: SimulatorSettings, definition: StudyDefinition) -> None:
+    def __init__(self, settings: SimulatorSettings, definition: StudyDefinition, study_folder: Path) -> None:
         self._settings = settings
         self._variables = set(definition.variables)
         for name, rule in settings.outputs.items():
@@ -62,6 +63,7 @@ class OutputReader:
             if name in definition.required_outputs and _is_optional(rule):
                 problem = "cannot be false for an objective or a constrained output; remove it"
                 raise InputError(f"outputs.{name}.required", problem)
+        self._measured = load_measured(settings.outputs, study_folder)
         self._responses = dakota.response_names(settings, definition) if settings.dakota else []
         self._main_file = settings.dakota.results_file if settings.dakota else settings.output_file
         in_main = [
@@ -81,8 +83,12 @@ class OutputReader:
             if rule.pattern:
                 with _noting_problems(readings, rule.file, [name]):
                     self._search(readings, folder / rule.file, name, rule.pattern)
+            elif rule.compare:
+                with _noting_problems(readings, rule.file, [name]):
+                    self._compare(readings, folder, name)
+        by_name = {name: rule for name, rule in self.rules.items() if not (rule.pattern or rule.compare)}
         for file in sorted(self.files):
-            names = [name for name, rule in self.rules.items() if rule.file == file and not rule.pattern]
+            names = [name for name, rule in by_name.items() if rule.file == file]
             if names or (file == self._main_file and self._reads_main):
                 with _noting_problems(readings, file, names):
                     self._read_by_name(readings, folder, file, names)
@@ -100,6 +106,17 @@ class OutputReader:
             if name not in self.required and not _is_optional(self.rules[name])
         ]
         return missing + readings.doubts
+
+    def _compare(self, readings: Readings, folder: Path, name: str) -> None:
+        rule, measured = self.rules[name], self._measured[name]
+        columns = str(rule.against), rule.key or name
+        curve = read_curve(folder / rule.file, *columns, self._settings.decimal, table="[simulator]")
+        readings.values[name] = rms_difference(curve, measured, rule.factor)
+        readings.sources[name] = Source(rule.file, curve.last_line, len(curve.x))
+        readings.notes += [f"{describe_file(rule.file)} has lines that were {note}" for note in curve.notes]
+        readings.notes += [
+            f"the measured file of {name!r} has lines that were {note}" for note in measured.notes
+        ]
 
     def _search(self, readings: Readings, path: Path, name: str, pattern: str) -> None:
         rule = self.rules[name]

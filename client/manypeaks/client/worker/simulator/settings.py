@@ -66,6 +66,19 @@ Sources = Annotated[tuple[Filled, ...], BeforeValidator(_one_as_list)]
 Take = Literal["last", "first", "min", "max", "max_abs", "sum", "mean"]
 
 
+class Measured(Table):
+    """The curve that an output is compared with. By default its columns are named like the simulated ones."""
+
+    file: Filled
+    key: Filled | None = None
+    against: Filled | None = None
+    decimal: DecimalMark | None = None
+
+
+def _file_as_table(value: Any) -> Any:
+    return {"file": value} if isinstance(value, str) else value
+
+
 class OutputRule(Table):
     """Where one output is found."""
 
@@ -79,6 +92,21 @@ class OutputRule(Table):
     sections: Annotated[Literal["last", "all"], KEYWORD] = "last"
     required: Flag = False
     count: Annotated[Whole, Field(ge=1)] | None = None
+    against: Filled | None = None
+    compare: Annotated[Measured | None, BeforeValidator(_file_as_table)] = None
+
+    @model_validator(mode="after")
+    def _check_comparison(self) -> Self:
+        if self.against and not self.compare:
+            raise InputError("compare", "is missing; `against` is for a comparison with a measured file")
+        if self.compare and not self.against:
+            raise InputError(
+                "against", "is missing; name the column along which the curve runs, such as time"
+            )
+        for key in ("pattern", "take", "count"):
+            if self.compare and key in self.model_fields_set:
+                raise InputError(key, "cannot go with `compare`, which reads two whole columns; remove it")
+        return self
 
     @model_validator(mode="after")
     def _check_one_way(self) -> Self:

@@ -16,6 +16,7 @@ STEPS = 24  # in one walk
 _MOST_ROUNDS = 60  # which reaches one design in 1e36
 # Steps times terms, which ends a hopeless search within seconds.
 _MOST_WORK = 200_000
+_MOST_BLIND_DRAWS = 1_000_000
 _SHORTEST_STRIDE = 0.03  # as a share of the distance between two members of the crowd
 # What a clause counts for that is broken by a hair, relative to a usual violation.
 _LEAST_VIOLATION = 1e-9
@@ -77,7 +78,24 @@ def gather(margins: Callable[[Floats], Floats], dimension: int, terms: int) -> F
             level = float(violations[violations < level].max(initial=violations.min()))
         x = narrow(x, violations, level)
     violations = violation(x)
-    if violations.min() > 0:
+    if violations.min() == 0:
+        x = narrow(x, violations, 0.0)
+    elif (found := _by_chance(lambda points: violation(points) == 0, dimension, terms, rng)) is not None:
+        x = found
+    else:
         return x[violations.argmin(), None]
-    x = narrow(x, violations, 0.0)
     return narrow(x, np.zeros(CROWD), 0.0)
+
+
+def _by_chance(
+    is_inside: Callable[[Floats], Bools], dimension: int, terms: int, rng: np.random.Generator
+) -> Floats | None:
+    """A crowd grown from blind draws, for rules whose margins lead nowhere or the wrong way."""
+    batches = range(min(_MOST_BLIND_DRAWS // CROWD, _MOST_WORK // terms))
+    draws = (rng.random((CROWD, dimension)) for _ in batches)
+    found = np.concatenate([x[is_inside(x)] for x in draws])
+    if not len(found):
+        return None
+    # The region's size is unknown, so strides of all lengths are tried.
+    guide = rng.random((CROWD, dimension)) * float(_MOST_BLIND_DRAWS) ** -rng.random((CROWD, 1))
+    return walk(np.resize(found, guide.shape), guide, is_inside, rng)
