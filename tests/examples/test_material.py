@@ -3,14 +3,14 @@
 import pytest
 
 from manypeaks.client.designs import Candidate
-from manypeaks.client.formats.study_file import read_study_file
+from manypeaks.client.formats.study_file import load_study_file
 from manypeaks.client.worker.simulator.loading import load_simulator
 
 
 def test_the_misfit_is_the_noise_at_the_values_that_made_the_curve(examples):
-    simulator = load_simulator(read_study_file(examples / "material/study.toml"))
+    simulator = load_simulator(load_study_file(examples / "material/study.toml"))
     values = {"yield_stress": 240.0, "saturation_stress": 330.0, "rate": 25.0}
-    assert simulator.run(Candidate(1, 1, values))["misfit"] == pytest.approx(1.5, rel=0.3)
+    assert simulator(Candidate(1, values))["misfit"] == pytest.approx(1.5, rel=0.3)
 
 
 @pytest.mark.slow

@@ -125,3 +125,9 @@ def test_an_optimum_in_a_corner_of_the_rules_is_reached(budget, choice):
     target = np.array([0.5, 0.4, 0.3, 0.2, -0.1, -0.1, 0.05, 0])
     best = ((np.maximum(target - 0.1, 0) - target) ** 2).sum()
     assert search(fractions(8), target, budget, name="mommop", **choice) < best + 1e-3
+
+
+@pytest.mark.slow
+def test_refine_polishes_an_optimum_on_several_edges():
+    target = np.array([0.1, 0.3, 0.2, 0.5, 0.4, 0.7, 0.9, 0.8])
+    assert search(ordered(8), target, 3000, name="mommop", refine=True) < 6 * 0.05**2 + 1e-6

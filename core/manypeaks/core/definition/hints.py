@@ -41,8 +41,7 @@ def explain_no_objectives(constraints: Mapping[str, Constraint]) -> str:
         middle = bounds.min / 2 + bounds.max / 2
         miss = f"abs({spell(name)} {'+' if middle < 0 else '-'} {abs(middle):.12g})"
         aim = f'miss = "{miss}" under [formulas] and miss = "minimize" under [objectives]'
-    met = (
-        f"{spell(name)} <= {bounds.max:.12g}" if bounds.min is None else f"{spell(name)} >= {bounds.min:.12g}"
-    )
+    sides = [f"{bound:.12g}" if bound is not None else "" for bound in (bounds.min, bounds.max)]
+    met = " <= ".join(filter(None, [sides[0], spell(name), sides[1]]))
     stop = f'when = "{met}" under [stop] finishes at the first design that meets them all'
     return f"{usual}. To find any design within the constraints, write {aim}; {stop}"

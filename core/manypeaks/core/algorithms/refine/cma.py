@@ -64,12 +64,6 @@ class Gaussians(Rows):
         margin = _MARGIN * self.deviation
         np.clip(self.mean, -margin, 1 + margin, out=self.mean)
 
-    def pull_towards(self, allowed: Floats, axes: Ints) -> None:
-        """Keep each mean near its repaired self along these axes, for the same reason."""
-        excess = (self.mean.clip(0.0, 1.0) - allowed)[:, axes]
-        length = np.linalg.norm(excess / self.deviation[:, axes], axis=1, keepdims=True)
-        self.mean[:, axes] -= excess * (1 - _MARGIN / np.maximum(length, _MARGIN))
-
     def updated(self, ranked: Floats, brood: Ints) -> Self:
         """After a generation. `ranked[run, :brood[run]]` holds the run's points, best first."""
         runs, most, dimension = ranked.shape

@@ -52,7 +52,7 @@ class Samples(Rows):
 
     tags: Ints
     search: Ints
-    drawn: Floats  # before clipping and rounding, which would mislead the covariance
+    drawn: Floats  # before clipping, rounding and repair, which would mislead the covariance
     merit: Floats  # NaN while the point is out
 
 
@@ -97,11 +97,9 @@ class Searches:
         drawn = self._gaussians.sample(rows, rng)
         new = Samples(tags[: len(rows)], leaders.ids[rows], drawn, np.full(len(rows), np.nan))
         self._samples = Samples.join([self._samples, new])
-        return Proposals(self._kept_labels(rows, drawn), new.tags), int(leaders.scouted[rows].sum())
-
-    def _kept_labels(self, rows: Ints, x: Floats) -> Floats:
-        """A search keeps the labels that it began with."""
-        return np.where(self._domain.labelled, self.leaders.x[rows], x)
+        # A search keeps the labels that it began with.
+        x = np.where(self._domain.labelled, leaders.x[rows], drawn)
+        return Proposals(x, new.tags), int(leaders.scouted[rows].sum())
 
     def _owners(self, tags: Ints) -> tuple[Ints, Ints, Ints]:
         """Which of the tags are samples, their rows among the samples, and their searches' rows."""
@@ -149,10 +147,6 @@ class Searches:
         previous = self._gaussians[rows]
         gaussians = previous.updated(drawn, brood)
         gaussians.pull_in()
-        if self._domain.regions:
-            gaussians.pull_towards(
-                self._domain.repair(self._kept_labels(rows, gaussians.mean)), self._continuous
-            )
         overwrite(self._gaussians, rows, gaussians)
         leaders.history[rows, leaders.age[rows] % _HISTORY] = merit[:, 0]
         leaders.smooth[rows] = False

@@ -91,7 +91,7 @@ def _by_chance(
     is_inside: Callable[[Floats], Bools], dimension: int, terms: int, rng: np.random.Generator
 ) -> Floats | None:
     """A crowd grown from blind draws, for rules whose margins lead nowhere or the wrong way."""
-    batches = range(min(_MOST_BLIND_DRAWS // CROWD, _MOST_WORK // terms))
+    batches = range(min(_MOST_BLIND_DRAWS // CROWD, _MOST_WORK // (4 * terms)))  # a quarter of the effort
     draws = (rng.random((CROWD, dimension)) for _ in batches)
     found = np.concatenate([x[is_inside(x)] for x in draws])
     if not len(found):
