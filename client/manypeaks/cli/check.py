@@ -35,7 +35,7 @@ from manypeaks.client.worker.simulator.placeholders import unfilled_placeholders
 from manypeaks.client.worker.simulator.simulator import explain_failure
 from manypeaks.core.arrays import Floats
 from manypeaks.core.definition import Constraint, StudyDefinition
-from manypeaks.core.definition.changes import explain_non_finite
+from manypeaks.core.definition.scoring import explain_non_finite
 from manypeaks.core.definition.space import SearchSpace, check_rules
 from manypeaks.core.errors import shorten
 

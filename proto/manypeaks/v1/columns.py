@@ -76,10 +76,9 @@ class DesignColumns:
     def _read_whole(self, name: str, column: pb.VariableColumn | None, rows: int) -> Floats:
         variable, field = self._variables[name], f"variables.{name}"
         if column is None:
-            options = set(variable.values or (variable.min, variable.max))
-            if len(options) > 1:
+            if variable.only_value is None:
                 raise InputError(field, "is missing; give a column for every variable that is not fixed")
-            return np.full(rows, 0.0 if variable.labels else options.pop(), np.float64)
+            return np.full(rows, 0.0 if variable.labels else variable.only_value, np.float64)
         numbers = self._cells(column, rows, no_label=-1)
         if len(blank := np.flatnonzero(~np.isfinite(numbers))):
             raise InputError(f"{field}[{blank[0]}]", f"is {numbers[blank[0]]}; give row {blank[0]} a number")

@@ -59,6 +59,23 @@ def test_the_search_goes_on_as_if_a_retracted_value_had_never_been_told(client, 
     assert_same_rows(twins[0].evaluations(), twins[1].evaluations())
 
 
+@pytest.mark.parametrize("population", [10, 100])
+def test_a_repair_keeps_the_optima_that_refine_has_polished(client, population):
+    box = {"min": -6, "max": 6}
+    keys = {"variables": {"a": box, "b": box}, "budget": 8000, "population": population}
+    study = client.create_study(make_definition("mommop", options={"refine": True}, **keys))
+    for batch in study.batches():
+        study.tell(batch.ids, {"f": np.cos(2 * batch.x).sum(axis=1)})
+
+    def optima():
+        result = study.result()
+        return {tuple(x) for x in np.round(result.x[result.outputs["f"] < -2 + 1e-7]).tolist()}
+
+    before = optima()
+    study.retract(1, "a slip")
+    assert optima() == before and len(before) > 10
+
+
 def test_a_retracted_result_stays_on_record_and_an_import_mends_it(study):
     batch = study.ask(1)
     study.tell(1, {"f": 0.0, "g": 1})

@@ -114,11 +114,7 @@ def describe_standing(family: Family, result: Result) -> str:
 
 def free_variables(definition: StudyDefinition) -> list[str]:
     """The variables that are not fixed at one value."""
-    return [
-        name
-        for name, variable in definition.variables.items()
-        if (len(variable.values) > 1 if variable.values else variable.min != variable.max)
-    ]
+    return [name for name, variable in definition.variables.items() if variable.only_value is None]
 
 
 def representative_rows(result: Result) -> Ints:

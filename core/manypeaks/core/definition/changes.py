@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from manypeaks.core.definition.study import SETTINGS, StudyDefinition
-from manypeaks.core.definition.variables import Value, Variable
 from manypeaks.core.errors import shorten
 
 _LONGEST_VALUE = 200
@@ -45,13 +44,6 @@ def changes(old: StudyDefinition, new: StudyDefinition) -> list[Change]:
     return found if before == after else [*found, Change("order of variables", "", before, after)]
 
 
-def only_value(variable: Variable) -> Value | None:
-    """The value of a fixed variable."""
-    if variable.values:
-        return variable.values[0] if len(variable.values) == 1 else None
-    return variable.min if variable.min == variable.max else None
-
-
 def _changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Change]:
     for key in {**old, **new}:
         before, after = old.get(key), new.get(key)
@@ -70,11 +62,3 @@ def _spell(value: Any) -> str:
     if isinstance(value, list):
         return "[" + ", ".join(map(_spell, value)) + "]"
     return json.dumps(value, ensure_ascii=False).removesuffix(".0")
-
-
-def explain_non_finite(definition: StudyDefinition, name: str, outputs: Mapping[str, float]) -> str:
-    """Why a run fails whose objective or constrained output `name` is not finite."""
-    if name not in definition.formulas:
-        return f"the output {name!r} is {outputs[name]}"
-    inputs = ", ".join(f"{raw} = {outputs.get(raw)}" for raw in definition.formula_set.raw_inputs(name))
-    return f"the formula {name!r} ({shorten(definition.formulas[name])}) is {outputs[name]}, with {inputs}"

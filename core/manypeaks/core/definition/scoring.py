@@ -1,10 +1,12 @@
 """Turns a simulator's outputs into what algorithms rank: objectives to minimise and constraints."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats
 from manypeaks.core.definition.study import StudyDefinition
-from manypeaks.core.errors import InputError
+from manypeaks.core.errors import InputError, shorten
 
 # Algorithms square and sum scores, which must not overflow on a penalty value such as 1e308.
 _LARGEST_SCORE = 1e100
@@ -57,3 +59,11 @@ def rows_with_outputs(required: list[str], outputs: Floats) -> Bools:
         remedy = "give the row every objective and constrained output, or none to have it simulated"
         raise InputError(f"outputs.{name}[{row}]", f"row {row} has no finite value; {remedy}")
     return complete
+
+
+def explain_non_finite(definition: StudyDefinition, name: str, outputs: Mapping[str, float]) -> str:
+    """Why a run fails whose objective or constrained output `name` is not finite."""
+    if name not in definition.formulas:
+        return f"the output {name!r} is {outputs[name]}"
+    inputs = ", ".join(f"{raw} = {outputs.get(raw)}" for raw in definition.formula_set.raw_inputs(name))
+    return f"the formula {name!r} ({shorten(definition.formulas[name])}) is {outputs[name]}, with {inputs}"

@@ -51,6 +51,13 @@ class Variable(Table):
         return isinstance(self.values[0], int) if self.values else self.type == "integer"
 
     @property
+    def only_value(self) -> Value | None:
+        """Its value if it is fixed."""
+        if self.values:
+            return self.values[0] if len(self.values) == 1 else None
+        return self.min if self.min == self.max else None
+
+    @property
     def is_continuous(self) -> bool:
         return self.type == "continuous" and self.step is None and self.min != self.max
 

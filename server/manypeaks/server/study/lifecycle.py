@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from manypeaks.core.algorithms.choosing.planning import complete_choice, shape_of
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition
-from manypeaks.core.definition.changes import changes, only_value
+from manypeaks.core.definition.changes import changes
 from manypeaks.core.definition.space import check_rules
 from manypeaks.core.errors import InputError
 from manypeaks.server.errors import AlreadyExistsError
@@ -77,7 +77,7 @@ def resume(study: Study) -> None:
 def _is_from_before_a_revision(spec: Spec, definition: StudyDefinition) -> bool:
     """Its workers can go on, unless they would ignore a new variable."""
     unknown = {name: v for name, v in spec.definition.variables.items() if name not in definition.variables}
-    is_as_before = all(only_value(v) == spec.earlier_values.get(name, ()) for name, v in unknown.items())
+    is_as_before = all(v.only_value == spec.earlier_values.get(name, ()) for name, v in unknown.items())
     return is_as_before and not all(
         _first_difference(edition.definition, edition.requested, definition) for edition in spec.editions
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from manypeaks.core.algorithms.choosing.planning import complete_choice, shape_of
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition
-from manypeaks.core.definition.changes import changes, only_value
+from manypeaks.core.definition.changes import changes
 from manypeaks.core.definition.space import check_rules
 from manypeaks.core.definition.variables import Value, Variable
 from manypeaks.core.errors import InputError, shorten, suggest
@@ -93,7 +93,7 @@ def _values_of_added(study: Study, new: StudyDefinition, given: Mapping[str, Val
 
 
 def _earlier_value(name: str, variable: Variable, given: Value | None) -> Value:
-    given = only_value(variable) if given is None else given
+    given = variable.only_value if given is None else given
     if given is None:
         remedy = f"say which value earlier runs had, as in `--earlier {name}=VALUE`, or first add it as fixed"
         raise InputError(f"variables.{name}", f"is new; {remedy}")

@@ -1,6 +1,8 @@
 """A study's algorithm, with the proposals that it has made and no worker has taken yet."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from manypeaks.core.algorithms.interface.algorithm import Progress, Shape
 from manypeaks.core.algorithms.interface.batches import UNTAGGED, Proposals, Results
 from manypeaks.core.algorithms.registry import build_algorithm
 from manypeaks.server.storage.packing import pack_arrays, unpack_arrays
-from manypeaks.server.study.evaluations import pack_points
+from manypeaks.server.study.evaluations import Evaluations, pack_points
 from manypeaks.server.study.ledger import Ledger
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.stored import StoredStudy
@@ -63,12 +65,12 @@ class Search:
         self.queue, self.queue_points = self.queue[:0], []
         if len(inbox.failures):
             self.algorithm.withdraw(inbox.failures, failed=True)
-        self._absorb(inbox.results, inbox.progress)
+        for results in self._in_pieces(inbox.results):
+            self.algorithm.absorb(results, inbox.progress)
 
-    def _absorb(self, results: Results, progress: Progress) -> None:
+    def _in_pieces(self, results: Results) -> Iterator[Results]:
         step = max(_ROWS_PER_ABSORB, 2 * self.algorithm.setup.population)
-        for start in range(0, len(results), step):
-            self.algorithm.absorb(results[start : start + step], progress)
+        return (results[start : start + step] for start in range(0, len(results), step))
 
     def relearn(self, study: StoredStudy) -> None:
         """Pass every run that counts to a new algorithm, which proposed none of them. The caller saves."""
@@ -76,11 +78,8 @@ class Search:
         for failures in history.failure_parts():
             if len(x := history.failed_points(failures)[0]):
                 self.algorithm.withdraw(Proposals.untagged(x), failed=True)
-        for part in history.parts():
-            answers = part.answers[np.argsort(part.answers.ids)]
-            self._absorb(
-                replace(answers.to_results(study.spec), tags=np.full(len(answers), UNTAGGED)), progress
-            )
+        parts = (_untagged(part.answers, study.spec) for part in history.parts())
+        self.algorithm.relearn(chain.from_iterable(map(self._in_pieces, parts)), progress)
         _mark_all_heard(study.ledger)
 
     def end_generation(self, study: StoredStudy) -> None:
@@ -95,6 +94,11 @@ class Search:
         study.session.put_part(SEARCH_PART, pack_arrays({**self.algorithm.dump(), **self.queue.dump(_QUEUE)}))
         study.ledger.search_revision += 1
         study.changed = True
+
+
+def _untagged(evaluations: Evaluations, spec: Spec) -> Results:
+    results = evaluations[np.argsort(evaluations.ids)].to_results(spec)
+    return replace(results, tags=np.full(len(results), UNTAGGED))
 
 
 def _mark_all_heard(ledger: Ledger) -> None:

@@ -10,9 +10,8 @@ import numpy as np
 from manypeaks.core import limits
 from manypeaks.core.arrays import Floats
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition, parse_definition
-from manypeaks.core.definition.changes import explain_non_finite
 from manypeaks.core.definition.fields import check_name
-from manypeaks.core.definition.scoring import Scoring
+from manypeaks.core.definition.scoring import Scoring, explain_non_finite
 from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.definition.variables import Value
 from manypeaks.core.errors import InputError, shorten

@@ -23,7 +23,6 @@ from manypeaks.client.formats.reader.tables import Table
 from manypeaks.client.formats.reader.vocabulary import AVERAGE, NO_VALUE, TOTAL
 from manypeaks.core.arrays import Bools, Floats
 from manypeaks.core.definition import StudyDefinition
-from manypeaks.core.definition.changes import only_value
 from manypeaks.core.errors import InputError, shorten
 from manypeaks.v1.records import Record
 
@@ -167,7 +166,7 @@ class _Sheet:
         for name, variable in self._definition.variables.items():
             if name not in self._columns:
                 values[name] = np.full(
-                    len(self.lines), only_value(variable), object if variable.labels else float
+                    len(self.lines), variable.only_value, object if variable.labels else float
                 )
             else:
                 cells = self._columns[name].to_array()

@@ -17,7 +17,6 @@ from manypeaks.client.formats.reader.tables import Table, Wanted, find_table
 from manypeaks.client.formats.reader.text import TextFile, open_bytes
 from manypeaks.client.formats.reader.workbooks import find_sheet, is_workbook
 from manypeaks.core.definition import StudyDefinition
-from manypeaks.core.definition.changes import only_value
 from manypeaks.core.errors import InputError, shorten, suggest
 
 _LIKELY_SLIP = 0.75
@@ -123,7 +122,7 @@ def find_columns(table: Table, definition: StudyDefinition, headings: Mapping[st
     spare = [cell for index, cell in enumerate(header) if cell and index not in columns.values()]
     for name, heading in wanted.items():
         variable = definition.variables.get(name)
-        if name not in columns and (name in headings or (variable and only_value(variable) is None)):
+        if name not in columns and (name in headings or (variable and variable.only_value is None)):
             hint = f" ({suggest(heading, spare)})" if spare else ""
             remedy = f"add it, or name it with --column {name}=HEADING{hint}"
             raise InputError(place, f"there is no column {heading!r}; {remedy}")

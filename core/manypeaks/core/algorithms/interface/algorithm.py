@@ -1,7 +1,7 @@
 """The interface that every algorithm implements."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -79,6 +79,11 @@ class Algorithm(ABC):
     @abstractmethod
     def absorb(self, results: Results, progress: Progress) -> None:
         """Learn from one or more results. Untagged ones may come at any time, even before any proposal."""
+
+    def relearn(self, parts: Iterable[Results], progress: Progress) -> None:
+        """Before any proposal, learn from a study's whole history, which comes untagged and in parts."""
+        for results in parts:
+            self.absorb(results, progress)
 
     def withdraw(self, proposals: Proposals, *, failed: bool) -> None:  # noqa: B027 - most need not know
         """Hear of points that will have no result: their run failed, or else they were never handed out.

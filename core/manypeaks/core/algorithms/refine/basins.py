@@ -62,7 +62,16 @@ class BasinSearch(Algorithm):
 
     def seed(self, results: Results) -> None:
         """Take the first stage's best set as the first candidates."""
-        self._seeds = self._rounds.queue = Points.rate(results).leading(2 * self._most_at_once)
+        points = Points.rate(results)
+        recalled = self._seeds[self._peaks.ties(self._seeds.merit) & ~np.isin(self._seeds.keys, points.keys)]
+        self._seeds = self._rounds.queue = Points.join([points, recalled]).leading(2 * self._most_at_once)
+
+    def recall(self, results: Results) -> None:
+        """Keep a history's best distinct points for `seed`. It may hold more peaks than a population does."""
+        points = Points.join([self._seeds, Points.rate(results)])
+        points = points.leading(len(points))
+        firsts = np.unique(np.round(points.x / _RECORD_STEP), axis=0, return_index=True)[1]
+        self._seeds = points[np.sort(firsts)[: 2 * self._most_at_once]]
 
     def generation_size(self, progress: Progress) -> int:
         brood = usual_brood(self._domain.dimension)

@@ -49,7 +49,10 @@ class Peaks:
 
     @property
     def is_global(self) -> Bools:
-        return self.ends.merit <= self.best + _TIE * self._scale * self.slack
+        return self.ties(self.ends.merit)
+
+    def ties(self, merit: Floats) -> Bools:
+        return merit <= self.best + _TIE * self._scale * self.slack
 
     @property
     def promise(self) -> Floats:

@@ -1,5 +1,6 @@
 """Runs any algorithm on the first part of the budget, and the basin search on the rest."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -58,11 +59,24 @@ class Refined(Algorithm):
         if self._refining:
             self._second.absorb(results, progress)
             return
-        first_progress = self._first_progress(progress)
-        self._first.absorb(results, first_progress)
+        self._absorb_in_first_stage(results, progress)
+        self._hand_over_when_due(progress)
+
+    def relearn(self, parts: Iterable[Results], progress: Progress) -> None:
+        """All of it goes to the first stage, since the second keeps only what its own searches find."""
+        for results in parts:
+            self._absorb_in_first_stage(results, progress)
+            self._second.recall(results)
+        if len(self._first.best().results):
+            self._hand_over_when_due(progress)
+
+    def _absorb_in_first_stage(self, results: Results, progress: Progress) -> None:
+        self._first.absorb(results, self._first_progress(progress))
         self._second.observe(results, progress)
+
+    def _hand_over_when_due(self, progress: Progress) -> None:
         # Without a continuous axis there is nothing to polish.
-        if first_progress.share == 1 and not self.setup.shape.domain.levels.all():
+        if self._first_progress(progress).share == 1 and not self.setup.shape.domain.levels.all():
             self._refining = True
             self._second.seed(self._first.best().results)
 
