@@ -9,11 +9,12 @@ from typing import Any, Self
 from manypeaks.client.errors import InvalidInputError, as_invalid_input
 from manypeaks.client.formats.study_file import load_study_file
 from manypeaks.client.status import Status
-from manypeaks.client.study import Study, new_request_id
+from manypeaks.client.study import Study
 from manypeaks.client.wire import replies
 from manypeaks.client.wire.arguments import to_text
 from manypeaks.client.wire.credentials import channel_credentials, find_token
 from manypeaks.client.wire.endpoints import GrpcEndpoint
+from manypeaks.client.wire.names import new_request_id
 from manypeaks.client.wire.transport import Transport
 from manypeaks.core.definition import SETTINGS, StudyDefinition, parse_definition
 from manypeaks.core.definition.fields import is_number

@@ -1,12 +1,8 @@
 """A handle on one study of a server."""
 
 import logging
-import os
-import socket
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import cache
 from typing import Any, get_args
 
 from manypeaks.client.designs import Batch, Evaluations, Failures, ImportSummary, Result, TellSummary
@@ -27,6 +23,7 @@ from manypeaks.client.wire.arguments import (
 )
 from manypeaks.client.wire.holdings import Holdings
 from manypeaks.client.wire.import_requests import import_requests
+from manypeaks.client.wire.names import new_request_id, worker_name
 from manypeaks.client.wire.renewal import Renewer
 from manypeaks.client.wire.transport import ResultChangedError, Transport
 from manypeaks.core import limits
@@ -40,21 +37,6 @@ from manypeaks.v1.records import Record, record_to_message
 logger = logging.getLogger(__name__)
 
 _LONG_POLL_SECONDS = 5.0
-
-
-def new_request_id() -> str:
-    """Unique, and in order of time, which keeps the server's index of them compact."""
-    return f"{time.time_ns():x}{os.urandom(8).hex()}"
-
-
-def worker_name() -> str:
-    """What this process is called in the runs' records."""
-    return os.environ.get("MANYPEAKS_WORKER_NAME") or f"{_host_name()}:{os.getpid()}"
-
-
-@cache
-def _host_name() -> str:
-    return socket.gethostname()[:100]
 
 
 def _log_conflicts(conflicts: Sequence[pb.Conflict]) -> None:

@@ -12,7 +12,8 @@ from pathlib import Path
 
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import ManypeaksError, ServerUnavailableError
-from manypeaks.client.study import Study, new_request_id
+from manypeaks.client.study import Study
+from manypeaks.client.wire.names import new_request_id
 from manypeaks.client.wire.renewal import call_in_parts
 from manypeaks.client.worker.fitness import Fitness
 from manypeaks.client.worker.outbox import Outbox
