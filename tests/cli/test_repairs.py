@@ -138,3 +138,15 @@ def test_a_slip_is_retracted_and_mended(file, manypeaks):
     shown = manypeaks("show", file, 1).stdout
     assert shown.startswith("Run 1: completed, imported, the baseline") and "\x1b" not in shown
     assert "mass = 7.5" in shown and "Earlier outcome\n  mass = 0.0" in shown
+
+
+def test_an_export_from_before_a_revision_can_be_imported(file, manypeaks):
+    edit(file, "[objectives]", 'ribs = { min = 0, max = 5 }\n[formulas]\nhalf = "mass / 2"\n[objectives]')
+    file.with_name("old.toml").write_text(STUDY)
+    with open_storage(file.with_suffix(".db"), own=False) as client:
+        client.create_study(file.with_name("old.toml"))
+        study = client.revise_study(file, earlier={"ribs": 2})
+        done = manypeaks("import", file, "-", input="ID,T,MASS,HALF,FEASIBLE\n7,3,4,9,true")
+        assert "from before 'ribs' was added" in done.stderr
+        assert (study.run(1).values, study.run(1).outputs) == ({"t": 3, "ribs": 2}, {"mass": 4, "half": 2})
+    assert "no column 'ribs'" in manypeaks("import", file, "-", input="t,mass\n4,4", check=False).stderr

@@ -5,6 +5,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -57,7 +58,9 @@ def import_(
     )
     with _rereadable(file) as path, open_study(study, server, storage, create=True) as handle:
         with as_invalid_input("standard input" if str(file) == "-" else str(file)):
-            runs = read_runs(path, handle.definition, options)
+            runs = read_runs(
+                path, handle.definition, replace(options, earlier=handle.status().earlier_values)
+            )
         summary = ImportSummary()
         if runs.lines:
             summary = handle.import_evaluations(runs.values, runs.outputs, records=runs.records)

@@ -164,7 +164,7 @@ def _simulate(
         try:
             worker.run()
         except StudyPausedError as error:
-            remedy = "`manypeaks check` runs one design. `manypeaks resume` goes on and leaves them failed."
+            remedy = "`manypeaks check` runs one design. `manypeaks resume` goes on without a retry."
             raise StudyPausedError(f"{error}\n{remedy}") from None
 
 

@@ -959,7 +959,9 @@ class ReviseStudyRequest(google.protobuf.message.Message):
 
     @property
     def earlier_values(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___VariableColumn]:
-        """For each new variable that is not fixed, a column with the one value that earlier runs had."""
+        """For each new variable that is not fixed, a column with the one value that earlier runs had. One for
+        a variable that was added before corrects its value.
+        """
 
     def __init__(
         self,
@@ -1721,7 +1723,7 @@ class Evaluations(google.protobuf.message.Message):
     @property
     def excluded(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.bool]:
         """Empty unless the study has been revised. Then, whether the row is no answer to the problem as it now
-        stands: it is outside the bounds, breaks a rule or lacks an output.
+        stands: it is outside the bounds, breaks a rule or lacks an output. Its violation is at least 1.
         """
 
     def __init__(
@@ -1876,7 +1878,9 @@ class Run(google.protobuf.message.Message):
     @property
     def variables(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___VariableColumn]: ...
     @property
-    def outputs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___OutputColumn]: ...
+    def outputs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___OutputColumn]:
+        """A run that failed for an output that is not finite has its other outputs."""
+
     @property
     def record(self) -> global___RunRecord: ...
     @property
@@ -1979,7 +1983,9 @@ class RetryRunsRequest(google.protobuf.message.Message):
     study: builtins.str
     """The study's name."""
     setup: builtins.str
-    """A fingerprint: every completed or failed run of that Setup."""
+    """A fingerprint: every completed or failed run of that Setup. Or "old-formulas": the results that
+    were simulated before a formula of variables was revised.
+    """
     request_id: builtins.str
     """Optional unique text. A repeat with the same text gets the first reply, and retries nothing."""
     study_uid: builtins.str
@@ -2036,7 +2042,9 @@ class RetractRunsRequest(google.protobuf.message.Message):
     study: builtins.str
     """The study's name."""
     setup: builtins.str
-    """A fingerprint: every completed or failed run of that Setup."""
+    """A fingerprint: every completed or failed run of that Setup. Or "old-formulas": the results that
+    were simulated before a formula of variables was revised.
+    """
     reason: builtins.str
     """Required. Up to 4,000 characters."""
     request_id: builtins.str

@@ -53,6 +53,8 @@ def record_from_message(message: pb.RunRecord, field: str = "record") -> Record:
             raise InputError(f"{field}.{name}", f"is out of range ({seconds:g} seconds); leave it unset")
     if not 0 <= message.attempts < 2**30:
         raise InputError(f"{field}.attempts", f"is out of range ({message.attempts}); leave it unset")
+    if message.source_id < 0:
+        raise InputError(f"{field}.source_id", f"is negative ({message.source_id}); leave it unset")
     return Record(
         check_text(message.worker, f"{field}.worker"),
         times["handout_time"],

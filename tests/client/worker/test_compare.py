@@ -32,6 +32,8 @@ def test_the_simulated_curve_is_interpolated_at_the_measured_rows(tmp_path, curv
         ("0,0 2.9,29", "ends early"),
         ("1,10 4,40", "starts late"),
         ("0,0 2,30 4,40 3,10 1,-20", "turns back"),
+        ("0,0 2,20 4,40 2,6 0,0", "turns back"),
+        ("0,0 2,20 4,40 3.6,0", "turns back"),
         ("0,0 1,nan 4,40", "line 3 has no number"),
     ],
 )

@@ -6,7 +6,7 @@ import pytest
 from manypeaks.client import InvalidInputError, optimize
 from manypeaks.client.views.report import Snapshot, render_report
 from manypeaks.v1 import optimizer_pb2 as pb
-from tests.support.studies import finish, make_definition
+from tests.support.studies import finish, make_definition, outputs_of, tell_all
 
 WING = {
     "formulas": {"span": "2 * b", "ratio": "lift / drag", "load": "lift / span", "is_long": "b > 1"},
@@ -90,6 +90,32 @@ def test_a_revision_computes_new_formulas_and_applies_new_rules(client):
         client.revise_study({**revised, "rules": {"up": "a > 5"}, "budget": 50})
 
 
+def test_runs_that_failed_for_a_slip_in_a_formula_count_once_it_is_mended(client):
+    definition = make_definition(
+        "mommop", budget=10, formulas={"e": "sqrt(f - 1)"}, objectives={"e": "minimize"}
+    )
+    study = finish(client.create_study(definition))
+    failed = study.failures().ids
+    assert set(study.run(failed[0]).outputs) == {"f", "g"}
+    study, changes = client.revise({**definition, "formulas": {"e": "abs(f - 1)"}})
+    assert f"failed runs that now count as results: {len(failed)}" in changes
+    stored = study.evaluations()
+    assert (len(stored), study.status().failed, study.status().spent) == (10, 0, 10)
+    assert stored.outputs["e"] == pytest.approx(abs(outputs_of(stored.values)["f"] - 1))
+
+
+def test_results_of_a_simulator_that_got_a_formulas_old_value_are_named(client):
+    definition = make_definition(budget=10, formulas={"w": "2 * b"})
+    study = client.create_study(definition)
+    tell_all(study, first := study.ask(8))
+    study, changes = client.revise({**definition, "formulas": {"w": "b + min(b, 1)"}})
+    tell_all(study, study.ask(2))
+    outdated = first.ids[first.values["b"] > 1].tolist()
+    assert changes[1].startswith(f"{len(outdated)} of 8 results were simulated with other values")
+    assert "--setup old-formulas" in study.status().warnings[0]
+    assert (study.retry(setup="old-formulas"), finish(study).status().warnings) == (outdated, ())
+
+
 def test_a_switch_that_a_revision_adds_makes_earlier_runs_count_as_one(client):
     variables = {"a": {"values": [0, 1]}, "b": {"values": [0, 1, 2]}}
     definition = make_definition("mommop", variables=variables)
@@ -118,3 +144,8 @@ def test_a_study_needs_no_output_if_its_objective_is_a_formula_of_variables(clie
     best = optimize(lambda values: {}, definition)
     assert best.outputs["f"] == pytest.approx(best.x.sum(axis=1))
     assert client.create_study(definition).import_evaluations(best.values).imported == len(best)
+
+
+def test_a_raised_digit_is_no_part_of_a_name(client):
+    with pytest.raises(InvalidInputError, match="write a power with"):
+        client.create_study(make_definition(formulas={"area": "pi * a²"}))

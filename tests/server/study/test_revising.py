@@ -112,6 +112,32 @@ def test_runs_in_flight_are_accepted_and_none_is_handed_out_again_outside(client
         study.tell(20, {"f": 1})
 
 
+def test_a_design_that_was_shut_out_may_still_report_or_come_back(client):
+    definition = make_definition(
+        "mommop", variables={"a": {"min": 1, "max": 12, "type": "integer"}, "b": {"value": 0}}
+    )
+    study = client.create_study(definition)
+    held = study.ask(10)
+    study.release()
+    outside = held.ids[held.values["a"] > 5]
+    _, changes = client.revise(with_variables(definition, a={"min": 1, "max": 5, "type": "integer"}))
+    assert f"waiting designs that are retracted as outside: {len(outside)}" in changes
+    assert study.tell(outside[0], {"f": 1}).completed == 1
+    assert (study.run(outside[0]).excluded, study.evaluations().feasible.tolist()) == (True, [False])
+    status = finish(client.revise_study(definition)).status()
+    assert (status.state, status.completed, status.retracted, status.spent) == ("exhausted", 12, 0, 12)
+
+
+def test_a_wrong_earlier_value_can_be_corrected(client):
+    definition = make_definition(budget=10)
+    finish(client.create_study(definition))
+    revised = with_variables(definition, c={"min": 0, "max": 9})
+    client.revise_study(revised, earlier={"c": 5})
+    study, changes = client.revise(revised, earlier={"c": 0})
+    assert (changes[0], set(study.evaluations().values["c"])) == ("earlier runs count as c = 0", {0})
+    assert client.revise(revised, earlier={"c": 0})[1] == []
+
+
 def test_values_that_are_not_whole_survive_a_variable_becoming_whole(client):
     definition = make_definition(budget=10)
     before = finish(client.create_study(definition)).evaluations()
@@ -182,6 +208,7 @@ A, B = {"min": -1, "max": 1}, {"min": 0, "max": 2}
         ),
         ({}, {"a": 1}, "is no new variable"),
         ({"algorithm": {"name": "mommop"}}, None, "takes one objective"),
+        ({"stop": {"when": "gg < 1"}}, None, "stop.when: the output 'gg' was never stored; did you mean 'g'"),
         ({"budget": 11}, None, "12 runs have started"),
     ],
 )

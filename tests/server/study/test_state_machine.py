@@ -3,7 +3,7 @@
 import os
 
 import numpy as np
-from hypothesis import seed, settings
+from hypothesis import Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -190,7 +190,7 @@ class StudyMachine(RuleBasedStateMachine):
         )
         assert ledger.spent + ledger.in_flight + ledger.pending == ledger.issued <= self.budget
         if not ledger.takebacks:
-            assert ledger.issued == len(self.designs)
+            assert ledger.issued + ledger.imported == len(self.designs)
         assert len(np.unique(list(self.designs.values()), axis=0)) == len(self.designs)
 
     @invariant()
@@ -210,5 +210,7 @@ class StudyMachine(RuleBasedStateMachine):
 
 
 def test_the_invariants_hold(store):
-    options = settings(max_examples=EXAMPLES, stateful_step_count=40, deadline=None, database=None)
-    run_state_machine_as_test(seed(1)(lambda: StudyMachine(store)), settings=options)
+    options = settings(
+        max_examples=EXAMPLES, stateful_step_count=40, deadline=None, database=None, phases=[Phase.generate]
+    )
+    run_state_machine_as_test(seed(EXAMPLES)(lambda: StudyMachine(store)), settings=options)

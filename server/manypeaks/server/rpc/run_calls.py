@@ -101,9 +101,12 @@ def _outcome_message(spec: Spec, outcome: Outcome, state: runs.RunState) -> pb.R
         imported=outcome.imported,
         excluded=outcome.excluded,
     )
-    for name, value in (
-        () if outcome.outputs is None else zip(spec.outputs, outcome.outputs.tolist(), strict=True)
-    ):
+    outputs = (
+        outcome.partial
+        if outcome.outputs is None
+        else dict(zip(spec.outputs, outcome.outputs.tolist(), strict=True))
+    )
+    for name, value in outputs.items():
         if not math.isnan(value):
             message.outputs.add(name=name, numbers=[value])
     return message

@@ -32,6 +32,7 @@ class Failure:
     unreported: int  # attempts that never reported, and so may still bring a result
     reason: str
     records: str
+    outputs: str  # JSON of the finite ones, if it failed for one that was not; else empty
 
 
 @dataclass(frozen=True, slots=True)

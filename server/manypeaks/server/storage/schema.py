@@ -51,9 +51,9 @@ _STEPS = [
         """CREATE TABLE manypeaks_failed_runs (
             study BIGINT, number BIGINT, id BIGINT NOT NULL, tag BIGINT NOT NULL, point {bytes} NOT NULL,
             unreported INTEGER NOT NULL, reason {bytes} NOT NULL, records TEXT NOT NULL,
-            PRIMARY KEY (study, number)
+            outputs TEXT NOT NULL, PRIMARY KEY (study, number)
         )""",
-        "INSERT INTO manypeaks_failed_runs SELECT *, '' FROM manypeaks_failures",
+        "INSERT INTO manypeaks_failed_runs SELECT *, '', '' FROM manypeaks_failures",
         "DROP TABLE manypeaks_failures",
         "ALTER TABLE manypeaks_failed_runs RENAME TO manypeaks_failures",
         "CREATE INDEX manypeaks_failures_by_id ON manypeaks_failures (study, id)",

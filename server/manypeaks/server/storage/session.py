@@ -7,7 +7,7 @@ from manypeaks.server.storage import candidate_rows
 from manypeaks.server.storage.database import Row, Transaction
 from manypeaks.server.storage.records import Block, Candidate, Failure
 
-_FAILURE_COLUMNS = "number, id, tag, point, unreported, reason, records"
+_FAILURE_COLUMNS = "number, id, tag, point, unreported, reason, records, outputs"
 _CANDIDATE_COLUMNS = ", ".join(candidate_rows.COLUMNS)
 _PUT_CANDIDATE = (
     f"INSERT INTO manypeaks_candidates VALUES (?{', ?' * len(candidate_rows.COLUMNS)})"
@@ -137,9 +137,9 @@ class Session:
             [(block.first_row, block.row_count, block.data, records) for block, records in self._blocks],
         )
         self._write(
-            "INSERT INTO manypeaks_failures VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            "INSERT INTO manypeaks_failures VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
             [
-                (f.number, f.id, f.tag, f.point, f.unreported, f.reason.encode(), f.records)
+                (f.number, f.id, f.tag, f.point, f.unreported, f.reason.encode(), f.records, f.outputs)
                 for f in self._failures
             ],
         )
@@ -171,8 +171,8 @@ class Session:
     def _stored_failures(self, condition: str, *parameters: object) -> list[Failure]:
         statement = f"SELECT {_FAILURE_COLUMNS} FROM manypeaks_failures WHERE study = ? AND {condition}"
         return [
-            Failure(number, candidate_id, tag, point, unreported, reason.decode(), records)
-            for number, candidate_id, tag, point, unreported, reason, records in self._query(
+            Failure(number, candidate_id, tag, point, unreported, reason.decode(), *texts)
+            for number, candidate_id, tag, point, unreported, reason, *texts in self._query(
                 statement, *parameters
             )
         ]

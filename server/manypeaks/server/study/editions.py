@@ -30,6 +30,7 @@ class Edition:
     end_failure: int
     end_id: int
     end_handed_out: int
+    end_time: float
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
@@ -63,3 +64,14 @@ class Edition:
             else:
                 converted[:, column] = labels[name].index(added[name])
         return converted
+
+    def revert(self, designs: Floats, names: Sequence[str], labels: Labels) -> Floats:
+        """The reverse of `convert`. A label that the edition does not list becomes -1."""
+        former = designs[:, [names.index(name) for name in self.definition.variables]]
+        for column, (name, variable) in enumerate(self.definition.variables.items()):
+            if listed := variable.labels:
+                positions = np.array(
+                    [listed.index(label) if label in listed else -1 for label in labels[name]]
+                )
+                former[:, column] = positions[former[:, column].astype(np.int64)]
+        return former

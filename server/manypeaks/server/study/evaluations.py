@@ -39,9 +39,9 @@ class Evaluations(Rows):
         return self[~self.excluded] if self.excluded.any() else self
 
     def violation(self, spec: Spec) -> Floats:
-        """A run that lacks a constrained output is not known to be feasible."""
+        """An excluded run is never feasible, so that no older client takes it for an answer."""
         violation = spec.scoring.violation(self.outputs)
-        return np.where(np.isnan(violation), 1.0, violation)
+        return np.where(self.excluded, np.fmax(violation, 1.0), violation)
 
     def to_results(self, spec: Spec) -> Results:
         """As the algorithm sees them, keyed by their row numbers."""

@@ -48,13 +48,7 @@ def _newness(spec: Spec, edition: Edition, designs: Floats) -> tuple[Bools, Bool
     """Which designs the edition did not allow, and which of their values."""
     names, own = list(spec.definition.variables), list(edition.definition.variables)
     columns = [names.index(name) for name in own]
-    former = designs[:, columns]
-    for column, name in enumerate(own):
-        if listed := edition.definition.variables[name].labels:
-            positions = np.array(
-                [listed.index(label) if label in listed else -1 for label in spec.labels[name]]
-            )
-            former[:, column] = positions[former[:, column].astype(np.int64)]
+    former = edition.revert(designs, names, spec.labels)
     space = SearchSpace.of(edition.definition)
     new_values = spec.convert(edition, np.zeros((1, len(own)))) != designs  # right for the added variables
     new_values[:, columns] = ~space.allowed(former)

@@ -8,7 +8,7 @@ from manypeaks.core.algorithms.choosing.planning import complete_choice, shape_o
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition
 from manypeaks.core.definition.changes import changes
 from manypeaks.core.definition.space import check_rules
-from manypeaks.core.errors import InputError
+from manypeaks.core.errors import InputError, suggest
 from manypeaks.server.errors import AlreadyExistsError
 from manypeaks.server.study import stopping
 from manypeaks.server.study.spec import Spec
@@ -49,14 +49,18 @@ def reopen(study: Study, definition: StudyDefinition) -> None:
 def update(study: Study, settings: Mapping[str, object]) -> None:
     before = study.spec.definition
     definition = before.with_settings(settings)
-    check_budget(study, definition)
+    check_settings(study, definition)
     if definition != before:
         study.replace_spec(replace(study.spec, definition=definition))
     if definition.stop != before.stop:
         stopping.watch_anew(study)
 
 
-def check_budget(study: Study, definition: StudyDefinition) -> None:
+def check_settings(study: Study, definition: StudyDefinition) -> None:
+    stored = [name for name in study.spec.outputs if name not in study.spec.definition.formulas]
+    for name in definition.formula_set.stop_inputs if definition.stop.when and study.ledger.results else ():
+        if name not in stored:
+            raise InputError("stop.when", f"the output {name!r} was never stored; {suggest(name, stored)}")
     if definition.budget < study.ledger.issued:
         problem = f"is {definition.budget}, but {study.ledger.issued} runs have started; give at least that"
         raise InputError("budget", problem)

@@ -1,7 +1,8 @@
 """Finds how runs ended. Results have no index by id or design, so this reads through the history."""
 
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+import json
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class Outcome:
     row: int = NONE
     failure: int = NONE
     error: str = ""
+    partial: Mapping[str, float] = field(default_factory=dict)  # the outputs that a failed run gave
     imported: bool = False
     excluded: bool = False
     takeback: Takeback | None = None
@@ -61,6 +63,7 @@ def from_failures(history: History, failures: Sequence[Failure]) -> Iterator[Out
             record,
             failure=failure.number,
             error=failure.reason,
+            partial=json.loads(failure.outputs or "{}"),
             excluded=not inside,
         )
 

@@ -6,6 +6,7 @@ from manypeaks.core.algorithms.interface.batches import UNTAGGED
 from manypeaks.core.arrays import Floats
 from manypeaks.server.study import stopping
 from manypeaks.server.study.evaluations import unpack_points
+from manypeaks.server.study.outdated import are_outdated
 from manypeaks.server.study.seen import Keys, design_keys
 from manypeaks.server.study.state import Study
 
@@ -19,13 +20,14 @@ def rebuild(study: Study) -> None:
 
 def _count_outcomes(study: Study) -> None:
     ledger, history = study.ledger, study.history
-    ledger.completed = ledger.imported = 0
+    ledger.completed = ledger.imported = ledger.outdated = 0
     ledger.constant_outputs, ledger.setups = None, {}
     for part in history.parts():
         ledger.imported += int(part.imported.sum())
         ledger.completed += int((~part.imported).sum())
         ledger.note_outputs(study.spec.scored_outputs, part.outputs)
-        ledger.note_setups([record.setup for record in history.records(part.rows)])
+        ledger.note_setups([record.setup for record in history.records(part.answers.rows)])
+        ledger.outdated += int(are_outdated(history, part).sum())
     ledger.failed = sum(map(len, history.failure_parts()))
     # Budget that is spent stays so. A retry takes up its own again, and only an imported run needs more.
     accounted_for = ledger.completed + ledger.failed + len(study.open)

@@ -12,10 +12,11 @@ from manypeaks.server.storage.records import Candidate
 from manypeaks.server.study import outcomes
 from manypeaks.server.study.evaluations import pack_points, unpack_points
 from manypeaks.server.study.outcomes import Outcome
+from manypeaks.server.study.outdated import OLD_FORMULAS, are_outdated
 from manypeaks.server.study.rebuilding import rebuild
 from manypeaks.server.study.runs import closed_runs
 from manypeaks.server.study.state import Study
-from manypeaks.server.study.takebacks import NONE
+from manypeaks.server.study.takebacks import NONE, OUTSIDE
 
 
 def retry(study: Study, ids: Sequence[int] = (), setup: str = "") -> list[int]:
@@ -30,17 +31,23 @@ def retry(study: Study, ids: Sequence[int] = (), setup: str = "") -> list[int]:
     if ids and not inside.all():
         number = chosen[int(inside.argmin())].id
         raise InputError("ids", f"run {number} lies outside the revised problem; leave it out")
-    chosen, designs = list(compress(chosen, inside)), designs[inside]
+    chosen = list(compress(chosen, inside))
     _check_room(study, chosen)
     study.ledger.end_streak()
     study.changed = True
     if chosen:
-        study.take_back("superseded", "retried", [run.to_take_back for run in chosen])
-        for run, point in zip(chosen, pack_points(spec.space.encode(designs), designs), strict=True):
-            past = max(run.record.attempts, 1)
-            study.queue(Candidate(run.id, UNTAGGED, point, attempts=past, failures=past, excused=past))
+        reopen(study, chosen, "retried")
         rebuild(study)
     return sorted(run.id for run in chosen)
+
+
+def reopen(study: Study, runs: Sequence[Outcome], reason: str) -> None:
+    """Have these handed out again. The caller rebuilds."""
+    study.take_back("superseded", reason, [run.to_take_back for run in runs])
+    designs = study.spec.space.canonical(np.array([run.design for run in runs]))
+    for run, point in zip(runs, pack_points(study.spec.space.encode(designs), designs), strict=True):
+        past = max(run.record.attempts, 1)
+        study.queue(Candidate(run.id, UNTAGGED, point, attempts=past, failures=past, excused=past))
 
 
 def retract(study: Study, ids: Sequence[int], reason: str, setup: str = "") -> int:
@@ -67,7 +74,7 @@ def drop_outsiders(study: Study, candidates: Sequence[Candidate]) -> bool:
         for candidate in compress(candidates, ~study.spec.space.contains(designs))
     ]
     if runs:
-        study.take_back("retracted", "it lies outside the revised problem", runs)
+        study.take_back("retracted", OUTSIDE, runs)
         study.ledger.issued -= len(runs)
     return bool(runs)
 
@@ -89,6 +96,9 @@ def _chosen(study: Study, ids: Sequence[int], setup: str) -> list[Outcome]:
         raise InputError("setup", "cannot go with ids; give one or the other")
     if ids:
         return sorted(closed_runs(study, ids, "ids").values(), key=lambda run: run.id)
+    if setup == OLD_FORMULAS:
+        parts = (part[are_outdated(study.history, part)] for part in study.history.parts())
+        return [run for part in parts for run in outcomes.from_results(study.history, part)]
     found = [run for run in outcomes.counted(study.history) if run.record.setup == setup]
     if not found and setup not in study.spec.setups:
         raise InputError("setup", f"no run has {shorten(setup)!r}; {suggest(setup, study.ledger.setups)}")

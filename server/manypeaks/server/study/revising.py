@@ -6,14 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from manypeaks.core.algorithms.choosing.planning import complete_choice, shape_of
+from manypeaks.core.algorithms.interface.batches import UNTAGGED
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition
 from manypeaks.core.definition.changes import changes
 from manypeaks.core.definition.space import check_rules
 from manypeaks.core.definition.variables import Value, Variable
 from manypeaks.core.errors import InputError, shorten, suggest
-from manypeaks.server.study import lifecycle, repairs
+from manypeaks.server.storage.records import Candidate
+from manypeaks.server.study import lifecycle, rejudging, repairs
 from manypeaks.server.study.editions import Edition
-from manypeaks.server.study.evaluations import convert_points
+from manypeaks.server.study.evaluations import convert_points, pack_points
 from manypeaks.server.study.rebuilding import rebuild
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.state import Study
@@ -31,9 +33,9 @@ def revise(
     old = study.spec
     spec = _with_definition(old, wanted, unset)
     found = changes(old.definition, spec.definition)
-    lifecycle.check_budget(study, spec.definition)
+    lifecycle.check_settings(study, spec.definition)
     added = _values_of_added(study, spec.definition, earlier_values)
-    if all(change.is_setting for change in found):
+    if not added and all(change.is_setting for change in found):
         if not dry_run:
             study.replace_spec(replace(spec, definition=old.definition))
             lifecycle.update(study, {change.key: getattr(spec.definition, change.key) for change in found})
@@ -45,10 +47,12 @@ def revise(
         editions=(*old.editions, _edition(study)),
         earlier_values={**old.earlier_values, **added},
     )
-    effects = _effects(study, spec)
+    effects = rejudging.effects(study, spec)
     if not dry_run:
         _apply(study, spec)
-    earlier = [f"earlier runs count as {name} = {value!r}" for name, value in added.items()]
+    earlier = [
+        f"earlier runs count as {name} = {value!r}".removesuffix(".0") for name, value in added.items()
+    ]
     return [*map(str, found), *earlier, *effects]
 
 
@@ -85,7 +89,9 @@ def _values_of_added(study: Study, new: StudyDefinition, given: Mapping[str, Val
             raise InputError(f"variables.{name}", "cannot change between numbers and labels; add a new one")
     added = {name: v for name, v in new.variables.items() if name not in old.definition.variables}
     for name, value in given.items():
-        if name not in added and old.earlier_values.get(name) != value:
+        if name in old.earlier_values and old.earlier_values[name] != value:
+            added[name] = new.variables[name]  # a correction
+        elif name not in added and name not in old.earlier_values:
             raise InputError(f"earlier_values.{shorten(name)}", f"is no new variable; {suggest(name, added)}")
     for name in added.keys() & {*old.outputs} - old.definition.formulas.keys():
         raise InputError(f"variables.{name}", "is the name of a stored output; give the variable another")
@@ -113,31 +119,8 @@ def _edition(study: Study) -> Edition:
     spec, ledger = study.spec, study.ledger
     return Edition(
         *(spec.definition, spec.requested, spec.outputs, spec.labels, spec.space.domain.dimension),
-        *(ledger.rows, ledger.failures_recorded, ledger.next_id, ledger.handed_out),
+        *(ledger.rows, ledger.failures_recorded, ledger.next_id, ledger.handed_out, study.session.now),
     )
-
-
-def _effects(study: Study, spec: Spec) -> list[str]:
-    """What the new problem makes of the stored results, or `InputError` if none of them can be judged."""
-    total = outside = lacking = feasible = 0
-    was_stored = np.zeros(len(spec.outputs), np.bool_)
-    for part in replace(study.history, spec=spec).parts():
-        inside = spec.space.contains(part.designs)
-        total, outside = total + len(part), outside + int((~inside).sum())
-        lacking += int((part.excluded & inside).sum())
-        feasible += int((part.answers.violation(spec) == 0).sum())
-        was_stored |= np.isfinite(part.outputs).any(axis=0)
-    stored = [name for name, is_stored in zip(spec.outputs, was_stored, strict=True) if is_stored]
-    for name in spec.required_outputs if total else ():
-        if name not in stored:
-            problem = f"was never stored, so earlier runs cannot be judged; {suggest(name, stored)}"
-            raise InputError(f"outputs.{name}", problem)
-    effects = {
-        "lie outside the new problem; they stay on record but are no answer": outside,
-        "have no finite value for an objective or constraint; they are no answer until retried": lacking,
-    }
-    sentences = [f"{count} of {total} results {effect}" for effect, count in effects.items() if count]
-    return [*sentences, f"{feasible} of {total} results are feasible answers"] if total else []
 
 
 def _apply(study: Study, spec: Spec) -> None:
@@ -147,5 +130,14 @@ def _apply(study: Study, spec: Spec) -> None:
         candidate.point = point
     study.replace_spec(spec)
     repairs.drop_outsiders(study, [study.open[number] for number in sorted(study.pending)])
+    if returning := rejudging.let_in_again(study, spec):
+        repairs.reopen(study, returning, "a revision let it in again")
+    if mended := rejudging.failures_that_pass(study.history):
+        runs, tables = zip(*mended, strict=True)
+        study.take_back("superseded", "judged anew", [run.to_take_back for run in runs])
+        designs = np.array([run.design for run in runs])
+        points = pack_points(spec.space.encode(designs), designs)
+        candidates = [Candidate(run.id, UNTAGGED, point) for run, point in zip(runs, points, strict=True)]
+        study.append(candidates, np.array(tables), [run.record for run in runs], imported=False)
     study.ledger.idle_from_row = study.ledger.rows
     rebuild(study)

@@ -132,18 +132,24 @@ class StoredStudy:
         self.session.remove_candidates(closed, self.open)
         self.changed = True
 
-    def give_up(self, candidate: Candidate, reason: str, told: Record | None = None) -> None:
-        self.close_as_failure(candidate, reason, told)
+    def give_up(
+        self, candidate: Candidate, reason: str, told: Record | None = None, outputs: str = ""
+    ) -> None:
+        self.close_as_failure(candidate, reason, told, outputs)
         self.ledger.note_failed(candidate.id, was_retried=candidate.id in self.takebacks.by_id)
         self.ledger.last_error = reason
 
-    def close_as_failure(self, candidate: Candidate, reason: str, told: Record | None = None) -> int:
+    def close_as_failure(
+        self, candidate: Candidate, reason: str, told: Record | None = None, outputs: str = ""
+    ) -> int:
         """Returns the failure's number. The caller counts it, or takes it back."""
         self.close([candidate.id])
         number, unreported = self.ledger.failures_recorded, candidate.attempts - candidate.failures
         records = pack_records([amended(closing_records([candidate], self.session.now)[0], told)])
         self.session.put_failure(
-            Failure(number, candidate.id, candidate.tag, candidate.point, unreported, reason, records)
+            Failure(
+                number, candidate.id, candidate.tag, candidate.point, unreported, reason, records, outputs
+            )
         )
         self.ledger.failures_recorded += 1
         return number

@@ -16,6 +16,8 @@ from manypeaks.server.storage.session import Session
 Kind = Literal["retracted", "superseded"]
 
 NONE = -1
+# The reason for which the server itself retracts a design that waits.
+OUTSIDE = "it lies outside the revised problem"
 
 
 class Takeback(NamedTuple):
@@ -46,6 +48,11 @@ class Takebacks:
         stored = {"kind": kind, "reason": reason, "time": session.now, "runs": runs}
         session.put_part(f"takebacks/{self.count}", json.dumps(stored).encode())
         self._note(kind, reason, session.now, runs)
+
+    def dropped(self, number: int) -> Takeback | None:
+        """The entry of a run that is retracted only because a revision shut it out."""
+        last = self.by_id[number][-1] if number in self.retracted else None
+        return last if last and last.reason == OUTSIDE and last.failure != NONE else None
 
     def are_void(self, rows: Ints) -> Bools:
         if not self._rows:

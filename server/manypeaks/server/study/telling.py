@@ -1,5 +1,7 @@
 """Tell: results and failed runs come back."""
 
+import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -9,7 +11,7 @@ from manypeaks.core import limits
 from manypeaks.core.algorithms.interface.batches import UNTAGGED
 from manypeaks.core.arrays import Floats
 from manypeaks.core.errors import InputError, shorten
-from manypeaks.server.storage.records import Candidate
+from manypeaks.server.storage.records import Candidate, Failure
 from manypeaks.server.study import outcomes, stopping
 from manypeaks.server.study.conflicts import Conflict, dispute, other_designs, outcome_difference
 from manypeaks.server.study.evaluations import unpack_points
@@ -31,6 +33,7 @@ class FailedRun:
     reason: str
     attempt: int = 0  # 0: whichever is current
     no_fault: bool = False
+    outputs: str = ""  # as in `Failure`
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ def tell(
     strays = {} if designs is None else other_designs(study, named, designs, closed)
     ignored = strays.keys() | _echoes(study, spec, ids, table)
     runs = dict(enumerate(failures, len(ids)))
-    runs |= {row: FailedRun(ids[row], reason) for row, reason in _failed_rows(spec, ids, table).items()}
+    runs |= _failed_rows(spec, ids, table)
     if ignored or len(runs) > len(failures):
         sound = [row for row in range(len(ids)) if row not in runs and row not in ignored]
         stored = _complete(study, spec, [ids[row] for row in sound], table[sound], records)
@@ -80,6 +83,8 @@ def tell(
     failed = sum(
         _fail(study, run, request_id, records.get(run.id)) for row, run in runs.items() if row not in strays
     )
+    if failed and ids:
+        study.replace_spec(spec)
     if provenance and (stored or failed):
         _note_setups(study, provenance.setups)
     repeats = closed.keys() - stored if closed else ()
@@ -142,8 +147,8 @@ def _echoes(study: Study, spec: Spec, ids: Sequence[int], table: Floats) -> set[
     return echoes
 
 
-def _failed_rows(spec: Spec, ids: Sequence[int], table: Floats) -> dict[int, str]:
-    """The rows that count as failed runs, and why. A run owes only what was needed when it was made."""
+def _failed_rows(spec: Spec, ids: Sequence[int], table: Floats) -> dict[int, FailedRun]:
+    """The rows that count as failed runs. A run owes only what was needed when it was made."""
 
     def paid_in_full(row: int) -> bool:
         issued, told = spec.as_issued(ids[row]), dict(zip(spec.outputs, table[row], strict=True))
@@ -151,7 +156,16 @@ def _failed_rows(spec: Spec, ids: Sequence[int], table: Floats) -> dict[int, str
             np.isfinite(told.get(n, 0.0)) for n in issued.required_outputs
         )
 
-    return {row: reason for row, reason in spec.non_finite_rows(table).items() if not paid_in_full(row)}
+    def kept(row: int) -> str:
+        told = zip(spec.outputs, table[row].tolist(), strict=True)
+        return json.dumps(
+            {n: value for n, value in told if math.isfinite(value) and n not in spec.definition.formulas}
+        )
+
+    reasons = spec.non_finite_rows(table)
+    return {
+        row: FailedRun(ids[row], reasons[row], outputs=kept(row)) for row in reasons if not paid_in_full(row)
+    }
 
 
 def _complete(
@@ -177,12 +191,20 @@ def _complete(
 
 def _revive(study: Study, number: int) -> Candidate | None:
     """A run that was written off may still finish, and its result is worth more than the failure."""
-    failure = study.history.failure_of(number)
+    failure: Failure | None
+    ledger, dropped = study.ledger, study.takebacks.dropped(number)
+    if dropped and ledger.issued < study.spec.definition.budget:
+        (failure,) = study.history.failures(dropped.failure, dropped.failure + 1, with_void=True)
+    else:
+        failure = study.history.failure_of(number)
     if failure is None or not failure.unreported:
         return None
-    study.take_back("superseded", "its result came late", [(number, NONE, failure.number)])
-    study.ledger.failed -= 1
-    tag = UNTAGGED if failure.number < study.ledger.absorbed_failures else failure.tag
+    study.take_back(
+        "superseded", "its result came late", [(number, NONE, NONE if dropped else failure.number)]
+    )
+    ledger.issued += bool(dropped)
+    ledger.failed -= not dropped
+    tag = UNTAGGED if dropped or failure.number < ledger.absorbed_failures else failure.tag
     (was,) = unpack_records(failure.records, 1)
     return Candidate(
         number, tag, failure.point, attempts=was.attempts, worker=was.worker, handed_out=was.handed_out
@@ -202,7 +224,7 @@ def _fail(study: Study, run: FailedRun, request_id: str, record: Record | None) 
         study.ledger.other_streak += 1
     reason = run.reason[-limits.MAX_REASON_LENGTH :] or "no reason was given"
     if not run.no_fault and candidate.failures - candidate.excused > study.spec.definition.retries:
-        study.give_up(candidate, reason, record)
+        study.give_up(candidate, reason, record, run.outputs)
     else:
         candidate.reports = "\n".join([*candidate.reports.splitlines()[-_REPORTS_KEPT:], request_id, ""])
         study.ledger.last_error = reason

@@ -2,6 +2,7 @@
 
 from manypeaks.core.errors import shorten, suggest
 from manypeaks.server.study.ledger import Ledger
+from manypeaks.server.study.outdated import OLD_FORMULAS
 from manypeaks.server.study.spec import Spec
 from manypeaks.v1.records import changed_parts
 
@@ -22,6 +23,11 @@ def find_warnings(spec: Spec, ledger: Ledger) -> list[str]:
             "reach the simulator, and that the right number is read."
         )
     warnings += _formulas_without_input(spec)[:_MOST_OUTPUTS_NAMED] if ledger.results else []
+    if ledger.outdated:
+        warnings.append(
+            f"{ledger.outdated} of the results were simulated with a formula's earlier values. If "
+            f"the simulator reads that formula, use `manypeaks retry STUDY --setup {OLD_FORMULAS}`."
+        )
     if ledger.disputed:
         ids = shorten(", ".join(map(str, ledger.disputed)), 200)
         warnings.append(

@@ -23,6 +23,7 @@ from manypeaks.client.formats.reader.tables import Table
 from manypeaks.client.formats.reader.vocabulary import AVERAGE, NO_VALUE, TOTAL
 from manypeaks.core.arrays import Bools, Floats
 from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.definition.variables import Value
 from manypeaks.core.errors import InputError, shorten
 from manypeaks.v1.records import Record
 
@@ -37,6 +38,7 @@ class ReadingOptions:
     incomplete: Literal["refuse", "skip", "simulate"] = "refuse"  # rows with only some required outputs
     extra_outputs: bool | None = None  # None: only if the file is an export
     sheet: str | None = None
+    earlier: Mapping[str, Value] = field(default_factory=dict)  # for an export from before these were added
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,9 @@ class _Sheet:
     def __init__(self, table: Table, definition: StudyDefinition, options: ReadingOptions) -> None:
         self._table, self._definition, self._options = table, definition, options
         self._headings = headings = table.header.names
-        self._places = places = find_columns(table, definition, options.headings)
+        added = bookkeeping_columns(headings)
+        self._assumed = options.earlier if added else {}
+        self._places = places = find_columns(table, definition, options.headings, optional=self._assumed)
         self._required = [places[name] for name in definition.required_outputs if name in places]
         labels = {name: v.labels for name, v in definition.variables.items() if v.labels and name in places}
         others = table.other_numbers([place for name, place in places.items() if name not in labels])
@@ -88,9 +92,11 @@ class _Sheet:
             else NumberColumn(place, headings[place], numbers, may_be_blank=name not in definition.variables)
             for name, place in places.items()
         }
-        added = bookkeeping_columns(headings)
         self._keeps_extras = bool(added) if options.extra_outputs is None else options.extra_outputs
-        taken = {*added, *places, *definition.variables, *definition.formulas, *definition.required_outputs}
+        taken = {*added, *places, *definition.variables, *definition.required_outputs}
+        taken |= {heading for heading in headings if fold(heading) in map(fold, definition.formulas)} - {
+            *places
+        }
         of_records = record_columns(headings)
         taken |= {headings[place] for place in (*places.values(), *of_records.values())}
         self._spare = {
@@ -106,6 +112,11 @@ class _Sheet:
             f"column {headings[place]!r} was read as {name!r}"
             for name, place in places.items()
             if fold(headings[place]) != fold(options.headings.get(name, name))
+        ]
+        self.notes += [
+            f"this export is from before {name!r} was added, so its rows have {value!r}"
+            for name, value in self._assumed.items()
+            if name not in places
         ]
 
     def read(self) -> None:
@@ -166,7 +177,9 @@ class _Sheet:
         for name, variable in self._definition.variables.items():
             if name not in self._columns:
                 values[name] = np.full(
-                    len(self.lines), variable.only_value, object if variable.labels else float
+                    len(self.lines),
+                    self._assumed.get(name, variable.only_value),
+                    object if variable.labels else float,
                 )
             else:
                 cells = self._columns[name].to_array()

@@ -83,7 +83,7 @@ class _IdsAlone(Sequence[Record]):
 
 
 def _whole(cell: str) -> int:
-    return int(_within(int(cell), 2**30 - 1))
+    return int(_within(int(cell.removesuffix(".0")), 2**30 - 1))
 
 
 def _text(cell: str, *longest: int) -> str:

@@ -2,7 +2,7 @@
 
 import functools
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from difflib import SequenceMatcher
 from itertools import product
 from pathlib import Path
@@ -103,7 +103,9 @@ def _as_cell(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def find_columns(table: Table, definition: StudyDefinition, headings: Mapping[str, str]) -> dict[str, int]:
+def find_columns(
+    table: Table, definition: StudyDefinition, headings: Mapping[str, str], optional: Collection[str] = ()
+) -> dict[str, int]:
     """The position of each variable and required output that the file has."""
     header, place = table.header.names, f"line {table.header.row.line}"
     wanted = {
@@ -121,7 +123,7 @@ def find_columns(table: Table, definition: StudyDefinition, headings: Mapping[st
             columns[name] = found[0]
     spare = [cell for index, cell in enumerate(header) if cell and index not in columns.values()]
     for name, heading in wanted.items():
-        variable = definition.variables.get(name)
+        variable = None if name in optional else definition.variables.get(name)
         if name not in columns and (name in headings or (variable and variable.only_value is None)):
             hint = f" ({suggest(heading, spare)})" if spare else ""
             remedy = f"add it, or name it with --column {name}=HEADING{hint}"

@@ -129,9 +129,10 @@ def _rising(curve: Curve) -> tuple[Floats, Floats]:
     forwards = slice(None, None, -1 if curve.x[0] > curve.x[-1] else 1)
     x, y = curve.x[forwards], curve.y[forwards]
     order = np.argsort(x, kind="stable")
-    # Sorting smooths the shuffled points of one curve, but makes a zigzag of a loop's two branches.
+    # Sorting makes the shuffled points of one curve far smoother, but not the two branches of a loop.
     with np.errstate(all="ignore"):
-        is_loop = np.abs(np.diff(y[order])).sum() > np.abs(np.diff(y)).sum() * (1 + _SHORTFALL)
+        turns = (np.maximum.accumulate(x) - x).max() > _SHORTFALL * np.ptp(x)
+        is_loop = turns and np.abs(np.diff(y[order])).sum() > np.abs(np.diff(y)).sum() / 2
     if is_loop:
         remedy = "compare against a column that only rises, such as the time"
         raise InputError("", f"has a curve that turns back along {curve.against!r}; {remedy}")

@@ -4,9 +4,11 @@ import re
 from typing import NamedTuple
 
 _KEYWORDS = ("and", "or", "not", "if", "else")
+_POWERS = "⁰¹²³⁴⁵⁶⁷⁸⁹"  # which \w takes for letters
+_PLAIN_NAME = rf"[^\W\d{_POWERS}][^\W{_POWERS}]*"
 _TOKEN = re.compile(
-    r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-      | (?P<name>[^\W\d]\w*|`(?:[^`]|``)+`)
+    rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+      | (?P<name>{_PLAIN_NAME}|`(?:[^`]|``)+`)
       | (?P<label>'[^']*'|"[^"]*")
       | (?P<sign>\*\*|[<>=!]=|[-+*/%^<>(),])
       | (?P<stray>\S)""",
@@ -25,6 +27,7 @@ _REMEDIES = {
     "\N{GREATER-THAN OR EQUAL TO}": "write >=",
     "\N{MINUS SIGN}": "write -",
     "\N{MULTIPLICATION SIGN}": "write *",
+    **dict.fromkeys(_POWERS, "write a power with ^, as in x^2"),
     **dict.fromkeys("'\"`", "close it"),
 }
 
@@ -60,5 +63,5 @@ def tokenize(text: str) -> list[Token]:
 
 def spell(name: str) -> str:
     """A name as it is written in a formula."""
-    is_plain = re.fullmatch(r"[^\W\d]\w*", name) and name not in _KEYWORDS
+    is_plain = re.fullmatch(_PLAIN_NAME, name) and name not in _KEYWORDS
     return name if is_plain else f"`{name.replace('`', '``')}`"
