@@ -52,6 +52,7 @@ def folders(file):
     return sorted(file.with_suffix(".runs").iterdir())
 
 
+@pytest.mark.slow
 def test_outages_are_repaired_and_an_edited_deck_is_named(file, manypeaks):
     outage = file.with_name("outage")
     outage.write_text("no licence is free")
@@ -73,6 +74,7 @@ def test_outages_are_repaired_and_an_edited_deck_is_named(file, manypeaks):
     assert "mix" not in manypeaks("run", file).stdout
 
 
+@pytest.mark.slow
 def test_a_result_keeps_its_folder_and_its_record_through_export_and_import(file, manypeaks):
     manypeaks("run", file, env={"MANYPEAKS_WORKER_NAME": "=node"})
     best = list(csv.DictReader(io.StringIO(manypeaks("export", file, "--records").stdout)))

@@ -59,6 +59,7 @@ def test_the_search_goes_on_as_if_a_retracted_value_had_never_been_told(client, 
     assert_same_rows(twins[0].evaluations(), twins[1].evaluations())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("population", [10, 100])
 def test_a_repair_keeps_the_optima_that_refine_has_polished(client, population):
     box = {"min": -6, "max": 6}
