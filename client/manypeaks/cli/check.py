@@ -22,11 +22,13 @@ from manypeaks.cli.options import (
     open_for_file,
 )
 from manypeaks.cli.settings import choose_design
+from manypeaks.client.connection import Client
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import ManypeaksError, SimulationError, as_invalid_input
 from manypeaks.client.formats.reader.text import TextFile, decode_text, printable
 from manypeaks.client.formats.study_file import load_study_file
 from manypeaks.client.runs import Run
+from manypeaks.client.study import Study
 from manypeaks.client.views.digest import counted, free_variables
 from manypeaks.client.views.terminal.summary import describe_method
 from manypeaks.client.worker.simulator import Simulator, load_simulator
@@ -57,7 +59,9 @@ def check(
     study_file = load_study_file(study)
     definition = study_file.definition
     simulator = load_simulator(study_file)
-    stored = _stored_run(study, definition, id_, server, storage)
+    if id_ is None:
+        _look_for_differences(study, definition, server, storage)
+    stored = None if id_ is None else _stored_run(study, definition, id_, server, storage)
     with as_invalid_input(str(study)):
         check_rules(definition)
         print(f"Study {definition.name}: {_describe_plan(definition)}")
@@ -106,21 +110,27 @@ def check(
 
 
 def _stored_run(
-    file: Path, definition: StudyDefinition, number: int | None, server: str | None, storage: str | None
-) -> Run | None:
-    """Without an id, the study is looked up only to say whether its file differs, and may be missing."""
-    if number is None and not (server or storage or default_storage(file).exists()):
-        return None
-    if number is None and not (server or storage):
-        storage = str(default_storage(file))  # no wait for a server that only the environment names
-    with (
-        suppress(*([ManypeaksError] if number is None else [])),
-        open_for_file(file, server, storage) as client,
-    ):
-        study = client.get_study(definition.name)
-        note_differences(file, definition, study)
-        return None if number is None else study.run(number)
-    return None
+    file: Path, definition: StudyDefinition, number: int, server: str | None, storage: str | None
+) -> Run:
+    with open_for_file(file, server, storage) as client:
+        return _find_stored(client, file, definition).run(number)
+
+
+def _look_for_differences(
+    file: Path, definition: StudyDefinition, server: str | None, storage: str | None
+) -> None:
+    """The study may well be missing, so there is no wait for a server that only the environment names."""
+    if not (server or storage) and default_storage(file).exists():
+        storage = str(default_storage(file))
+    if server or storage:
+        with suppress(ManypeaksError), open_for_file(file, server, storage) as client:
+            _find_stored(client, file, definition)
+
+
+def _find_stored(client: Client, file: Path, definition: StudyDefinition) -> Study:
+    study = client.get_study(definition.name)
+    note_differences(file, definition, study.status())
+    return study
 
 
 def _compute(definition: StudyDefinition, design: Floats, outputs: Mapping[str, float]) -> dict[str, float]:

@@ -1,13 +1,12 @@
 """`manypeaks export`: a study's designs as CSV or JSON."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 import typer
 
-from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, open_study
+from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, note, open_study
 from manypeaks.cli.output import open_output
 from manypeaks.client.designs import Designs, Failures, Result
 from manypeaks.client.errors import InvalidInputError
@@ -57,7 +56,7 @@ def export(
             else None
         )
     if isinstance(designs, Result) and len(designs) and not designs.feasible.any():
-        print("note: no design is feasible; these are the least violating", file=sys.stderr)
+        note("no design is feasible; these are the least violating")
     path = output or Path("-")
     write = write_json if as_json or path.suffix.lower() == ".json" else write_csv
     with open_output(path) as file:

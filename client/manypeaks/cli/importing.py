@@ -64,11 +64,11 @@ def import_(
         summary = ImportSummary()
         if runs.lines:
             summary = handle.import_evaluations(runs.values, runs.outputs, records=runs.records)
-        has_failures = bool(handle.status().failed)
+        may_want_retry = summary.duplicates and handle.status().failed
     for text in [*runs.notes, *_explain_outside(summary, runs, handle.definition)]:
         note(text)
     print(_describe(summary, runs))
-    if summary.duplicates and has_failures:
+    if may_want_retry:
         note("to have failed designs simulated again, use `manypeaks retry`")
 
 

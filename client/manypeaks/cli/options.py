@@ -15,6 +15,7 @@ from manypeaks.client.connection import Client, connect, open_storage
 from manypeaks.client.errors import InvalidInputError, ServerUnavailableError, StudyNotFoundError
 from manypeaks.client.formats.reader.text import escape_controls
 from manypeaks.client.formats.study_file import load_study_file
+from manypeaks.client.status import Status
 from manypeaks.client.study import Study
 from manypeaks.client.worker.starting import describe_differences, differences
 from manypeaks.core.definition import StudyDefinition
@@ -129,12 +130,12 @@ def find_study(
         name = definition.name if definition else study
         handle = client.create_study(definition) if definition and create else _get_study(client, name)
         if definition:
-            note_differences(study, definition, handle)
+            note_differences(study, definition, handle.status())
         yield client, handle
 
 
-def note_differences(file: object, definition: StudyDefinition, study: Study) -> None:
-    if found := differences(study.status(), definition):
+def note_differences(file: object, definition: StudyDefinition, status: Status) -> None:
+    if found := differences(status, definition):
         note(describe_differences(str(file), found))
 
 

@@ -123,8 +123,8 @@ def work(
     patience = _FIRST_CONTACT_SECONDS if retry_seconds is None else retry_seconds
     with connect(server, retry_seconds=patience) as client:
         study = client.create_study(file.definition)
-        note_differences(study_file, file.definition, study)
-        _log().print(_opening(status := study.status()))
+        note_differences(study_file, file.definition, status := study.status())
+        _log().print(_opening(status))
         _simulate(
             study,
             file.definition,

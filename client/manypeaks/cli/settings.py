@@ -12,7 +12,7 @@ from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.definition.variables import Value, Variable
 from manypeaks.core.errors import InputError, shorten, suggest
 from manypeaks.v1 import optimizer_pb2 as pb
-from manypeaks.v1.columns import DesignColumns, read_values, write_values
+from manypeaks.v1.columns import DesignColumns, read_design, write_values
 
 
 def choose_design(
@@ -37,7 +37,7 @@ def choose_design(
 
 def _named(columns: DesignColumns, rows: Floats) -> dict[str, Value]:
     columns.write(rows, (message := pb.Evaluations()).variables)
-    return {name: column.item(0) for name, column in read_values(message.variables).items()}
+    return read_design(message.variables)
 
 
 def read_settings(

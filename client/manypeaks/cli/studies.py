@@ -24,9 +24,9 @@ def create(study_file: StudyFileArgument, server: ServerOption = None, storage: 
     """Create a study, or find the same one again."""
     definition = load_study_file(study_file).definition
     with open_client(server, storage, create=True) as client:
-        study = client.create_study(definition)
-        note_differences(study_file, definition, study)
-        _print(study.status().to_dict())
+        status = client.create_study(definition).status()
+        note_differences(study_file, definition, status)
+        _print(status.to_dict())
 
 
 def list_(server: ServerOption = None, storage: StorageOption = None) -> None:

@@ -16,12 +16,12 @@ from manypeaks.client.wire.credentials import channel_credentials, find_token
 from manypeaks.client.wire.endpoints import GrpcEndpoint
 from manypeaks.client.wire.names import new_request_id
 from manypeaks.client.wire.transport import Transport
-from manypeaks.core.definition import SETTINGS, StudyDefinition, parse_definition
+from manypeaks.core.definition import StudyDefinition, parse_definition
 from manypeaks.core.definition.fields import is_number
 from manypeaks.core.definition.variables import Value
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.columns import write_values
-from manypeaks.v1.definitions import definition_to_message
+from manypeaks.v1.definitions import definition_to_message, stated_to_message
 
 DEFAULT_ADDRESS = "127.0.0.1:50051"
 
@@ -62,14 +62,11 @@ class Client:
             if not (isinstance(value, str) or is_number(value)):
                 raise InvalidInputError(f"earlier.{name}: is {value!r}; give one number or label")
         request = pb.ReviseStudyRequest(
-            definition=definition_to_message(checked),
+            definition=stated_to_message(checked),
             earlier_values=write_values(earlier or {}),
             dry_run=dry_run,
             request_id=new_request_id(),
         )
-        for key in set(SETTINGS) - checked.model_fields_set:
-            field: Any = "lease_duration" if key == "lease_seconds" else key
-            request.definition.ClearField(field)
         reply = self._transport.call("ReviseStudy", request)
         return Study(self._transport, reply.study), list(reply.changes)
 

@@ -105,6 +105,11 @@ def read_values(columns: Iterable[pb.VariableColumn]) -> dict[str, NDArray[Any]]
     }
 
 
+def read_design(columns: Iterable[pb.VariableColumn]) -> dict[str, Value]:
+    """Columns of one row, as plain values."""
+    return {name: column.item(0) for name, column in read_values(columns).items()}
+
+
 def write_values(design: Mapping[str, Value]) -> list[pb.VariableColumn]:
     """Columns of one row."""
     return [

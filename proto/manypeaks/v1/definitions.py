@@ -68,6 +68,17 @@ def definition_to_message(definition: StudyDefinition) -> pb.StudyDefinition:
     )
 
 
+def stated_to_message(definition: StudyDefinition) -> pb.StudyDefinition:
+    """Without the settings that the definition leaves unstated."""
+    message = definition_to_message(definition)
+    unstated: list[Any] = [
+        field for field, key in _SETTING_FIELDS.items() if key in definition.unstated_settings
+    ]
+    for field in unstated:
+        message.ClearField(field)
+    return message
+
+
 def definition_from_message(message: pb.StudyDefinition) -> StudyDefinition:
     """The checked definition, or `InputError`."""
     algorithm = {field.name: value for field, value in message.algorithm.ListFields()}

@@ -8,6 +8,7 @@ from google.protobuf.timestamp_pb2 import Timestamp
 from manypeaks.core import limits
 from manypeaks.core.errors import InputError
 from manypeaks.v1 import optimizer_pb2 as pb
+from manypeaks.v1.definitions import to_seconds
 
 MAX_FOLDER_LENGTH = 1_000
 MAX_SETUP_PARTS = 200
@@ -44,10 +45,7 @@ def record_to_message(record: Record) -> pb.RunRecord:
 
 def record_from_message(message: pb.RunRecord, field: str = "record") -> Record:
     """The checked record, or `InputError`."""
-    times = {
-        name: (part := getattr(message, name)).seconds + part.nanos / 1e9
-        for name in ("handout_time", "finish_time", "duration")
-    }
+    times = {name: to_seconds(getattr(message, name)) for name in ("handout_time", "finish_time", "duration")}
     for name, seconds in times.items():
         if not 0 <= seconds <= _LAST_SECOND:
             raise InputError(f"{field}.{name}", f"is out of range ({seconds:g} seconds); leave it unset")

@@ -14,7 +14,7 @@ def find_front(pages: Iterable[Evaluations], definition: StudyDefinition) -> Eva
     """Every feasible evaluation that no other dominates. Designs that perform alike all stay."""
     kept: list[Evaluations] = []
     for page in pages:
-        kept.append(_non_dominated([page.answers()], definition))
+        kept.append(_non_dominated([page], definition))
         # Merging only when the pages since outgrow the front keeps a large front from being sorted each time.
         if sum(map(len, kept[1:])) > len(kept[0]):
             kept = [_non_dominated(kept, definition)]

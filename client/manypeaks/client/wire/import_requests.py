@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from manypeaks.client.errors import InvalidInputError
 from manypeaks.client.wire.arguments import to_columns, to_designs, to_numbers, to_variable_columns
 from manypeaks.core import limits
-from manypeaks.core.arrays import Floats, Ints
+from manypeaks.core.arrays import Ints
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.scoring import rows_with_outputs
 from manypeaks.v1 import optimizer_pb2 as pb
@@ -37,7 +37,8 @@ def import_requests(
             raise InvalidInputError(f"outputs.{name}: has {len(column)} values for {count} rows")
     if len(records) not in (0, count):
         raise InvalidInputError(f"records: has {len(records)} for {count} rows; give one each, or none")
-    order = _results_first(definition.required_outputs, numbers, count)
+    # Results go first, so that a design that is listed both with and without outputs is not simulated.
+    order = np.argsort(~rows_with_outputs(definition.required_outputs, numbers, count), kind="stable")
     row_bytes = columns.row_bytes + 8 * len(numbers) + (_RECORD_BYTES if records else 0)
     step = max(1, min(limits.MAX_ROWS_PER_CALL, limits.MAX_REQUEST_BYTES // 2 // row_bytes))
     for start in range(0, count, step):
@@ -56,10 +57,3 @@ def _count_rows(designs: Mapping[str, NDArray[Any]], columns: DesignColumns) -> 
     is_sound = len(lengths) == 1 and all(c.dtype.hasobject or np.isfinite(c).all() for c in designs.values())
     columns.read(to_variable_columns(designs, slice(1 if is_sound else None)))
     return max(lengths, default=0)
-
-
-def _results_first(required: list[str], outputs: Mapping[str, Floats], count: int) -> Ints:
-    """So that a design that is listed both with and without outputs is not simulated."""
-    columns = [outputs.get(name, np.full(count, np.nan)) for name in required]
-    table = np.reshape(columns, (len(required), count)).T
-    return np.argsort(~rows_with_outputs(required, table), kind="stable")

@@ -12,7 +12,7 @@ from manypeaks.client.runs import Run, RunState
 from manypeaks.client.status import Setup, Status, StudyState
 from manypeaks.core.definition.variables import Value
 from manypeaks.v1 import optimizer_pb2 as pb
-from manypeaks.v1.columns import read_outputs, read_values
+from manypeaks.v1.columns import read_design, read_outputs, read_values
 from manypeaks.v1.definitions import definition_from_message, to_seconds
 from manypeaks.v1.records import record_from_message
 
@@ -38,13 +38,13 @@ def to_status(study: pb.Study) -> Status:
         written_off=study.written_off_count,
         baseline=study.baseline_id or None,
         revisions=study.revision_count,
-        earlier_values=_only_row(study.earlier_values),
+        earlier_values=read_design(study.earlier_values),
         setups=tuple(Setup(one.fingerprint, dict(one.parts), one.result_count) for one in study.setups),
     )
 
 
 def to_run(run: pb.Run, values: Mapping[str, Value] | None = None) -> Run:
-    record, values = record_from_message(run.record), values or _only_row(run.variables)
+    record, values = record_from_message(run.record), values or read_design(run.variables)
     return Run(
         id=run.id,
         state=cast(RunState, pb.RunState.Name(run.state).removeprefix("RUN_STATE_").lower()),
@@ -69,10 +69,6 @@ def to_run(run: pb.Run, values: Mapping[str, Value] | None = None) -> Run:
 
 def _to_time(seconds: float) -> datetime | None:
     return datetime.fromtimestamp(seconds, UTC) if seconds else None
-
-
-def _only_row(columns: Iterable[pb.VariableColumn]) -> dict[str, Value]:
-    return {name: column.item(0) for name, column in read_values(columns).items()}
 
 
 def _formulas(columns: Iterable[pb.VariableColumn]) -> tuple[str, ...]:

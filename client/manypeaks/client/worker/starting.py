@@ -6,7 +6,7 @@ from manypeaks.client.connection import Client
 from manypeaks.client.errors import SimulationError
 from manypeaks.client.status import Status
 from manypeaks.client.study import Study
-from manypeaks.core.definition import SETTINGS, StudyDefinition
+from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.changes import Change, changes
 from manypeaks.core.errors import shorten
 
@@ -18,7 +18,8 @@ def create_or_resume(client: Client, definition: StudyDefinition, *, is_sole_wor
     found = differences(status, definition)
     if all(change.is_setting for change in found):
         keys = {change.key for change in found if change.key != "budget" or definition.budget > status.budget}
-        study.update(**{key: getattr(definition, key) for key in keys})
+        if keys:
+            study.update(**{key: getattr(definition, key) for key in keys})
     else:
         # It is from before a revision, so its settings are outdated too.
         logging.getLogger(__name__).warning("note: %s", describe_differences("the definition", found))
@@ -33,7 +34,7 @@ def create_or_resume(client: Client, definition: StudyDefinition, *, is_sole_wor
 def differences(status: Status, given: StudyDefinition) -> list[Change]:
     """From the stored study to a definition, in what the definition states."""
     stored = status.definition
-    left_open = {key: getattr(stored, key) for key in {*SETTINGS} - given.model_fields_set - {"stop"}}
+    left_open = {key: getattr(stored, key) for key in given.unstated_settings}
     if given.seed is None:
         left_open["seed"] = stored.seed
     if given.algorithm.name or status.algorithm_chosen_by_server:

@@ -50,9 +50,10 @@ class Scoring:
         return total
 
 
-def rows_with_outputs(required: list[str], outputs: Floats) -> Bools:
+def rows_with_outputs(required: list[str], outputs: Mapping[str, Floats], rows: int) -> Bools:
     """Which imported rows have all of their required outputs. Having only some is an `InputError`."""
-    values = outputs[:, : len(required)]
+    columns = [outputs.get(name, np.full(rows, np.nan)) for name in required]
+    values = np.reshape(columns, (len(required), rows)).T
     complete: Bools = np.all(np.isfinite(values), axis=1)
     for row in np.flatnonzero(~complete & ~np.isnan(values).all(axis=1))[:1]:
         name = required[int(np.isfinite(values[row]).argmin())]

@@ -69,14 +69,16 @@ class SearchSpace:
 
     def allowed(self, designs: Floats) -> Bools:
         """For each value of each design, whether its variable can take it. An inactive one takes any."""
-        designs = self.canonical(designs) if self._switching else designs
+        return self._on_axes(self.canonical(designs) if self._switching else designs)
+
+    def _on_axes(self, designs: Floats) -> Bools:
         axes = self._cube.axes
         return np.column_stack([axis.contains(designs[:, column]) for column, axis in enumerate(axes)])
 
     def contains(self, designs: Floats) -> Bools:
         """For each design, whether its values are allowed, its formulas finite and its rules obeyed."""
         designs = self.canonical(designs)
-        inside: Bools = np.all(self.allowed(designs), axis=1)
+        inside: Bools = np.all(self._on_axes(designs), axis=1)
         for group in (region.group for region in self._regions):
             inside &= np.all(group.margins(designs[:, group.columns]) > 0, axis=1)
         return inside

@@ -67,6 +67,11 @@ class StudyDefinition(Table):
         ]
         return list(dict.fromkeys([*own, *needed, *self.formula_set.stop_inputs]))
 
+    @property
+    def unstated_settings(self) -> set[str]:
+        """Those for which a stored study keeps its own values. An absent `[stop]` means none."""
+        return set(SETTINGS) - self.model_fields_set - {"stop"}
+
     @cached_property
     def formula_set(self) -> FormulaSet:
         when, scored = self.stop.when, self.scored_outputs

@@ -3,7 +3,7 @@
 from manypeaks.server.rpc import requests
 from manypeaks.server.storage.records import Failure
 from manypeaks.server.studies import Studies
-from manypeaks.server.study.evaluations import Evaluations
+from manypeaks.server.study.evaluations import Evaluations, designs_of
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.state import Study
 from manypeaks.v1 import optimizer_pb2 as pb
@@ -50,7 +50,7 @@ async def list_failures(studies: Studies, request: pb.ListFailuresRequest) -> pb
             reasons=[failure.reason for failure in page],
             next_page_token=str(stop) if stop < total else "",
         )
-        spec.columns.write(study.history.designs_of(page), reply.variables)
+        spec.columns.write(designs_of(page, spec), reply.variables)
         return reply
 
     return await studies.apply(request.study, operation)

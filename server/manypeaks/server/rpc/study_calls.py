@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable
 
 from manypeaks.core import limits
-from manypeaks.core.definition import SETTINGS
 from manypeaks.core.definition.fields import check_name
 from manypeaks.core.definition.variables import Value
 from manypeaks.core.errors import InputError, shorten
@@ -86,14 +85,13 @@ async def revise_study(studies: Studies, request: pb.ReviseStudyRequest) -> pb.R
     earlier = {
         name: _one_value(column) for name, column in by_name(request.earlier_values, "earlier_values").items()
     }
-    unset = set(SETTINGS) - definition.model_fields_set - {"stop"}
 
     def operation(study: Study) -> pb.ReviseStudyResponse:
         changes = requests.once(
             study,
             "ReviseStudy",
             "" if request.dry_run else request.request_id,
-            lambda: revising.revise(study, definition, earlier, unset=unset, dry_run=request.dry_run),
+            lambda: revising.revise(study, definition, earlier, dry_run=request.dry_run),
         )
         return pb.ReviseStudyResponse(study=_describe_loaded(study), changes=changes)
 

@@ -20,6 +20,11 @@ class Candidate:
     handed_out: float = 0.0  # and when
     row_ids: range | None = None  # the ids that share its stored row; None until it is stored
 
+    @property
+    def unreported(self) -> int:
+        """How many of its attempts may still bring an outcome."""
+        return self.attempts - self.failures
+
 
 @dataclass(frozen=True, slots=True)
 class Failure:

@@ -8,7 +8,7 @@ import numpy as np
 
 from manypeaks.core.arrays import Floats
 from manypeaks.core.errors import shorten
-from manypeaks.server.study.evaluations import unpack_points
+from manypeaks.server.study.evaluations import designs_of
 from manypeaks.server.study.outcomes import Outcome
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.stored import StoredStudy
@@ -38,12 +38,12 @@ def other_designs(
     """The rows of a Tell whose id does not stand for the design that was simulated."""
     rows: Iterable[int] = range(len(ids))
     if not closed and all(map(study.open.__contains__, ids)):
-        _, designs = unpack_points([study.open[number].point for number in ids], study.spec)
+        designs = designs_of([study.open[number] for number in ids], study.spec)
         rows = np.flatnonzero((designs != stated).any(axis=1)).tolist()
     conflicts = {}
     for row in rows:
         if candidate := study.open.get(number := ids[row]):
-            own = unpack_points([candidate.point], study.spec)[1][0]
+            own = designs_of([candidate], study.spec)[0]
             difference = design_difference(study.spec, own, stated[row])
         elif number in closed:
             difference = design_difference(study.spec, closed[number].design, stated[row])

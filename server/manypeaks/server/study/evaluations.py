@@ -13,7 +13,7 @@ import numpy as np
 
 from manypeaks.core.algorithms.interface.batches import UNTAGGED, Results, Rows
 from manypeaks.core.arrays import Bools, Floats, Ints
-from manypeaks.server.storage.records import Block, Candidate
+from manypeaks.server.storage.records import Block, Candidate, Failure
 from manypeaks.server.study.editions import Edition
 from manypeaks.server.study.spec import Spec
 
@@ -58,6 +58,11 @@ def pack_points(x: Floats, designs: Floats) -> list[bytes]:
     return [data[start : start + size] for start in range(0, len(data), size)]
 
 
+def encode_points(designs: Floats, spec: Spec) -> list[bytes]:
+    """The points of designs that no algorithm proposed."""
+    return pack_points(spec.space.encode(designs), designs)
+
+
 def unpack_points(points: Iterable[bytes], spec: Spec) -> tuple[Floats, Floats]:
     """Read-only unit-cube positions and designs."""
     cells = np.frombuffer(b"".join(points), "<f8").reshape(-1, spec.point_width)
@@ -65,11 +70,14 @@ def unpack_points(points: Iterable[bytes], spec: Spec) -> tuple[Floats, Floats]:
     return cells[:, :dimension], cells[:, dimension:]
 
 
+def designs_of(runs: Iterable[Candidate | Failure], spec: Spec) -> Floats:
+    return unpack_points([run.point for run in runs], spec)[1]
+
+
 def convert_points(points: Iterable[bytes], edition: Edition, spec: Spec) -> list[bytes]:
     """An earlier edition's points in today's layout."""
     cells = np.frombuffer(b"".join(points), "<f8").reshape(-1, edition.point_width)
-    designs = spec.convert(edition, cells[:, edition.dimension :])
-    return pack_points(spec.space.encode(designs), designs)
+    return encode_points(spec.convert(edition, cells[:, edition.dimension :]), spec)
 
 
 def to_blocks(

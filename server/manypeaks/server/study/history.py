@@ -76,9 +76,6 @@ class History:
     def failure_of(self, candidate_id: int) -> Failure | None:
         return next(iter(self._converted(self.session.failures_of(candidate_id), with_void=False)), None)
 
-    def designs_of(self, failures: Sequence[Failure]) -> Floats:
-        return unpack_points([failure.point for failure in failures], self.spec)[1]
-
     def failed_points(self, failures: Sequence[Failure]) -> tuple[Floats, Ints]:
         """The unit-cube positions and tags, by id, of those that lie within the problem."""
         ordered = sorted(failures, key=lambda failure: failure.id)

@@ -12,7 +12,7 @@ from manypeaks.core.errors import InputError
 from manypeaks.server.storage.records import Candidate
 from manypeaks.server.study import outcomes, stopping
 from manypeaks.server.study.conflicts import Conflict, dispute
-from manypeaks.server.study.evaluations import pack_points, unpack_points
+from manypeaks.server.study.evaluations import designs_of, encode_points
 from manypeaks.server.study.outcomes import Outcome
 from manypeaks.server.study.rebuilding import rebuild
 from manypeaks.server.study.seen import design_keys
@@ -38,10 +38,7 @@ def import_evaluations(
     spec = study.spec.with_outputs(outputs)
     designs = spec.space.canonical(designs)
     table = spec.output_table(designs, outputs)
-    required = [outputs.get(name, np.full(len(designs), np.nan)) for name in spec.required_outputs]
-    has_outputs = rows_with_outputs(
-        spec.required_outputs, np.reshape(required, (len(required), len(designs))).T
-    )
+    has_outputs = rows_with_outputs(spec.required_outputs, outputs, len(designs))
     inside = spec.space.contains(designs)
     results = np.flatnonzero(inside & has_outputs)
     failed = {int(results[place]): reason for place, reason in spec.non_finite_rows(table[results]).items()}
@@ -66,7 +63,7 @@ def import_evaluations(
         study.replace_spec(spec)
         own_records = [records[row] if records else Record() for row in rows]
         _store(study, [ids[row] for row in rows], designs[rows], table[rows], own_records)
-    for candidate in study.issue([UNTAGGED] * len(unknown), _points(study, designs[unknown])):
+    for candidate in study.issue([UNTAGGED] * len(unknown), encode_points(designs[unknown], spec)):
         study.queue(candidate)
     if needs_rebuild:
         rebuild(study)
@@ -91,8 +88,8 @@ def _without_result(
         return {}, {}
     keys, firsts = np.unique(design_keys(designs[rows]), return_index=True)
     row_of = dict(zip(keys.tolist(), rows[firsts].tolist(), strict=True))
-    idle = [c for number in study.pending if (c := study.open[number]).attempts <= c.failures]
-    waiting = design_keys(unpack_points([candidate.point for candidate in idle], study.spec)[1]).tolist()
+    idle = [c for number in study.pending if not (c := study.open[number]).unreported]
+    waiting = design_keys(designs_of(idle, study.spec)).tolist()
     answered = {row_of[key]: candidate for key, candidate in zip(waiting, idle, strict=True) if key in row_of}
     if not study.ledger.failed and not study.ledger.retracted:
         return answered, {}
@@ -108,12 +105,8 @@ def _check_room(study: Study, count: int, freed: int) -> None:
         raise InputError("variables", f"{count} rows lack outputs, but only {room} can wait; import fewer")
 
 
-def _points(study: Study, designs: Floats) -> list[bytes]:
-    return pack_points(study.spec.space.encode(designs), designs)
-
-
 def _store(study: Study, ids: list[int], designs: Floats, outputs: Floats, records: list[Record]) -> None:
-    rows = zip(ids, _points(study, designs), strict=True)
+    rows = zip(ids, encode_points(designs, study.spec), strict=True)
     study.append(
         [Candidate(number, UNTAGGED, point) for number, point in rows], outputs, records, imported=True
     )

@@ -37,7 +37,7 @@ def renew(study: Study, ids: Sequence[int]) -> list[int]:
     check_ids(study, ids, "ids[{}]")
     candidates = [study.open[number] for number in ids if number in study.open]
     # A renewal that crosses a failure report must not hold up the retry.
-    study.lease([candidate for candidate in candidates if candidate.attempts > candidate.failures])
+    study.lease([candidate for candidate in candidates if candidate.unreported])
     return [number for number in ids if number not in study.open]
 
 

@@ -57,7 +57,7 @@ def update(study: Study, settings: Mapping[str, object]) -> None:
 
 
 def check_settings(study: Study, definition: StudyDefinition) -> None:
-    stored = [name for name in study.spec.outputs if name not in study.spec.definition.formulas]
+    stored = study.spec.raw_outputs
     for name in definition.formula_set.stop_inputs if definition.stop.when and study.ledger.results else ():
         if name not in stored:
             raise InputError("stop.when", f"the output {name!r} was never stored; {suggest(name, stored)}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from manypeaks.core.arrays import Floats
 from manypeaks.server.storage.records import Failure
-from manypeaks.server.study.evaluations import Evaluations
+from manypeaks.server.study.evaluations import Evaluations, designs_of
 from manypeaks.server.study.history import History
 from manypeaks.server.study.run_records import unpack_records
 from manypeaks.server.study.seen import Keys, design_keys
@@ -51,7 +51,7 @@ def from_results(history: History, results: Evaluations) -> Iterator[Outcome]:
 
 
 def from_failures(history: History, failures: Sequence[Failure]) -> Iterator[Outcome]:
-    designs = history.designs_of(failures)
+    designs = designs_of(failures, history.spec)
     for failure, design, inside in zip(
         failures, designs, history.spec.space.contains(designs).tolist(), strict=True
     ):
@@ -128,7 +128,7 @@ def by_design(history: History, designs: Floats) -> list[Outcome | None]:
         if len(found) == wanted:
             return [found[key] for key in keys.tolist()]
     for failures in history.failure_parts(with_void=True):
-        matches = np.isin(keys_of(history.designs_of(failures)), keys).tolist()
+        matches = np.isin(keys_of(designs_of(failures, history.spec)), keys).tolist()
         alike = [failure for failure, is_match in zip(failures, matches, strict=True) if is_match]
         note(from_failures(history, [f for f in alike if f.number not in history.takebacks.failures]))
         retracted.update(history.takebacks.retracted.intersection(failure.id for failure in alike))
@@ -140,5 +140,9 @@ def counted(history: History) -> Iterator[Outcome]:
     """Every result and failure that has not been taken back."""
     for part in history.parts():
         yield from from_results(history, part)
+    yield from failed(history)
+
+
+def failed(history: History) -> Iterator[Outcome]:
     for failures in history.failure_parts():
         yield from from_failures(history, failures)

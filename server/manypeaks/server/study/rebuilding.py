@@ -5,7 +5,7 @@ import numpy as np
 from manypeaks.core.algorithms.interface.batches import UNTAGGED
 from manypeaks.core.arrays import Floats
 from manypeaks.server.study import stopping
-from manypeaks.server.study.evaluations import unpack_points
+from manypeaks.server.study.evaluations import designs_of
 from manypeaks.server.study.outdated import are_outdated
 from manypeaks.server.study.seen import Keys, design_keys
 from manypeaks.server.study.state import Study
@@ -41,10 +41,10 @@ def _count_designs(study: Study) -> None:
     def keys_inside(designs: Floats) -> Keys:
         return design_keys(spec.comparable(designs[spec.space.contains(designs)]))
 
-    keys = [keys_inside(unpack_points([candidate.point for candidate in study.open.values()], spec)[1])]
+    keys = [keys_inside(designs_of(study.open.values(), spec))]
     if spec.space.size:  # otherwise they cannot run out
         keys += [keys_inside(part.designs) for part in history.parts(with_void=True)]
-        keys += [keys_inside(history.designs_of(part)) for part in history.failure_parts(with_void=True)]
+        keys += [keys_inside(designs_of(part, spec)) for part in history.failure_parts(with_void=True)]
     study.ledger.designs, study.ledger.nothing_new = len(np.unique(np.concatenate(keys))), False
 
 

@@ -10,7 +10,7 @@ from manypeaks.core.algorithms.interface.batches import UNTAGGED
 from manypeaks.core.errors import InputError, shorten, suggest
 from manypeaks.server.storage.records import Candidate
 from manypeaks.server.study import outcomes
-from manypeaks.server.study.evaluations import pack_points, unpack_points
+from manypeaks.server.study.evaluations import designs_of, encode_points
 from manypeaks.server.study.outcomes import Outcome
 from manypeaks.server.study.outdated import OLD_FORMULAS, are_outdated
 from manypeaks.server.study.rebuilding import rebuild
@@ -21,11 +21,8 @@ from manypeaks.server.study.takebacks import NONE, OUTSIDE
 
 def retry(study: Study, ids: Sequence[int] = (), setup: str = "") -> list[int]:
     """Open these runs again, or else those of a set-up, or else the failed ones. Returns their ids."""
-    history, spec = study.history, study.spec
-    if ids or setup:
-        chosen = _chosen(study, ids, setup)
-    else:
-        chosen = [run for part in history.failure_parts() for run in outcomes.from_failures(history, part)]
+    spec = study.spec
+    chosen = _chosen(study, ids, setup) if ids or setup else list(outcomes.failed(study.history))
     designs = np.array([run.design for run in chosen]).reshape(-1, len(spec.definition.variables))
     inside = spec.space.contains(designs)
     if ids and not inside.all():
@@ -45,7 +42,7 @@ def reopen(study: Study, runs: Sequence[Outcome], reason: str) -> None:
     """Have these handed out again. The caller rebuilds."""
     study.take_back("superseded", reason, [run.to_take_back for run in runs])
     designs = study.spec.space.canonical(np.array([run.design for run in runs]))
-    for run, point in zip(runs, pack_points(study.spec.space.encode(designs), designs), strict=True):
+    for run, point in zip(runs, encode_points(designs, study.spec), strict=True):
         past = max(run.record.attempts, 1)
         study.queue(Candidate(run.id, UNTAGGED, point, attempts=past, failures=past, excused=past))
 
@@ -68,7 +65,7 @@ def drop_outsiders(study: Study, candidates: Sequence[Candidate]) -> bool:
     """Retract those that a revision has shut out, and return their budget. Says whether there were any."""
     if not study.spec.editions or not candidates:
         return False
-    _, designs = unpack_points([candidate.point for candidate in candidates], study.spec)
+    designs = designs_of(candidates, study.spec)
     runs = [
         _cut_short(study, candidate)
         for candidate in compress(candidates, ~study.spec.space.contains(designs))

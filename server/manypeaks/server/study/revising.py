@@ -1,6 +1,6 @@
 """Revise: the problem changes in place, and the stored runs are judged anew."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from manypeaks.core.errors import InputError, shorten, suggest
 from manypeaks.server.storage.records import Candidate
 from manypeaks.server.study import lifecycle, rejudging, repairs
 from manypeaks.server.study.editions import Edition
-from manypeaks.server.study.evaluations import convert_points, pack_points
+from manypeaks.server.study.evaluations import convert_points, encode_points
 from manypeaks.server.study.rebuilding import rebuild
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.state import Study
@@ -26,12 +26,11 @@ def revise(
     wanted: StudyDefinition,
     earlier_values: Mapping[str, Value],
     *,
-    unset: Collection[str] = (),
     dry_run: bool = False,
 ) -> list[str]:
-    """Returns what changes, in words. The settings in `unset` stay as they are."""
+    """Returns what changes, in words. The settings that `wanted` does not state stay as they are."""
     old = study.spec
-    spec = _with_definition(old, wanted, unset)
+    spec = _with_definition(old, wanted)
     found = changes(old.definition, spec.definition)
     lifecycle.check_settings(study, spec.definition)
     added = _values_of_added(study, spec.definition, earlier_values)
@@ -56,8 +55,8 @@ def revise(
     return [*map(str, found), *earlier, *effects]
 
 
-def _with_definition(old: Spec, wanted: StudyDefinition, unset: Collection[str]) -> Spec:
-    kept = {key: getattr(old.definition, key) for key in unset}
+def _with_definition(old: Spec, wanted: StudyDefinition) -> Spec:
+    kept = {key: getattr(old.definition, key) for key in wanted.unstated_settings}
     if wanted.seed is None:
         kept["seed"] = old.definition.seed
     # A file whose budget was not touched must not undo an update.
@@ -65,7 +64,7 @@ def _with_definition(old: Spec, wanted: StudyDefinition, unset: Collection[str])
         kept["budget"] = old.definition.budget
     definition = wanted.model_copy(update=kept)
     requested, algorithm = _algorithm(old, definition)
-    definition = definition.model_copy(update={"algorithm": algorithm}).with_settings({})
+    definition = definition.model_copy(update={"algorithm": algorithm}).with_settings({})  # which checks it
     return replace(old, definition=definition, requested=requested, requested_budget=wanted.budget)
 
 
@@ -93,7 +92,7 @@ def _values_of_added(study: Study, new: StudyDefinition, given: Mapping[str, Val
             added[name] = new.variables[name]  # a correction
         elif name not in added and name not in old.earlier_values:
             raise InputError(f"earlier_values.{shorten(name)}", f"is no new variable; {suggest(name, added)}")
-    for name in added.keys() & {*old.outputs} - old.definition.formulas.keys():
+    for name in added.keys() & old.raw_outputs:
         raise InputError(f"variables.{name}", "is the name of a stored output; give the variable another")
     return {name: _earlier_value(name, variable, given.get(name)) for name, variable in added.items()}
 
@@ -135,8 +134,7 @@ def _apply(study: Study, spec: Spec) -> None:
     if mended := rejudging.failures_that_pass(study.history):
         runs, tables = zip(*mended, strict=True)
         study.take_back("superseded", "judged anew", [run.to_take_back for run in runs])
-        designs = np.array([run.design for run in runs])
-        points = pack_points(spec.space.encode(designs), designs)
+        points = encode_points(np.array([run.design for run in runs]), spec)
         candidates = [Candidate(run.id, UNTAGGED, point) for run, point in zip(runs, points, strict=True)]
         study.append(candidates, np.array(tables), [run.record for run in runs], imported=False)
     study.ledger.idle_from_row = study.ledger.rows

@@ -7,7 +7,7 @@ from typing import Literal
 from manypeaks.core.errors import InputError
 from manypeaks.server.storage.records import Candidate
 from manypeaks.server.study import outcomes
-from manypeaks.server.study.evaluations import unpack_points
+from manypeaks.server.study.evaluations import designs_of
 from manypeaks.server.study.outcomes import Outcome
 from manypeaks.server.study.stored import StoredStudy
 from manypeaks.v1.records import Record
@@ -28,7 +28,7 @@ class Run:
 
 def closed_runs(study: StoredStudy, ids: Sequence[int], field: str) -> dict[int, Outcome]:
     """The last outcomes of those that are not open, or `InputError` if an id is unknown."""
-    found = _closed_among(study, ids)
+    found = closed_among(study, ids)
     for number in ids:
         if number not in found and number not in study.open:
             raise InputError(
@@ -37,9 +37,9 @@ def closed_runs(study: StoredStudy, ids: Sequence[int], field: str) -> dict[int,
     return found
 
 
-def _closed_among(study: StoredStudy, ids: Sequence[int]) -> dict[int, Outcome]:
-    closed = [n for n in dict.fromkeys(ids) if n not in study.open and 0 < n < study.ledger.next_id]
-    return outcomes.by_id(study.history, closed)
+def closed_among(study: StoredStudy, ids: Sequence[int]) -> dict[int, Outcome]:
+    closed = [n for n in ids if n not in study.open and 0 < n < study.ledger.next_id]
+    return outcomes.by_id(study.history, dict.fromkeys(closed)) if closed else {}
 
 
 def list_runs(
@@ -54,7 +54,7 @@ def list_runs(
 
 
 def _chosen(study: StoredStudy, ids: Sequence[int], start: int) -> Iterator[tuple[int, Outcome]]:
-    closed = _closed_among(study, ids[start:])
+    closed = closed_among(study, ids[start:])
     for place, number in enumerate(ids[start:], start):
         if number in closed or number in study.open:
             yield place, closed.get(number) or _so_far(study, study.open[number])
@@ -78,7 +78,7 @@ def _so_far(study: StoredStudy, candidate: Candidate) -> Outcome:
     is_running = _open_state(study, candidate) == "running" and candidate.handed_out
     seconds = max(study.session.now - candidate.handed_out, 0.0) if is_running else 0.0
     record = Record(candidate.worker, candidate.handed_out, 0.0, seconds, candidate.attempts)
-    return Outcome(candidate.id, unpack_points([candidate.point], study.spec)[1][0], None, record)
+    return Outcome(candidate.id, designs_of([candidate], study.spec)[0], None, record)
 
 
 def _state_of(study: StoredStudy, outcome: Outcome) -> RunState:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from manypeaks.core.arrays import Bools, Floats
-from manypeaks.server.study.evaluations import unpack_points
+from manypeaks.server.study.evaluations import designs_of
 from manypeaks.server.study.stored import StoredStudy
 
 Keys = NDArray[np.uint64]
@@ -67,7 +67,7 @@ class SeenDesigns:
                 # A child equal to such a parent decodes to this, which may differ in the last digit.
                 self._add(spec.space.decode(part.x[was_encoded & ~part.excluded]))
         for failures in history.failure_parts(self._failures, with_void=True):
-            self._add(spec.comparable(history.designs_of(failures)))
+            self._add(spec.comparable(designs_of(failures, spec)))
         self._rows, self._failures = ledger.rows, ledger.failures_recorded
         if self._rows + self._failures >= ledger.sealed_rows + ledger.sealed_failures + _BLOCK_KEYS:
             self._seal(study)
@@ -96,8 +96,8 @@ class NoveltyFilter:
     def __init__(self, study: StoredStudy, seen: SeenDesigns) -> None:
         self._seen = seen
         self._taken: set[int] = set()
-        if points := [candidate.point for candidate in study.open.values()]:
-            _, designs = unpack_points(points, study.spec)
+        if study.open:
+            designs = designs_of(study.open.values(), study.spec)
             self._taken.update(design_keys(study.spec.comparable(designs)).tolist())
 
     def admit(self, designs: Floats) -> Bools:

@@ -91,6 +91,10 @@ class Spec:
         return self.definition.required_outputs
 
     @cached_property
+    def raw_outputs(self) -> list[str]:
+        return [name for name in self.outputs if name not in self.definition.formulas]
+
+    @cached_property
     def point_width(self) -> int:
         return self.space.domain.dimension + len(self.definition.variables)
 

@@ -144,7 +144,7 @@ class StoredStudy:
     ) -> int:
         """Returns the failure's number. The caller counts it, or takes it back."""
         self.close([candidate.id])
-        number, unreported = self.ledger.failures_recorded, candidate.attempts - candidate.failures
+        number, unreported = self.ledger.failures_recorded, candidate.unreported
         records = pack_records([amended(closing_records([candidate], self.session.now)[0], told)])
         self.session.put_failure(
             Failure(
@@ -163,13 +163,16 @@ class StoredStudy:
         ledger.streak = [number for number in ledger.streak if number not in ids]
         self.changed = True
 
+    @property
+    def _leases_can_run_out(self) -> bool:
+        """Not until workers have had a whole lease in which to reach the server."""
+        return self.reachable_seconds >= self.spec.definition.lease_seconds
+
     def is_overdue(self, candidate: Candidate) -> bool:
-        """A lease cannot run out until workers have had a whole one in which to reach the server."""
-        has_had_time = self.reachable_seconds >= self.spec.definition.lease_seconds
-        return has_had_time and 0 < candidate.deadline <= self.session.now
+        return self._leases_can_run_out and 0 < candidate.deadline <= self.session.now
 
     def overdue(self) -> list[Candidate]:
-        if self.session.now < self.earliest_deadline:
+        if self.session.now < self.earliest_deadline or not self._leases_can_run_out:
             return []
         leased = [candidate for candidate in self.open.values() if candidate.deadline]
         self.earliest_deadline = min((candidate.deadline for candidate in leased), default=math.inf)

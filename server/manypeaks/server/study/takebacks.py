@@ -21,10 +21,8 @@ OUTSIDE = "it lies outside the revised problem"
 
 
 class Takeback(NamedTuple):
-    kind: Kind
     reason: str
     time: float
-    id: int
     row: int  # of the evaluations, or NONE
     failure: int  # its number, or NONE
 
@@ -62,7 +60,7 @@ class Takebacks:
     def _note(self, kind: Kind, reason: str, time: float, runs: Sequence[tuple[int, int, int]]) -> None:
         self.count += 1
         for number, row, failure in runs:
-            self.by_id.setdefault(number, []).append(Takeback(kind, reason, time, number, row, failure))
+            self.by_id.setdefault(number, []).append(Takeback(reason, time, row, failure))
             (self.retracted.add if kind == "retracted" else self.retracted.discard)(number)
         self._rows.update(row for _, row, _ in runs if row != NONE)
         self.failures.update(failure for _, _, failure in runs if failure != NONE)

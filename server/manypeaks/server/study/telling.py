@@ -14,10 +14,11 @@ from manypeaks.core.errors import InputError, shorten
 from manypeaks.server.storage.records import Candidate, Failure
 from manypeaks.server.study import outcomes, stopping
 from manypeaks.server.study.conflicts import Conflict, dispute, other_designs, outcome_difference
-from manypeaks.server.study.evaluations import unpack_points
+from manypeaks.server.study.evaluations import designs_of
 from manypeaks.server.study.leases import check_ids
 from manypeaks.server.study.ledger import SETUPS_KEPT
 from manypeaks.server.study.run_records import amended, closing_records, unpack_records
+from manypeaks.server.study.runs import closed_among
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.state import Study
 from manypeaks.server.study.takebacks import NONE
@@ -68,9 +69,8 @@ def tell(
     named, records = [*ids, *(run.id for run in failures)], provenance.records if provenance else {}
     _check(study, named, len(ids), outputs, designs)
     spec = study.spec.with_outputs(outputs)
-    ended = [n for n in named if n not in study.open and 0 < n < study.ledger.next_id]
-    closed = outcomes.by_id(study.history, ended) if ended else {}
-    table = spec.output_table(_designs_of(study, ids, closed), outputs)
+    closed = closed_among(study, named)
+    table = spec.output_table(_designs_for_formulas(study, ids, closed), outputs)
     strays = {} if designs is None else other_designs(study, named, designs, closed)
     ignored = strays.keys() | _echoes(study, spec, ids, table)
     runs = dict(enumerate(failures, len(ids)))
@@ -97,12 +97,12 @@ def tell(
     return Told(len(stored), failed, len(named) - len(stored) - failed - len(strays), conflicts)
 
 
-def _designs_of(study: Study, ids: Sequence[int], closed: Mapping[int, outcomes.Outcome]) -> Floats:
-    """For formulas to work on. NaN where the id is unknown, or there are no formulas."""
+def _designs_for_formulas(study: Study, ids: Sequence[int], closed: Mapping[int, outcomes.Outcome]) -> Floats:
+    """NaN where the id is unknown, or there are no formulas."""
     designs = np.full((len(ids), len(study.spec.definition.variables)), np.nan)
     if study.spec.definition.formulas:
         rows = [row for row, number in enumerate(ids) if number in study.open]
-        designs[rows] = unpack_points([study.open[ids[row]].point for row in rows], study.spec)[1]
+        designs[rows] = designs_of([study.open[ids[row]] for row in rows], study.spec)
         for row, number in enumerate(ids) if closed else ():
             if number in closed:
                 designs[row] = closed[number].design
@@ -140,7 +140,7 @@ def _echoes(study: Study, spec: Spec, ids: Sequence[int], table: Floats) -> set[
     echoes = set()
     for row, number in enumerate(ids) if study.takebacks.by_id else ():
         candidate = study.open.get(number)
-        if candidate and candidate.attempts <= candidate.failures:
+        if candidate and not candidate.unreported:
             earlier = outcomes.taken_back(study.history, number, 1)
             if earlier and not outcome_difference(spec, earlier[0].outputs, table[row]):
                 echoes.add(row)
@@ -213,7 +213,7 @@ def _revive(study: Study, number: int) -> Candidate | None:
 
 def _fail(study: Study, run: FailedRun, request_id: str, record: Record | None) -> bool:
     candidate = study.open.get(run.id)
-    if candidate is None or candidate.failures >= candidate.attempts:
+    if candidate is None or not candidate.unreported:
         return False
     is_superseded = 0 < run.attempt < candidate.attempts
     if is_superseded or (request_id and request_id in candidate.reports.split("\n")):

@@ -45,11 +45,10 @@ def find_warnings(spec: Spec, ledger: Ledger) -> list[str]:
 
 def _formulas_without_input(spec: Spec) -> list[str]:
     """A formula that is not needed fails no run, so a slip in it would only leave its column empty."""
-    formulas = spec.definition.formulas
-    stored = [name for name in spec.outputs if name not in formulas]
+    stored = spec.raw_outputs
     return [
         f"The formula {name!r} has no value, since no run gave the output {raw!r}; {suggest(raw, stored)}"
-        for name in formulas
+        for name in spec.definition.formulas
         for raw in spec.definition.formula_set.raw_inputs(name)
         if raw not in stored
     ]

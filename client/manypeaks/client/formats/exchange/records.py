@@ -4,6 +4,7 @@ import math
 from array import array
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
+from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -56,8 +57,7 @@ class RecordColumns:
             )
 
     def to_records(self, keep: Bools) -> Sequence[Record]:
-        rows = np.flatnonzero(keep).tolist()
-        return [self._records[row] for row in rows] if self._records else _IdsAlone(np.array(self._ids)[keep])
+        return list(compress(self._records, keep)) if self._records else _IdsAlone(np.array(self._ids)[keep])
 
     def _read(self, row: Row, word: str, read: Callable[[str], Part], unknown: Part) -> Part:
         cell = row.cell(self._places[word]) if word in self._places else ""
