@@ -53,6 +53,17 @@ def _psp(problem: Problem, found: Found) -> float:
     return indicators.psp(found.designs, problem.reference_set)
 
 
+def _best(problem: Problem, found: Found) -> float:
+    """The lowest value of a single objective, or the negated highest of one that is maximised."""
+    return float(np.min(found.objectives, initial=np.inf))
+
+
+def _regret(problem: Problem, found: Found) -> float:
+    if problem.optimum is None:
+        raise ValueError(f"{problem.name} has no known optimum")
+    return _best(problem, found) - problem.optimum
+
+
 def _inverse(score: Callable[[Problem, Found], float], problem: Problem, found: Found) -> float:
     value = score(problem, found)
     return 1 / value if value else math.inf
@@ -73,6 +84,6 @@ MEASURES: Mapping[str, Measure] = {
     "psp": Measure(_psp, higher_is_better=True),
     "inverse_psp": Measure(partial(_inverse, _psp), higher_is_better=False),
     "all_sets": Measure(lambda *run: float(_igdx(*run) < _IGDX_WITH_ALL_SETS), True, is_share=True),
-    # The lowest value of a single objective, or the negated highest of one that is maximised.
-    "best": Measure(lambda _, found: float(np.min(found.objectives, initial=np.inf)), False),
+    "best": Measure(_best, higher_is_better=False),
+    "regret": Measure(_regret, higher_is_better=False),
 }

@@ -1,32 +1,25 @@
 """Other libraries' optimisers, with their default settings. All their feasible evaluations count."""
 
-import importlib
 import warnings
-from types import ModuleType
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from manypeaks.bench.problems import optional_module
 from manypeaks.bench.suite import Found
 from manypeaks.core.arrays import Floats
-from manypeaks.core.errors import InputError
 from manypeaks.core.problems import Problem
 
 _NSGA2_POPULATION = 50
 
-
-def _module(name: str) -> ModuleType:
-    try:
-        return importlib.import_module(name)
-    except ImportError:
-        remedy = "install manypeaks with its `bench` extra: pip install 'manypeaks[bench]'"
-        raise InputError("", f"this suite needs the {name.partition('.')[0]} package; {remedy}") from None
+_module = partial(optional_module, extra="bench")
 
 
 def _found(problem: Problem, batches: list[tuple[Floats, Floats, Floats]]) -> Found:
     """From the points, objectives and constraints of each batch."""
     x, objectives, constraints = map(np.concatenate, zip(*batches, strict=True))
-    feasible = (constraints <= 0).all(axis=1)
+    feasible = (constraints <= 0).all(axis=1) & np.isfinite(objectives).all(axis=1)
     return Found(problem.space.decode(x[feasible]), objectives[feasible], len(x))
 
 
@@ -50,25 +43,40 @@ def nsga2(problem: Problem, budget: int, seed: int) -> Found:
 
 
 def tpe(problem: Problem, budget: int, seed: int) -> Found:
-    """Optuna's tree-structured Parzen estimator, which is told the constraints too."""
-    optuna, shape = _module("optuna"), problem.shape
+    """Optuna's tree-structured Parzen estimator."""
+    return _optuna(problem, budget, _module("optuna").samplers.TPESampler(seed=seed))
+
+
+def gp_sampler(problem: Problem, budget: int, seed: int) -> Found:
+    """Optuna's Gaussian-process sampler."""
+    optional_module("torch", "torch").set_num_threads(1)
+    return _optuna(problem, budget, _module("optuna").samplers.GPSampler(seed=seed))
+
+
+def _optuna(problem: Problem, budget: int, sampler: Any) -> Found:
+    """The sampler is told the constraints, the crashes and each variable's kind."""
+    optuna, domain = _module("optuna"), problem.shape.domain
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     batches: list[tuple[Floats, Floats, Floats]] = []
 
+    def suggest(trial: Any, axis: int) -> float:
+        name, levels = f"x{axis}", int(domain.levels[axis])
+        if not levels:
+            return float(trial.suggest_float(name, 0.0, 1.0))
+        if domain.labelled[axis]:
+            return float(trial.suggest_categorical(name, list(range(levels))) + 0.5) / levels
+        return float(trial.suggest_int(name, 0, levels - 1) + 0.5) / levels
+
     def simulate(trial: Any) -> list[float]:
-        x = np.array([[trial.suggest_float(f"x{axis}", 0.0, 1.0) for axis in range(shape.domain.dimension)]])
+        x = np.array([[suggest(trial, axis) for axis in range(domain.dimension)]])
         objectives, constraints = problem.evaluate(x)
         batches.append((x, objectives, constraints))
+        for number, excess in enumerate(constraints[0].tolist()):
+            trial.set_constraint(f"g{number}", excess)
         return list(objectives[0])
-
-    def constraints_of(trial: Any) -> list[float]:
-        return list(batches[trial.number][2][0])
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Optuna marks its handling of constraints as experimental
-        sampler = optuna.samplers.TPESampler(
-            seed=seed, constraints_func=constraints_of if shape.constraints else None
-        )
-        study = optuna.create_study(directions=["minimize"] * shape.objectives, sampler=sampler)
+        study = optuna.create_study(directions=["minimize"] * problem.objectives, sampler=sampler)
         study.optimize(simulate, n_trials=budget)
     return _found(problem, batches)

@@ -17,6 +17,7 @@ SUITES = {
     "mmoga": "papers:mmoga",
     "refine": "papers:refine",
     "refine-small": "papers:refine_small",
+    "mixed": "mixed:mixed",
     "cars": "small_budgets:cars",
     "pultrusion": "small_budgets:pultrusion",
     "surrogate-sets": "small_budgets:sets",
@@ -46,6 +47,10 @@ def select_problems(suite: Suite, wanted: Sequence[str]) -> Suite:
     if not wanted:
         return suite
     return replace(suite, cases=[case for case in suite.cases if case.problem in chosen])
+
+
+def without_peers(suite: Suite) -> Suite:
+    return replace(suite, cases=[case for case in suite.cases if case.peer is None])
 
 
 def parse_options(texts: Sequence[str]) -> dict[str, float]:

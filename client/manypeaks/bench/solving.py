@@ -2,7 +2,9 @@
 
 import time
 import uuid
+from collections import deque
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,9 +14,13 @@ from manypeaks.bench.problems import get_problem
 from manypeaks.bench.suite import Case, Found
 from manypeaks.core import limits
 from manypeaks.core.algorithms.choosing.planning import complete_choice
-from manypeaks.core.algorithms.interface.loop import run_algorithm
+from manypeaks.core.algorithms.interface.loop import run_algorithm, run_with_workers
 from manypeaks.core.algorithms.registry import build_algorithm
 from manypeaks.core.definition import AlgorithmChoice, parse_definition
+from manypeaks.core.problems import Problem
+
+if TYPE_CHECKING:
+    from manypeaks.client import Batch, Study
 
 
 @dataclass(frozen=True)
@@ -37,34 +43,56 @@ def choice_of(case: Case) -> AlgorithmChoice:
 def solve_in_process(case: Case, seed: int) -> Found:
     problem = get_problem(case.problem)
     algorithm = build_algorithm(choice_of(case), problem.shape, seed)
-    spent = run_algorithm(algorithm, problem.evaluate, case.budget, case.generations)
+    spent = case.budget
+    if case.workers:
+        run_with_workers(algorithm, problem.evaluate, case.budget, case.workers)
+    else:
+        spent = run_algorithm(algorithm, problem.evaluate, case.budget, case.generations)
     best = algorithm.best().results
     best = best[best.violation == 0]
     return Found(problem.space.decode(best.x), best.objectives, spent)
 
 
 def solve_on_server(case: Case, seed: int, address: str) -> Found:
-    """Act as the only worker of a new study, and delete the study afterwards."""
+    """Act as all workers of a new study, and delete the study afterwards."""
     from manypeaks.client import connect
 
     problem = get_problem(case.problem)
     name = f"bench-{problem.name}-{uuid.uuid4().hex[:12]}"
-    keys = {"seed": seed, "schedule": "generational", "algorithm": dict(case.algorithm)}
+    schedule = "async" if case.workers else "generational"
+    keys = {"seed": seed, "schedule": schedule, "pause_after_failures": 0, "algorithm": dict(case.algorithm)}
     with connect(address) as client:
         study = client.create_study(problem.study(name, case.budget, **keys))
         try:
-            spent = 0
-            # With this schedule, the largest batch that can be had is one generation.
-            for generation, batch in enumerate(study.batches(limits.MAX_ROWS_PER_CALL)):
-                study.tell(batch.ids, problem.outputs(batch.x))
-                spent += len(batch)
-                if generation == case.generations:
-                    break
+            spent = (_work_in_turns if case.workers else _work_by_generations)(study, problem, case)
             result = study.result()
         finally:
             client.delete_study(name)
     outputs = np.column_stack([result.outputs[f"f{i + 1}"] for i in range(problem.objectives)])
-    return Found(result.x[result.feasible], problem.scoring.objectives(outputs[result.feasible]), spent)
+    designs = problem.designs(result.values)
+    return Found(designs[result.feasible], problem.scoring.objectives(outputs[result.feasible]), spent)
+
+
+def _work_by_generations(study: "Study", problem: Problem, case: Case) -> int:
+    spent = 0
+    # With this schedule, the largest batch that can be had is one generation.
+    for generation, batch in enumerate(study.batches(limits.MAX_ROWS_PER_CALL)):
+        study.tell(batch.ids, problem.outputs(problem.designs(batch.values)))
+        spent += len(batch)
+        if generation == case.generations:
+            break
+    return spent
+
+
+def _work_in_turns(study: "Study", problem: Problem, case: Case) -> int:
+    out: deque[Batch] = deque()
+    while True:
+        while len(out) < case.workers and len(batch := study.ask()):
+            out.append(batch)
+        if not out:
+            return study.status().spent
+        batch = out.popleft()
+        study.tell(batch.ids, problem.outputs(problem.designs(batch.values)))
 
 
 def run_case(case: Case, seed: int, server: str | None = None) -> Run:

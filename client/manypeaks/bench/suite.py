@@ -30,9 +30,11 @@ class Case:
     measures: tuple[str, ...]  # names in `measures.MEASURES`; `published` is a figure of the first
     algorithm: Mapping[str, Any] = field(default_factory=dict)  # a study's `[algorithm]` table
     generations: int | None = None  # stop after so many, not counting the initial population
+    workers: int = 0  # designs in flight under the async schedule; 0 runs a generation at a time
     peer: Peer | None = None  # runs instead of `algorithm`
     label: str = ""  # tells cases of one problem apart
     published: float | None = None
+    earlier: float | None = None  # the figure of commit 71684cb, the first release
     note: str = ""
 
 

@@ -38,6 +38,7 @@ def bench(
     option: Annotated[
         list[str] | None, typer.Option(metavar="KEY=NUMBER", help="Set one of the algorithm's own options.")
     ] = None,
+    peers: Annotated[bool, typer.Option(help="Run the other libraries too.")] = True,
     list_: Annotated[
         bool, typer.Option("--list", help="Show the problems and settings; run nothing.")
     ] = False,
@@ -58,6 +59,7 @@ def bench(
     keys = {"name": algorithm, "population": population, "surrogate": surrogate, "refine": refine}
     with as_invalid_input():
         chosen = selection.select_problems(selection.load_suite(suite), problems or [])
+        chosen = chosen if peers else selection.without_peers(chosen)
         changes = {key: value for key, value in keys.items() if value is not None}
         chosen = selection.override(chosen, selection.parse_options(option or []) | changes, budget)
         if list_:

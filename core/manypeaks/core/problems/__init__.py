@@ -1,16 +1,26 @@
-"""The test problems of the four papers, by name. Importing them needs neither numba nor `ioh`."""
+"""The test problems, by name. Importing them needs neither numba nor `ioh`."""
 
 from collections.abc import Mapping
 
 from manypeaks.core.errors import InputError, shorten, suggest
-from manypeaks.core.problems import cars, cec2013, dtlz, mmf, polygons, two_objective, valleys
+from manypeaks.core.problems import (
+    cars,
+    cec2013,
+    dtlz,
+    landscapes,
+    machines,
+    mmf,
+    polygons,
+    two_objective,
+    valleys,
+)
 from manypeaks.core.problems.problem import Peaks, Problem
 
 __all__ = ["PROBLEMS", "Peaks", "Problem", "get_problem"]
 
 PROBLEMS: Mapping[str, Problem] = {
     problem.name: problem
-    for family in (cec2013, two_objective, dtlz, cars, mmf, valleys, polygons)
+    for family in (cec2013, two_objective, dtlz, cars, mmf, valleys, polygons, machines, landscapes)
     for problem in family.problems()
 }
 

@@ -1,7 +1,7 @@
 """A test problem: its formula, its box, and what is known of its optimum."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -30,7 +30,7 @@ class Problem:
     name: str
     bounds: Sequence[tuple[float, float]]
     objectives: int
-    # Rows of designs to rows of outputs: the objectives, then the constrained outputs.
+    # Rows of designs to rows of outputs: the objectives, then the constrained outputs. NaN is a crash.
     simulate: Callable[[Floats], Floats]
     limits: Sequence[float] = ()
     maximized: bool = False
@@ -42,18 +42,34 @@ class Problem:
     ideal: Sequence[float] = (0.0,)
     span: Sequence[float] = (1.0,)
     hypervolume_point: Sequence[float] | None = None
+    kinds: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)  # study-file keys, by column
+    optimum: float | None = None  # the least value of a single objective
+    # A design in each of the equally good sets. NaN, or a column left off, stands for any value.
+    sites: Floats | None = None
 
     def study(self, name: str, budget: int, **keys: Any) -> dict[str, Any]:
         """A study definition for this problem. `keys` are further top-level keys, such as `seed`."""
         sense = "maximize" if self.maximized else "minimize"
+        variables = [{"min": low, "max": high} for low, high in self.bounds]
+        for column, kind in self.kinds.items():
+            variables[column] = {**kind} if "values" in kind else {**variables[column], **kind}
         return {
             "name": name,
             "budget": budget,
-            "variables": {f"x{i}": {"min": low, "max": high} for i, (low, high) in enumerate(self.bounds, 1)},
+            "variables": {f"x{i}": variable for i, variable in enumerate(variables, 1)},
             "objectives": {f"f{i + 1}": sense for i in range(self.objectives)},
             "constraints": {f"g{i}": {"max": limit} for i, limit in enumerate(self.limits, 1)},
             **keys,
         }
+
+    def designs(self, values: Mapping[str, Any]) -> Floats:
+        """Rows of designs from a study's columns. A label stands as its position."""
+        return columns(
+            *(
+                np.array([*map(variable.labels.index, values[name])]) if variable.labels else values[name]
+                for name, variable in self._definition.variables.items()
+            )
+        ).astype(np.float64)
 
     def outputs(self, designs: Floats) -> dict[str, Floats]:
         """The outputs by name, as a worker would tell them."""

@@ -72,6 +72,10 @@ class Algorithm(ABC):
     def generation_size(self, progress: Progress) -> int:
         """How many points make the next generation; at least 1. Changes nothing."""
 
+    def step_size(self, progress: Progress) -> int:
+        """The same where workers ask for designs as they fall idle. It need not keep many of them busy."""
+        return self.generation_size(progress)
+
     @abstractmethod
     def propose(self, count: int, progress: Progress) -> Proposals:
         """Exactly `count` points, for any count from 1 up."""

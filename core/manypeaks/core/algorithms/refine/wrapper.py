@@ -43,6 +43,11 @@ class Refined(Algorithm):
             return self._second.generation_size(progress)
         return self._first.generation_size(self._first_progress(progress))
 
+    def step_size(self, progress: Progress) -> int:
+        if self._refining:
+            return self._second.step_size(progress)
+        return self._first.step_size(self._first_progress(progress))
+
     def propose(self, count: int, progress: Progress) -> Proposals:
         if self._refining:
             proposals = self._second.propose(count, progress)
