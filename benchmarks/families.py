@@ -4,7 +4,6 @@ python benchmarks/families.py [--seeds 10] [--first-seed 201] [--only TEXT]
 """
 
 import argparse
-import itertools
 from collections import Counter
 from dataclasses import dataclass
 
@@ -15,54 +14,11 @@ from manypeaks.core.algorithms.choosing.planning import complete_choice
 from manypeaks.core.algorithms.interface.batches import Results
 from manypeaks.core.algorithms.interface.loop import run_algorithm
 from manypeaks.core.algorithms.registry import build_algorithm
-from manypeaks.core.arrays import Floats
 from manypeaks.core.definition import AlgorithmChoice
 from manypeaks.core.families import History, find_families
 from manypeaks.core.indicators import count_peaks
 from manypeaks.core.problems import get_problem
-from manypeaks.core.problems.problem import Problem, columns
-
-
-def _sym_part(x: Floats) -> Floats:
-    """Rudolph, Naujoks and Preuss (2007): nine equal segments on a grid."""
-    along, across = (x - 10 * np.clip(np.round(x / 10), -1, 1)).T
-    return columns((along + 1) ** 2 + across**2, (along - 1) ** 2 + across**2)
-
-
-def _omni_test(x: Floats) -> Floats:
-    """Deb and Tiwari (2005): three equal segments for each variable."""
-    return columns(np.sin(np.pi * x).sum(axis=1), np.cos(np.pi * x).sum(axis=1))
-
-
-def _rosenbrock(x: Floats) -> Floats:
-    return columns(100 * (x[:, 1] - x[:, 0] ** 2) ** 2 + (1 - x[:, 0]) ** 2)
-
-
-def _ellipsoid(x: Floats) -> Floats:
-    """One bowl, turned off the axes, and a hundred times as long as it is narrow."""
-    turned = (x - 1) @ np.linalg.qr(np.vander(np.arange(1.0, 6.0))).Q
-    return columns(turned**2 @ np.logspace(0, 4, 5))
-
-
-def _idle_variables(x: Floats) -> Floats:
-    """Two wells in the first variable and a bowl in the second. The others have no effect."""
-    return columns((x[:, 0] ** 2 - 1) ** 2 + x[:, 1] ** 2)
-
-
-def _grid(*values: float) -> Floats:
-    return np.array(list(itertools.product(values, repeat=2)), np.float64)
-
-
-_EXTRA_PROBLEMS = {
-    problem.name: problem
-    for problem in (
-        Problem("SYM-PART", [(-20, 20)] * 2, 2, _sym_part, make_set=lambda: _grid(-10, 0, 10)),
-        Problem("Omni-test", [(0, 6)] * 2, 2, _omni_test, make_set=lambda: _grid(1.25, 3.25, 5.25)),
-        Problem("Rosenbrock", [(-2, 2)] * 2, 1, _rosenbrock),
-        Problem("Ellipsoid", [(-5, 5)] * 5, 1, _ellipsoid),
-        Problem("Idle", [(-2, 2)] * 4, 1, _idle_variables),
-    )
-}
+from manypeaks.core.problems.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -111,6 +67,8 @@ def found_all(problem: Problem, best: Results) -> bool:
         # At this accuracy, a smaller radius would count one wide peak several times.
         radius = max(peaks.radius, 0.02 * np.ptp(problem.bounds[0]))
         return count_peaks(designs, values, optimum=peaks.value, radius=radius, accuracy=0.1) >= peaks.count
+    if problem.sites is not None:
+        return bool(problem.sites_found(problem.space.decode(best.x)).all())
     if problem.make_set is None:
         return True
     distances, _ = KDTree(best.x).query(problem.space.encode(problem.reference_set))
@@ -118,7 +76,7 @@ def found_all(problem: Problem, best: Results) -> bool:
 
 
 def outcome(case: Case, seed: int) -> str:
-    problem = _EXTRA_PROBLEMS.get(case.problem) or get_problem(case.problem)
+    problem = get_problem(case.problem)
     name, *extras = case.algorithm.split("+")
     choice = AlgorithmChoice.model_validate(
         {"name": name, "population": case.population, **dict.fromkeys(extras, True)}

@@ -64,6 +64,31 @@ def _regret(problem: Problem, found: Found) -> float:
     return _best(problem, found) - problem.optimum
 
 
+def _is_counted_right(problem: Problem, found: Found) -> float:
+    return float(len(found.families) == len(problem.sites_found(found.designs)))
+
+
+def _are_called_equal(problem: Problem, found: Found) -> float:
+    """Whether a single objective's equal optima are all reported as global."""
+    return float(problem.sites_found(found.designs[list(found.families)[: len(found.designs)]]).all())
+
+
+def _truly_feasible(problem: Problem, found: Found) -> float:
+    """The share of the designs; 0 if there is none."""
+    violation = problem.scoring.violation(problem.simulate(found.designs))
+    return float(np.sum(violation == 0) / max(len(violation), 1))
+
+
+def _bias(problem: Problem, found: Found) -> float:
+    """By what share the reported objectives are better than the true ones, on average."""
+    truth = problem.scoring.objectives(problem.simulate(found.designs))
+    return (
+        float(np.mean((truth - found.objectives).sum(axis=0) / np.abs(truth).sum(axis=0)))
+        if len(truth)
+        else 0.0
+    )
+
+
 def _inverse(score: Callable[[Problem, Found], float], problem: Problem, found: Found) -> float:
     value = score(problem, found)
     return 1 / value if value else math.inf
@@ -86,4 +111,9 @@ MEASURES: Mapping[str, Measure] = {
     "all_sets": Measure(lambda *run: float(_igdx(*run) < _IGDX_WITH_ALL_SETS), True, is_share=True),
     "best": Measure(_best, higher_is_better=False),
     "regret": Measure(_regret, higher_is_better=False),
+    "sets": Measure(lambda problem, found: problem.sites_found(found.designs).mean(), True, is_share=True),
+    "count_right": Measure(_is_counted_right, higher_is_better=True, is_share=True),
+    "called_equal": Measure(_are_called_equal, higher_is_better=True, is_share=True),
+    "truly_feasible": Measure(_truly_feasible, higher_is_better=True, is_share=True),
+    "bias": Measure(_bias, higher_is_better=False, is_share=True),
 }

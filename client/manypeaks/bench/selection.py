@@ -18,6 +18,8 @@ SUITES = {
     "refine": "papers:refine",
     "refine-small": "papers:refine_small",
     "mixed": "mixed:mixed",
+    "alternatives": "answers:alternatives",
+    "noise": "answers:noise",
     "cars": "small_budgets:cars",
     "pultrusion": "small_budgets:pultrusion",
     "surrogate-sets": "small_budgets:sets",

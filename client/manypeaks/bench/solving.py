@@ -14,9 +14,11 @@ from manypeaks.bench.problems import get_problem
 from manypeaks.bench.suite import Case, Found
 from manypeaks.core import limits
 from manypeaks.core.algorithms.choosing.planning import complete_choice
+from manypeaks.core.algorithms.interface.batches import Results
 from manypeaks.core.algorithms.interface.loop import run_algorithm, run_with_workers
 from manypeaks.core.algorithms.registry import build_algorithm
 from manypeaks.core.definition import AlgorithmChoice, parse_definition
+from manypeaks.core.families import History, find_families
 from manypeaks.core.problems import Problem
 
 if TYPE_CHECKING:
@@ -33,31 +35,41 @@ class Run:
     scores: dict[str, float]
 
 
+def _problem_of(case: Case, seed: int) -> Problem:
+    problem = get_problem(case.problem)
+    return problem.with_noise(case.noise, seed) if case.noise else problem
+
+
 def choice_of(case: Case) -> AlgorithmChoice:
     """The settings that a server would record for this case, or `InputError`."""
-    problem = get_problem(case.problem)
+    problem = _problem_of(case, 0)
     definition = parse_definition(problem.study("bench", case.budget, algorithm=dict(case.algorithm)))
     return complete_choice(definition.algorithm, problem.shape, case.budget)
 
 
 def solve_in_process(case: Case, seed: int) -> Found:
-    problem = get_problem(case.problem)
+    problem = _problem_of(case, seed)
     algorithm = build_algorithm(choice_of(case), problem.shape, seed)
-    spent = case.budget
+    spent, heard = case.budget, list[Results]()
+    listen = heard.append if case.grouped else None
     if case.workers:
-        run_with_workers(algorithm, problem.evaluate, case.budget, case.workers)
+        run_with_workers(algorithm, problem.evaluate, case.budget, case.workers, listen=listen)
     else:
-        spent = run_algorithm(algorithm, problem.evaluate, case.budget, case.generations)
-    best = algorithm.best().results
-    best = best[best.violation == 0]
-    return Found(problem.space.decode(best.x), best.objectives, spent)
+        spent = run_algorithm(algorithm, problem.evaluate, case.budget, case.generations, listen=listen)
+    best, domain = algorithm.best(), problem.shape.domain
+    results, families = best.results, []
+    if heard:
+        found = find_families(domain, best, History.of(domain, Results.join(heard)))
+        results, families = results[found.rows], found.globally_optimal.tolist()
+    results = results[results.violation == 0]
+    return Found(problem.space.decode(results.x), results.objectives, spent, families)
 
 
 def solve_on_server(case: Case, seed: int, address: str) -> Found:
     """Act as all workers of a new study, and delete the study afterwards."""
     from manypeaks.client import connect
 
-    problem = get_problem(case.problem)
+    problem = _problem_of(case, seed)
     name = f"bench-{problem.name}-{uuid.uuid4().hex[:12]}"
     schedule = "async" if case.workers else "generational"
     keys = {"seed": seed, "schedule": schedule, "pause_after_failures": 0, "algorithm": dict(case.algorithm)}
@@ -65,12 +77,15 @@ def solve_on_server(case: Case, seed: int, address: str) -> Found:
         study = client.create_study(problem.study(name, case.budget, **keys))
         try:
             spent = (_work_in_turns if case.workers else _work_by_generations)(study, problem, case)
-            result = study.result()
+            result = study.result().as_estimated()
         finally:
             client.delete_study(name)
     outputs = np.column_stack([result.outputs[f"f{i + 1}"] for i in range(problem.objectives)])
     designs = problem.designs(result.values)
-    return Found(designs[result.feasible], problem.scoring.objectives(outputs[result.feasible]), spent)
+    families = [family.globally_optimal for family in result.families]
+    return Found(
+        designs[result.feasible], problem.scoring.objectives(outputs[result.feasible]), spent, families
+    )
 
 
 def _work_by_generations(study: "Study", problem: Problem, case: Case) -> int:

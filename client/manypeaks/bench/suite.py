@@ -13,8 +13,9 @@ class Found:
     """The feasible designs that a run returns."""
 
     designs: Floats  # in the problem's units
-    objectives: Floats  # to be minimised
+    objectives: Floats  # to be minimised; under noise, as estimated
     evaluations: int  # that the run spent
+    families: Sequence[bool] = ()  # whether each is global, if the case groups its designs
 
 
 # Another library's optimiser, given a problem, a budget and a seed. It must be a module-level function.
@@ -31,6 +32,8 @@ class Case:
     algorithm: Mapping[str, Any] = field(default_factory=dict)  # a study's `[algorithm]` table
     generations: int | None = None  # stop after so many, not counting the initial population
     workers: int = 0  # designs in flight under the async schedule; 0 runs a generation at a time
+    noise: float = 0.0  # the share by which each output scatters
+    grouped: bool = False  # score the result that a user sees, in families, and not the algorithm's own set
     peer: Peer | None = None  # runs instead of `algorithm`
     label: str = ""  # tells cases of one problem apart
     published: float | None = None

@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 import typer
@@ -20,6 +20,7 @@ from manypeaks.client.views import digest
 from manypeaks.client.views.terminal.runs import print_in_flight
 from manypeaks.client.views.terminal.summary import print_result, print_warnings
 from manypeaks.client.views.terminal.tables import plain
+from manypeaks.core.arrays import Floats
 
 _ENDED = ("finished", "exhausted")
 _WATCH_SECONDS = 1.0
@@ -170,6 +171,7 @@ def _abridge(error: str) -> str:
 def _best_in_words(now: Status, result: Result) -> str:
     if not result.feasible.any():
         return "Nothing feasible yet."
+    result = result.as_estimated()
     extremes = [
         f"{name} {digest.format_value(float((min if sense == 'minimize' else max)(result.outputs[name])), 7)}"
         for name, sense in now.definition.objectives.items()
@@ -194,10 +196,14 @@ def _best(result: Result) -> dict[str, Any]:
 
 
 def _design(result: Result, row: int) -> dict[str, Any]:
-    outputs = {name: column.item(row) for name, column in result.outputs.items()}
+    def finite(columns: Mapping[str, Floats]) -> dict[str, float]:
+        return {name: column.item(row) for name, column in columns.items() if math.isfinite(column[row])}
+
+    noise = {"estimates": finite(result.estimates), "errors": finite(result.errors)}
     return {
         "id": result.ids.item(row),
         "values": {name: column.item(row) for name, column in result.values.items()},
-        "outputs": {name: value for name, value in outputs.items() if math.isfinite(value)},
+        "outputs": finite(result.outputs),
         "violation": result.violation.item(row),
+        **(noise if result.estimates else {}),
     }

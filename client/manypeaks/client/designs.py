@@ -130,6 +130,14 @@ class Result(Evaluations):
     family: Ints  # each row's `Family.number`
     front: Ints  # 1 where no other row dominates it; higher for rows that are only locally optimal
     families: tuple[Family, ...]
+    # Empty unless the study is noisy. Then each objective and constrained output as it is estimated to be
+    # without the noise, and one standard deviation of that. `violation` allows for these errors.
+    estimates: Mapping[str, Floats] = field(default_factory=dict, kw_only=True)
+    errors: Mapping[str, Floats] = field(default_factory=dict, kw_only=True)
+
+    def as_estimated(self) -> "Result":
+        """With the estimates in place of the simulated outputs."""
+        return replace(self, outputs={**self.outputs, **self.estimates}) if self.estimates else self
 
 
 @dataclass(frozen=True)

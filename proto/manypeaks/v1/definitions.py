@@ -53,6 +53,7 @@ def definition_to_message(definition: StudyDefinition) -> pb.StudyDefinition:
         retries=definition.retries,
         pause_after_failures=definition.pause_after_failures,
         max_in_flight=definition.max_in_flight,
+        noisy=definition.noisy,
         stop=pb.Stop(**definition.stop.model_dump(exclude_none=True)),
         algorithm=pb.Algorithm(**definition.algorithm.model_dump(exclude_none=True)),
         variables=[_variable_to_message(name, variable) for name, variable in definition.variables.items()],
@@ -89,6 +90,7 @@ def definition_from_message(message: pb.StudyDefinition) -> StudyDefinition:
             "seed": message.seed if message.HasField("seed") else None,
             "schedule": _word(_SCHEDULES, message.schedule or pb.SCHEDULE_ASYNC, "schedule"),
             **_settings_present(message),
+            "noisy": message.noisy,
             # A message's map comes in another order in each process.
             "algorithm": {**algorithm, "options": dict(sorted(message.algorithm.options.items()))},
             "variables": {

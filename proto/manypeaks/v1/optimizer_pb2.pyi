@@ -261,6 +261,7 @@ class StudyDefinition(google.protobuf.message.Message):
     FORMULAS_FIELD_NUMBER: builtins.int
     RULES_FIELD_NUMBER: builtins.int
     STOP_FIELD_NUMBER: builtins.int
+    NOISY_FIELD_NUMBER: builtins.int
     name: builtins.str
     """Identifies the study on its server."""
     budget: builtins.int
@@ -276,6 +277,8 @@ class StudyDefinition(google.protobuf.message.Message):
     """The study pauses after this many failed candidates in a row. 0: never. Default: 20."""
     max_in_flight: builtins.int
     """The most candidates leased at once, for instance the number of solver licences. 0: no cap."""
+    noisy: builtins.bool
+    """Repeating a design gives other outputs. Designs are then judged by estimates, and some are repeated."""
     @property
     def lease_duration(self) -> google.protobuf.duration_pb2.Duration:
         """How long a worker may stay silent before its candidates go to others. Default: 60 s."""
@@ -319,9 +322,10 @@ class StudyDefinition(google.protobuf.message.Message):
         formulas: collections.abc.Iterable[global___Formula] | None = ...,
         rules: collections.abc.Iterable[global___Formula] | None = ...,
         stop: global___Stop | None = ...,
+        noisy: builtins.bool = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_max_in_flight", b"_max_in_flight", "_max_reissues", b"_max_reissues", "_pause_after_failures", b"_pause_after_failures", "_retries", b"_retries", "_seed", b"_seed", "algorithm", b"algorithm", "lease_duration", b"lease_duration", "max_in_flight", b"max_in_flight", "max_reissues", b"max_reissues", "pause_after_failures", b"pause_after_failures", "retries", b"retries", "seed", b"seed", "stop", b"stop"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_max_in_flight", b"_max_in_flight", "_max_reissues", b"_max_reissues", "_pause_after_failures", b"_pause_after_failures", "_retries", b"_retries", "_seed", b"_seed", "algorithm", b"algorithm", "budget", b"budget", "constraints", b"constraints", "formulas", b"formulas", "lease_duration", b"lease_duration", "max_in_flight", b"max_in_flight", "max_reissues", b"max_reissues", "name", b"name", "objectives", b"objectives", "pause_after_failures", b"pause_after_failures", "retries", b"retries", "rules", b"rules", "schedule", b"schedule", "seed", b"seed", "stop", b"stop", "variables", b"variables"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_max_in_flight", b"_max_in_flight", "_max_reissues", b"_max_reissues", "_pause_after_failures", b"_pause_after_failures", "_retries", b"_retries", "_seed", b"_seed", "algorithm", b"algorithm", "budget", b"budget", "constraints", b"constraints", "formulas", b"formulas", "lease_duration", b"lease_duration", "max_in_flight", b"max_in_flight", "max_reissues", b"max_reissues", "name", b"name", "noisy", b"noisy", "objectives", b"objectives", "pause_after_failures", b"pause_after_failures", "retries", b"retries", "rules", b"rules", "schedule", b"schedule", "seed", b"seed", "stop", b"stop", "variables", b"variables"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_max_in_flight", b"_max_in_flight"]) -> typing.Literal["max_in_flight"] | None: ...
     @typing.overload
@@ -2166,6 +2170,8 @@ class GetResultResponse(google.protobuf.message.Message):
     FAMILIES_FIELD_NUMBER: builtins.int
     NEXT_PAGE_TOKEN_FIELD_NUMBER: builtins.int
     TOTAL_SIZE_FIELD_NUMBER: builtins.int
+    ESTIMATES_FIELD_NUMBER: builtins.int
+    ERRORS_FIELD_NUMBER: builtins.int
     next_page_token: builtins.str
     """Empty on the last page."""
     total_size: builtins.int
@@ -2184,6 +2190,16 @@ class GetResultResponse(google.protobuf.message.Message):
     def families(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Family]:
         """The families whose first row is on this page."""
 
+    @property
+    def estimates(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___OutputColumn]:
+        """In a noisy study, what each objective and constrained output is estimated to be without the noise.
+        The rows' violations, fronts and families then rest on these, and not on the simulated outputs.
+        """
+
+    @property
+    def errors(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___OutputColumn]:
+        """One standard deviation of each estimate. NaN while there are too few results to tell."""
+
     def __init__(
         self,
         *,
@@ -2193,9 +2209,11 @@ class GetResultResponse(google.protobuf.message.Message):
         families: collections.abc.Iterable[global___Family] | None = ...,
         next_page_token: builtins.str = ...,
         total_size: builtins.int = ...,
+        estimates: collections.abc.Iterable[global___OutputColumn] | None = ...,
+        errors: collections.abc.Iterable[global___OutputColumn] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["evaluations", b"evaluations"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["evaluations", b"evaluations", "families", b"families", "family_numbers", b"family_numbers", "fronts", b"fronts", "next_page_token", b"next_page_token", "total_size", b"total_size"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["errors", b"errors", "estimates", b"estimates", "evaluations", b"evaluations", "families", b"families", "family_numbers", b"family_numbers", "fronts", b"fronts", "next_page_token", b"next_page_token", "total_size", b"total_size"]) -> None: ...
 
 global___GetResultResponse = GetResultResponse
 

@@ -53,6 +53,14 @@ def _whole_digits(value: float) -> int:
     return len(f"{abs(value):.0f}") if abs(value) < 1e7 else 0
 
 
+def format_estimate(value: float, error: float) -> str:
+    """Such as "12.35 ± 0.21": the error to two digits, and the value to the same place."""
+    if not error > 1e-7 * abs(value):
+        return format_value(value, 7)
+    digits = 2 + math.floor(math.log10(max(abs(value), error))) - math.floor(math.log10(error))
+    return f"{format_value(value, digits)} ± {format_value(error, 2)}"
+
+
 def format_duration(seconds: float) -> str:
     """In its two largest units."""
     minutes, rest = divmod(math.ceil(seconds), 60)
@@ -104,6 +112,16 @@ def describe_result(result: Result, definition: StudyDefinition) -> str:
         families = counted(len(result.families), "family", "families")
         found = f"{counted(len(result), 'design')} in {families}"
     return f"{found}: {len(result.families) - local} global, {local} local." if local else f"{found}."
+
+
+def describe_noise(result: Result) -> str:
+    """What to know about the figures of a noisy study; empty for any other."""
+    if not (result.estimates and len(result)):
+        return ""
+    return (
+        "The study is noisy, so the outputs of the best designs are estimates. A design counts as feasible "
+        "if its estimates meet each limit with a margin for their errors."
+    )
 
 
 def describe_standing(family: Family, result: Result) -> str:

@@ -137,6 +137,8 @@ def to_result(pages: Sequence[pb.GetResultResponse]) -> Result:
         family=np.array([number for page in pages for number in page.family_numbers], np.int64),
         front=np.array([front for page in pages for front in page.fronts], np.int64),
         families=tuple(_to_family(family) for page in pages for family in page.families),
+        estimates=_join_columns([read_outputs(p.estimates, len(p.fronts)) for p in pages], slice(None)),
+        errors=_join_columns([read_outputs(p.errors, len(p.fronts)) for p in pages], slice(None)),
     )
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from manypeaks.core.algorithms.interface.algorithm import Progress, Setup, Shape
 from manypeaks.core.algorithms.interface.batches import BestSet, Proposals, Results
 from manypeaks.core.algorithms.operators.archive import Archive
-from manypeaks.core.algorithms.operators.penalties import ordinary_rows
 from manypeaks.core.algorithms.operators.random_start import RandomStart
 from manypeaks.core.arrays import Floats, Ints, State
 from manypeaks.core.kernels.mmea_wi import sparsities, weighted_survivors
 from manypeaks.core.kernels.neighbours import design_columns, measure_squares, objective_columns
+from manypeaks.core.model.penalties import ordinary_rows
 
 # From this share of the budget on, this share of the broods is bred around the archive's sparsest member.
 _LOCAL_FROM = 0.4

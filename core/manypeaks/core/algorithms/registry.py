@@ -11,7 +11,7 @@ from manypeaks.core.algorithms.mmoga import Mmoga
 from manypeaks.core.algorithms.mommop import Mommop
 from manypeaks.core.algorithms.refine.wrapper import Refined
 from manypeaks.core.algorithms.surrogate.assisted import SurrogateAssisted
-from manypeaks.core.algorithms.surrogate.goals import Goal, Method
+from manypeaks.core.algorithms.surrogate.method import Method
 from manypeaks.core.definition import AlgorithmChoice
 
 ALGORITHMS: Mapping[str, type[PublishedAlgorithm]] = {
@@ -20,8 +20,8 @@ ALGORITHMS: Mapping[str, type[PublishedAlgorithm]] = {
     "mmea-wi": MmeaWi,
     "mmoga": Mmoga,
 }
-# What a surrogate must preserve of an algorithm with several objectives, if more than the front.
-_GOALS = {"mmea-wi": Goal.EQUIVALENT_SETS, "mmoga": Goal.LOCAL_SETS}
+# With a model, any algorithm takes this option: how far an alternative may lag behind the best designs.
+ALTERNATIVES, USUAL_MARGIN = "alternatives_within", 0.05
 # The evaluations for which a surrogate is worth keeping before `refine` takes over.
 _SURROGATE_LEAD = 500
 
@@ -35,9 +35,16 @@ def build_algorithm(choice: AlgorithmChoice, shape: Shape, seed: int) -> Algorit
     # Named, because stored states depend on it and numpy's default may change.
     rng = np.random.Generator(np.random.PCG64(seed))
     algorithm: Algorithm
-    if choice.surrogate:
-        goal = Goal.OPTIMA if shape.objectives == 1 else _GOALS.get(choice.name, Goal.FRONT)
-        algorithm = SurrogateAssisted(Method(published, setup, goal), rng)
+    if choice.surrogate or shape.noisy:
+        method = Method(
+            published,
+            setup,
+            margin=choice.options.get(ALTERNATIVES, 0.0 if published is Memo else USUAL_MARGIN),
+            covers_sets=published in (MmeaWi, Mmoga),
+            keeps_local_sets=published is Mmoga,
+            guides=bool(choice.surrogate),
+        )
+        algorithm = SurrogateAssisted(method, rng)
     else:
         algorithm = published(setup, rng)
     return Refined(algorithm, _SURROGATE_LEAD if choice.surrogate else 0) if choice.refine else algorithm

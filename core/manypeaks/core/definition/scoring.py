@@ -30,6 +30,8 @@ class Scoring:
         self._limits = np.array([limit for _, limit, _ in bounds])
         # Relative to the limit, so that a stress in pascals does not drown a deflection in metres.
         self._units = np.array([sign * (abs(limit) or 1.0) for _, limit, sign in bounds])
+        # For each objective and then each constraint, the column that it is made from.
+        self.sources = [*range(len(self._signs)), *self._columns.tolist()]
         self.objective_count = len(self._signs)
         self.constraint_count = len(bounds)
 
@@ -43,6 +45,12 @@ class Scoring:
         with np.errstate(over="ignore"):
             excess = (outputs[:, self._columns] - self._limits) / self._units
         return np.ascontiguousarray(np.clip(excess, -_LARGEST_SCORE, _LARGEST_SCORE))
+
+    def outputs_of(self, scores: Floats, errors: Floats) -> tuple[Floats, Floats]:
+        """From objectives and then constraints, with their errors, back to the scored outputs and theirs."""
+        units, offsets = np.append(self._signs, self._units), np.append(0 * self._signs, self._limits)
+        firsts = np.unique(self.sources, return_index=True)[1]
+        return (offsets + scores * units)[:, firsts], (errors * np.abs(units))[:, firsts]
 
     def violation(self, outputs: Floats) -> Floats:
         """The total violation of each row; 0 where it is feasible."""

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from manypeaks.core import limits
-from manypeaks.core.definition.fields import KEYWORD, Formula, Name, Number, Whole
+from manypeaks.core.definition.fields import KEYWORD, Flag, Formula, Name, Number, Whole
 from manypeaks.core.definition.formulas import FormulaSet
 from manypeaks.core.definition.hints import explain_no_objectives, explain_unknown_key
 from manypeaks.core.definition.language.program import Program
@@ -42,6 +42,7 @@ class StudyDefinition(Table):
     retries: Annotated[Whole, Field(ge=0, le=1_000)] = 0
     pause_after_failures: Annotated[Whole, Field(ge=0, le=limits.MAX_FAILURE_STREAK)] = 20  # 0: never
     max_in_flight: Annotated[Whole, Field(ge=0, le=limits.MAX_IN_FLIGHT)] = 0  # 0: no cap
+    noisy: Flag = False
     algorithm: AlgorithmChoice = Field(default_factory=AlgorithmChoice)
     variables: dict[Name, Variable] = {}
     formulas: dict[Name, Formula] = {}
@@ -159,7 +160,7 @@ class StudyDefinition(Table):
         """The structure of a study file, which `parse_definition` reads back."""
         data = self.model_dump(mode="json", exclude_none=True, exclude={"variables"})
         data["algorithm"].update(data["algorithm"].pop("options"))
-        for key in ("formulas", "rules", "stop"):
+        for key in ("noisy", "formulas", "rules", "stop"):
             if not data[key]:
                 del data[key]
         data["variables"] = {

@@ -4,46 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from manypeaks.core.algorithms.interface.batches import BestSet, Results
-from manypeaks.core.algorithms.operators.penalties import penalised
+from manypeaks.core.algorithms.interface.batches import BestSet
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.definition.domain import Domain
 from manypeaks.core.families.geometry import Points
-from manypeaks.core.families.groups import connected_groups
+from manypeaks.core.families.groups import connected_groups, join_valleys
+from manypeaks.core.families.history import EARLY_RESULTS, History
 from manypeaks.core.families.optima import distinct_optima
-from manypeaks.core.families.ridges import Ground
 from manypeaks.core.families.trade_off import TradeOff
+from manypeaks.core.model.threads import single_thread
 
-# How many of a study's first results `History` wants.
-EARLY_RESULTS = 30
-# The same for its latest runs, unless they hold more numbers than this.
-_RECENT_RUNS, _RECENT_CELLS = 10_000, 200_000
-
-
-@dataclass(frozen=True, eq=False)
-class History:
-    """What a study with one objective has seen besides its best set."""
-
-    early: Floats  # the first results' objectives, which show how an ordinary design performs
-    recent: Results  # the latest results, which show the ground between the best designs
-    failed: Floats  # the points of the latest failed runs
-
-    @staticmethod
-    def recent_runs(domain: Domain) -> int:
-        """How many results, and how many failures, are worth gathering."""
-        return min(_RECENT_RUNS, _RECENT_CELLS // domain.dimension)
-
-    @classmethod
-    def of(cls, domain: Domain, results: Results) -> "History":
-        """From all of a run's results, oldest first, if none failed."""
-        return cls(results.objectives[:EARLY_RESULTS], results[-cls.recent_runs(domain) :], results.x[:0])
-
-    def ground(self) -> tuple[Floats, Floats]:
-        """The recent points, and their values: infinite where there is no usable one."""
-        objectives = self.recent.objectives
-        usable = (self.recent.violation == 0) & ~penalised(objectives)[:, 0]
-        values = np.append(np.where(usable, objectives[:, 0], np.inf), np.full(len(self.failed), np.inf))
-        return np.concatenate([self.recent.x, self.failed]), values
+__all__ = ["EARLY_RESULTS", "Families", "History", "find_families"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,21 +41,24 @@ def find_families(domain: Domain, best: BestSet, history: History) -> Families:
     feasible = np.flatnonzero(violation == 0)
     if not len(feasible):
         return _least_violating(Points.of(domain, results.x), violation)
-    if results.objectives.shape[1] == 1:
-        rows, is_global = _optima(domain, results[feasible], history)
-        return Families.one_each(feasible[rows], is_global)
-    trade_off = TradeOff(results.objectives[feasible])
-    groups = connected_groups(Points.of(domain, results.x)[feasible], trade_off.places, trade_off.on_rim)
+    with single_thread():
+        if results.objectives.shape[1] > 1:
+            return _trade_offs(domain, best, feasible, history)
+        errors = None if best.errors is None else best.errors[feasible, 0]
+        rows, is_global = distinct_optima(domain, results[feasible], errors, history)
+    return Families.one_each(feasible[rows], is_global)
+
+
+def _trade_offs(domain: Domain, best: BestSet, feasible: Ints, history: History) -> Families:
+    results = best.results[feasible]
+    trade_off = TradeOff(results.objectives)
+    if best.families is None:
+        groups = connected_groups(Points.of(domain, results.x), trade_off.places, trade_off.on_rim)
+        groups = join_valleys(domain, results, groups, history)
+    else:
+        groups = np.unique(best.families[feasible], return_inverse=True)[1]
     members, representatives, is_global = trade_off.rank(groups)
     return _assemble([feasible[rows] for rows in members], feasible[representatives], is_global)
-
-
-def _optima(domain: Domain, best: Results, history: History) -> tuple[Ints, Bools]:
-    x, values = history.ground()
-    # Made together, so that equal labels get the same number.
-    points = Points.of(domain, np.concatenate([best.x, x]))
-    ground = Ground(points[len(best) :], values)
-    return distinct_optima(points[: len(best)], best.objectives[:, 0], history.early[:, 0], ground)
 
 
 def _least_violating(points: Points, violation: Floats) -> Families:

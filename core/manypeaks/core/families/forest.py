@@ -2,7 +2,7 @@
 
 The edges of a minimum spanning tree join groups, shortest first, unless an edge is long for the spacing
 on both its sides. An optimiser can sample a set in clumps, so a gap along the trade-off may be wider than
-one between designs that perform alike. Distances are in the unit cube.
+one between designs that perform alike. Distances are shares of the designs' own extent.
 """
 
 from collections.abc import Iterator
@@ -11,10 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats, Ints
-from manypeaks.core.families.geometry import Points, spanning_tree
+from manypeaks.core.families.geometry import TOUCHING, Points, spanning_tree
 
-# Designs this close are always connected.
-TOUCHING = 0.05
 # The widest gap within a family, in units of its spacing.
 _ACROSS = 3.0
 # How much wider a gap may be along the trade-off, and between a stray and its family.

@@ -1,4 +1,4 @@
-"""Distances between designs, in the unit cube."""
+"""Distances between designs."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,6 +11,9 @@ from manypeaks.core.definition.domain import Domain
 
 # Distances are computed this many at a time, which bounds the memory.
 _BLOCK_CELLS = 250_000
+# Designs within this share of their set's extent are always connected.
+TOUCHING = 0.05
+_SAMPLE_ROWS = 1_000
 _SKETCH_ABOVE_ROWS = 2_000
 _SKETCH_AXES = 64
 
@@ -48,6 +51,28 @@ class Points:
     def ordered(self) -> Floats:
         """The ordered axes of these points."""
         return self.source[self.rows]
+
+    @property
+    def extent(self) -> float:
+        """The widest range of a variable. It stands in for the bounds, which may be far too wide."""
+        return float(np.ptp(self.ordered, axis=0).max(initial=0.0)) or 1.0
+
+    def zoomed(self) -> "Points":
+        """In units of the extent."""
+        extent = self.extent
+        return Points(
+            self.ordered / extent, np.arange(len(self)), self.sketch / extent, self.kind, self.step / extent
+        )
+
+    def sample(self) -> Ints:
+        """An even sample of the distinct designs, and some from any small group that it has missed."""
+        distinct = self.distinct()
+        sample = distinct[evenly_chosen(len(distinct), _SAMPLE_ROWS)]
+        if not len(rest := np.setdiff1d(distinct, sample)):
+            return sample
+        _, distance = self[rest].nearest(self[sample])
+        missed = rest[distance > TOUCHING * self.extent + 3 * np.median(distance)]
+        return np.union1d(sample, missed[evenly_chosen(len(missed), _SAMPLE_ROWS // 4)])
 
     def distances(self, others: "Points") -> Floats:
         """From each of these points (rows) to each of the others (columns)."""

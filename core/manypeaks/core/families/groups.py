@@ -2,12 +2,18 @@
 
 import numpy as np
 
+from manypeaks.core.algorithms.interface.batches import Results
 from manypeaks.core.arrays import Bools, Floats, Ints
-from manypeaks.core.families.forest import TOUCHING, grow_groups
-from manypeaks.core.families.geometry import Points, evenly_chosen
+from manypeaks.core.definition.domain import Domain
+from manypeaks.core.families.forest import grow_groups
+from manypeaks.core.families.geometry import Points
+from manypeaks.core.families.history import History
+from manypeaks.core.model.checks import is_reliable
+from manypeaks.core.model.geometry import spread_out, squared_distances
+from manypeaks.core.model.valleys import connect, ridges
+from manypeaks.core.model.yardstick import Yardstick
 
-# Groups are grown on about this many rows; the others join their nearest.
-_SAMPLE_ROWS = 1_000
+_MODELLED_RUNS = 200
 # A layer has at least this many rows, and this share of the group that it is split from.
 _LAYER_ROWS = 25
 _LAYER_SHARE = 0.1
@@ -17,7 +23,8 @@ _THIN = 1.25
 
 def connected_groups(points: Points, places: Floats, on_rim: Bools) -> Ints:
     """Each point's group, numbered from 0. `places` and `on_rim` are those of `TradeOff`."""
-    sample = _sample(points)
+    points = points.zoomed()
+    sample = points.sample()  # the others join their nearest
     group = grow_groups(points[sample], places[sample], on_rim[sample])
     for label in np.flatnonzero(np.bincount(group) >= 2 * _LAYER_ROWS):
         rows = sample[group == label]
@@ -28,16 +35,23 @@ def connected_groups(points: Points, places: Floats, on_rim: Bools) -> Ints:
     return np.unique(group, return_inverse=True)[1].astype(np.int64)
 
 
-def _sample(points: Points) -> Ints:
-    """An even sample of the distinct designs, and some from any small group that it has missed."""
-    distinct = points.distinct()
-    sample = distinct[evenly_chosen(len(distinct), _SAMPLE_ROWS)]
-    rest = np.setdiff1d(distinct, sample)
-    if not len(rest):
-        return sample
-    _, distance = points[rest].nearest(points[sample])
-    missed = rest[distance > TOUCHING + 3 * np.median(distance)]
-    return np.union1d(sample, missed[evenly_chosen(len(missed), _SAMPLE_ROWS // 4)])
+def join_valleys(domain: Domain, best: Results, groups: Ints, history: History) -> Ints:
+    """Merge the groups between which a model of the runs shows no ridge, as where a variable is idle."""
+    if not groups.any():
+        return groups
+    forecast = history.including(best).forecast(domain, best.x, _MODELLED_RUNS, noisy=False)
+    if forecast is None or not is_reliable(forecast):
+        return groups
+    places = forecast.stretched(best.x)
+    rows = np.union1d(spread_out(places, _MODELLED_RUNS), np.unique(groups, return_index=True)[1])
+    x, own, yardstick = best.x[rows], groups[rows], Yardstick.of(places, best.objectives)
+    joined = connect(
+        squared_distances(places[rows], places[rows]),
+        lambda one, other: ridges(forecast, yardstick, x[one], x[other], 7, doubt=3.0),
+        own,
+    )
+    merged: Ints = joined[np.unique(own, return_index=True)[1]][groups]
+    return merged
 
 
 def _layers(points: Points, places: Floats, on_rim: Bools) -> Ints:

@@ -1,146 +1,146 @@
 """The distinct optima among the designs of a study with one objective.
 
-No further simulation can be run to look for a ridge between two designs, so the evidence is where the
-optimiser's good designs have gathered, and then a fit to the simulations around them. Values are shares
-of the way from the best to an ordinary design.
+Each good design first walks downhill from run to run. The designs that end apart are one optimum still if
+they meet on a model of the runs, or if that shows no ridge between them. Values are shares of the way from
+the best to an ordinary design.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from manypeaks.core.algorithms.operators.penalties import ordinary_rows
+from manypeaks.core.algorithms.interface.batches import Results
 from manypeaks.core.arrays import Bools, Floats, Ints
-from manypeaks.core.families.geometry import Points, blocks, evenly_chosen, spanning_tree
-from manypeaks.core.families.ridges import Ground, stand_apart
+from manypeaks.core.definition.domain import Domain
+from manypeaks.core.families.geometry import Points, blocks
+from manypeaks.core.families.history import History
+from manypeaks.core.model.checks import is_reliable
+from manypeaks.core.model.descent import descend
+from manypeaks.core.model.forecast import Forecast
+from manypeaks.core.model.geometry import squared_distances
+from manypeaks.core.model.penalties import penalised
+from manypeaks.core.model.valleys import ridges
+from manypeaks.core.model.yardstick import Yardstick
 
-# Designs this close stand on one optimum. It is the distance at which MOMMOP lets them compete.
-_NICHE = 0.01
-# The limits for a design that ties with the best, for a global optimum, and for a local one worth reporting.
-_TIED, _GLOBAL, _GOOD = 1e-4, 1e-3, 0.1
-_MOST_OPTIMA = 2_000
-_MOST_COMPANIONS = 1_000
-# Fewer good designs than this say nothing by their spacing.
-_CROWD = 20
-# A penalty is this many times larger than the best value, or else repeats and is this far above all others.
-_HUGE_PENALTY, _REPEATED_PENALTY = 1e20, 10.0
+# The limits for a global optimum, for one that may yet catch up, and for a local one worth reporting.
+_GLOBAL, _UNSETTLED, _GOOD = 1e-3, 0.01, 0.1
+# Estimates differ if they lie so many standard errors apart.
+_DIFFERENT = 3.0
+# Designs stand on one optimum within this share of the good designs' own extent.
+_RESOLUTION = 0.005
+# Bounds on the work: the runs in a model of all the optima and of a pair, the pairs, and the descents.
+_RUNS_FOR_ALL, _RUNS_FOR_PAIR, _MOST_PAIRS, _MOST_DESCENTS = 200, 60, 12, 30
+_DESCENT_STEPS, _NEIGHBOURS = 40, 3
 
 
-def distinct_optima(points: Points, values: Floats, early: Floats, ground: Ground) -> tuple[Ints, Bools]:
+def distinct_optima(
+    domain: Domain, best: Results, errors: Floats | None, history: History
+) -> tuple[Ints, Bools]:
     """The rows that are optima, best first, and whether each is as good as the best."""
-    best, scale = values.min(), _scale(values, early)
-    excess = (values - best) / scale
-    rows = np.argsort(excess, kind="stable")
-    rows = rows[excess[rows] <= _GOOD]
-    rows = rows[points[rows].distinct()]
-    rows = rows[_thinned(points[rows])]
-    points, excess = points[rows], excess[rows]
-
-    # Worse designs may link two optima of one height, so ties are judged among themselves.
-    tied = _Basins.of(points[: int(np.sum(excess <= _TIED))], excess, diagonals=False)
-    is_optimum = np.zeros(len(rows), np.bool_)
-    is_optimum[: len(tied.gap)] = (tied.gap > _NICHE) & (tied.slope <= 0.1)
-
-    good = _Basins.of(points, excess, diagonals=True)
-    # Where a population has settled on its optima, the short gaps are tiny; along a valley they are not.
-    spacing = np.quantile(good.gap, 0.15, method="lower") if len(rows) >= _CROWD else 0.0
-    apart = good.gap > min(6 * spacing, 0.15 * np.sqrt(len(points.step)))
-    lone = apart & (good.slope <= 0.5)
-    gathered = good.gap > 10 * good.spacing
-    is_optimum |= (good.gap > 2 * _NICHE) & (lone | gathered)
-    ground = replace(ground, values=(ground.values - best) / scale)
-    likely = np.flatnonzero(is_optimum)
-    is_optimum[likely] = stand_apart(points[likely], excess[likely], ground)
-    # An optimum whose own designs still differ widely may yet catch up.
-    is_global = excess <= _GLOBAL + good.scatter
-    return rows[is_optimum], is_global[is_optimum]
+    values, scale = best.objectives[:, 0], history.scale(best.objectives[:, 0])
+    excess = (values - values.min()) / scale
+    doubt = 0 * excess if errors is None else _DIFFERENT * np.hypot(errors, errors[values.argmin()]) / scale
+    good = np.argsort(excess, kind="stable")[: np.sum(excess <= _GOOD + doubt.min())]
+    # Under noise, only the estimates say which way is downhill.
+    others = history.recent[: None if errors is None else 0]
+    leaders, rises = _walk_downhill(domain, best[good], others.scores, history.failed)
+    rows = good[leaders]
+    yardstick = Yardstick(values.min(keepdims=True), np.array([scale]), np.zeros((1, 1)))
+    valleys = _Valleys(
+        domain,
+        best[rows],
+        yardstick,
+        history if errors is not None else history.including(best),
+        errors is not None,
+    )
+    kept = valleys.distinct()
+    is_global = excess[rows] <= _GLOBAL + doubt[rows] + np.minimum(rises / scale, _UNSETTLED)
+    return rows[kept], is_global[kept]
 
 
-def _scale(values: Floats, early: Floats) -> float:
-    """How far an ordinary design lies above the best."""
-    best = values.min()
-    typical = _capped(ordinary_rows((early if len(early) else values)[:, None])[:, 0], values)
-    # An early design can be better than the best, by being infeasible.
-    ordinary = np.abs(typical - best)
-    scale = np.median(ordinary[ordinary > 0]) if ordinary.any() else abs(best) or 1.0
-    return max(float(scale), 1e-100)
+def _walk_downhill(domain: Domain, good: Results, others: Results, failed: Floats) -> tuple[Ints, Floats]:
+    """Of designs that come best first, the first to reach each end, and how far its neighbours lie above."""
+    others = others[~np.isin(others.keys, good.keys)]
+    is_usable = (others.violation == 0) & ~penalised(others.objectives)[:, 0]
+    values = np.append(good.objectives[:, 0], np.where(is_usable, others.objectives[:, 0], np.inf))
+    values = np.append(values, np.full(len(failed), np.inf))
+    ranks = np.argsort(np.argsort(values, kind="stable"))
+    points = Points.of(domain, np.concatenate([good.x, others.x, failed]))
+    starts = np.union1d(points[: len(good)].sample(), np.arange(min(len(good), 1_000)))
+    resolution, count = (
+        _RESOLUTION * points[: len(good)].extent,
+        min(len(points) // 10, 3 + len(points) // 500),
+    )
 
-
-def _capped(early: Floats, values: Floats) -> Floats:
-    """The early values, with the worst ordinary one in place of each penalty.
-
-    Where most designs get a penalty, the early ones alone cannot show that it is one. The best value can.
-    """
-    best, worst = values.min(), early.max()
-    size = max(abs(best), 1.0)
-    is_penalty = early > _HUGE_PENALTY * size
-    is_worst = early == worst
-    if is_worst.sum() > 1 and worst > _REPEATED_PENALTY * np.abs(early[~is_worst]).max(initial=size):
-        is_penalty |= is_worst
-    if not is_penalty.any():
-        return early
-    # The best set may have converged too far to show any spread.
-    cap = best + size if is_penalty.all() else early[~is_penalty].max()
-    ordinary = values[values < min(early[is_penalty].min(), _HUGE_PENALTY * size)]
-    capped: Floats = np.minimum(early, ordinary.max(initial=cap))
-    return capped
-
-
-def _thinned(points: Points) -> Ints:
-    """Of too many rows, best first: those that lead a niche, and a sample of the others."""
-    if len(points) <= _MOST_COMPANIONS:
-        return np.arange(len(points))
-    leads = np.empty(len(points), np.bool_)
-    for rows in blocks(len(points), len(points)):
-        near = points[rows].distances(points[: rows.stop]) <= _NICHE
-        leads[rows] = near.argmax(axis=1) >= np.arange(rows.start, rows.stop)
-    return np.union1d(np.flatnonzero(leads)[:_MOST_OPTIMA], evenly_chosen(len(points), _MOST_COMPANIONS))
+    step, length, radius, rise = np.arange(len(points)), *np.full((3, len(points)), np.nan)
+    walking = starts
+    while len(walking):
+        for rows in (walking[block] for block in blocks(len(walking), len(points))):
+            distances = points[rows].distances(points)
+            radius[rows] = np.partition(distances, count, axis=1)[:, count]
+            is_near = (distances <= np.maximum(radius[rows], resolution)[:, None]) & np.isfinite(distances)
+            is_near[np.arange(len(rows)), rows] = True
+            step[rows] = np.where(is_near, ranks, len(ranks)).argmin(axis=1)
+            length[rows] = distances[np.arange(len(rows)), step[rows]]
+            distances[np.arange(len(rows)), rows] = np.inf
+            rise[rows] = np.where(np.isfinite(values), distances, np.inf).argmin(axis=1)
+        walking = np.unique(step[walking][np.isnan(radius[step[walking]])])
+    # A lone design's nearest runs may crowd around another optimum, far away for their spacing.
+    step = np.where(length > np.maximum(resolution, 3 * radius[step]), np.arange(len(step)), step)
+    while (step != step[step]).any():
+        step = step[step]
+    leaders = starts[np.sort(np.unique(step[starts], return_index=True)[1])]
+    return leaders, np.abs(values[rise[leaders].astype(np.int64)] - values[leaders])
 
 
 @dataclass(frozen=True, eq=False)
-class _Basins:
-    """For each row, the group of worse rows that gathers round it before it meets a better one."""
+class _Valleys:
+    domain: Domain
+    leaders: Results  # best first
+    yardstick: Yardstick
+    history: History
+    noisy: bool
 
-    gap: Floats  # the longest step on the easiest path to a better row; infinite if there is none
-    slope: Floats  # the steepest to any better row; about 1 or more on the side of one wide bowl
-    spacing: Floats  # the mean step within the group; infinite if it has under three rows
-    scatter: Floats  # the group's mean value less the row's
+    def distinct(self) -> Ints:
+        """The best leader of each valley. If no one model follows them all, near pairs get their own."""
+        rows = np.arange(len(self.leaders))
+        if len(rows) == 1 or (forecast := self._forecast(rows, _RUNS_FOR_ALL)) is None:
+            return rows
+        if self.noisy or is_reliable(forecast):
+            return self._merged(rows, forecast)
+        points = Points.of(self.domain, self.leaders.x)
+        gaps = np.where(np.tri(len(rows), k=-1, dtype=np.bool_), points.distances(points), np.inf)
+        for _ in range(_MOST_PAIRS):
+            if not np.isfinite(gaps.min()):
+                break
+            pair = np.array(np.unravel_index(gaps.argmin(), gaps.shape))[::-1]
+            gaps[pair[1]] = np.inf
+            if (forecast := self._forecast(pair, _RUNS_FOR_PAIR)) and len(self._merged(pair, forecast)) == 1:
+                rows, gaps[:, pair[1]] = rows[rows != pair[1]], np.inf
+        return rows
 
-    @classmethod
-    def of(cls, points: Points, values: Floats, *, diagonals: bool) -> "_Basins":
-        """From rows that are in order, best first. `diagonals`: a step in each of two variables touches."""
-        count = len(points)
-        distances = points.distances(points)
-        first, second = spanning_tree(distances)
-        steps = points.gaps(first, second, diagonals=diagonals)
-        leader = np.arange(count)
-        gap, rise = np.full(count, np.inf), np.zeros(count)
-        size, length, total = np.ones(count), np.zeros(count), values[:count].copy()
-        scatter = np.zeros(count)
-        for edge in np.argsort(steps, kind="stable"):
-            better, worse = sorted((leader[first[edge]], leader[second[edge]]))
-            gap[worse], rise[worse] = steps[edge], values[worse] - values[better]
-            leader[leader == worse] = better
-            size[better] += size[worse]
-            length[better] += length[worse] + steps[edge]
-            total[better] += total[worse]
-            if steps[edge] <= 2 * _NICHE:
-                scatter[better] = total[better] / size[better] - values[better]
-        # On a grid the gap forgives a step, so it can show a steeper slope than the distances do.
-        slope = np.maximum(_steepest(distances, values[:count]), rise / np.maximum(gap, _NICHE) ** 2)
-        # With more variables an ordinary design lies further off, so a bowl that reaches it is flatter.
-        slope *= max(len(points.step) / 2, 1.0)
-        return cls(gap, slope, np.where(size > 2, length / np.maximum(size - 1, 1), np.inf), scatter)
+    def _forecast(self, rows: Ints, runs: int) -> Forecast | None:
+        return self.history.forecast(self.domain, self.leaders.x[rows], runs, noisy=self.noisy)
 
+    def _merged(self, rows: Ints, forecast: Forecast) -> Ints:
+        x, span = self.leaders.x[rows], self.yardstick.span
+        # A model that misses a design's own value says nothing about it.
+        misses = np.abs(forecast.predict(x)[:, 0] - self.leaders.objectives[rows, 0])
+        is_known = (misses <= _UNSETTLED * span) | self.noisy
+        left = np.flatnonzero(is_known)[self._lead(x[is_known], forecast)]
+        if len(left) > 1:
+            # A straight line leaves a curved valley, but descents meet in it.
+            axes, reach = np.flatnonzero(~self.domain.labelled), float(np.ptp(x[left], axis=0).max()) or 1.0
+            for row in left[-_MOST_DESCENTS:]:
+                x[row] = descend(forecast, x[row], axes, span, reach=reach, caution=1.0, steps=_DESCENT_STEPS)
+            left = left[self._lead(x[left], forecast)]
+        return rows[np.union1d(left, np.flatnonzero(~is_known))]
 
-def _steepest(distances: Floats, values: Floats) -> Floats:
-    """For each row, the most that it lies above another for their distance squared.
-
-    The nearest rows alone would not do: on the side of a bowl they may well lie at the same height.
-    """
-    steepest = np.empty(len(values))
-    for rows in blocks(len(values), len(values)):
-        steepest[rows] = ((values[rows, None] - values) / np.maximum(distances[rows], _NICHE) ** 2).max(
-            axis=1
-        )
-    return steepest
+    def _lead(self, x: Floats, forecast: Forecast) -> Bools:
+        """Which designs have a ridge between them and each of the nearest better ones."""
+        leads, places = np.ones(len(x), np.bool_), forecast.stretched(x)
+        gaps = np.where(np.tri(len(x), k=-1, dtype=np.bool_), squared_distances(places, places), np.inf)
+        for turn, better in enumerate(np.argsort(gaps, axis=1, kind="stable").T[:_NEIGHBOURS]):
+            if len(rows := np.flatnonzero(leads & (np.arange(len(x)) > turn))):
+                leads[rows] = ridges(forecast, self.yardstick, x[rows], x[better[rows]], probes=7, doubt=1.0)
+        return leads

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from manypeaks.core.algorithms.operators.penalties import ordinary_rows
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.families.geometry import blocks, evenly_chosen
+from manypeaks.core.model.penalties import ordinary_rows
 
 # Lags are shares of the objectives' ranges. A family that lags by less is as good as any.
 _NEGLIGIBLE_LAG = 0.005

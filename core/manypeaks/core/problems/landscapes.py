@@ -105,7 +105,7 @@ def _quadruplets(x: Floats) -> Floats:
     """DTLZ2's front, reached in four places."""
     size = 1 + (np.cos(2 * np.pi * x[:, 2:4]) ** 2).sum(axis=1) + ((x[:, 4:] - 0.35) ** 2).sum(axis=1)
     up, around = np.pi / 2 * x[:, :2].T
-    return size[:, None] * columns(np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up))
+    return columns(size * np.cos(up) * np.cos(around), size * np.cos(up) * np.sin(around), size * np.sin(up))
 
 
 def _sym_part(x: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """A test problem: its formula, its box, and what is known of its optimum."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -46,6 +46,28 @@ class Problem:
     optimum: float | None = None  # the least value of a single objective
     # A design in each of the equally good sets. NaN, or a column left off, stands for any value.
     sites: Floats | None = None
+    noisy: bool = False
+
+    def with_noise(self, share: float, seed: int) -> "Problem":
+        """Each output scatters normally, by this share of its value."""
+        rng = np.random.Generator(np.random.PCG64([seed, 1]))
+
+        def simulate(designs: Floats) -> Floats:
+            outputs = self.simulate(designs)
+            return outputs * (1 + share * rng.standard_normal(outputs.shape))
+
+        return replace(self, simulate=simulate, noisy=True)
+
+    def sites_found(self, designs: Floats) -> Bools:
+        """Whether each site has a design within a quarter of the distance between the closest two sites."""
+        if self.sites is None:
+            return np.array([len(designs) > 0])
+        sites = self.sites
+
+        def gaps(rows: Floats) -> Floats:
+            return np.asarray(np.nansum((rows[:, None, : sites.shape[1]] - sites) ** 2, axis=2) ** 0.5)
+
+        return np.asarray((gaps(designs) <= np.sort(gaps(sites))[:, 1].min() / 4).any(axis=0))
 
     def study(self, name: str, budget: int, **keys: Any) -> dict[str, Any]:
         """A study definition for this problem. `keys` are further top-level keys, such as `seed`."""
@@ -59,6 +81,7 @@ class Problem:
             "variables": {f"x{i}": variable for i, variable in enumerate(variables, 1)},
             "objectives": {f"f{i + 1}": sense for i in range(self.objectives)},
             "constraints": {f"g{i}": {"max": limit} for i, limit in enumerate(self.limits, 1)},
+            **({"noisy": True} if self.noisy else {}),
             **keys,
         }
 
@@ -99,7 +122,7 @@ class Problem:
 
     @cached_property
     def shape(self) -> Shape:
-        return Shape(self.space.domain, self.objectives, len(self.limits))
+        return Shape(self.space.domain, self.objectives, len(self.limits), self.noisy)
 
     @cached_property
     def reference_set(self) -> Floats:

@@ -1,6 +1,7 @@
 """GetResult: the best set, a page at a time."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,12 +9,12 @@ from manypeaks.server.errors import ResultChangedError
 from manypeaks.server.rpc import requests
 from manypeaks.server.rpc.history_calls import write_evaluations
 from manypeaks.server.studies import Studies
-from manypeaks.server.study.best import Best, Snapshot, version_of
+from manypeaks.server.study.best import Best, Estimates, Snapshot, version_of
 from manypeaks.server.study.evaluations import Evaluations
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.state import Study
 from manypeaks.v1 import optimizer_pb2 as pb
-from manypeaks.v1.columns import FRAMING_BYTES
+from manypeaks.v1.columns import FRAMING_BYTES, write_outputs
 
 _REMEMBERED_SETS = 64
 
@@ -66,6 +67,9 @@ def _page(study: Study, best: Best, start: int, asked: int) -> pb.GetResultRespo
         total_size=total,
     )
     write_evaluations(study.spec, evaluations[: stop - start], reply.evaluations)
+    if best.estimates is not None:
+        _write_estimates(study.spec, best.estimates[start:stop], reply)
+        evaluations = replace(evaluations, outputs=best.estimates.outputs[start:end])
     numbers, firsts, sizes = (part.tolist() for part in np.unique(best.family, True, return_counts=True))
     for number, first, size in zip(numbers, firsts, sizes, strict=True):
         if start <= first < stop:
@@ -79,13 +83,22 @@ def _page(study: Study, best: Best, start: int, asked: int) -> pb.GetResultRespo
     return reply
 
 
+def _write_estimates(spec: Spec, estimates: Estimates, reply: pb.GetResultResponse) -> None:
+    write_outputs(spec.scored_outputs, estimates.outputs, reply.estimates)
+    write_outputs(spec.scored_outputs, estimates.errors, reply.errors)
+    reply.evaluations.violations[:] = estimates.violation.tolist()
+
+
 def _rows_that_fit(spec: Spec, best: Best, start: int) -> int:
     variables = spec.definition.variables
     texts = [*variables, *spec.scored_outputs, *(label for v in variables.values() for label in v.labels)]
     family_bytes = sum(len(text.encode()) + 2 * FRAMING_BYTES for text in texts)
     row_bytes = spec.columns.row_bytes + 8 * len(spec.outputs) + 3 * FRAMING_BYTES
+    if best.estimates is not None:
+        row_bytes += 16 * len(spec.scored_outputs)
+    room = spec.reply_bytes - 2 * family_bytes * (best.estimates is not None)  # for their columns' names
     starts_family = np.diff(best.family, prepend=0)[start:] > 0
-    return max(1, int((np.cumsum(row_bytes + family_bytes * starts_family) <= spec.reply_bytes).sum()))
+    return max(1, int((np.cumsum(row_bytes + family_bytes * starts_family) <= room).sum()))
 
 
 def _write_extents(spec: Spec, members: Evaluations, family: pb.Family) -> None:

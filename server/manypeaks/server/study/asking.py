@@ -59,7 +59,8 @@ def is_light(study: Study, count: int) -> bool:
         return True
     choice, unheard = spec.definition.algorithm, ledger.spent - ledger.absorbed_spent
     # A discrete space may have to be searched for what is left of it, and rules for what they allow.
-    is_plain = not (choice.surrogate or choice.refine or spec.space.domain.regions or spec.space.size)
+    has_add_on = choice.surrogate or choice.refine or spec.definition.noisy
+    is_plain = not (has_add_on or spec.space.domain.regions or spec.space.size)
     return is_plain and spec.is_few(max(2 * (choice.population or 0), unheard, len(study.open)))
 
 
@@ -73,7 +74,7 @@ def _lease(study: Study, count: int, worker: str) -> list[Candidate]:
     is_stopping = bool(standing.stop_reached(spec, study.ledger, study.session.now))
     candidates = _next_pending(study, most, only_started=is_stopping)
     while not is_stopping and (wanted := min(most - len(candidates), _room_for_new(study))) > 0:
-        new = _issue(study, wanted, at_least=wanted if count else 1)
+        new = _issue(study, wanted, at_least=wanted if count else 0)
         candidates += new
         if not new or not count:
             break
@@ -108,11 +109,14 @@ def _room_for_new(study: Study) -> int:
 
 
 def _issue(study: Study, most: int, at_least: int) -> list[Candidate]:
-    """Make candidates from the queue, after moving the algorithm on if the schedule allows."""
+    """Make candidates from the queue, after moving the algorithm on if the schedule allows.
+
+    With `at_least` 0, a new queue holds a whole generation.
+    """
     ledger, search = study.ledger, study.search
     is_empty = ledger.queue_taken >= len(search.queue)
     if study.spec.definition.schedule == "generational":
-        at_least = 1
+        at_least = 0
         if is_empty and ledger.generation_size and study.open:
             return []
         is_over = is_empty
@@ -134,7 +138,7 @@ def _issue(study: Study, most: int, at_least: int) -> list[Candidate]:
 def _refill(study: Study, search: Search, at_least: int) -> None:
     ledger, budget = study.ledger, study.spec.definition.budget
     progress = Progress(ledger.absorbed_spent, budget)
-    size = search.algorithm.generation_size(progress)
+    size = (search.algorithm.step_size if at_least else search.algorithm.generation_size)(progress)
     count = min(max(size, at_least), budget - ledger.issued)
     if explorers := explore_new_region(study):
         size = len(explorers)
@@ -142,6 +146,8 @@ def _refill(study: Study, search: Search, at_least: int) -> None:
     ledger.queue_taken = 0
     ledger.generation_size = ledger.generation_size or min(size, len(search.queue))
     ledger.nothing_new = not len(search.queue)
+    if (columns := search.algorithm.scattered_outputs()) is not None:
+        ledger.scattered = study.spec.modelled_outputs(columns)
 
 
 def _to_receipt(study: Study, candidates: list[Candidate]) -> bytes:

@@ -5,11 +5,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from manypeaks.core.arrays import Bools, Ints
+from manypeaks.core.algorithms.interface.batches import BestSet, Rows
+from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.families import EARLY_RESULTS, History, find_families
 from manypeaks.server.study.search import SEARCH_PART, Inbox, Search
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.state import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates(Rows):
+    """What a noisy study takes its designs to be worth."""
+
+    outputs: Floats  # a column for each scored output
+    errors: Floats
+    violation: Floats  # with the margin for those errors
+
+    @classmethod
+    def of(cls, spec: Spec, best: BestSet) -> "Estimates":
+        results = best.results
+        # Before there are enough results for a model, each value is its own estimate, of unknown error.
+        scores = (
+            np.hstack([results.objectives, results.constraints]) if best.estimates is None else best.estimates
+        )
+        errors = np.full(scores.shape, np.nan) if best.errors is None else best.errors
+        return cls(*spec.scoring.outputs_of(scores, errors), results.violation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +41,7 @@ class Best:
     family: Ints
     representatives: Ints  # for each family, a position in `rows`
     globally_optimal: Bools  # for each family
+    estimates: Estimates | None  # in a noisy study
 
     @property
     def digest(self) -> str:
@@ -54,7 +75,8 @@ class Snapshot:
             # Optima that tie are all on the first front, though they differ in their last digits.
             fronts = np.where(found.globally_optimal[found.family - 1], 1, fronts)
         rows = best.results.keys[found.rows]
-        return Best(rows, fronts, found.family, found.representatives, found.globally_optimal)
+        estimates = Estimates.of(self.spec, best)[found.rows] if self.spec.definition.noisy else None
+        return Best(rows, fronts, found.family, found.representatives, found.globally_optimal, estimates)
 
 
 def version_of(study: Study) -> tuple[object, ...]:
@@ -67,9 +89,8 @@ def _history(study: Study) -> History:
     spec, ledger = study.spec, study.ledger
     # Reading a generation more than is wanted makes the choice independent of the order of Tells.
     generation = max(1_000, 2 * (spec.definition.algorithm.population or 0))
-    is_wanted = spec.scoring.objective_count == 1
     count = History.recent_runs(spec.space.domain)
-    early_span, recent_span = (EARLY_RESULTS + generation, count + generation) if is_wanted else (0, 0)
+    early_span, recent_span = EARLY_RESULTS + generation, count + generation
 
     history = study.history
     first = history.read(0, min(ledger.rows, early_span)).answers

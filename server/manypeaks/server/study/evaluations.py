@@ -11,7 +11,7 @@ from itertools import groupby
 
 import numpy as np
 
-from manypeaks.core.algorithms.interface.batches import UNTAGGED, Results, Rows
+from manypeaks.core.algorithms.interface.batches import UNTAGGED, RawResults, Results, Rows
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.server.storage.records import Block, Candidate, Failure
 from manypeaks.server.study.editions import Edition
@@ -49,7 +49,11 @@ class Evaluations(Rows):
             spec.scoring.objectives(self.outputs),
             spec.scoring.constraints(self.outputs),
         )
-        return Results(self.rows.copy(), self.x.copy(), self.tags.copy(), objectives, constraints)
+        results = Results(self.rows.copy(), self.x.copy(), self.tags.copy(), objectives, constraints)
+        if (composition := spec.shape.composition) is None:
+            return results
+        inputs = self.outputs[:, [spec.outputs.index(name) for name in composition.inputs]]
+        return RawResults(**vars(results), inputs=np.ascontiguousarray(np.clip(inputs, -1e100, 1e100)))
 
 
 def pack_points(x: Floats, designs: Floats) -> list[bytes]:

@@ -15,6 +15,7 @@ from manypeaks.server.study.conflicts import Conflict, dispute
 from manypeaks.server.study.evaluations import designs_of, encode_points
 from manypeaks.server.study.outcomes import Outcome
 from manypeaks.server.study.rebuilding import rebuild
+from manypeaks.server.study.repeats import beyond_stored
 from manypeaks.server.study.seen import design_keys
 from manypeaks.server.study.state import Study
 from manypeaks.v1.records import Record
@@ -46,13 +47,18 @@ def import_evaluations(
     known, unknown = np.setdiff1d(results, list(failed)), np.flatnonzero(inside & ~has_outputs)
     novelty = study.novelty_filter()
     is_new = novelty.admit(designs[known])
-    unknown = unknown[novelty.admit(designs[unknown])]
-    answered, mended = _without_result(study, designs, known[~is_new])
+    if noisy := spec.definition.noisy:
+        known, unknown = beyond_stored(study, spec, designs, table, known, unknown)
+        answered, mended = _without_result(study, designs, known)
+        new = np.setdiff1d(known, [*answered, *mended])
+    else:
+        new, unknown = known[is_new], unknown[novelty.admit(designs[unknown])]
+        answered, mended = _without_result(study, designs, known[~is_new])
     _check_room(study, len(unknown), freed=len(answered))
 
     needs_rebuild = bool(mended) or any(candidate.attempts for candidate in answered.values())
     ids = {row: run.id for row, run in answered.items()} | {row: run.id for row, run in mended.items()}
-    ids |= zip(known[is_new].tolist(), study.take_ids(int(is_new.sum())), strict=True)
+    ids |= zip(new.tolist(), study.take_ids(len(new)), strict=True)
     if rows := sorted(ids):
         study.close([candidate.id for candidate in answered.values()])
         study.ledger.issued -= len(answered)
@@ -72,7 +78,7 @@ def import_evaluations(
         study.search.end_generation(study)
         study.search.save(study)
 
-    repeats = [row for row in known[~is_new].tolist() if row not in ids]
+    repeats = [] if noisy else [row for row in known.tolist() if row not in ids]
     stored = zip(repeats, outcomes.by_design(study.history, designs[repeats]) if repeats else (), strict=True)
     conflicts = filter(None, (dispute(study, row, first, table[row], spec) for row, first in stored if first))
     duplicates = int(inside.sum()) - len(ids) - len(unknown) - len(failed)

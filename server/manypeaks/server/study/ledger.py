@@ -79,6 +79,7 @@ class Ledger:
     # The required outputs that are the same in every stored row. None: no row has been looked at.
     constant_outputs: dict[str, float] | None = None
     disputed: list[int] = field(default_factory=list)  # the latest ids with a second, different report
+    scattered: list[str] = field(default_factory=list)  # the outputs that looked noisy to the last model
     outdated: int = 0  # results that were simulated with a formula's earlier value
     setups: dict[str, int] = field(default_factory=dict)  # how many results each fingerprint has
 

@@ -15,12 +15,12 @@ _REDRAW_ROUNDS = 16
 
 
 def propose_unseen(study: Study, algorithm: Algorithm, count: int, progress: Progress) -> Proposals:
-    """`count` new designs, or all that are left."""
+    """`count` new designs, or all that are left. In a noisy study, a repeat tells something new."""
     space, novelty = study.spec.space, study.novelty_filter()
 
     def admit(x: Floats) -> Bools:
         designs = space.decode(x)
-        new = novelty.admit(designs)
+        new = novelty.admit(designs) | study.spec.definition.noisy
         # Algorithms keep to the rules by themselves. This is the guarantee, whatever they do.
         return new & space.contains(designs) if space.domain.regions else new
 

@@ -21,7 +21,7 @@ def rebuild(study: Study) -> None:
 def _count_outcomes(study: Study) -> None:
     ledger, history = study.ledger, study.history
     ledger.completed = ledger.imported = ledger.outdated = 0
-    ledger.constant_outputs, ledger.setups = None, {}
+    ledger.constant_outputs, ledger.setups, ledger.scattered = None, {}, []
     for part in history.parts():
         ledger.imported += int(part.imported.sum())
         ledger.completed += int((~part.imported).sum())

@@ -69,9 +69,9 @@ def _with_definition(old: Spec, wanted: StudyDefinition) -> Spec:
 
 
 def _algorithm(old: Spec, new: StudyDefinition) -> tuple[AlgorithmChoice, AlgorithmChoice]:
-    """As requested, and complete. What the server chose stays while the problem has the same size."""
+    """As requested, and complete. What the server chose stays while the problem is of the same kind."""
     shape, before = shape_of(new), shape_of(old.definition)
-    is_alike = (shape.objectives, shape.domain.dimension) == (before.objectives, before.domain.dimension)
+    is_alike = len({(each.objectives, each.domain.dimension, each.noisy) for each in (shape, before)}) == 1
     if new.algorithm == old.definition.algorithm or (new.algorithm == old.requested and is_alike):
         return old.requested, complete_choice(old.definition.algorithm, shape, new.budget)
     return new.algorithm, complete_choice(new.algorithm, shape, new.budget)

@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from manypeaks.core.algorithms.interface.algorithm import Progress, Shape
+from manypeaks.core.algorithms.interface.algorithm import Progress
 from manypeaks.core.algorithms.interface.batches import UNTAGGED, Proposals, Results
 from manypeaks.core.algorithms.registry import build_algorithm
 from manypeaks.server.storage.packing import pack_arrays, unpack_arrays
@@ -44,8 +44,7 @@ class Inbox:
 
 class Search:
     def __init__(self, spec: Spec, stored: bytes | None) -> None:
-        definition, scoring = spec.definition, spec.scoring
-        shape = Shape(spec.space.domain, scoring.objective_count, scoring.constraint_count)
+        definition, shape = spec.definition, spec.shape
         self.algorithm = build_algorithm(definition.algorithm, shape, definition.seed or 0)
         self._space = spec.space
         self.set_queue(Proposals.untagged(np.empty((0, shape.domain.dimension))))

@@ -8,7 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from manypeaks.core import limits
-from manypeaks.core.arrays import Floats
+from manypeaks.core.algorithms.choosing.planning import shape_of
+from manypeaks.core.algorithms.interface.algorithm import Shape
+from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition, parse_definition
 from manypeaks.core.definition.fields import check_name
 from manypeaks.core.definition.scoring import Scoring, explain_non_finite
@@ -66,6 +68,10 @@ class Spec:
     @cached_property
     def scoring(self) -> Scoring:
         return Scoring(self.definition)
+
+    @cached_property
+    def shape(self) -> Shape:
+        return shape_of(self.definition)
 
     @cached_property
     def columns(self) -> DesignColumns:
@@ -158,6 +164,12 @@ class Spec:
             )
             for row, name in names.items()
         }
+
+    def modelled_outputs(self, columns: Ints) -> list[str]:
+        """The names behind some of the model's columns: objectives, constraints and formulas' inputs."""
+        names = [self.scored_outputs[source] for source in self.scoring.sources]
+        names += self.shape.composition.inputs if self.shape.composition else []
+        return list(dict.fromkeys(names[column] for column in columns))
 
     def comparable(self, designs: Floats) -> Floats:
         """Stored designs in the form of new ones. A revision may have switched a variable off."""

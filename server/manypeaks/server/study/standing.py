@@ -10,8 +10,9 @@ StopReason = Literal["", "budget", "exhausted", "hours", "stall", "when"]
 
 
 def is_exhausted(spec: Spec, ledger: Ledger) -> bool:
-    """Whether no new design is left."""
-    return ledger.nothing_new or (spec.space.size is not None and ledger.designs >= spec.space.size)
+    """Whether no new design is left. A noisy study goes on to repeat them."""
+    size = None if spec.definition.noisy else spec.space.size
+    return ledger.nothing_new or (size is not None and ledger.designs >= size)
 
 
 def is_paused_by_failures(spec: Spec, ledger: Ledger) -> bool:

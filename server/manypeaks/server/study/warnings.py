@@ -35,6 +35,12 @@ def find_warnings(spec: Spec, ledger: Ledger) -> list[str]:
             "reports stand. One of each pair may be wrong, or the simulator may be noisy. `manypeaks "
             "retract` takes a wrong one back."
         )
+    if ledger.scattered:
+        names = ", ".join(map(repr, ledger.scattered[:_MOST_OUTPUTS_NAMED]))
+        warnings.append(
+            f"Nearly equal designs give scattered values of {names}, so the best results may only be lucky. "
+            "If the simulator is noisy, add `noisy = true` to the study and use `manypeaks revise`."
+        )
     if ledger.failed >= _FAILED_RUNS and 0 < ledger.completed < ledger.failed:
         warnings.append(
             "More than half of the runs have failed, so the best designs may be among those without a "

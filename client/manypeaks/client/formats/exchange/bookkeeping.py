@@ -8,6 +8,8 @@ _WORDS = ("id", "feasible", "violation", "family", "front", "reason")
 # Those that only some exports have. They have a prefix of their own, so that they never rename the others.
 RECORD_WORDS = ("worker", "handed_out", "finished", "seconds", "attempts", "folder", "setup", "source_id")
 OPTIONAL_WORDS = (*RECORD_WORDS, "excluded")
+# A noisy study's result has these for its outputs, as in `estimate(mass)`.
+ESTIMATE_WORDS = ("estimate", "error")
 
 
 def bookkeeping_prefix(names: Iterable[str], words: Iterable[str] = _WORDS) -> str:
@@ -23,8 +25,11 @@ def bookkeeping_columns(header: Collection[str]) -> set[str]:
     folded = {fold(cell) for cell in header}
     prefixes = [name.removesuffix("id") for name in folded if name.lstrip("_") == "id"]
     prefix = max((prefix for prefix in prefixes if f"{prefix}feasible" in folded), default=None)
-    added = () if prefix is None else [prefix + word for word in _WORDS]
-    return {cell for cell in header if fold(cell) in added}
+    if prefix is None:
+        return set()
+    added = [prefix + word for word in _WORDS]
+    estimates = {f"{prefix}{word}({name})" for word in ESTIMATE_WORDS for name in header}
+    return {cell for cell in header if fold(cell) in added or cell in estimates}
 
 
 def record_columns(header: Sequence[str]) -> dict[str, int]:

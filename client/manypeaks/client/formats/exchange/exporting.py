@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from manypeaks.client.designs import Designs, Evaluations, Failures, Result
-from manypeaks.client.formats.exchange.bookkeeping import OPTIONAL_WORDS, bookkeeping_prefix
+from manypeaks.client.formats.exchange.bookkeeping import ESTIMATE_WORDS, OPTIONAL_WORDS, bookkeeping_prefix
 from manypeaks.client.formats.reader.names import guard_text
 from manypeaks.client.formats.reader.text import escape_controls
 
@@ -29,6 +29,8 @@ def to_columns(designs: Designs, records: Columns | None = None) -> Columns:
         added = {"feasible": designs.feasible, "violation": designs.violation}
     if isinstance(designs, Result):
         added |= {"family": designs.family, "front": designs.front}
+        for word, columns in zip(ESTIMATE_WORDS, (designs.estimates, designs.errors), strict=True):
+            added |= {f"{word}({name})": column for name, column in columns.items()}
     if isinstance(designs, Failures):
         added = {"reason": np.array(designs.reasons, object)}
     optional = dict(records or {})

@@ -16,6 +16,7 @@ def families_section(snapshot: Snapshot) -> Html:
     variables = snapshot.leading_variables(_MOST_VARIABLES)
     objectives = [join(name, tag("small", sense)) for name, sense in definition.objectives.items()]
     remarks = ["Click a family to see it alone. Bars show where it lies between each variable's bounds."]
+    remarks += filter(None, [digest.describe_noise(result)])
     if len(snapshot.telling_variables) > len(variables):
         remarks.append(f"Shown are the {len(variables)} variables in which the best designs differ most.")
     if len(result.families) > _MOST_FAMILIES:
@@ -39,14 +40,19 @@ def _family(snapshot: Snapshot, family: Family, variables: list[str]) -> Html:
         tag("span", standing, class_=f"pill {standing}"),
         f"{family.size:,}",
         f"#{family.representative_id}",
-        *(
-            digest.format_span(family, name, digest.digits_for(name, definition))
-            for name in definition.objectives
-        ),
+        *(_objective(snapshot, family, name) for name in definition.objectives),
         *(_span(snapshot, family, name) for name in variables),
         data_family=family.number,
         tabindex=0,
     )
+
+
+def _objective(snapshot: Snapshot, family: Family, name: str) -> str:
+    result = snapshot.result
+    if family.size == 1 and result.errors:
+        own = result.family == family.number
+        return digest.format_estimate(result.estimates[name][own].item(), result.errors[name][own].item())
+    return digest.format_span(family, name, digest.digits_for(name, snapshot.definition))
 
 
 def _span(snapshot: Snapshot, family: Family, name: str) -> str:

@@ -9,10 +9,10 @@ from manypeaks.client.designs import Designs, Evaluations, Failures, Result
 from manypeaks.client.status import Status
 from manypeaks.client.study import Study
 from manypeaks.client.views.digest import free_variables
-from manypeaks.core.algorithms.operators.penalties import ordinary_rows
 from manypeaks.core.arrays import Floats
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.space import SearchSpace
+from manypeaks.core.model.penalties import ordinary_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Snapshot:
     @classmethod
     def of(cls, study: Study) -> "Snapshot":
         # The result is read first, so that the evaluations include all of it.
-        result = study.result()
+        result = study.result().as_estimated()
         status, evaluations, failures = study.status(), study.evaluations(), study.failures()
         if status.revisions:
             excluded = [run.id for run in study.runs(state="failed") if run.excluded]

@@ -33,6 +33,9 @@ def print_result(console: Console, result: Result, definition: StudyDefinition) 
     console.print(plain(digest.describe_result(result, definition), style))
     if not len(result):
         return
+    if noise := digest.describe_noise(result):
+        console.print(plain(noise))
+    result = result.as_estimated()
     console.print()
     if not feasible:
         _print_least_violating(console, result, definition)
@@ -101,20 +104,17 @@ def _ids(result: Result, rows: Ints) -> tuple[str, list[str]]:
 
 def _values(result: Result, definition: StudyDefinition, rows: Ints) -> list[tuple[str, list[str]]]:
     """Objectives, variables, then constrained outputs."""
-    table = {**result.outputs, **result.values}
     names = dict.fromkeys(
         [*definition.objectives, *digest.free_variables(definition), *definition.constraints]
     )
-    return [
-        (
-            _heading(name, definition),
-            [
-                digest.format_value(value, digest.digits_for(name, definition))
-                for value in table[name][rows].tolist()
-            ],
-        )
-        for name in names
-    ]
+    return [(_heading(name, definition), _cells(result, name, definition, rows)) for name in names]
+
+
+def _cells(result: Result, name: str, definition: StudyDefinition, rows: Ints) -> list[str]:
+    values = {**result.outputs, **result.values}[name][rows].tolist()
+    if name in result.errors:
+        return list(map(digest.format_estimate, values, result.errors[name][rows].tolist()))
+    return [digest.format_value(value, digest.digits_for(name, definition)) for value in values]
 
 
 def _heading(name: str, definition: StudyDefinition) -> str:

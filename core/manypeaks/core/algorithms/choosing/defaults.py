@@ -1,7 +1,7 @@
 """What the server picks where a study leaves the choice open."""
 
 from manypeaks.core.algorithms.interface.algorithm import Shape
-from manypeaks.core.algorithms.registry import ALGORITHMS
+from manypeaks.core.algorithms.registry import ALGORITHMS, ALTERNATIVES, USUAL_MARGIN
 from manypeaks.core.definition import AlgorithmChoice
 
 # A larger budget implies a cheap simulator, beside which the surrogate's own milliseconds would dominate.
@@ -23,7 +23,8 @@ _MOST_POPULATION = 400
 def default_choice(shape: Shape, budget: int, surrogate: bool | None = None) -> AlgorithmChoice:
     """The name, population and add-ons for a study that names no algorithm, but may settle `surrogate`."""
     if surrogate is None:
-        surrogate = budget <= _MOST_SURROGATE_BUDGET and shape.domain.dimension <= _MOST_SURROGATE_VARIABLES
+        is_affordable = budget <= _MOST_SURROGATE_BUDGET or shape.noisy
+        surrogate = is_affordable and shape.domain.dimension <= _MOST_SURROGATE_VARIABLES
     name = next(name for name in ("mommop", "memo", "mmea-wi") if _serves(name, shape))
     population = default_population(name, shape, budget)
     if shape.objectives > 1:
@@ -31,7 +32,14 @@ def default_choice(shape: Shape, budget: int, surrogate: bool | None = None) -> 
     can_polish = shape.objectives == 1 and not shape.domain.levels.all()
     has_time = budget >= _LEAST_REFINE_BUDGET_PER_VARIABLE * shape.domain.dimension
     refine = can_polish and has_time and (budget >= _LEAST_REFINE_BUDGET or not surrogate)
-    return AlgorithmChoice(name=name, population=population, surrogate=surrogate, refine=refine)
+    options = {ALTERNATIVES: USUAL_MARGIN} if surrogate and name == "memo" else {}
+    return AlgorithmChoice(
+        name=name,
+        population=population,
+        surrogate=surrogate,
+        refine=refine and not shape.noisy,
+        options=options,
+    )
 
 
 def _serves(name: str, shape: Shape) -> bool:

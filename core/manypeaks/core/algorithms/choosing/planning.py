@@ -2,9 +2,10 @@
 
 from manypeaks.core import limits
 from manypeaks.core.algorithms.choosing.defaults import default_choice, default_population
-from manypeaks.core.algorithms.interface.algorithm import Shape
-from manypeaks.core.algorithms.registry import ALGORITHMS
+from manypeaks.core.algorithms.interface.algorithm import Option, Shape
+from manypeaks.core.algorithms.registry import ALGORITHMS, ALTERNATIVES
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition
+from manypeaks.core.definition.composition import Composition
 from manypeaks.core.definition.scoring import Scoring
 from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.errors import InputError, suggest
@@ -12,11 +13,15 @@ from manypeaks.core.errors import InputError, suggest
 
 def shape_of(definition: StudyDefinition) -> Shape:
     """The problem that a study poses, or `InputError` if nothing in it varies."""
-    domain = SearchSpace.of(definition).domain
-    if domain.dimension == 0:
+    space = SearchSpace.of(definition)
+    if space.domain.dimension == 0:
         raise InputError("variables", "all are fixed; give one a range or several values")
     scoring = Scoring(definition)
-    return Shape(domain, scoring.objective_count, scoring.constraint_count)
+    has_model = definition.algorithm.surrogate or definition.noisy
+    composition = Composition.of(definition, space) if has_model else None
+    return Shape(
+        space.domain, scoring.objective_count, scoring.constraint_count, definition.noisy, composition
+    )
 
 
 def complete_choice(choice: AlgorithmChoice, shape: Shape, budget: int) -> AlgorithmChoice:
@@ -36,6 +41,10 @@ def complete_choice(choice: AlgorithmChoice, shape: Shape, budget: int) -> Algor
     )
     if complete.refine and name != "mommop":
         raise InputError("algorithm.refine", f"works with mommop alone, not {name}; remove it")
+    if complete.refine and shape.noisy:
+        raise InputError("algorithm.refine", "would polish the scatter of a noisy study; remove it")
+    if ALTERNATIVES in complete.options and not (complete.surrogate or shape.noisy):
+        raise InputError(f"algorithm.{ALTERNATIVES}", "needs the model; add surrogate = true, or remove it")
     _check_size(complete.population or 0, shape)
     return complete
 
@@ -52,7 +61,7 @@ def _check_name(name: str, shape: Shape) -> None:
 
 
 def _complete_options(name: str, given: dict[str, float]) -> dict[str, float]:
-    known = ALGORITHMS[name].options
+    known = {**ALGORITHMS[name].options, ALTERNATIVES: Option(0.0, 1.0)}
     for key, value in given.items():
         if key not in known:
             keys = ["name", "population", "surrogate", "refine", *known]

@@ -8,7 +8,8 @@ from typing import ClassVar
 import numpy as np
 
 from manypeaks.core.algorithms.interface.batches import BestSet, Proposals, Results
-from manypeaks.core.arrays import State
+from manypeaks.core.arrays import Ints, State
+from manypeaks.core.definition.composition import Composition
 from manypeaks.core.definition.domain import Domain
 
 
@@ -19,6 +20,12 @@ class Shape:
     domain: Domain
     objectives: int
     constraints: int = 0
+    noisy: bool = False
+    composition: Composition | None = None  # the scores that formulas give, for a model
+
+    @property
+    def inputs(self) -> int:
+        return len(self.composition.inputs) if self.composition else 0
 
     def no_results(self) -> Results:
         return Results.empty(self.domain.dimension, self.objectives, self.constraints)
@@ -94,6 +101,13 @@ class Algorithm(ABC):
 
         A point is held back if it equals an earlier design, or if newer results have made it stale.
         """
+
+    def scattered_outputs(self) -> Ints | None:
+        """Which objectives, constraints and inputs, in that order, looked noisy at the last proposal.
+
+        None if nothing was looked at.
+        """
+        return None
 
     @abstractmethod
     def best(self) -> BestSet:

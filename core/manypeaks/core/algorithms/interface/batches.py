@@ -71,6 +71,24 @@ class Results(Rows):
         total: Floats = np.maximum(self.constraints, 0.0).sum(axis=1)
         return total
 
+    @property
+    def scores(self) -> "Results":
+        """Without what a subclass adds."""
+        return Results(self.keys, self.x, self.tags, self.objectives, self.constraints)
+
+
+@dataclass(frozen=True, eq=False)
+class RawResults(Results):
+    """For a model, which predicts the raw outputs that formulas need and applies the formulas afterwards."""
+
+    inputs: Floats  # (n, `Shape.inputs`)
+
+    @classmethod
+    def of(cls, results: Results, inputs: int) -> "RawResults":
+        if isinstance(results, RawResults):
+            return results
+        return cls(**vars(results), inputs=np.empty((len(results), inputs)))
+
 
 @dataclass(frozen=True, eq=False)
 class BestSet:
@@ -78,3 +96,8 @@ class BestSet:
 
     results: Results
     fronts: Ints  # 1 where no other member dominates the point; higher for one that is only locally optimal
+    families: Ints | None = None  # each point's, if the algorithm has grouped them
+    # Under noise, the objectives and then the constraints as estimated, with their standard errors.
+    # `results` then holds the estimates too, and each constraint with a margin for its error.
+    estimates: Floats | None = None
+    errors: Floats | None = None

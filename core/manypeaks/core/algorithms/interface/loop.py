@@ -53,7 +53,7 @@ def _simulate(
     keys = before.spent + np.arange(len(proposals))
     results = Results(keys, proposals.x, proposals.tags, objectives, constraints)
     if np.isnan(objectives).any():
-        failed = np.isnan(objectives).any(axis=1)
+        failed = np.asarray(np.isnan(objectives).any(axis=1))
         algorithm.withdraw(proposals[failed], failed=True)
         results = results[~failed]
     if len(results):

@@ -4,10 +4,10 @@ import numpy as np
 
 from manypeaks.core.algorithms.interface.algorithm import Shape
 from manypeaks.core.algorithms.interface.batches import Results
-from manypeaks.core.algorithms.operators.penalties import ordinary_rows
 from manypeaks.core.arrays import State
 from manypeaks.core.kernels.archive import LINKS, drop_dominated, mend_links, thin
 from manypeaks.core.kernels.neighbours import design_columns, objective_columns
+from manypeaks.core.model.penalties import ordinary_rows
 
 
 class Archive:

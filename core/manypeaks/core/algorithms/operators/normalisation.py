@@ -12,10 +12,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from manypeaks.core.algorithms.operators.penalties import ordinary_rows
 from manypeaks.core.arrays import Floats, Ints, State
 from manypeaks.core.kernels.dominance import pareto_ranks
 from manypeaks.core.kernels.memo import find_extremes
+from manypeaks.core.model.penalties import ordinary_rows
 
 # A span below this share of the previous one is a degenerate estimate.
 _DEGENERATE = 1e-6

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from manypeaks.core.algorithms.operators.penalties import penalised
 from manypeaks.core.algorithms.refine.points import FAILED, INFEASIBLE, Points, distances
 from manypeaks.core.arrays import Bools, Floats, State
 from manypeaks.core.definition.domain import Domain
+from manypeaks.core.model.penalties import penalised
 
 _SAMPLE_SIZE = 100
 # Shares of the objective's scale: a search has converged within the first, and peaks tie within the second.

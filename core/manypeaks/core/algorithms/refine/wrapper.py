@@ -62,7 +62,7 @@ class Refined(Algorithm):
     def absorb(self, results: Results, progress: Progress) -> None:
         results = replace(results, tags=self._own_tags(results.tags))
         if self._refining:
-            self._second.absorb(results, progress)
+            self._second.absorb(results.scores, progress)
             return
         self._absorb_in_first_stage(results, progress)
         self._hand_over_when_due(progress)
@@ -71,13 +71,13 @@ class Refined(Algorithm):
         """All of it goes to the first stage, since the second keeps only what its own searches find."""
         for results in parts:
             self._absorb_in_first_stage(results, progress)
-            self._second.recall(results)
+            self._second.recall(results.scores)
         if len(self._first.best().results):
             self._hand_over_when_due(progress)
 
     def _absorb_in_first_stage(self, results: Results, progress: Progress) -> None:
         self._first.absorb(results, self._first_progress(progress))
-        self._second.observe(results, progress)
+        self._second.observe(results.scores, progress)
 
     def _hand_over_when_due(self, progress: Progress) -> None:
         # Without a continuous axis there is nothing to polish.
@@ -91,6 +91,9 @@ class Refined(Algorithm):
     @property
     def _running(self) -> Algorithm:
         return self._second if self._refining else self._first
+
+    def scattered_outputs(self) -> Ints | None:
+        return self._running.scattered_outputs()
 
     def best(self) -> BestSet:
         return self._running.best()

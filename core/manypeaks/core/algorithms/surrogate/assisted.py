@@ -1,25 +1,26 @@
 """Wraps an algorithm so that it searches a model, and only the most promising points are simulated."""
 
-from contextlib import suppress
+from copy import deepcopy
 
 import numpy as np
 
 from manypeaks.core.algorithms.interface.algorithm import Algorithm, Progress
-from manypeaks.core.algorithms.interface.batches import UNTAGGED, BestSet, Proposals, Results
-from manypeaks.core.algorithms.surrogate.flat import has_blind_constraint
-from manypeaks.core.algorithms.surrogate.forecast import Forecast
-from manypeaks.core.algorithms.surrogate.goals import Goal, Method
+from manypeaks.core.algorithms.interface.batches import UNTAGGED, BestSet, Proposals, RawResults, Results
 from manypeaks.core.algorithms.surrogate.memory import Memory
-from manypeaks.core.algorithms.surrogate.optima import pick_for_optima
-from manypeaks.core.algorithms.surrogate.picking import pick_for_front, pick_for_sets
-from manypeaks.core.algorithms.surrogate.search import search_forecast
-from manypeaks.core.algorithms.surrogate.threads import single_thread
-from manypeaks.core.arrays import Floats, State
+from manypeaks.core.algorithms.surrogate.method import Method
+from manypeaks.core.algorithms.surrogate.picking import pick
+from manypeaks.core.algorithms.surrogate.repeats import pick_repeats, repeats_due
+from manypeaks.core.algorithms.surrogate.standing import Standing
+from manypeaks.core.arrays import Floats, Ints, State
+from manypeaks.core.kernels.dominance import pareto_ranks
+from manypeaks.core.model.checks import relative_error, scattered
+from manypeaks.core.model.fitting import Fits
+from manypeaks.core.model.forecast import Forecast
+from manypeaks.core.model.threads import single_thread
 
 _SMALLEST_BATCH, _LARGEST_BATCH = 4, 100
-# As `Forecast.relative_error` goes from good to bad, the model's share of a batch goes from most to least.
-_GOOD_ERROR, _BAD_ERROR = 0.5, 0.9
-_MOST_SHARE, _LEAST_SHARE = 0.9, 0.1
+# As `relative_error` goes from good to bad, the model's share of a batch goes from all to least.
+_GOOD_ERROR, _BAD_ERROR, _LEAST_SHARE = 0.7, 1.1, 0.3
 # The tag of a pick by a model that is not good. The plain algorithm never hears of it: on a rugged problem
 # such picks beat its early members, and would take over its population in some poor local optimum.
 _DOUBTFUL = -2
@@ -28,8 +29,7 @@ _DOUBTFUL = -2
 class SurrogateAssisted(Algorithm):
     """After a Latin hypercube, each batch is part picks from a model and part the plain algorithm's children.
 
-    The worse the model has predicted the latest results, the larger the plain algorithm's part. The model is
-    fitted anew for each batch, so it is no part of the state.
+    The worse the model has predicted the latest results, the larger the plain algorithm's part.
     """
 
     def __init__(self, method: Method, rng: np.random.Generator) -> None:
@@ -37,30 +37,42 @@ class SurrogateAssisted(Algorithm):
         self._method = method
         self._plain = method.build(method.setup, rng)
         self._memory = Memory(method)
+        self._fits = Fits.blank(method.outputs, method.width)
         self._finished = 0  # results and failures
+        self._scattered: Ints | None = None
 
     def _start_points_due(self, progress: Progress) -> int:
         """How many more points to spread over the cube before the first model."""
-        enough = max(2 * (self.setup.shape.domain.dimension + 1), self.setup.population)
-        return max(min(enough, _LARGEST_BATCH, progress.budget // 3), _SMALLEST_BATCH) - self._finished
+        enough = min(max(self.setup.shape.domain.dimension + 1, 10), _LARGEST_BATCH, progress.budget // 3)
+        return max(enough, _SMALLEST_BATCH) - self._finished
 
     def generation_size(self, progress: Progress) -> int:
+        if not self._method.guides:
+            return self._plain.generation_size(progress)
         # It takes about a tenth more results to change the model much.
         batch = min(self._finished // 10, self.setup.population, _LARGEST_BATCH)
         return max(self._start_points_due(progress), batch, _SMALLEST_BATCH)
 
+    def step_size(self, progress: Progress) -> int:
+        if not self._method.guides:
+            return self._plain.generation_size(progress)
+        return max(self._start_points_due(progress), min(self._finished // 30, _LARGEST_BATCH), 1)
+
     def propose(self, count: int, progress: Progress) -> Proposals:
-        if self._start_points_due(progress) >= _SMALLEST_BATCH:
-            proposals = Proposals.untagged(self._latin_hypercube(count))
-        else:
-            # Good objectives may lead away from the only region that passes, so half a batch looks for it.
-            spread = count // 2 if has_blind_constraint(self._memory.examples.constraints) else 0
-            proposals = self._model_part(count - spread)
-            if spread:
-                proposals = Proposals.join([proposals, Proposals.untagged(self._latin_hypercube(spread))])
-            if missing := count - len(proposals):
-                proposals = Proposals.join([proposals, self._plain.propose(missing, progress)])
-        self._memory.expect(proposals.x)
+        method, memory, parts = self._method, self._memory, []
+        repeats = repeats_due(progress, len(memory.pending), count) if self.setup.shape.noisy else 0
+        if method.guides and (self._start_points_due(progress) > 0 or not memory.evidence.is_enough):
+            parts.append(Proposals.untagged(self._latin_hypercube(count)))
+        elif method.guides or (repeats and memory.evidence.is_enough):
+            with single_thread():
+                standing = self._standing(self._fits)
+                parts.append(Proposals.untagged(pick_repeats(standing, memory.pending, repeats)))
+                if method.guides:
+                    parts.append(self._model_part(standing, count - len(parts[0])))
+        if missing := count - sum(map(len, parts)):
+            parts.append(self._plain.propose(missing, progress))
+        proposals = Proposals.join(parts)
+        memory.expect(proposals.x)
         return proposals
 
     def _latin_hypercube(self, count: int) -> Floats:
@@ -69,33 +81,26 @@ class SurrogateAssisted(Algorithm):
         x = np.ascontiguousarray((cells + self.rng.random(cells.shape)) / count)
         return domain.scatter(domain.on_levels(x), self.rng)
 
-    def _model_part(self, batch: int) -> Proposals:
-        """The model's picks for a batch of this size; none if no model can be fitted."""
-        domain = self.setup.shape.domain
-        with single_thread(), suppress(np.linalg.LinAlgError):
-            if forecast := Forecast.of(self._memory, domain):
-                error = forecast.relative_error
-                share = np.interp(error, [_GOOD_ERROR, _BAD_ERROR], [_MOST_SHARE, _LEAST_SHARE])
-                if count := min(int(share * batch + self.rng.random()), _LARGEST_BATCH):
-                    x = self._pick(forecast, count)
-                    return Proposals(x, np.full(len(x), UNTAGGED if error <= _GOOD_ERROR else _DOUBTFUL))
-        return Proposals.untagged(np.empty((0, domain.dimension)))
+    def _standing(self, fits: Fits) -> Standing:
+        shape = self.setup.shape
+        forecast = Forecast(shape.domain, self._memory.evidence, shape.composition, fits, self._finished)
+        return Standing(self._method, self._memory, forecast)
 
-    def _pick(self, forecast: Forecast, count: int) -> Floats:
-        best, pending, goal = self._memory.leaders, self._memory.pending, self._method.goal
-        tried, found = search_forecast(self._method, forecast, best.x, self.rng)
-        if goal is Goal.OPTIMA:
-            return pick_for_optima(tried, found, forecast, best, pending, count, self.rng)
-        if goal is Goal.FRONT:
-            return pick_for_front(tried, forecast, best, pending, count, self.rng)
-        return pick_for_sets(tried, forecast, best, pending, count, local=goal is Goal.LOCAL_SETS)
+    def _model_part(self, standing: Standing, batch: int) -> Proposals:
+        error = 0.0
+        if not self.setup.shape.noisy:
+            error, self._scattered = relative_error(standing.forecast), scattered(standing.forecast)
+        share = np.interp(error, [_GOOD_ERROR, _BAD_ERROR], [1.0, _LEAST_SHARE])
+        count = min(int(share * batch + self.rng.random()), _LARGEST_BATCH)
+        x = pick(standing, self._memory.pending, count, self.rng) if count else self._memory.pending[:0]
+        return Proposals(x, np.full(len(x), UNTAGGED if error <= _GOOD_ERROR else _DOUBTFUL))
 
     def absorb(self, results: Results, progress: Progress) -> None:
         self._finished += len(results)
         self._memory.release(results.x)
         with single_thread():
-            self._memory.add_results(results)
-        if len(shared := results[results.tags != _DOUBTFUL]):
+            self._memory.add_results(RawResults.of(results, 0))
+        if len(shared := results.scores[results.tags != _DOUBTFUL]):
             self._plain.absorb(shared, progress)
 
     def withdraw(self, proposals: Proposals, *, failed: bool) -> None:
@@ -106,14 +111,29 @@ class SurrogateAssisted(Algorithm):
                 self._memory.add_failures(proposals.x)
         self._plain.withdraw(proposals[proposals.tags != _DOUBTFUL], failed=failed)
 
+    def scattered_outputs(self) -> Ints | None:
+        return self._scattered
+
     def best(self) -> BestSet:
-        return self._memory.best()
+        memory, shape = self._memory, self.setup.shape
+        if memory.evidence.is_enough and (shape.noisy or shape.objectives > 1):
+            with single_thread():
+                return self._standing(deepcopy(self._fits)).best()
+        results, violation = memory.results.scores, memory.results.violation
+        if shape.objectives == 1:
+            # The results around the optima show which of them lie in one valley.
+            results = results[violation == violation.min(initial=np.inf)]
+            return BestSet(results, np.ones(len(results), np.int64))
+        results = results[memory.is_leader]
+        return BestSet(results, 1 + pareto_ranks(results.objectives) if len(results) else results.keys)
 
     def dump_arrays(self) -> State:
-        own = {**self._memory.dump("surrogate."), "surrogate.finished": np.array([self._finished])}
-        return {**self._plain.dump_arrays(), **own}
+        own = {**self._memory.dump("surrogate."), **self._fits.dump("surrogate.fits.")}
+        return {**self._plain.dump_arrays(), **own, "surrogate.finished": np.array([self._finished])}
 
     def load_arrays(self, state: State) -> None:
         self._plain.load_arrays(state)
         self._memory.load(state, "surrogate.")
+        if "surrogate.fits.seen" in state:  # format 1 kept no model
+            self._fits = Fits.load(state, "surrogate.fits.")
         self._finished = int(state["surrogate.finished"][0])

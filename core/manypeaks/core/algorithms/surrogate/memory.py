@@ -1,53 +1,48 @@
 """What the surrogate remembers of a study, in a bounded space."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from manypeaks.core.algorithms.interface.batches import BestSet, Results
-from manypeaks.core.algorithms.surrogate.best_set import rank_results
-from manypeaks.core.algorithms.surrogate.geometry import clearance, spread_out
-from manypeaks.core.algorithms.surrogate.goals import Goal, Method
-from manypeaks.core.arrays import Floats, Ints, State
+from manypeaks.core.algorithms.interface.algorithm import Progress
+from manypeaks.core.algorithms.interface.batches import UNTAGGED, RawResults, Results
+from manypeaks.core.algorithms.surrogate.method import Method
+from manypeaks.core.arrays import Bools, Floats, Ints, State
+from manypeaks.core.kernels.dominance import pareto_ranks
+from manypeaks.core.model.evidence import Evidence
+from manypeaks.core.model.geometry import clearance, local_minima, spread_out
+from manypeaks.core.model.yardstick import Yardstick
 
 # Choosing among results is quadratic in their number, so a large import joins in parts.
 _PART = 1_000
-_COMPANIONS = 300
 
 
 class Memory:
-    """The best set of all results, the results most worth modelling, and the failed and pending points."""
+    """The best results, those most worth modelling, and the failed and pending points."""
 
     def __init__(self, method: Method) -> None:
         self._method = method
         self._domain = method.setup.shape.domain
-        self._most_examples = method.rows_within(150_000, 40, 400)
-        self._most_best = method.rows_within(300_000, 40, 1_000)
-        self._results = method.setup.shape.no_results()  # oldest first
-        self._fronts = np.empty(0, np.int64)  # 0 for all but the leaders
+        self._most_examples = method.rows_within(36_000, 40, 300)
+        self._most_leaders = method.rows_within(600_000, 40, 1_000)
+        self.results = RawResults.of(
+            method.setup.shape.no_results(), method.setup.shape.inputs
+        )  # oldest first
+        self.is_leader = np.empty(0, np.bool_)  # by the simulated values
         self._is_example = np.empty(0, np.bool_)
         self.failed = np.empty((0, self._domain.dimension))
         self.pending = self.failed
 
     @property
-    def examples(self) -> Results:
-        """The results to fit a model to, oldest first."""
-        return self._results[self._is_example]
-
-    @property
-    def leaders(self) -> Results:
-        """The front, the optimal sets or the distinct optima."""
-        return self._results[self._fronts > 0]
-
-    def best(self) -> BestSet:
-        fronts = self._fronts.copy()
-        if self._method.goal is Goal.OPTIMA and len(fronts):
-            # The good results around the optima show which of them lie in one valley.
-            violation = self._results.violation
-            rows = np.flatnonzero(violation == violation.min())
-            fronts[rows[np.argsort(self._results.objectives[rows, 0], kind="stable")[:_COMPANIONS]]] = 1
-        return BestSet(self._results[fronts > 0], fronts[fronts > 0])
+    def evidence(self) -> Evidence:
+        examples = self.results[self._is_example]
+        noisy = self._method.setup.shape.noisy
+        return Evidence(
+            examples.x, examples.objectives, examples.constraints, examples.inputs, self.failed, noisy
+        )
 
     def expect(self, x: Floats) -> None:
-        self.pending = np.concatenate([self.pending, x])[-self._most_examples :].copy()
+        self.pending = np.concatenate([self.pending, x])[-self._most_examples // 2 :].copy()
 
     def release(self, x: Floats) -> None:
         """These points are no longer pending."""
@@ -55,55 +50,75 @@ class Memory:
         self.pending = self.pending[[row.tobytes() not in returned for row in self.pending]]
 
     def add_failures(self, x: Floats) -> None:
+        most = self._most_examples // 2
         for start in range(0, len(x), _PART):
             failed = np.concatenate([self.failed, x[start : start + _PART]])
             # The newest mark the edge that the search is pressing against; the others, the regions.
-            newest = np.arange(len(failed))[-(self._most_examples // 2) :]
-            self.failed = failed[spread_out(self._domain.one_hot(failed), self._most_examples, newest)]
+            newest = np.arange(len(failed))[-(most // 2) :]
+            self.failed = failed[spread_out(self._domain.one_hot(failed), most, newest)]
 
-    def add_results(self, results: Results) -> None:
+    def add_results(self, results: RawResults) -> None:
         for start in range(0, len(results), _PART):
-            pool = _without_repeats(Results.join([self._results, results[start : start + _PART]]))
-            fronts = rank_results(pool, self._method, self._most_best)
-            is_example = np.zeros(len(pool), np.bool_)
-            is_example[self._choose_examples(pool, np.flatnonzero(fronts))] = True
-            kept = is_example | (fronts > 0)
-            self._results, self._fronts, self._is_example = pool[kept], fronts[kept], is_example[kept]
+            pool = RawResults.join([self.results, results[start : start + _PART]])
+            leaders, near = self._choose_leaders(pool)
+            is_leader, is_example = np.zeros((2, len(pool)), np.bool_)
+            is_leader[leaders], is_example[self._choose_examples(pool, np.append(leaders, near))] = True, True
+            kept = is_leader | is_example
+            kept[near] = True
+            self.results, self.is_leader, self._is_example = pool[kept], is_leader[kept], is_example[kept]
+
+    def _choose_leaders(self, pool: Results) -> tuple[Ints, Ints]:
+        """The distinct optima, the front or the local sets; and designs nearly as good as a front."""
+        method, violation = self._method, pool.violation
+        rows = np.flatnonzero(violation == violation.min())
+        points, objectives = self._domain.one_hot(pool.x[rows]), pool.objectives[rows]
+        if objectives.shape[1] == 1:
+            return rows[local_minima(points, objectives[:, 0])[: self._most_leaders]], rows[:0]
+        yardstick = Yardstick.of(points, objectives)
+        leads = _local_sets(pool[rows], method) if method.keeps_local_sets else pareto_ranks(objectives) == 0
+        near = np.flatnonzero(~leads & (yardstick.lag(objectives) < method.margin))
+        places = points if method.covers_sets else yardstick.scale(objectives).clip(-1.0, 2.0)
+        ends = np.unique(objectives[leads].argmin(axis=0))
+        leaders = rows[leads][spread_out(places[leads], self._most_leaders, ends)]
+        return leaders, rows[near[spread_out(points[near], self._most_leaders // 2)]]
 
     def _choose_examples(self, pool: Results, best: Ints) -> Ints:
         """Up to a quarter each of the newest, the best and their neighbours; the rest, far from these."""
         if len(pool) <= self._most_examples:
             return np.arange(len(pool))
-        quarter = self._most_examples // 4
-        points = self._domain.one_hot(pool.x)
-        if self._method.goal is Goal.OPTIMA:
-            leaders = best[np.argsort(pool.objectives[best, 0], kind="stable")[: quarter // 4]]
-        else:
-            leaders = best[spread_out(points[best], quarter)]
-        chosen = np.union1d(leaders, np.arange(len(pool))[-quarter:])
-        others = np.setdiff1d(np.arange(len(pool)), chosen)
+        quarter, points = self._most_examples // 4, self._domain.one_hot(pool.x)
+        leaders = (
+            best[: quarter // 4] if pool.objectives.shape[1] == 1 else best[spread_out(points[best], quarter)]
+        )
+        # Under noise the best are the luckiest, and would pull the estimates their way.
+        noisy = self._method.setup.shape.noisy
+        chosen = np.union1d(leaders[: 0 if noisy else None], np.arange(len(pool))[-quarter * (1 + noisy) :])
+        others = np.setdiff1d(np.arange(len(pool)), np.append(chosen, leaders))
         nearest = others[np.argsort(clearance(points[others], points[leaders]), kind="stable")[:quarter]]
         return spread_out(points, self._most_examples, np.union1d(chosen, nearest))
 
     def dump(self, prefix: str) -> State:
         return {
-            **self._results.dump(prefix + "results."),
-            prefix + "fronts": self._fronts,
+            **self.results.dump(prefix + "results."),
+            prefix + "fronts": self.is_leader.astype(np.int64),
             prefix + "is_example": self._is_example.astype(np.int64),
             prefix + "failed": self.failed,
             prefix + "pending": self.pending,
         }
 
     def load(self, state: State, prefix: str) -> None:
-        self._results = Results.load(state, prefix + "results.")
-        self._fronts = state[prefix + "fronts"]
-        self._is_example = state[prefix + "is_example"] > 0
+        results = Results.load(state, prefix + "results.")
+        inputs = state.get(prefix + "results.inputs", np.empty((len(results), 0)))  # format 1 has none
+        self.results = RawResults(**vars(results), inputs=inputs)
+        self.is_leader, self._is_example = state[prefix + "fronts"] > 0, state[prefix + "is_example"] > 0
         self.failed, self.pending = state[prefix + "failed"], state[prefix + "pending"]
 
 
-def _without_repeats(results: Results) -> Results:
-    """The best result for each point, since no interpolant passes through two."""
-    first: dict[bytes, int] = {}
-    for row in np.lexsort((*results.objectives.T[::-1], results.violation)).tolist():
-        first.setdefault(results.x[row].tobytes(), row)
-    return results[np.array(sorted(first.values()), np.int64)]
+def _local_sets(results: Results, method: Method) -> Bools:
+    """What the algorithm itself would report if all these results were its population."""
+    rows = np.arange(len(results))
+    judge = method.build(
+        replace(method.setup, population=max(len(results), 2)), np.random.Generator(np.random.PCG64(0))
+    )
+    judge.absorb(replace(results.scores, keys=rows, tags=np.full_like(rows, UNTAGGED)), Progress(1, 1))
+    return np.isin(rows, judge.best().results.keys)

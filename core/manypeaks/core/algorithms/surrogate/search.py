@@ -1,46 +1,146 @@
-"""Runs an algorithm on the forecast instead of the simulator."""
+"""Finds candidates on the forecast: by the published algorithm, by steps from good designs and by descent."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from manypeaks.core.algorithms.interface.algorithm import Progress
-from manypeaks.core.algorithms.interface.batches import Results
-from manypeaks.core.algorithms.surrogate.forecast import Forecast
-from manypeaks.core.algorithms.surrogate.geometry import spread_out
-from manypeaks.core.algorithms.surrogate.goals import Goal, Method
-from manypeaks.core.arrays import Floats
+from manypeaks.core.algorithms.interface.batches import Proposals, Results
+from manypeaks.core.algorithms.surrogate.aim import Aim
+from manypeaks.core.algorithms.surrogate.standing import Standing
+from manypeaks.core.arrays import Bools, Floats
+from manypeaks.core.definition.domain import Domain
+from manypeaks.core.model.descent import descend
+from manypeaks.core.model.geometry import clearance, spread_out
 
-_POPULATION = 100
-# A front needs converged candidates. Sets need scattered ones, and optima are finished by descent.
-_FRONT_GENERATIONS, _OTHER_GENERATIONS = 25, 10
-_NEAR_BOUND = 0.05
+_POPULATION, _GENERATIONS = 60, 8
+_CLIMBERS, _CHILDREN, _ROUNDS = 12, 12, 4
+_DESCENT_STEPS = 12
+# A model smooths over detail once it takes this share of an objective's variance for noise.
+_SMOOTHING = 1e-4
 
 
-def search_forecast(
-    method: Method, forecast: Forecast, starts: Floats, rng: np.random.Generator
-) -> tuple[Results, Results]:
-    """Every point that a new instance of the algorithm tries, and its best set, with predicted outputs."""
-    domain, shape = forecast.domain, method.setup.shape
-    population = method.rows_within(30_000, 10, _POPULATION)
-    generations = _FRONT_GENERATIONS if method.goal is Goal.FRONT else _OTHER_GENERATIONS
-    setup = replace(
-        method.setup, shape=replace(shape, constraints=shape.constraints + 1), population=population
-    )
-    algorithm = method.build(setup, rng)
+def search_forecast(standing: Standing, rng: np.random.Generator) -> Floats:
+    """The best set of a new instance of the algorithm, which takes the forecast for the simulator."""
+    method, forecast = standing.method, standing.forecast
+    domain, count, population = forecast.domain, forecast.objectives, _population(standing)
+    shape = replace(method.setup.shape, constraints=forecast.width - count)
+    algorithm = method.build(replace(method.setup, shape=shape, population=population), rng)
     # Random points too, so that it finds what the model promises far from the best so far.
-    starts = starts[spread_out(domain.one_hot(starts), population)]
-    tried = [forecast.predict(np.concatenate([domain.sample(population, rng), starts]))]
-    algorithm.absorb(tried[0], Progress(0, generations))
-    for generation in range(1, generations + 1):
-        progress = Progress(generation, generations)
+    proposals = Proposals.untagged(np.concatenate([domain.sample(2 * population, rng), _parents(standing)]))
+    generations = _GENERATIONS * (1 + 2 * method.covers_sets)
+    for generation in range(generations):
+        scores, progress = forecast.predict(proposals.x), Progress(generation + 1, generations)
+        keys = np.arange(len(proposals)) + 3 * generation * population
+        parts = (np.ascontiguousarray(part) for part in np.split(scores, [count], axis=1))
+        algorithm.absorb(Results(keys, proposals.x, proposals.tags, *parts), progress)
         proposals = algorithm.propose(population, progress)
-        predicted = forecast.predict(proposals.x)
-        keys = predicted.keys + (generation + 1) * population
-        tried.append(replace(predicted, keys=keys, tags=proposals.tags))
-        algorithm.absorb(tried[-1], progress)
-    found = algorithm.best().results
-    # Good designs often lie on the bounds, which breeding only creeps towards.
-    near_bound = (np.abs(found.x - 0.5) > 0.5 - _NEAR_BOUND) & (domain.levels == 0)
-    tried.append(forecast.predict(domain.repair(np.where(near_bound, np.round(found.x), found.x))))
-    return Results.join(tried), found
+    return algorithm.best().results.x
+
+
+def scatter_around(standing: Standing, rng: np.random.Generator) -> Floats:
+    """Steps from the good designs, and random points."""
+    domain, good, population = standing.forecast.domain, _parents(standing), _population(standing)
+    parents = good[rng.integers(len(good), size=5 * population)]
+    if standing.forecast.objectives == 1:
+        parents[::4] = good[0]
+    return np.concatenate([steps_from(parents, domain, rng), domain.sample(2 * population, rng)])
+
+
+def _population(standing: Standing) -> int:
+    return standing.method.rows_within(30_000, 10, _POPULATION)
+
+
+def _parents(standing: Standing) -> Floats:
+    good = standing.results.x[standing.good]
+    return good[spread_out(standing.forecast.domain.one_hot(good), _population(standing))]
+
+
+def steps_from(parents: Floats, domain: Domain, rng: np.random.Generator) -> Floats:
+    """A child of each, at steps of 0.001 to 0.5. Half of them move about two variables only."""
+    count, dimension = parents.shape
+    share = np.where(rng.random((count, 1)) < 0.5, 1.0 / dimension, min(1.0, 20 / dimension))
+    moved = rng.random(parents.shape) < share
+    moved[np.arange(count), rng.integers(dimension, size=count)] = True
+    sizes = 0.5 * 500.0 ** -(rng.random((count, 1)) ** 1.5)
+    # Levels would swallow a small step, and labels have no neighbours.
+    least = np.where(domain.labelled, 0.5, (domain.levels > 0) / np.maximum(domain.levels, 1) / 2)
+    steps = moved * np.maximum(sizes, least) * rng.standard_normal(parents.shape)
+    return domain.snap(np.clip(parents + steps, 0.0, 1.0))
+
+
+def climb(x: Floats, aim: Aim, count: int, rng: np.random.Generator) -> Floats:
+    """Improve the worthiest candidates, which are to give `count` picks. Returns the worthiest of all."""
+    forecast, domain = aim.forecast, aim.forecast.domain
+
+    def worth(x: Floats) -> Floats:
+        return aim.worth(forecast.believe(x), aim.families_of(x))
+
+    values = worth(x)
+    top = np.argsort(-values, kind="stable")[: len(x) // 4]
+    rows = np.union1d(
+        top[: _CLIMBERS // 3], top[spread_out(domain.one_hot(x[top]), _CLIMBERS + min(count, 20))]
+    )
+    climbers, heights, tried, worths = x[rows], values[rows], [x], [values]
+    for _ in range(_ROUNDS):
+        tried.append(steps_from(np.repeat(climbers, _CHILDREN, axis=0), domain, rng))
+        worths.append(worth(tried[-1]))
+        winners = worths[-1].reshape(len(rows), -1).argmax(axis=1) + _CHILDREN * np.arange(len(rows))
+        is_better = worths[-1][winners] > heights
+        climbers[is_better], heights[is_better] = (
+            tried[-1][winners[is_better]],
+            worths[-1][winners[is_better]],
+        )
+    starts = list(climbers[np.argsort(-heights, kind="stable")[: min(count, 3)]])
+    if forecast.objectives == 1:
+        starts.append(_a_leader(aim, rng))
+    tried.append(np.concatenate([_polished(start, aim, rng) for start in starts]))
+    worths.append(worth(tried[-1]))
+    return np.concatenate(tried)[np.argsort(-np.concatenate(worths), kind="stable")[: 100 + 4 * count]]
+
+
+def _a_leader(aim: Aim, rng: np.random.Generator) -> Floats:
+    standing = aim.standing
+    leaders = np.unique(standing.families, return_index=True)[1] if aim.by_family else [0]
+    leader: Floats = standing.results.x[standing.good[rng.choice(leaders)]]
+    return leader
+
+
+def _polished(start: Floats, aim: Aim, rng: np.random.Generator) -> Floats:
+    """Points on the way to the forecast's optimum nearby. Stepped variables go freely, and are rounded."""
+    forecast, domain, span = aim.forecast, aim.forecast.domain, aim.standing.yardstick.span
+    caution = rng.uniform(0.0, 2.0) + forecast.evidence.noisy
+    reach = 0.5 * 10 ** -rng.random()
+
+    def down(x: Floats, axes: Bools) -> Floats:
+        return descend(
+            forecast, x, np.flatnonzero(axes), span, reach=reach, caution=caution, steps=_DESCENT_STEPS
+        )
+
+    end = down(start, ~domain.labelled)
+    if (is_stepped := (domain.levels > 0) & ~domain.labelled).any():
+        jolt = is_stepped * (rng.random(len(end)) - 0.5) / np.maximum(domain.levels, 1)
+        end = down(domain.on_levels(np.clip(end + jolt, 0.0, 1.0)[None])[0], domain.levels == 0)
+    return domain.snap(np.array([end, start + 0.5 * (end - start)]))
+
+
+def step_on_local_model(standing: Standing, rng: np.random.Generator) -> Floats:
+    """Where the model smooths over a single objective's detail, a step on one of the leader's neighbours."""
+    forecast, domain, start = (
+        standing.forecast,
+        standing.forecast.domain,
+        standing.results.x[standing.good[:1]],
+    )
+    evidence, least = forecast.evidence, domain.dimension + 1
+    smooths = any(p.noise > _SMOOTHING for p in forecast.processes[:1]) and not evidence.noisy
+    if forecast.objectives > 1 or not smooths or len(evidence.x) < 4 * least:
+        return start[:0]
+    gaps = clearance(forecast.stretched(evidence.x), forecast.stretched(start))
+    rows = np.sort(np.argsort(gaps, kind="stable")[: int(rng.uniform(2, 4) * least)])
+    reach = float(np.median(np.abs(evidence.x[rows] - start).max(axis=1))) / rng.uniform(1, 4)
+    if (local := forecast.of_rows(rows)) is None or not reach:
+        return start[:0]
+    axes, span = np.flatnonzero(domain.levels == 0), standing.yardstick.span
+    return domain.snap(
+        descend(local, start[0], axes, span, reach=reach, caution=1.0, steps=_DESCENT_STEPS)[None]
+    )

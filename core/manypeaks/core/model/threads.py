@@ -1,20 +1,18 @@
 """Keeps linear algebra on one thread: sums split over threads round differently, but a seed has one run."""
 
-import sys
 from contextlib import AbstractContextManager
 from functools import cache
+from importlib import import_module
 
 from threadpoolctl import ThreadpoolController
 
 
 def single_thread() -> AbstractContextManager[object]:
-    limit: AbstractContextManager[object] = _pools("scipy.optimize" in sys.modules).limit(
-        limits=1, user_api="blas"
-    )
+    limit: AbstractContextManager[object] = _pools().limit(limits=1, user_api="blas")
     return limit
 
 
 @cache
-def _pools(with_scipy: bool) -> ThreadpoolController:
-    """Finding the libraries takes milliseconds, so it is repeated only once scipy has brought its own."""
+def _pools() -> ThreadpoolController:
+    import_module("scipy.linalg")  # which brings a library of its own
     return ThreadpoolController()

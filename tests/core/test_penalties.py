@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from manypeaks.core.algorithms.operators.penalties import ordinary_rows, penalised
+from manypeaks.core.model.penalties import ordinary_rows, penalised
 
 ORDINARY = np.random.default_rng(1).random(40) + 0.5
 

@@ -1,0 +1,57 @@
+"""The runs that a model learns from, and the table of outputs that it fits."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from manypeaks.core.arrays import Bools, Floats
+from manypeaks.core.model.penalties import penalised
+
+_FEWEST_RESULTS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    x: Floats  # of the results, oldest first
+    objectives: Floats
+    constraints: Floats
+    inputs: Floats  # the raw outputs that formulas need
+    failed: Floats  # the points of failed runs
+    noisy: bool = False  # as the study declares
+
+    @cached_property
+    def usable(self) -> Bools:
+        """A penalty value counts as a failure."""
+        return ~np.asarray(penalised(np.hstack([self.objectives, self.constraints])).any(axis=1))
+
+    @property
+    def is_enough(self) -> bool:
+        return int(self.usable.sum()) >= _FEWEST_RESULTS
+
+    @cached_property
+    def points(self) -> Floats:
+        """The failures, then the usable results."""
+        return np.concatenate([self.failed, self.x[~self.usable], self.x[self.usable]])
+
+    @cached_property
+    def table(self) -> Floats:
+        """For each of `points`: objectives, constraints, inputs, and last 1 for a failure or else -1."""
+        known = np.hstack([self.objectives, _with_margins(self.constraints), self.inputs])[self.usable]
+        table = np.full((len(self.points), known.shape[1] + 1), np.nan)
+        table[:, -1] = 1.0
+        table[len(table) - len(known) :] = np.column_stack([known, np.full(len(known), -1.0)])
+        return table
+
+
+def _with_margins(constraints: Floats) -> Floats:
+    """A flag, or a violation that is 0 wherever it is met, would put every feasible design on the limit."""
+    graded = constraints.copy()
+    for values in (graded[:, column] for column in np.flatnonzero(lack_margins(constraints))):
+        values[values == 0] = -np.median(values[values > 0]) if values.any() else -1.0
+    return graded
+
+
+def lack_margins(constraints: Floats) -> Bools:
+    """The constraints that are exactly 0 wherever they are met."""
+    return np.asarray(constraints.min(axis=0, initial=np.inf) == 0)

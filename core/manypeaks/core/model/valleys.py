@@ -1,0 +1,72 @@
+"""Which designs lie in one valley: those between which the forecast shows no ridge."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from manypeaks.core.arrays import Bools, Floats, Ints
+from manypeaks.core.model.forecast import Forecast
+from manypeaks.core.model.yardstick import Yardstick
+
+# A set of trade-offs may be curved, so a line between two of its designs may lag or violate by this share.
+_BEND = 0.03
+_HIGH = 0.1  # in the yardstick's units
+# Groups stay apart once so many rounds of their nearest links have all crossed a ridge.
+_TRIES = 4
+
+
+def ridges(
+    forecast: Forecast,
+    yardstick: Yardstick,
+    starts: Floats,
+    ends: Floats,
+    probes: int = 3,
+    doubt: float = 0.0,
+) -> Bools:
+    """For each pair, whether a point on the line between is worse than both, by more than its error.
+
+    A high ridge need not be so certain: it counts if the forecast shows it, with `doubt` errors added.
+    """
+    count, bend = forecast.objectives, _BEND * (forecast.objectives > 1)
+    shares = np.linspace(0.0, 1.0, probes + 2)[:, None, None]
+    x = forecast.domain.on_levels((starts + shares * (ends - starts)).reshape(-1, starts.shape[1]))
+    scores, errors = forecast.estimate(forecast.believe(x))
+    # A constraint's scale is how far designs typically lie from its limit.
+    slack = np.append(bend, max(bend, 1e-6) * np.median(np.abs(forecast.evidence.constraints), axis=0))
+
+    def heights(scores: Floats) -> Floats:
+        table = np.column_stack([yardstick.lag(scores[:, :count]), scores[:, count:]])
+        return table.reshape(probes + 2, len(starts), -1)
+
+    level = heights(scores + errors)[[0, -1]].max(axis=0)
+    level[:, int(count == 1) :] = level[:, int(count == 1) :].clip(0.0)
+    level[:, : len(slack)] += slack
+    is_worse = (heights(scores - errors)[1:-1] > level).any(axis=(0, 2))
+    is_worse |= (heights(scores + doubt * errors)[1:-1, :, 0] > level[:, 0] + _HIGH).any(axis=0)
+    is_barred = ~forecast.domain.allows(x).reshape(probes + 2, -1)[1:-1].all(axis=0)
+    labelled = forecast.domain.labelled
+    return np.asarray(is_worse | is_barred | (starts[:, labelled] != ends[:, labelled]).any(axis=1))
+
+
+def connect(distances: Floats, is_cut: Callable[[Ints, Ints], Bools], start: Ints | None = None) -> Ints:
+    """Each row's group, from 0. Groups join along their shortest links that are not cut (Borůvka, 1926)."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    open_links, group, tries = distances.copy(), np.arange(len(distances)) if start is None else start, 0
+    while tries < _TRIES:
+        open_links[group[:, None] == group] = np.inf
+        nearest, gaps = open_links.argmin(axis=1), open_links.min(axis=1)
+        order = np.argsort(gaps, kind="stable")[: np.isfinite(gaps).sum()]
+        if not len(first := order[np.unique(group[order], return_index=True)[1]]):
+            break
+        first, second = np.unique(np.sort([first, nearest[first]], axis=0), axis=1)
+        cut = is_cut(first, second)
+        for one, other in zip(
+            np.append(first[cut], second[cut]), np.append(second[cut], first[cut]), strict=True
+        ):
+            open_links[one, group == group[other]] = open_links[group == group[other], one] = np.inf
+        links = np.ones((~cut).sum()), (group[first[~cut]], group[second[~cut]])
+        group = connected_components(coo_array(links, shape=(group.max() + 1,) * 2), directed=False)[1][group]
+        tries = tries + 1 if cut.all() else 0
+    return group.astype(np.int64)
