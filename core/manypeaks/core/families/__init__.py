@@ -54,7 +54,7 @@ def _trade_offs(domain: Domain, best: BestSet, feasible: Ints, history: History)
     trade_off = TradeOff(results.objectives)
     if best.families is None:
         groups = connected_groups(Points.of(domain, results.x), trade_off.places, trade_off.on_rim)
-        groups = join_valleys(domain, results, groups, history)
+        groups = join_valleys(domain, results, groups, trade_off.on_rim, history)
     else:
         groups = np.unique(best.families[feasible], return_inverse=True)[1]
     members, representatives, is_global = trade_off.rank(groups)

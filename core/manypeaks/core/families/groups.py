@@ -8,9 +8,8 @@ from manypeaks.core.definition.domain import Domain
 from manypeaks.core.families.forest import grow_groups
 from manypeaks.core.families.geometry import Points
 from manypeaks.core.families.history import History
-from manypeaks.core.model.checks import is_reliable
 from manypeaks.core.model.geometry import spread_out, squared_distances
-from manypeaks.core.model.valleys import connect, ridges
+from manypeaks.core.model.valleys import connect, ridges, unexplored
 from manypeaks.core.model.yardstick import Yardstick
 
 _MODELLED_RUNS = 200
@@ -35,22 +34,30 @@ def connected_groups(points: Points, places: Floats, on_rim: Bools) -> Ints:
     return np.unique(group, return_inverse=True)[1].astype(np.int64)
 
 
-def join_valleys(domain: Domain, best: Results, groups: Ints, history: History) -> Ints:
+def join_valleys(domain: Domain, best: Results, groups: Ints, on_rim: Bools, history: History) -> Ints:
     """Merge the groups between which a model of the runs shows no ridge, as where a variable is idle."""
     if not groups.any():
         return groups
-    forecast = history.including(best).forecast(domain, best.x, _MODELLED_RUNS, noisy=False)
-    if forecast is None or not is_reliable(forecast):
+    history = history.including(best)
+    forecast = history.forecast(domain, best.x, _MODELLED_RUNS)
+    if forecast is None or not history.confirms(forecast, best.x):
         return groups
     places = forecast.stretched(best.x)
-    rows = np.union1d(spread_out(places, _MODELLED_RUNS), np.unique(groups, return_index=True)[1])
-    x, own, yardstick = best.x[rows], groups[rows], Yardstick.of(places, best.objectives)
-    joined = connect(
-        squared_distances(places[rows], places[rows]),
-        lambda one, other: ridges(forecast, yardstick, x[one], x[other], 7, doubt=3.0),
-        own,
+    yardstick = Yardstick.of(places, best.objectives)
+    # A straggler on the ridge would link the groups on its two sides.
+    lag = yardstick.strict_lag(best.objectives) + on_rim
+    rows = np.flatnonzero(
+        lag <= np.array([np.median(lag[groups == g]) for g in range(groups.max() + 1)])[groups]
     )
-    merged: Ints = joined[np.unique(own, return_index=True)[1]][groups]
+    rows = rows[np.union1d(spread_out(places[rows], _MODELLED_RUNS), np.unique(groups[rows], True)[1])]
+    x, squares = best.x[rows], squared_distances(places[rows], places[rows])
+
+    def is_cut(one: Ints, other: Ints) -> Bools:
+        ends = x[one], x[other]
+        return ridges(forecast, yardstick, *ends, probes=7, doubt=3.0) | unexplored(forecast, *ends)
+
+    joined = connect(squares, is_cut, groups[rows])
+    merged: Ints = joined[np.unique(groups[rows], True)[1]][groups]
     return merged
 
 

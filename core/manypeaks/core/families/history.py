@@ -10,13 +10,15 @@ from manypeaks.core.definition.domain import Domain
 from manypeaks.core.model.evidence import Evidence
 from manypeaks.core.model.forecast import Forecast
 from manypeaks.core.model.geometry import clearance, farthest_first, spread_out, squared_distances
-from manypeaks.core.model.penalties import ordinary_rows
+from manypeaks.core.model.penalties import ordinary_rows, penalised
 
 # How many of a study's first results `History` wants.
 EARLY_RESULTS = 30
 # The same for its latest runs, unless they hold more numbers than this.
 _RECENT_RUNS, _RECENT_CELLS = 10_000, 200_000
 _MOST_CONSTRAINTS = 10
+# A model is checked on so many runs, and may miss by this share of what a guess from the nearest run does.
+_CHECKS, _RELIABLE = 100, 0.3
 # A penalty is this many times larger than the best value, or else repeats and is this far above all others.
 _HUGE_PENALTY, _REPEATED_PENALTY = 1e20, 10.0
 
@@ -41,33 +43,39 @@ class History:
         older = results[~np.isin(results.keys, self.recent.keys)]
         return History(self.early, Results.join([older, self.recent.scores]), self.failed)
 
-    def forecast(self, domain: Domain, x: Floats, rows: int, *, noisy: bool) -> Forecast | None:
+    def forecast(self, domain: Domain, x: Floats, rows: int, *, noisy: bool = False) -> Forecast | None:
         """From so many runs in the region of these designs: some close to each, the rest spread over it."""
         runs, centres = domain.one_hot(self.recent.x), domain.one_hot(x)
         centres = centres[spread_out(centres, rows // 3)]
         gaps = clearance(runs, centres)
-        order = np.argsort(gaps, kind="stable")
-        reach = max(float(np.linalg.norm(np.ptp(centres, axis=0))), gaps[order[:rows][-1]])
-        region = order[gaps[order] <= reach]
-        # Rings of halving radius, since the ground matters at every scale.
-        rings = np.floor(np.log2(reach / np.maximum(gaps[region], 1e-3 * reach + 1e-300) + 1e-300))
-        turns = np.empty(len(region))
-        for ring in np.unique(rings):
-            members = np.flatnonzero(rings == ring)
-            turns[members[farthest_first(runs[region[members]], rows)]] = np.arange(len(members)) * (
-                1 + ring / 2
-            )
-        own = np.unique(squared_distances(centres, runs[region]).argmin(axis=1))
-        turns[own] = -1
-        chosen = self.recent[region[np.argsort(turns, kind="stable")[:rows]]]
+        reach = max(float(np.linalg.norm(np.ptp(centres, axis=0))), np.sort(gaps)[:rows][-1], 1e-100)
+        turns = _turns(runs, gaps / reach, rows)
+        turns[squared_distances(centres, runs).argmin(axis=1)] = -1
+        chosen = self.recent[np.argsort(turns, kind="stable")[:rows]]
         failed = self.failed[clearance(domain.one_hot(self.failed), centres) <= reach]
+        failed = failed[spread_out(domain.one_hot(failed), rows // 3)]
         violated = (chosen.constraints > 0).sum(axis=0)
         binding = np.argsort(-violated, kind="stable")[: min(np.count_nonzero(violated), _MOST_CONSTRAINTS)]
         evidence = Evidence(
-            *(chosen.x, chosen.objectives, chosen.constraints[:, binding], chosen.x[:, :0]),
-            *(failed[spread_out(domain.one_hot(failed), rows // 3)], noisy),
+            chosen.x, chosen.objectives, chosen.constraints[:, binding], chosen.x[:, :0], failed, noisy
         )
         return Forecast(domain, evidence) if evidence.is_enough else None
+
+    def confirms(self, forecast: Forecast, x: Floats) -> bool:
+        """Whether the runs between these designs that a model has not seen bear it out, if there are any."""
+        one_hot, seen = forecast.domain.one_hot, forecast.evidence
+        others = self.recent[~penalised(self.recent.objectives).any(axis=1)]
+        others = others[clearance(one_hot(others.x), one_hot(seen.x)) > 1e-6]
+        if len(others) < _CHECKS // 10:
+            return True
+        ends = one_hot(x)[np.random.Generator(np.random.PCG64(0)).integers(len(x), size=(2, _CHECKS))]
+        checks = others[np.unique(squared_distances(ends.mean(axis=0), one_hot(others.x)).argmin(axis=1))]
+        guesses = seen.objectives[squared_distances(one_hot(checks.x), one_hot(seen.x)).argmin(axis=1)]
+        misses = forecast.predict(checks.x)[:, : forecast.objectives] - checks.objectives
+        naive = np.abs(guesses - checks.objectives).sum(axis=0)
+        return bool(
+            (np.abs(misses).sum(axis=0) <= _RELIABLE * naive + 1e-6 * np.ptp(seen.objectives, axis=0)).all()
+        )
 
     def scale(self, values: Floats) -> float:
         """How far an ordinary design lies above the best of these values of a single objective."""
@@ -76,6 +84,15 @@ class History:
         ordinary = np.abs(_capped(ordinary_rows(early[:, None])[:, 0], values) - best)
         scale = np.median(ordinary[ordinary > 0]) if ordinary.any() else abs(best) or 1.0
         return max(float(scale), 1e-100)
+
+
+def _turns(runs: Floats, gaps: Floats, count: int) -> Floats:
+    """When each run is to be taken. Rings of halving radius take turns, since ground matters at any scale."""
+    turns, rings = np.full(len(runs), np.inf), np.floor(-np.log2(np.maximum(gaps, 1e-3)))
+    for ring in np.unique(rings[rings >= 0]):
+        members = np.flatnonzero(rings == ring)
+        turns[members[farthest_first(runs[members], count)]] = np.arange(len(members)) * (1 + ring / 2)
+    return turns
 
 
 def _capped(early: Floats, values: Floats) -> Floats:

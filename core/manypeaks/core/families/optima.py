@@ -12,22 +12,19 @@ import numpy as np
 from manypeaks.core.algorithms.interface.batches import Results
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.definition.domain import Domain
-from manypeaks.core.families.geometry import Points, blocks
+from manypeaks.core.families.downhill import walk_downhill
+from manypeaks.core.families.geometry import Points
 from manypeaks.core.families.history import History
-from manypeaks.core.model.checks import is_reliable
 from manypeaks.core.model.descent import descend
 from manypeaks.core.model.forecast import Forecast
 from manypeaks.core.model.geometry import squared_distances
-from manypeaks.core.model.penalties import penalised
-from manypeaks.core.model.valleys import ridges
+from manypeaks.core.model.valleys import ridges, unexplored
 from manypeaks.core.model.yardstick import Yardstick
 
 # The limits for a global optimum, for one that may yet catch up, and for a local one worth reporting.
 _GLOBAL, _UNSETTLED, _GOOD = 1e-3, 0.01, 0.1
 # Estimates differ if they lie so many standard errors apart.
 _DIFFERENT = 3.0
-# Designs stand on one optimum within this share of the good designs' own extent.
-_RESOLUTION = 0.005
 # Bounds on the work: the runs in a model of all the optima and of a pair, the pairs, and the descents.
 _RUNS_FOR_ALL, _RUNS_FOR_PAIR, _MOST_PAIRS, _MOST_DESCENTS = 200, 60, 12, 30
 _DESCENT_STEPS, _NEIGHBOURS = 40, 3
@@ -43,7 +40,7 @@ def distinct_optima(
     good = np.argsort(excess, kind="stable")[: np.sum(excess <= _GOOD + doubt.min())]
     # Under noise, only the estimates say which way is downhill.
     others = history.recent[: None if errors is None else 0]
-    leaders, rises = _walk_downhill(domain, best[good], others.scores, history.failed)
+    leaders, rises = walk_downhill(domain, best[good], others.scores, history.failed, scale)
     rows = good[leaders]
     yardstick = Yardstick(values.min(keepdims=True), np.array([scale]), np.zeros((1, 1)))
     valleys = _Valleys(
@@ -54,43 +51,8 @@ def distinct_optima(
         errors is not None,
     )
     kept = valleys.distinct()
-    is_global = excess[rows] <= _GLOBAL + doubt[rows] + np.minimum(rises / scale, _UNSETTLED)
+    is_global = excess[rows] <= _GLOBAL + doubt[rows] + np.minimum(rises, _UNSETTLED)
     return rows[kept], is_global[kept]
-
-
-def _walk_downhill(domain: Domain, good: Results, others: Results, failed: Floats) -> tuple[Ints, Floats]:
-    """Of designs that come best first, the first to reach each end, and how far its neighbours lie above."""
-    others = others[~np.isin(others.keys, good.keys)]
-    is_usable = (others.violation == 0) & ~penalised(others.objectives)[:, 0]
-    values = np.append(good.objectives[:, 0], np.where(is_usable, others.objectives[:, 0], np.inf))
-    values = np.append(values, np.full(len(failed), np.inf))
-    ranks = np.argsort(np.argsort(values, kind="stable"))
-    points = Points.of(domain, np.concatenate([good.x, others.x, failed]))
-    starts = np.union1d(points[: len(good)].sample(), np.arange(min(len(good), 1_000)))
-    resolution, count = (
-        _RESOLUTION * points[: len(good)].extent,
-        min(len(points) // 10, 3 + len(points) // 500),
-    )
-
-    step, length, radius, rise = np.arange(len(points)), *np.full((3, len(points)), np.nan)
-    walking = starts
-    while len(walking):
-        for rows in (walking[block] for block in blocks(len(walking), len(points))):
-            distances = points[rows].distances(points)
-            radius[rows] = np.partition(distances, count, axis=1)[:, count]
-            is_near = (distances <= np.maximum(radius[rows], resolution)[:, None]) & np.isfinite(distances)
-            is_near[np.arange(len(rows)), rows] = True
-            step[rows] = np.where(is_near, ranks, len(ranks)).argmin(axis=1)
-            length[rows] = distances[np.arange(len(rows)), step[rows]]
-            distances[np.arange(len(rows)), rows] = np.inf
-            rise[rows] = np.where(np.isfinite(values), distances, np.inf).argmin(axis=1)
-        walking = np.unique(step[walking][np.isnan(radius[step[walking]])])
-    # A lone design's nearest runs may crowd around another optimum, far away for their spacing.
-    step = np.where(length > np.maximum(resolution, 3 * radius[step]), np.arange(len(step)), step)
-    while (step != step[step]).any():
-        step = step[step]
-    leaders = starts[np.sort(np.unique(step[starts], return_index=True)[1])]
-    return leaders, np.abs(values[rise[leaders].astype(np.int64)] - values[leaders])
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +68,7 @@ class _Valleys:
         rows = np.arange(len(self.leaders))
         if len(rows) == 1 or (forecast := self._forecast(rows, _RUNS_FOR_ALL)) is None:
             return rows
-        if self.noisy or is_reliable(forecast):
+        if self.noisy or self.history.confirms(forecast, self.leaders.x):
             return self._merged(rows, forecast)
         points = Points.of(self.domain, self.leaders.x)
         gaps = np.where(np.tri(len(rows), k=-1, dtype=np.bool_), points.distances(points), np.inf)
@@ -127,20 +89,23 @@ class _Valleys:
         # A model that misses a design's own value says nothing about it.
         misses = np.abs(forecast.predict(x)[:, 0] - self.leaders.objectives[rows, 0])
         is_known = (misses <= _UNSETTLED * span) | self.noisy
-        left = np.flatnonzero(is_known)[self._lead(x[is_known], forecast)]
+        left = np.flatnonzero(is_known)[self._lead(x[is_known], x[is_known], forecast)]
         if len(left) > 1:
             # A straight line leaves a curved valley, but descents meet in it.
             axes, reach = np.flatnonzero(~self.domain.labelled), float(np.ptp(x[left], axis=0).max()) or 1.0
             for row in left[-_MOST_DESCENTS:]:
                 x[row] = descend(forecast, x[row], axes, span, reach=reach, caution=1.0, steps=_DESCENT_STEPS)
-            left = left[self._lead(x[left], forecast)]
+            left = left[self._lead(self.leaders.x[rows[left]], x[left], forecast)]
         return rows[np.union1d(left, np.flatnonzero(~is_known))]
 
-    def _lead(self, x: Floats, forecast: Forecast) -> Bools:
-        """Which designs have a ridge between them and each of the nearest better ones."""
-        leads, places = np.ones(len(x), np.bool_), forecast.stretched(x)
+    def _lead(self, starts: Floats, x: Floats, forecast: Forecast) -> Bools:
+        """Which designs, moved from `starts` to `x`, are cut off from each of the nearest better ones."""
+        leads, is_open, places = *np.ones((2, len(x)), np.bool_), forecast.stretched(x)
         gaps = np.where(np.tri(len(x), k=-1, dtype=np.bool_), squared_distances(places, places), np.inf)
+        high = _GOOD if self.noisy else _UNSETTLED
         for turn, better in enumerate(np.argsort(gaps, axis=1, kind="stable").T[:_NEIGHBOURS]):
-            if len(rows := np.flatnonzero(leads & (np.arange(len(x)) > turn))):
-                leads[rows] = ridges(forecast, self.yardstick, x[rows], x[better[rows]], probes=7, doubt=1.0)
+            is_open &= leads & (np.arange(len(x)) > turn) & ~unexplored(forecast, starts, starts[better])
+            if is_open.any():
+                ends = x[is_open], x[better[is_open]]
+                leads[is_open] = ridges(forecast, self.yardstick, *ends, probes=7, doubt=1.0, high=high)
         return leads

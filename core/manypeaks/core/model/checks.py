@@ -7,7 +7,6 @@ from manypeaks.core.model.forecast import Forecast
 from manypeaks.core.model.geometry import squared_distances
 from manypeaks.core.model.process import Process
 
-_RELIABLE = 0.5
 _FEWEST_FOR_SCATTER, _PAIRS = 30, 8
 # Scatter is worth a word once its variance is this share of the output's.
 _NOTABLE_NOISE = 1e-5
@@ -31,11 +30,6 @@ def relative_error(forecast: Forecast) -> float:
     is_objective = forecast.columns[: len(errors)] < forecast.objectives
     others = errors[~is_objective]
     return float(max(errors[is_objective].max(initial=0.0), np.median(others) if len(others) else 0.0))
-
-
-def is_reliable(forecast: Forecast) -> bool:
-    """Whether it predicts well enough to say what lies between designs."""
-    return relative_error(forecast) < _RELIABLE
 
 
 def scattered(forecast: Forecast) -> Ints:

@@ -6,11 +6,12 @@ import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.model.forecast import Forecast
+from manypeaks.core.model.geometry import squared_distances
 from manypeaks.core.model.yardstick import Yardstick
 
 # A set of trade-offs may be curved, so a line between two of its designs may lag or violate by this share.
 _BEND = 0.03
-_HIGH = 0.1  # in the yardstick's units
+_LONG = 0.15
 # Groups stay apart once so many rounds of their nearest links have all crossed a ridge.
 _TRIES = 4
 
@@ -22,10 +23,12 @@ def ridges(
     ends: Floats,
     probes: int = 3,
     doubt: float = 0.0,
+    high: float = 0.1,
 ) -> Bools:
     """For each pair, whether a point on the line between is worse than both, by more than its error.
 
-    A high ridge need not be so certain: it counts if the forecast shows it, with `doubt` errors added.
+    A `high` ridge, in the yardstick's units, need not be so certain. It counts if the forecast shows it with
+    `doubt` errors added.
     """
     count, bend = forecast.objectives, _BEND * (forecast.objectives > 1)
     shares = np.linspace(0.0, 1.0, probes + 2)[:, None, None]
@@ -42,10 +45,28 @@ def ridges(
     level[:, int(count == 1) :] = level[:, int(count == 1) :].clip(0.0)
     level[:, : len(slack)] += slack
     is_worse = (heights(scores - errors)[1:-1] > level).any(axis=(0, 2))
-    is_worse |= (heights(scores + doubt * errors)[1:-1, :, 0] > level[:, 0] + _HIGH).any(axis=0)
+    is_worse |= (
+        heights(scores + doubt * errors)[1:-1, :, 0]
+        > heights(scores)[[0, -1], :, 0].max(axis=0).clip(0.0 if count > 1 else None) + high
+    ).any(axis=0)
     is_barred = ~forecast.domain.allows(x).reshape(probes + 2, -1)[1:-1].all(axis=0)
     labelled = forecast.domain.labelled
     return np.asarray(is_worse | is_barred | (starts[:, labelled] != ends[:, labelled]).any(axis=1))
+
+
+def unexplored(forecast: Forecast, starts: Floats, ends: Floats) -> Bools:
+    """For each pair, whether it spans much of the runs' region with no run between, so all is guesswork."""
+    domain, runs = forecast.domain, forecast.evidence.points
+    origins, lines = forecast.place(starts), forecast.place(ends) - forecast.place(starts)
+    squares = np.einsum("ij,ij->i", lines, lines)
+    along = (lines @ forecast.place(runs).T - np.einsum("ij,ij->i", lines, origins)[:, None]) / (
+        squares[:, None] + 1e-300
+    )
+    gaps = squared_distances(forecast.stretched((starts + ends) / 2), forecast.stretched(runs))
+    is_between = (gaps <= np.sum((ends - starts) ** 2, axis=1)[:, None]) & (np.abs(along - 0.5) < 0.3)
+    # Neighbouring steps have nothing between them.
+    is_step = (np.abs(starts - ends) * np.where(domain.levels > 0, domain.levels, 1e9)).sum(axis=1) < 1.5
+    return np.asarray((squares > _LONG**2) & ~is_step & ~is_between.any(axis=1))
 
 
 def connect(distances: Floats, is_cut: Callable[[Ints, Ints], Bools], start: Ints | None = None) -> Ints:

@@ -8,10 +8,10 @@ from manypeaks.core import indicators
 from manypeaks.core.algorithms.choosing.planning import complete_choice
 from manypeaks.core.algorithms.interface.loop import run_algorithm
 from manypeaks.core.algorithms.registry import build_algorithm
-from manypeaks.core.algorithms.surrogate.geometry import clearance
 from manypeaks.core.definition import AlgorithmChoice
 from manypeaks.core.definition.domain import Domain
 from manypeaks.core.kernels.dominance import pareto_ranks
+from manypeaks.core.model.geometry import clearance
 from manypeaks.core.problems import get_problem
 from tests.core.algorithms.harness import Caller, Kind, bowl, shortfall
 
