@@ -17,6 +17,7 @@ from benchmarks import (
     growth,
     in_process,
     large,
+    model,
     quality,
     reading,
     responsiveness,
@@ -42,6 +43,7 @@ SECTIONS: Mapping[str, Callable[[Settings], Iterator[Table]]] = {
     "start": responsiveness.start_tables,
     "isolation": responsiveness.isolation_tables,
     "waits": waits.tables,
+    "model": model.tables,
     "utilisation": utilisation.tables,
     "quality": quality.tables,
 }

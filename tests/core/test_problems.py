@@ -145,7 +145,7 @@ def test_a_problem_matches_its_study_and_treats_rows_alone(name):
     shape = problem.shape
     assert objectives.shape == (4, shape.objectives)
     assert constraints.shape == (4, shape.constraints)
-    assert np.isfinite(objectives).all()
+    assert np.isfinite(objectives).all() != (name == "cliff")  # which crashes in its far corner
     assert list(problem.outputs(problem.space.decode(x[:1]))) == definition.required_outputs
     np.testing.assert_allclose(problem.evaluate(x[1:2])[0], objectives[1:2], rtol=1e-12)
 

@@ -16,7 +16,7 @@ from manypeaks.core.model.penalties import ordinary_rows, penalised
 EARLY_RESULTS = 30
 # The same for its latest runs, unless they hold more numbers than this.
 _RECENT_RUNS, _RECENT_CELLS = 10_000, 200_000
-_MOST_CONSTRAINTS = 10
+_FEWEST_RUNS, _MOST_CONSTRAINTS = 10, 10
 # A model is checked on so many runs, and may miss by this share of what a guess from the nearest run does.
 _CHECKS, _RELIABLE = 100, 0.3
 # A penalty is this many times larger than the best value, or else repeats and is this far above all others.
@@ -59,12 +59,12 @@ class History:
         evidence = Evidence(
             chosen.x, chosen.objectives, chosen.constraints[:, binding], chosen.x[:, :0], failed, noisy
         )
-        return Forecast(domain, evidence) if evidence.is_enough else None
+        return Forecast(domain, evidence) if evidence.usable.sum() >= _FEWEST_RUNS else None
 
     def confirms(self, forecast: Forecast, x: Floats) -> bool:
         """Whether the runs between these designs that a model has not seen bear it out, if there are any."""
         one_hot, seen = forecast.domain.one_hot, forecast.evidence
-        others = self.recent[~penalised(self.recent.objectives).any(axis=1)]
+        others = self.recent[np.flatnonzero(~penalised(self.recent.objectives).any(axis=1))]
         others = others[clearance(one_hot(others.x), one_hot(seen.x)) > 1e-6]
         if len(others) < _CHECKS // 10:
             return True

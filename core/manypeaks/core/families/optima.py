@@ -100,12 +100,19 @@ class _Valleys:
 
     def _lead(self, starts: Floats, x: Floats, forecast: Forecast) -> Bools:
         """Which designs, moved from `starts` to `x`, are cut off from each of the nearest better ones."""
-        leads, is_open, places = *np.ones((2, len(x)), np.bool_), forecast.stretched(x)
-        gaps = np.where(np.tri(len(x), k=-1, dtype=np.bool_), squared_distances(places, places), np.inf)
-        high = _GOOD if self.noisy else _UNSETTLED
-        for turn, better in enumerate(np.argsort(gaps, axis=1, kind="stable").T[:_NEIGHBOURS]):
-            is_open &= leads & (np.arange(len(x)) > turn) & ~unexplored(forecast, starts, starts[better])
+        leads, high = np.ones(len(x), np.bool_), _GOOD if self.noisy else _UNSETTLED
+        is_open = np.ones(len(x), np.bool_)
+        for better in _nearest_better(starts)[:1]:
+            is_open = ~unexplored(forecast, starts, starts[better])
+        for turn, better in enumerate(_nearest_better(forecast.stretched(x))[:_NEIGHBOURS]):
+            is_open &= leads & (np.arange(len(x)) > turn)
             if is_open.any():
                 ends = x[is_open], x[better[is_open]]
                 leads[is_open] = ridges(forecast, self.yardstick, *ends, probes=7, doubt=1.0, high=high)
         return leads
+
+
+def _nearest_better(points: Floats) -> Ints:
+    """Row k holds each point's kth nearest among those before it, as far as there are so many."""
+    gaps = np.where(np.tri(len(points), k=-1, dtype=np.bool_), squared_distances(points, points), np.inf)
+    return np.argsort(gaps, axis=1, kind="stable").T

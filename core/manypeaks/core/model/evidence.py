@@ -29,6 +29,11 @@ class Evidence:
     def is_enough(self) -> bool:
         return int(self.usable.sum()) >= _FEWEST_RESULTS
 
+    @property
+    def is_blind(self) -> bool:
+        """Whether a constraint has always been violated alike, as a flag that has never passed is."""
+        return bool(((np.ptp(self.constraints, axis=0) == 0) & (self.constraints[0] > 0)).any())
+
     @cached_property
     def points(self) -> Floats:
         """The failures, then the usable results."""

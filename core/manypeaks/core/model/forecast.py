@@ -11,7 +11,7 @@ from manypeaks.core.definition.composition import Composition
 from manypeaks.core.definition.domain import Domain
 from manypeaks.core.model.evidence import Evidence
 from manypeaks.core.model.fitting import Fits, Output
-from manypeaks.core.model.geometry import apart, spread_out
+from manypeaks.core.model.geometry import apart, signed_distances, spread_out
 
 # A distribution stands as so many equally likely values.
 QUANTILES = 32
@@ -56,6 +56,8 @@ class Forecast:
         self._direct: Ints = np.setdiff1d(np.arange(scores), self._derived)
         self.may_fail = bool((table[:, -1] > 0).any())
         self.width = scores + self.may_fail
+        if self.may_fail:
+            table[:, -1] = signed_distances(points, table[:, -1] > 0)
         table[:, self._derived] = 0.0  # a constant is not fitted
         columns = np.arange(table.shape[1])
         is_apart, limits = apart(points), [*range(self.objectives, scores), columns[-1]]
@@ -65,7 +67,7 @@ class Forecast:
         ]
         fits = fits or Fits.blank(len(columns), points.shape[1])
         fits.improve(outputs, runs or len(points), noisy=evidence.noisy)
-        fits.chosen[-1] = 0  # two values leave a warp nothing to do
+        fits.chosen[-1] = 0  # distances need no warp
         # The direct scores, then the formulas' inputs, then failure.
         self.columns: Ints = np.append(self._direct, columns[scores : len(columns) - 1 + self.may_fail])
         made = [fits.process(column, outputs[column]) for column in self.columns.tolist()]

@@ -58,3 +58,9 @@ def apart(points: Floats) -> Bools:
     squares[np.triu_indices(len(points))] = np.inf
     gaps = squares.min(axis=1)
     return np.asarray(gaps >= np.quantile(gaps, 0.9, method="lower") / 10**2)
+
+
+def signed_distances(points: Floats, is_inside: Bools) -> Floats:
+    """From each point to the nearest of the other kind, negative outside. Unlike a flag, this is smooth."""
+    squares = np.where(is_inside[:, None] != is_inside, squared_distances(points, points), np.inf)
+    return np.asarray(np.where(is_inside, 1.0, -1.0) * np.sqrt(squares.min(axis=1) + 1e-18))

@@ -11,6 +11,8 @@ from manypeaks.core.model.yardstick import Yardstick
 
 # A set of trade-offs may be curved, so a line between two of its designs may lag or violate by this share.
 _BEND = 0.03
+_ROUNDING = 3e-7
+# A link is long if it spans this share of the runs' region.
 _LONG = 0.15
 # Groups stay apart once so many rounds of their nearest links have all crossed a ridge.
 _TRIES = 4
@@ -30,12 +32,12 @@ def ridges(
     A `high` ridge, in the yardstick's units, need not be so certain. It counts if the forecast shows it with
     `doubt` errors added.
     """
-    count, bend = forecast.objectives, _BEND * (forecast.objectives > 1)
+    count, bend = forecast.objectives, _BEND if forecast.objectives > 1 else _ROUNDING
     shares = np.linspace(0.0, 1.0, probes + 2)[:, None, None]
     x = forecast.domain.on_levels((starts + shares * (ends - starts)).reshape(-1, starts.shape[1]))
     scores, errors = forecast.estimate(forecast.believe(x))
     # A constraint's scale is how far designs typically lie from its limit.
-    slack = np.append(bend, max(bend, 1e-6) * np.median(np.abs(forecast.evidence.constraints), axis=0))
+    slack = np.append(bend, bend * np.median(np.abs(forecast.evidence.constraints), axis=0))
 
     def heights(scores: Floats) -> Floats:
         table = np.column_stack([yardstick.lag(scores[:, :count]), scores[:, count:]])
@@ -55,7 +57,7 @@ def ridges(
 
 
 def unexplored(forecast: Forecast, starts: Floats, ends: Floats) -> Bools:
-    """For each pair, whether it spans much of the runs' region with no run between, so all is guesswork."""
+    """For each pair, whether it spans much of the runs' region with hardly a run between, so all is guesswork."""
     domain, runs = forecast.domain, forecast.evidence.points
     origins, lines = forecast.place(starts), forecast.place(ends) - forecast.place(starts)
     squares = np.einsum("ij,ij->i", lines, lines)
@@ -66,7 +68,7 @@ def unexplored(forecast: Forecast, starts: Floats, ends: Floats) -> Bools:
     is_between = (gaps <= np.sum((ends - starts) ** 2, axis=1)[:, None]) & (np.abs(along - 0.5) < 0.3)
     # Neighbouring steps have nothing between them.
     is_step = (np.abs(starts - ends) * np.where(domain.levels > 0, domain.levels, 1e9)).sum(axis=1) < 1.5
-    return np.asarray((squares > _LONG**2) & ~is_step & ~is_between.any(axis=1))
+    return np.asarray((squares > _LONG**2) & ~is_step & (is_between.sum(axis=1) < 2))
 
 
 def connect(distances: Floats, is_cut: Callable[[Ints, Ints], Bools], start: Ints | None = None) -> Ints:

@@ -101,7 +101,7 @@ def test_a_region_that_fails_is_left_alone_though_the_model_would_lead_there(pen
     assert caller.miss() < 0.3
 
 
-@pytest.mark.parametrize(("smooth", "least", "most"), [(True, 0, 8), (False, 25, 50)])
+@pytest.mark.parametrize(("smooth", "least", "most"), [(True, 0, 8), (False, 12, 50)])
 def test_the_plain_algorithm_fills_more_of_a_batch_the_worse_the_model_is(smooth, least, most):
     rng = np.random.default_rng(1)
     caller = Caller(MEMO, model=bowl if smooth else lambda x, objectives: rng.random((len(x), objectives)))

@@ -16,7 +16,7 @@ _NO_GAIN = -40.0
 # The objectives' deviations are taken up to so many times for alternatives, and down to a share otherwise.
 _MOST_BOLDNESS, _LEAST_BOLDNESS = 4.0, 0.35
 # A search for alternatives ignores gains in some digit between these, or it would polish for ever.
-_SLIGHT_GAIN_DIGITS = 2.0, 8.0
+_SLIGHT_GAIN_DIGITS, _LEAST_GAIN = (2.0, 8.0), 1e-10
 # A crash teaches nothing of the outputs, so its chance counts so many times.
 _CRASH_WEIGHT = 3.0
 
@@ -54,8 +54,8 @@ class Aim:
             self._raise_bar(front[families == family], family)
         if len(pending):
             self.expect(pending, self.families_of(pending))
-        if alternatives:
-            self._bars += max(10 ** -rng.uniform(*_SLIGHT_GAIN_DIGITS), rng.exponential(2 * standing.blur))
+        slight = max(10 ** -rng.uniform(*_SLIGHT_GAIN_DIGITS), rng.exponential(2 * standing.blur))
+        self._bars += slight if alternatives else _LEAST_GAIN
 
     def _reach(self, objectives: Floats) -> Floats:
         scaled = self._frame.scale(objectives)

@@ -25,6 +25,8 @@ def pick(standing: Standing, pending: Floats, count: int, rng: np.random.Generat
     picks, found = pending[:0], search_forecast(standing, rng)
     if standing.method.covers_sets and standing.is_feasible:
         picks = _fill_gaps(found, standing, pending, rng.binomial(count, 0.5))
+    elif standing.forecast.evidence.is_blind:
+        picks = standing.forecast.domain.sample(rng.binomial(count, 0.5), rng)
     elif rng.random() < 0.5:
         step = step_on_local_model(standing, rng)
         picks = step[clearance(step, np.concatenate([pending, standing.results.x])) > _SAME_POINT]
