@@ -10,7 +10,8 @@ from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.model.checks import relative_error, scattered
 from manypeaks.core.model.descent import descend
 from manypeaks.core.model.evidence import Evidence
-from manypeaks.core.model.forecast import Forecast, Pool
+from manypeaks.core.model.forecast import Forecast
+from manypeaks.core.model.pool import Pool
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -73,7 +73,8 @@ class _Walk:
             distances
         )
         step = np.where(is_near, ranks, len(ranks)).argmin(axis=1)
-        self._length[rows] = length = distances[each, step]
+        length = distances[each, step]
+        self._length[rows] = points.gaps(rows, step, diagonals=False)
         long = np.flatnonzero(length > self._resolution)
         detours = distances[long] + points[step[long]].distances(points)
         is_blocked = ((detours < _DETOUR * length[long, None]) & (ranks > ranks[rows[long], None])).any(

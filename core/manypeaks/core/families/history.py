@@ -12,8 +12,8 @@ from manypeaks.core.model.forecast import Forecast
 from manypeaks.core.model.geometry import clearance, farthest_first, spread_out, squared_distances
 from manypeaks.core.model.penalties import ordinary_rows, penalised
 
-# How many of a study's first results `History` wants.
-EARLY_RESULTS = 30
+# How many of a study's first results `History` wants. Later ones may already crowd around an optimum.
+EARLY_RESULTS = 10
 # The same for its latest runs, unless they hold more numbers than this.
 _RECENT_RUNS, _RECENT_CELLS = 10_000, 200_000
 _FEWEST_RUNS, _MOST_CONSTRAINTS = 10, 10

@@ -13,7 +13,7 @@ _COLD_STEPS, _WARM_STEPS = 30, 10
 # A fit is due again once this share of its rows is new.
 _STALE_SHARE = 0.1
 # In steps of the fit, times rows squared: about a quarter of a second.
-_MOST_WORK = 8e6
+_MOST_WORK = 9e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Fits:
         latest, (rows, width) = self.seen.max(axis=1), outputs[-1].points.shape
         stale = [c for c in np.argsort(latest, kind="stable") if runs - latest[c] >= _STALE_SHARE * rows]
         due = [column for column in stale if np.ptp(outputs[column].values)]
-        steps = _MOST_WORK / max(rows, 50) ** 2 / (1 + width / 100)
+        steps = _MOST_WORK / max(rows, 50) ** 2 / (1 + width / 30)
         share, prior = steps / max(len(due), 1), prior_of(width, noisy=noisy)
         for column in due:
             if steps <= 0:

@@ -28,6 +28,9 @@ class Belief:
     mean: Floats  # (modelled outputs, points)
     deviation: Floats
 
+    def of(self, row: int) -> "Belief":
+        return Belief(self.x[row, None], self.mean[:, row, None], self.deviation[:, row, None])
+
 
 class Forecast:
     """Scores are the objectives, the constraints and, if runs have failed, one more constraint for that.
@@ -104,6 +107,9 @@ class Forecast:
         means = np.array([process.mean(points) for process in self.processes]).reshape(-1, 1, len(x))
         return np.ascontiguousarray(self._scores(x, means)[:, 0].T)
 
+    def likeliest(self, belief: Belief) -> Floats:
+        return np.ascontiguousarray(self._scores(belief.x, belief.mean[:, None])[:, 0].T)
+
     def estimate(self, belief: Belief) -> tuple[Floats, Floats]:
         """The likeliest scores and their standard errors, a row for each point."""
         warped = belief.mean[:, None] + belief.deviation[:, None] * np.array([[-1.0], [0.0], [1.0]])
@@ -164,6 +170,12 @@ class Forecast:
         inputs = np.array([self.warps[row].undo(warped[row]) for row in rows])
         return self._composition.scores(x, inputs.reshape(len(rows), *warped.shape[1:]))
 
+    @property
+    def cost(self) -> float:
+        """Of believing one point, in multiplications."""
+        rows, width = len(self.evidence.points), len(self._middle)
+        return (len(self.processes) + 1) * rows * (rows / 2 + 4 * width)
+
     def stretched(self, x: Floats) -> Floats:
         """Coordinates in which each axis counts as much as the outputs depend on it."""
         return self.domain.one_hot(x) * self._relevance
@@ -184,24 +196,3 @@ class Forecast:
         )
         shares: Floats = (effects / (effects.max(axis=1, keepdims=True) + 1e-100)).max(axis=0)
         return (shares / _SLIGHT_EFFECT).clip(1e-3, 1.0)
-
-
-class Pool:
-    """A belief at fixed candidates, which narrows as some of them are picked."""
-
-    def __init__(self, forecast: Forecast, x: Floats) -> None:
-        self._processes, self._points = forecast.processes, forecast.place(x)
-        parts = [process.predict(self._points) for process in self._processes]
-        self._explained = [part[2] for part in parts]
-        mean, variance = (np.array([part[i] for part in parts]).reshape(-1, len(x)) for i in (0, 1))
-        self.belief = Belief(x, mean, np.sqrt(variance))
-
-    def expect(self, row: int) -> None:
-        """One more row of each Cholesky factor."""
-        axes = np.ascontiguousarray(self._points.T)
-        for number, process in enumerate(self._processes):
-            explained, deviation = self._explained[number], self.belief.deviation[number]
-            shared = process.between(self._points[row, None], axes)[0] - explained @ explained[row]
-            news = shared / np.sqrt(deviation[row] ** 2 + process.noise)
-            self._explained[number] = np.column_stack([explained, news])
-            deviation[:] = np.sqrt(np.maximum(deviation**2 - news**2, 1e-6 * deviation**2))

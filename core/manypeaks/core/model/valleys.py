@@ -35,7 +35,9 @@ def ridges(
     count, bend = forecast.objectives, _BEND if forecast.objectives > 1 else _ROUNDING
     shares = np.linspace(0.0, 1.0, probes + 2)[:, None, None]
     x = forecast.domain.on_levels((starts + shares * (ends - starts)).reshape(-1, starts.shape[1]))
-    scores, errors = forecast.estimate(forecast.believe(x))
+    # Many pairs share their ends.
+    distinct, places = np.unique(x, axis=0, return_inverse=True)
+    scores, errors = (part[places.ravel()] for part in forecast.estimate(forecast.believe(distinct)))
     # A constraint's scale is how far designs typically lie from its limit.
     slack = np.append(bend, bend * np.median(np.abs(forecast.evidence.constraints), axis=0))
 
@@ -57,7 +59,7 @@ def ridges(
 
 
 def unexplored(forecast: Forecast, starts: Floats, ends: Floats) -> Bools:
-    """For each pair, whether it spans much of the runs' region with hardly a run between, so all is guesswork."""
+    """For each pair, whether it is long and has hardly a run between, so that the forecast only guesses."""
     domain, runs = forecast.domain, forecast.evidence.points
     origins, lines = forecast.place(starts), forecast.place(ends) - forecast.place(starts)
     squares = np.einsum("ij,ij->i", lines, lines)

@@ -14,7 +14,7 @@ _PART = "gains"
 
 # A gain worth having, as a share of an objective's scale. A front has gaps to fill at any finer share.
 _SHARE_OF_OPTIMUM, _SHARE_OF_FRONT = 0.001, 0.01
-_EARLY_RESULTS = 32
+_EARLY_RESULTS = 10  # later ones may already crowd around an optimum
 _MOST_MARKS = 1_000
 
 

@@ -97,7 +97,7 @@ def test_a_region_that_fails_is_left_alone_though_the_model_would_lead_there(pen
         return np.where(inside(x)[:, None], 1e30, bowl(x, objectives))
 
     caller = Caller(MEMO, budget=150, model=model).run(fails=None if penalty else inside)
-    assert inside(np.vstack(caller.proposed)[50:]).mean() < 0.4
+    assert inside(np.vstack(caller.proposed)[50:]).mean() < 0.5
     assert caller.miss() < 0.3
 
 

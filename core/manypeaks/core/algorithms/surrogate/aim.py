@@ -8,7 +8,7 @@ from manypeaks.core.kernels.gain import expected_gains
 from manypeaks.core.model.forecast import QUANTILES, Belief
 from manypeaks.core.model.yardstick import Yardstick
 
-_RAYS = 1_024
+_RAYS = 512
 # The reference point, where the front runs from 0 to 1. Beyond 1 it rewards designs that extend the front.
 _REFERENCE = 1.2
 # The log gain of a design that is expected to gain nothing. Among those, the nearer miss is the better.
@@ -53,7 +53,7 @@ class Aim:
         for family in np.unique(families) if standing.is_feasible else ():
             self._raise_bar(front[families == family], family)
         if len(pending):
-            self.expect(pending, self.families_of(pending))
+            self.expect(self.forecast.believe(pending), self.families_of(pending))
         slight = max(10 ** -rng.uniform(*_SLIGHT_GAIN_DIGITS), rng.exponential(2 * standing.blur))
         self._bars += slight if alternatives else _LEAST_GAIN
 
@@ -70,9 +70,9 @@ class Aim:
     def families_of(self, x: Floats) -> Ints:
         return self.standing.families_of(x) if self.by_family else np.zeros(len(x), np.int64)
 
-    def expect(self, x: Floats, families: Ints) -> None:
+    def expect(self, belief: Belief, families: Ints) -> None:
         """Count these points' likeliest outcomes as if they were in."""
-        scores, count = self.forecast.predict(x), self.forecast.objectives
+        scores, count = self.forecast.likeliest(belief), self.forecast.objectives
         is_feasible = (scores[:, count:] <= 0).all(axis=1)
         for family in np.unique(families[is_feasible]):
             self._raise_bar(

@@ -59,19 +59,20 @@ class SurrogateAssisted(Algorithm):
         return max(self._start_points_due(progress), min(self._finished // 30, _LARGEST_BATCH), 1)
 
     def propose(self, count: int, progress: Progress) -> Proposals:
-        method, memory, parts = self._method, self._memory, []
-        repeats = repeats_due(progress, len(memory.pending), count) if self.setup.shape.noisy else 0
+        method, memory = self._method, self._memory
+        picks = repeats = Proposals.untagged(memory.pending[:0])
+        due = repeats_due(progress, len(memory.pending), count) if self.setup.shape.noisy else 0
         if method.guides and (self._start_points_due(progress) > 0 or not memory.evidence.is_enough):
-            parts.append(Proposals.untagged(self._latin_hypercube(count)))
-        elif method.guides or (repeats and memory.evidence.is_enough):
+            picks = Proposals.untagged(self._latin_hypercube(count))
+        elif method.guides or (due and memory.evidence.is_enough):
             with single_thread():
                 standing = self._standing(self._fits)
-                parts.append(Proposals.untagged(pick_repeats(standing, memory.pending, repeats)))
-                if method.guides:
-                    parts.append(self._model_part(standing, count - len(parts[0])))
-        if missing := count - sum(map(len, parts)):
-            parts.append(self._plain.propose(missing, progress))
-        proposals = Proposals.join(parts)
+                repeats = Proposals.untagged(pick_repeats(standing, memory.pending, due))
+                picks = self._model_part(standing, count - len(repeats)) if method.guides else picks
+        missing = count - len(picks) - len(repeats)
+        proposals = Proposals.join(
+            [picks, *([self._plain.propose(missing, progress)] if missing else []), repeats]
+        )
         memory.expect(proposals.x)
         return proposals
 

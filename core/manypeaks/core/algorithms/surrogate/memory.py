@@ -1,5 +1,6 @@
 """What the surrogate remembers of a study, in a bounded space."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -46,8 +47,11 @@ class Memory:
 
     def release(self, x: Floats) -> None:
         """These points are no longer pending."""
-        returned = {row.tobytes() for row in x}
-        self.pending = self.pending[[row.tobytes() not in returned for row in self.pending]]
+        returned, is_kept = Counter(row.tobytes() for row in x), []
+        for row in self.pending:
+            returned[row.tobytes()] -= 1
+            is_kept.append(returned[row.tobytes()] < 0)
+        self.pending = self.pending[is_kept]
 
     def add_failures(self, x: Floats) -> None:
         most = self._most_examples // 2

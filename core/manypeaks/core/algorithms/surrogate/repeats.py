@@ -5,7 +5,7 @@ import numpy as np
 from manypeaks.core.algorithms.interface.algorithm import Progress
 from manypeaks.core.algorithms.surrogate.standing import Standing
 from manypeaks.core.arrays import Floats
-from manypeaks.core.model.forecast import Pool
+from manypeaks.core.model.pool import Pool
 
 _SHARE_OF_BUDGET, _MOST_REPEATS = 0.15, 60
 # Nothing is to be gained where the noise's variance is under this share of each output's.

@@ -15,7 +15,8 @@ from manypeaks.core.model.geometry import clearance, spread_out
 
 _POPULATION, _GENERATIONS = 60, 8
 _CLIMBERS, _CHILDREN, _ROUNDS = 12, 12, 4
-_DESCENT_STEPS = 12
+_DESCENTS, _DESCENT_STEPS = 3, 12
+_USUAL_COST, _LEAST_EFFORT = 1.8e5, 0.2
 # A model smooths over detail once it takes this share of an objective's variance for noise.
 _SMOOTHING = 1e-4
 
@@ -28,7 +29,7 @@ def search_forecast(standing: Standing, rng: np.random.Generator) -> Floats:
     algorithm = method.build(replace(method.setup, shape=shape, population=population), rng)
     # Random points too, so that it finds what the model promises far from the best so far.
     proposals = Proposals.untagged(np.concatenate([domain.sample(2 * population, rng), _parents(standing)]))
-    generations = _GENERATIONS * (1 + 2 * method.covers_sets)
+    generations = _GENERATIONS * (1 + 2 * method.keeps_local_sets)
     for generation in range(generations):
         scores, progress = forecast.predict(proposals.x), Progress(generation + 1, generations)
         keys = np.arange(len(proposals)) + 3 * generation * population
@@ -48,7 +49,12 @@ def scatter_around(standing: Standing, rng: np.random.Generator) -> Floats:
 
 
 def _population(standing: Standing) -> int:
-    return standing.method.rows_within(30_000, 10, _POPULATION)
+    return _afford(_POPULATION, standing)
+
+
+def _afford(usual: int, standing: Standing) -> int:
+    """Fewer where the model is dear, which bounds the time of an Ask."""
+    return max(round(usual * np.clip(_USUAL_COST / standing.forecast.cost, _LEAST_EFFORT, 1.0)), 1)
 
 
 def _parents(standing: Standing) -> Floats:
@@ -79,7 +85,8 @@ def climb(x: Floats, aim: Aim, count: int, rng: np.random.Generator) -> Floats:
     values = worth(x)
     top = np.argsort(-values, kind="stable")[: len(x) // 4]
     rows = np.union1d(
-        top[: _CLIMBERS // 3], top[spread_out(domain.one_hot(x[top]), _CLIMBERS + min(count, 20))]
+        top[: _afford(_CLIMBERS // 3, aim.standing)],
+        top[spread_out(domain.one_hot(x[top]), _afford(_CLIMBERS + min(count, 20), aim.standing))],
     )
     climbers, heights, tried, worths = x[rows], values[rows], [x], [values]
     for _ in range(_ROUNDS):
@@ -91,12 +98,15 @@ def climb(x: Floats, aim: Aim, count: int, rng: np.random.Generator) -> Floats:
             tried[-1][winners[is_better]],
             worths[-1][winners[is_better]],
         )
-    starts = list(climbers[np.argsort(-heights, kind="stable")[: min(count, 3)]])
+    starts = list(climbers[np.argsort(-heights, kind="stable")[: min(count, _DESCENTS)]])
     if forecast.objectives == 1:
-        starts.append(_a_leader(aim, rng))
+        starts.insert(int(rng.integers(2)), _a_leader(aim, rng))
+    starts = starts[: _afford(_DESCENTS + 1, aim.standing)]
     tried.append(np.concatenate([_polished(start, aim, rng) for start in starts]))
     worths.append(worth(tried[-1]))
-    return np.concatenate(tried)[np.argsort(-np.concatenate(worths), kind="stable")[: 100 + 4 * count]]
+    return np.concatenate(tried)[
+        np.argsort(-np.concatenate(worths), kind="stable")[: count + _afford(100 + 3 * count, aim.standing)]
+    ]
 
 
 def _a_leader(aim: Aim, rng: np.random.Generator) -> Floats:
