@@ -6,7 +6,7 @@ from manypeaks.bench import peers
 from manypeaks.bench.papers import read_table
 from manypeaks.bench.suite import Case, Suite
 
-# The third problem of each line was not run until the method was settled.
+# The third problem of each line is held out: no choice in the method rests on it.
 _PROBLEMS = {
     "regret": [
         ("spring", "pressure-vessel", "speed-reducer"),
@@ -26,7 +26,7 @@ _PROBLEMS = {
 _OWN_MEASURES = {"DTLZ1-M3": "igd"}
 # Mean hypervolumes at 40 simulations for each variable.
 _SAMO_COBRA = [("BNH", 80, 5256), ("TNK", 80, 8.043), ("SRN", 80, 62385), ("car-side-impact", 280, 27.80)]
-_HELD_OUT = "Held out while the method was designed."
+_HELD_OUT = "Held out: no choice in the method rests on this problem."
 
 
 def _cases(problem: str, measure: str, note: str, earlier: dict[tuple[str, int], float]) -> Iterator[Case]:

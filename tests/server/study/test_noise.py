@@ -133,3 +133,11 @@ def test_the_commands_show_estimates_and_an_export_can_be_imported_again(
     assert {name: column.tolist() for name, column in other.evaluations().outputs.items()} == {
         name: column.tolist() for name, column in result.outputs.items()
     }
+
+
+def test_a_design_that_gave_only_a_penalty_is_never_estimated_to_be_good(client):
+    study, b = client.create_study(definition_of(constraints={})), np.linspace(0, 2, 21)
+    study.import_evaluations(
+        {"a": 0 * b, "b": b}, {"f": np.where(b == 0, 1e30, 1 + b + 0.01 * np.cos(40 * b))}
+    )
+    assert study.result().values["b"].tolist() == [0.1]

@@ -38,20 +38,17 @@ def distinct_optima(
     excess = (values - values.min()) / scale
     doubt = 0 * excess if errors is None else _DIFFERENT * np.hypot(errors, errors[values.argmin()]) / scale
     good = np.argsort(excess, kind="stable")[: np.sum(excess <= _GOOD + doubt.min())]
-    # Under noise, only the estimates say which way is downhill.
-    others = history.recent[: None if errors is None else 0]
-    leaders, rises = walk_downhill(domain, best[good], others.scores, history.failed, scale)
-    rows = good[leaders]
-    yardstick = Yardstick(values.min(keepdims=True), np.array([scale]), np.zeros((1, 1)))
-    valleys = _Valleys(
-        domain,
-        best[rows],
-        yardstick,
-        history if errors is not None else history.including(best),
-        errors is not None,
+    # Under noise, only the estimates say which way is downhill, and only the runs are evidence.
+    noisy = errors is not None
+    leaders, rises = walk_downhill(
+        domain, best[good], history.recent[: 0 if noisy else None].scores, history.failed, scale
     )
-    kept = valleys.distinct()
+    rows, yardstick = good[leaders], Yardstick(values.min(keepdims=True), np.array([scale]), np.zeros((1, 1)))
     is_global = excess[rows] <= _GLOBAL + doubt[rows] + np.minimum(rises, _UNSETTLED)
+    kept = _Valleys(
+        domain, best[rows], yardstick, history if noisy else history.including(best), noisy
+    ).distinct()
+    kept = kept[np.argsort(~is_global[kept], kind="stable")]
     return rows[kept], is_global[kept]
 
 
@@ -89,21 +86,22 @@ class _Valleys:
         # A model that misses a design's own value says nothing about it.
         misses = np.abs(forecast.predict(x)[:, 0] - self.leaders.objectives[rows, 0])
         is_known = (misses <= _UNSETTLED * span) | self.noisy
-        left = np.flatnonzero(is_known)[self._lead(x[is_known], x[is_known], forecast)]
+        left = np.flatnonzero(is_known)[self._lead(rows[is_known], x[is_known], forecast)]
         if len(left) > 1:
             # A straight line leaves a curved valley, but descents meet in it.
             axes, reach = np.flatnonzero(~self.domain.labelled), float(np.ptp(x[left], axis=0).max()) or 1.0
             for row in left[-_MOST_DESCENTS:]:
                 x[row] = descend(forecast, x[row], axes, span, reach=reach, caution=1.0, steps=_DESCENT_STEPS)
-            left = left[self._lead(self.leaders.x[rows[left]], x[left], forecast)]
+            left = left[self._lead(rows[left], x[left], forecast)]
         return rows[np.union1d(left, np.flatnonzero(~is_known))]
 
-    def _lead(self, starts: Floats, x: Floats, forecast: Forecast) -> Bools:
-        """Which designs, moved from `starts` to `x`, are cut off from each of the nearest better ones."""
+    def _lead(self, rows: Ints, x: Floats, forecast: Forecast) -> Bools:
+        """Which of these leaders, moved to `x`, are cut off from each of the nearest better ones."""
         leads, high = np.ones(len(x), np.bool_), _GOOD if self.noisy else _UNSETTLED
-        is_open = np.ones(len(x), np.bool_)
+        # A design as good as the best is never given up on a guess.
+        starts, is_open = self.leaders.x[rows], self.yardstick.lag(self.leaders.objectives[rows]) > _GLOBAL
         for better in _nearest_better(starts)[:1]:
-            is_open = ~unexplored(forecast, starts, starts[better])
+            is_open |= ~unexplored(forecast, starts, starts[better])
         for turn, better in enumerate(_nearest_better(forecast.stretched(x))[:_NEIGHBOURS]):
             is_open &= leads & (np.arange(len(x)) > turn)
             if is_open.any():

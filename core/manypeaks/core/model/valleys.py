@@ -12,7 +12,7 @@ from manypeaks.core.model.yardstick import Yardstick
 # A set of trade-offs may be curved, so a line between two of its designs may lag or violate by this share.
 _BEND = 0.03
 _ROUNDING = 3e-7
-# A link is long if it spans this share of the runs' region.
+# A stretch without runs is long if it spans this share of the region that they cover.
 _LONG = 0.15
 # Groups stay apart once so many rounds of their nearest links have all crossed a ridge.
 _TRIES = 4
@@ -59,18 +59,19 @@ def ridges(
 
 
 def unexplored(forecast: Forecast, starts: Floats, ends: Floats) -> Bools:
-    """For each pair, whether it is long and has hardly a run between, so that the forecast only guesses."""
+    """For each pair, whether it is long and a part of it has no run nearby, so the forecast only guesses."""
     domain, runs = forecast.domain, forecast.evidence.points
     origins, lines = forecast.place(starts), forecast.place(ends) - forecast.place(starts)
-    squares = np.einsum("ij,ij->i", lines, lines)
+    squares = np.einsum("ij,ij->i", lines, lines)[:, None]
     along = (lines @ forecast.place(runs).T - np.einsum("ij,ij->i", lines, origins)[:, None]) / (
-        squares[:, None] + 1e-300
+        squares + 1e-300
     )
     gaps = squared_distances(forecast.stretched((starts + ends) / 2), forecast.stretched(runs))
-    is_between = (gaps <= np.sum((ends - starts) ** 2, axis=1)[:, None]) & (np.abs(along - 0.5) < 0.3)
+    passed = np.sort(np.where(gaps <= np.sum((ends - starts) ** 2, axis=1)[:, None], along.clip(0, 1), 0.0))
+    widest = np.diff(passed, prepend=0.0, append=1.0).max(axis=1)
     # Neighbouring steps have nothing between them.
     is_step = (np.abs(starts - ends) * np.where(domain.levels > 0, domain.levels, 1e9)).sum(axis=1) < 1.5
-    return np.asarray((squares > _LONG**2) & ~is_step & (is_between.sum(axis=1) < 2))
+    return np.asarray((widest * np.sqrt(squares[:, 0]) > _LONG) & (widest > 0.3) & ~is_step)
 
 
 def connect(distances: Floats, is_cut: Callable[[Ints, Ints], Bools], start: Ints | None = None) -> Ints:

@@ -45,13 +45,13 @@ def import_evaluations(
     failed = {int(results[place]): reason for place, reason in spec.non_finite_rows(table[results]).items()}
     # Results go first, so that a design listed both with and without outputs is not simulated.
     known, unknown = np.setdiff1d(results, list(failed)), np.flatnonzero(inside & ~has_outputs)
-    novelty = study.novelty_filter()
-    is_new = novelty.admit(designs[known])
     if noisy := spec.definition.noisy:
         known, unknown = beyond_stored(study, spec, designs, table, known, unknown)
         answered, mended = _without_result(study, designs, known)
         new = np.setdiff1d(known, [*answered, *mended])
     else:
+        novelty = study.novelty_filter()
+        is_new = novelty.admit(designs[known])
         new, unknown = known[is_new], unknown[novelty.admit(designs[unknown])]
         answered, mended = _without_result(study, designs, known[~is_new])
     _check_room(study, len(unknown), freed=len(answered))

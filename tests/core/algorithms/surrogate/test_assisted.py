@@ -1,5 +1,7 @@
 """What the surrogate adds to the contract that all algorithms keep."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
@@ -36,6 +38,7 @@ def solve(problem_name, budget, **choice):
     return problem, algorithm.best().results
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["crashworthiness", "car-side-impact"])
 def test_the_default_beats_the_plain_algorithm_with_a_tenth_of_the_simulations(name):
     def hypervolume(problem, best):
@@ -45,6 +48,7 @@ def test_the_default_beats_the_plain_algorithm_with_a_tenth_of_the_simulations(n
     assert hypervolume(*solve(name, 100)) > hypervolume(*solve(name, 1000, surrogate=False))
 
 
+@pytest.mark.slow
 def test_the_default_finds_the_far_pieces_of_a_broken_front():
     _, best = solve("ZDT3", 600)
     pieces = np.digitize(best.objectives[:, 0], [0.13, 0.33, 0.53, 0.74])
@@ -60,6 +64,7 @@ def test_the_default_polishes_all_four_optima_of_himmelblau():
     assert found == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "problem"), [("mmea-wi", "MMF4"), ("mmoga", "MMF11_l")])
 def test_equivalent_and_local_sets_are_covered_better_than_without(name, problem):
     def igdx(surrogate):
@@ -153,3 +158,11 @@ def test_half_a_batch_explores_while_a_flag_has_never_passed():
     caller = Caller(MEMO, limits=lambda x: np.ones((len(x), 1)))
     caller.bring_in(np.random.default_rng(1).random((30, 3)))
     assert 10 <= np.sum(shortfall(caller.ask(40).x) > 0.25) <= 24
+
+
+def test_the_search_is_not_drawn_to_the_bounds_on_which_an_objective_is_0():
+    problem = get_problem("DTLZ2-M3")
+    problem = replace(problem, bounds=problem.bounds[:6])
+    algorithm = build_algorithm(complete_choice(AlgorithmChoice(), problem.shape, 100), problem.shape, seed=1)
+    run_algorithm(algorithm, problem.evaluate, 100)
+    assert indicators.hypervolume(algorithm.best().results.objectives, [1.1] * 3) > 0.5

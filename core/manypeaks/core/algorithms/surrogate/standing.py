@@ -13,6 +13,7 @@ from manypeaks.core.kernels.dominance import pareto_ranks
 from manypeaks.core.model.evidence import lack_margins
 from manypeaks.core.model.forecast import Forecast
 from manypeaks.core.model.geometry import local_minima, spread_out, squared_distances
+from manypeaks.core.model.penalties import penalised
 from manypeaks.core.model.valleys import connect, ridges
 from manypeaks.core.model.yardstick import Yardstick
 
@@ -40,8 +41,13 @@ class Standing:
         )
 
     def _judge_by_estimates(self) -> None:
-        first = np.sort(np.unique(self.results.x, axis=0, return_index=True)[1])
-        results, count = self.results[first], self.forecast.objectives
+        # The model has no estimate for a design that gave only a penalty.
+        rated = ~penalised(np.hstack([self.results.objectives, self.results.constraints])).any(axis=1)
+        results, count = (
+            self.results[np.flatnonzero(rated) if rated.any() else slice(None)],
+            self.forecast.objectives,
+        )
+        results = results[np.sort(np.unique(results.x, axis=0, return_index=True)[1])]
         scores, errors = self.forecast.estimate(self.forecast.believe(results.x))
         width = count + results.constraints.shape[1]
         safe = np.ascontiguousarray((scores + SAFETY * errors)[:, count:width])
