@@ -18,7 +18,9 @@ FOLDER = Path(__file__).parent
 CHOICES = {name: (name, {}) for name in ALGORITHMS} | {
     "memo-surrogate": ("memo", {"surrogate": True}),
     "mommop-refine": ("mommop", {"refine": True}),
+    "mommop-noisy": ("mommop", {"surrogate": True}),
 }
+NOISY = {"noisy": True, "formulas": {"h": "f - g / 100"}, "objectives": {"h": "minimize"}}
 
 
 def contents(study):
@@ -61,6 +63,7 @@ def main():
                     "constraints": {"f": {"max": 2}},
                     "retries": 1,
                     "budget": 120,
+                    **(NOISY if name.endswith("noisy") else {}),
                 }
                 definition = make_definition(algorithm, options=options, population=8, name=name, **keys)
                 expected[name] = run_partly(client, client.create_study(definition))

@@ -13,12 +13,18 @@ import pytest
 
 from manypeaks.client.connection import open_storage
 from manypeaks.server.storage.schema import _STEPS, FORMAT_VERSION, STUDY_TABLES
-from tests.stored.make import CHOICES, FOLDER, contents
+from tests.stored.make import FOLDER, contents
 from tests.support.studies import finish
 
 
-@pytest.mark.parametrize("name", CHOICES)
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def stored(version):
+    return json.loads(gzip.decompress((FOLDER / f"format-{version}.json.gz").read_bytes()))
+
+
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [(version, name) for version in range(1, FORMAT_VERSION + 1) for name in stored(version)],
+)
 def test_a_stored_study_opens_and_continues(tmp_path, version, name):
     (tmp_path / "old.db").write_bytes(gzip.decompress((FOLDER / f"format-{version}.db.gz").read_bytes()))
     check_and_continue(tmp_path / "old.db", version, name)
@@ -73,7 +79,7 @@ def copy_format_1_to_postgres(file, url):
 
 
 def check_and_continue(storage, version, name):
-    expected = json.loads(gzip.decompress((FOLDER / f"format-{version}.json.gz").read_bytes()))[name]
+    expected = stored(version)[name]
     held, definition = expected.pop("held"), expected.pop("definition")
     with open_storage(storage, own=True) as client:
         study = client.get_study(name)
@@ -85,7 +91,8 @@ def check_and_continue(storage, version, name):
         study.release()
         everything = finish(study).evaluations()
         assert (study.status().state, study.status().spent) == ("finished", 120)
-        assert len({tuple(row.values()) for row in everything.rows()}) == len(everything)
+        repeats = len(everything) - len({tuple(row.values()) for row in everything.rows()})
+        assert bool(repeats) == study.definition.noisy
         # The algorithm went on from its stored population, and not from a fresh start.
         assert best_before <= np.quantile(expected["outputs"]["f"], 0.25)
         assert np.median(everything.outputs["f"][-30:]) <= 2

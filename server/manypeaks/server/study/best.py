@@ -89,8 +89,10 @@ def _history(study: Study) -> History:
     spec, ledger = study.spec, study.ledger
     # Reading a generation more than is wanted makes the choice independent of the order of Tells.
     generation = max(1_000, 2 * (spec.definition.algorithm.population or 0))
+    # With several objectives, the algorithm's own model finds the families.
+    is_wanted = spec.scoring.objective_count == 1 or not spec.definition.algorithm.surrogate
     count = History.recent_runs(spec.space.domain)
-    early_span, recent_span = EARLY_RESULTS + generation, count + generation
+    early_span, recent_span = (EARLY_RESULTS + generation, count + generation) if is_wanted else (0, 0)
 
     history = study.history
     first = history.read(0, min(ledger.rows, early_span)).answers
