@@ -18,7 +18,6 @@ from manypeaks.core.problems import get_problem
         ("twins-idle", 200),
         ("Himmelblau-wide", 300),
         ("Idle", 150),
-        ("spring", 150),
         ("BNH", 100),
     ],
 )

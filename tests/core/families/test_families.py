@@ -218,3 +218,16 @@ def test_designs_scattered_over_two_bowls_are_two_optima_in_any_dimension(dimens
     x = np.resize([0.3, 0.7], (len(steps), 1)) + steps * rng.standard_normal((len(steps), dimension))
     early = height(rng.random((EARLY_RESULTS, dimension)))
     assert families_of(x, height(x), early=early).rows.tolist() == [0, 1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_an_optimum_in_a_thin_curved_valley_between_limits_is_one_family(seed):
+    problem = get_problem("spring")
+    search, heard = (
+        build_algorithm(complete_choice(AlgorithmChoice(), problem.shape, 200), problem.shape, seed),
+        [],
+    )
+    run_algorithm(search, problem.evaluate, 200, listen=heard.append)
+    domain = problem.shape.domain
+    assert len(find_families(domain, search.best(), History.of(domain, Results.join(heard))).rows) == 1

@@ -19,6 +19,7 @@ _RECENT_RUNS, _RECENT_CELLS = 10_000, 200_000
 _FEWEST_RUNS, _MOST_CONSTRAINTS = 10, 10
 # A model is checked on so many runs, and may miss by this share of what a guess from the nearest run does.
 _CHECKS, _RELIABLE = 100, 0.3
+_LEAST_SCALE = 1e-3
 # A penalty is this many times larger than the best value, or else repeats and is this far above all others.
 _HUGE_PENALTY, _REPEATED_PENALTY = 1e20, 10.0
 
@@ -48,7 +49,7 @@ class History:
         runs, centres = domain.one_hot(self.recent.x), domain.one_hot(x)
         centres = centres[spread_out(centres, rows // 3)]
         gaps = clearance(runs, centres)
-        reach = max(float(np.linalg.norm(np.ptp(centres, axis=0))), np.sort(gaps)[:rows][-1], 1e-100)
+        reach = max(2 * float(np.linalg.norm(np.ptp(centres, axis=0))), np.sort(gaps)[:rows][-1], 1e-100)
         turns = _turns(runs, gaps / reach, rows)
         turns[squared_distances(centres, runs).argmin(axis=1)] = -1
         chosen = self.recent[np.argsort(turns, kind="stable")[:rows]]
@@ -77,12 +78,17 @@ class History:
             (np.abs(misses).sum(axis=0) <= _RELIABLE * naive + 1e-6 * np.ptp(seen.objectives, axis=0)).all()
         )
 
-    def scale(self, values: Floats) -> float:
+    def scale(self, domain: Domain, values: Floats) -> float:
         """How far an ordinary design lies above the best of these values of a single objective."""
         best, early = values.min(), self.early[:, 0] if len(self.early) else values
         # An early design can be better than the best, by being infeasible.
         ordinary = np.abs(_capped(ordinary_rows(early[:, None])[:, 0], values) - best)
         scale = np.median(ordinary[ordinary > 0]) if ordinary.any() else abs(best) or 1.0
+        feasible = self.recent[self.recent.violation == 0]
+        if 0 < len(feasible) < len(self.recent):
+            # Limits may leave only a small region, whose designs are all far better than the early ones.
+            typical = feasible.objectives[spread_out(domain.one_hot(feasible.x), EARLY_RESULTS), 0]
+            scale = np.clip(np.median(typical) - best, _LEAST_SCALE * scale, scale)
         return max(float(scale), 1e-100)
 
 

@@ -6,6 +6,7 @@ the best to an ordinary design.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -27,14 +28,15 @@ _GLOBAL, _UNSETTLED, _GOOD = 1e-3, 0.01, 0.1
 _DIFFERENT = 3.0
 # Bounds on the work: the runs in a model of all the optima and of a pair, the pairs, and the descents.
 _RUNS_FOR_ALL, _RUNS_FOR_PAIR, _MOST_PAIRS, _MOST_DESCENTS = 200, 60, 12, 30
-_DESCENT_STEPS, _NEIGHBOURS = 40, 3
+_DESCENT_STEPS, _NEIGHBOURS = 30, 3
+_REACHES, _LEAST_GAIN = (0.1, 0.3, 1.0, 1.0), 1e-7
 
 
 def distinct_optima(
     domain: Domain, best: Results, errors: Floats | None, history: History
 ) -> tuple[Ints, Bools]:
     """The rows that are optima, best first, and whether each is as good as the best."""
-    values, scale = best.objectives[:, 0], history.scale(best.objectives[:, 0])
+    values, scale = best.objectives[:, 0], history.scale(domain, best.objectives[:, 0])
     excess = (values - values.min()) / scale
     doubt = 0 * excess if errors is None else _DIFFERENT * np.hypot(errors, errors[values.argmin()]) / scale
     good = np.argsort(excess, kind="stable")[: np.sum(excess <= _GOOD + doubt.min())]
@@ -61,14 +63,18 @@ class _Valleys:
     noisy: bool
 
     def distinct(self) -> Ints:
-        """The best leader of each valley. If no one model follows them all, near pairs get their own."""
+        """The best leader of each valley. One model judges all if it can. Doubtful pairs get their own."""
         rows = np.arange(len(self.leaders))
         if len(rows) == 1 or (forecast := self._forecast(rows, _RUNS_FOR_ALL)) is None:
             return rows
-        if self.noisy or self.history.confirms(forecast, self.leaders.x):
+        if self.noisy:
             return self._merged(rows, forecast)
         points = Points.of(self.domain, self.leaders.x)
         gaps = np.where(np.tri(len(rows), k=-1, dtype=np.bool_), points.distances(points), np.inf)
+        if self.history.confirms(forecast, self.leaders.x):
+            rows = self._merged(rows, forecast)
+            gone = ~np.isin(np.arange(len(gaps)), rows)
+            gaps[:, gone] = gaps[gone | (self.yardstick.lag(self.leaders.objectives) <= _GLOBAL)] = np.inf
         for _ in range(_MOST_PAIRS):
             if not np.isfinite(gaps.min()):
                 break
@@ -87,12 +93,22 @@ class _Valleys:
         misses = np.abs(forecast.predict(x)[:, 0] - self.leaders.objectives[rows, 0])
         is_known = (misses <= _UNSETTLED * span) | self.noisy
         left = np.flatnonzero(is_known)[self._lead(rows[is_known], x[is_known], forecast)]
-        if len(left) > 1:
-            # A straight line leaves a curved valley, but descents meet in it.
-            axes, reach = np.flatnonzero(~self.domain.labelled), float(np.ptp(x[left], axis=0).max()) or 1.0
-            for row in left[-_MOST_DESCENTS:]:
-                x[row] = descend(forecast, x[row], axes, span, reach=reach, caution=1.0, steps=_DESCENT_STEPS)
+        # A straight line leaves a curved valley, but descents meet in it. They start with a short reach, so
+        # as not to leap a ridge, and go on only while they gain.
+        axes, walking = np.flatnonzero(~self.domain.labelled), left[-_MOST_DESCENTS:]
+        extents = np.ptp(x[:, axes], axis=0)
+        extents = np.maximum(extents, 1e-3 * extents.max(initial=0.0) or 1.0)  # a valley may be very thin
+        for share in _REACHES:
+            if len(left) < 2 or not len(walking):
+                break
+            down = partial(descend, forecast, reach=share * extents, caution=0.0, steps=_DESCENT_STEPS)
+            ends = np.array([down(x[row], axes, span) for row in walking])
+            has_gained = (
+                forecast.predict(ends)[:, 0] < forecast.predict(x[walking])[:, 0] - _LEAST_GAIN * span
+            )
+            x[walking[has_gained]] = ends[has_gained]
             left = left[self._lead(rows[left], x[left], forecast)]
+            walking = np.intersect1d(walking[has_gained], left)
         return rows[np.union1d(left, np.flatnonzero(~is_known))]
 
     def _lead(self, rows: Ints, x: Floats, forecast: Forecast) -> Bools:
@@ -106,7 +122,9 @@ class _Valleys:
             is_open &= leads & (np.arange(len(x)) > turn)
             if is_open.any():
                 ends = x[is_open], x[better[is_open]]
-                leads[is_open] = ridges(forecast, self.yardstick, *ends, probes=7, doubt=1.0, high=high)
+                leads[is_open] = ridges(
+                    forecast, self.yardstick, *ends, probes=7, doubt=1.0, high=high, curved=True
+                )
         return leads
 
 

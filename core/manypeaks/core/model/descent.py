@@ -15,11 +15,19 @@ _MOST_CONSTRAINTS = 30
 
 
 def descend(
-    forecast: Forecast, start: Floats, axes: Ints, span: Floats, *, reach: float, caution: float, steps: int
+    forecast: Forecast,
+    start: Floats,
+    axes: Ints,
+    span: Floats,
+    *,
+    reach: float | Floats,
+    caution: float,
+    steps: int,
 ) -> Floats:
-    """Move `start` along some axes, by at most `reach`, so that all objectives gain alike in units of `span`.
+    """Move `start` along some axes, by at most `reach` in each, so that all objectives gain alike.
 
-    Constraints are to be met with `caution` standard errors to spare. Steps and rules are left to the caller.
+    Gains are in units of `span`. Constraints are to be met with `caution` standard errors to spare.
+    Steps and rules are left to the caller.
     """
     from scipy.optimize import Bounds, minimize
 

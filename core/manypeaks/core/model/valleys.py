@@ -24,13 +24,16 @@ def ridges(
     starts: Floats,
     ends: Floats,
     probes: int = 3,
+    *,
     doubt: float = 0.0,
     high: float = 0.1,
+    curved: bool = False,
 ) -> Bools:
     """For each pair, whether a point on the line between is worse than both, by more than its error.
 
     A `high` ridge, in the yardstick's units, need not be so certain. It counts if the forecast shows it with
-    `doubt` errors added.
+    `doubt` errors added, and with any doubt so does a likely violation.
+    In a `curved` valley the line may graze a limit, and rise by the worse end's lag.
     """
     count, bend = forecast.objectives, _BEND if forecast.objectives > 1 else _ROUNDING
     shares = np.linspace(0.0, 1.0, probes + 2)[:, None, None]
@@ -38,24 +41,26 @@ def ridges(
     # Many pairs share their ends.
     distinct, places = np.unique(x, axis=0, return_inverse=True)
     scores, errors = (part[places.ravel()] for part in forecast.estimate(forecast.believe(distinct)))
-    # A constraint's scale is how far designs typically lie from its limit.
-    slack = np.append(bend, bend * np.median(np.abs(forecast.evidence.constraints), axis=0))
 
     def heights(scores: Floats) -> Floats:
         table = np.column_stack([yardstick.lag(scores[:, :count]), scores[:, count:]])
         return table.reshape(probes + 2, len(starts), -1)
 
-    level = heights(scores + errors)[[0, -1]].max(axis=0)
+    level, lag = heights(scores + errors)[[0, -1]].max(axis=0), heights(scores)[[0, -1], :, 0].max(axis=0)
     level[:, int(count == 1) :] = level[:, int(count == 1) :].clip(0.0)
-    level[:, : len(slack)] += slack
+    # A constraint's scale is how far designs typically lie from its limit.
+    sizes, rise = np.abs(forecast.evidence.constraints), curved * lag.clip(0.0)
+    graze = bend * np.median(sizes, axis=0) + curved * _BEND * sizes.max(axis=0).clip(max=1.0)
+    level[:, 0] += bend + rise
+    level[:, 1 : 1 + len(graze)] += graze
     is_worse = (heights(scores - errors)[1:-1] > level).any(axis=(0, 2))
-    is_worse |= (
-        heights(scores + doubt * errors)[1:-1, :, 0]
-        > heights(scores)[[0, -1], :, 0].max(axis=0).clip(0.0 if count > 1 else None) + high
-    ).any(axis=0)
+    tops = heights(scores + doubt * errors)[1:-1, :, 0].max(axis=0)
+    is_high = tops > (lag.clip(0.0) if count > 1 else lag) + rise + high
+    if doubt:
+        is_high |= (heights(scores)[1:-1, :, 1:] > level[:, 1:]).any(axis=(0, 2))
     is_barred = ~forecast.domain.allows(x).reshape(probes + 2, -1)[1:-1].all(axis=0)
     labelled = forecast.domain.labelled
-    return np.asarray(is_worse | is_barred | (starts[:, labelled] != ends[:, labelled]).any(axis=1))
+    return np.asarray(is_worse | is_high | is_barred | (starts[:, labelled] != ends[:, labelled]).any(axis=1))
 
 
 def unexplored(forecast: Forecast, starts: Floats, ends: Floats) -> Bools:
