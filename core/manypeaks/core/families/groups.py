@@ -40,10 +40,10 @@ def join_valleys(domain: Domain, best: Results, groups: Ints, on_rim: Bools, his
         return groups
     history = history.including(best)
     forecast = history.forecast(domain, best.x, _MODELLED_RUNS)
-    if forecast is None or not history.confirms(forecast, best.x):
+    yardstick = Yardstick.of(domain.one_hot(best.x), best.objectives)
+    if forecast is None or not history.confirms(forecast, best.x, yardstick.span):
         return groups
     places = forecast.stretched(best.x)
-    yardstick = Yardstick.of(places, best.objectives)
     # A straggler on the ridge would link the groups on its two sides.
     lag = yardstick.strict_lag(best.objectives) + on_rim
     rows = np.flatnonzero(

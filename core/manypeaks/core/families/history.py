@@ -19,6 +19,8 @@ _RECENT_RUNS, _RECENT_CELLS = 10_000, 200_000
 _FEWEST_RUNS, _MOST_CONSTRAINTS = 10, 10
 # A model is checked on so many runs, and may miss by this share of what a guess from the nearest run does.
 _CHECKS, _RELIABLE = 100, 0.3
+_SLIGHT = 0.01  # or by this share of the objectives' span
+_CROWDED = 2.0**-10  # as a share of a model's region
 _LEAST_SCALE = 1e-3
 # A penalty is this many times larger than the best value, or else repeats and is this far above all others.
 _HUGE_PENALTY, _REPEATED_PENALTY = 1e20, 10.0
@@ -51,8 +53,10 @@ class History:
         gaps = clearance(runs, centres)
         reach = max(2 * float(np.linalg.norm(np.ptp(centres, axis=0))), np.sort(gaps)[:rows][-1], 1e-100)
         turns = _turns(runs, gaps / reach, rows)
+        # A crowd on an optimum would have the fit follow its last digits.
+        turns[(gaps < _CROWDED * reach) & (turns > rows / 4)] = np.inf
         turns[squared_distances(centres, runs).argmin(axis=1)] = -1
-        chosen = self.recent[np.argsort(turns, kind="stable")[:rows]]
+        chosen = self.recent[np.argsort(turns, kind="stable")[: min(rows, np.isfinite(turns).sum())]]
         failed = self.failed[clearance(domain.one_hot(self.failed), centres) <= reach]
         failed = failed[spread_out(domain.one_hot(failed), rows // 3)]
         violated = (chosen.constraints > 0).sum(axis=0)
@@ -62,7 +66,7 @@ class History:
         )
         return Forecast(domain, evidence) if evidence.usable.sum() >= _FEWEST_RUNS else None
 
-    def confirms(self, forecast: Forecast, x: Floats) -> bool:
+    def confirms(self, forecast: Forecast, x: Floats, span: Floats) -> bool:
         """Whether the runs between these designs that a model has not seen bear it out, if there are any."""
         one_hot, seen = forecast.domain.one_hot, forecast.evidence
         others = self.recent[np.flatnonzero(~penalised(self.recent.objectives).any(axis=1))]
@@ -74,9 +78,7 @@ class History:
         guesses = seen.objectives[squared_distances(one_hot(checks.x), one_hot(seen.x)).argmin(axis=1)]
         misses = forecast.predict(checks.x)[:, : forecast.objectives] - checks.objectives
         naive = np.abs(guesses - checks.objectives).sum(axis=0)
-        return bool(
-            (np.abs(misses).sum(axis=0) <= _RELIABLE * naive + 1e-6 * np.ptp(seen.objectives, axis=0)).all()
-        )
+        return bool((np.abs(misses).sum(axis=0) <= _RELIABLE * naive + _SLIGHT * len(checks) * span).all())
 
     def scale(self, domain: Domain, values: Floats) -> float:
         """How far an ordinary design lies above the best of these values of a single objective."""
@@ -94,7 +96,7 @@ class History:
 
 def _turns(runs: Floats, gaps: Floats, count: int) -> Floats:
     """When each run is to be taken. Rings of halving radius take turns, since ground matters at any scale."""
-    turns, rings = np.full(len(runs), np.inf), np.floor(-np.log2(np.maximum(gaps, 1e-3)))
+    turns, rings = np.full(len(runs), np.inf), np.floor(-np.log2(np.maximum(gaps, _CROWDED)))
     for ring in np.unique(rings[rings >= 0]):
         members = np.flatnonzero(rings == ring)
         turns[members[farthest_first(runs[members], count)]] = np.arange(len(members)) * (1 + ring / 2)

@@ -24,6 +24,7 @@ from manypeaks.core.model.yardstick import Yardstick
 
 # The limits for a global optimum, for one that may yet catch up, and for a local one worth reporting.
 _GLOBAL, _UNSETTLED, _GOOD = 1e-3, 0.01, 0.1
+_TIED = 1e-5
 # Estimates differ if they lie so many standard errors apart.
 _DIFFERENT = 3.0
 # Bounds on the work: the runs in a model of all the optima and of a pair, the pairs, and the descents.
@@ -71,7 +72,7 @@ class _Valleys:
             return self._merged(rows, forecast)
         points = Points.of(self.domain, self.leaders.x)
         gaps = np.where(np.tri(len(rows), k=-1, dtype=np.bool_), points.distances(points), np.inf)
-        if self.history.confirms(forecast, self.leaders.x):
+        if self.history.confirms(forecast, self.leaders.x, self.yardstick.span):
             rows = self._merged(rows, forecast)
             gone = ~np.isin(np.arange(len(gaps)), rows)
             gaps[:, gone] = gaps[gone | (self.yardstick.lag(self.leaders.objectives) <= _GLOBAL)] = np.inf
@@ -115,7 +116,7 @@ class _Valleys:
         """Which of these leaders, moved to `x`, are cut off from each of the nearest better ones."""
         leads, high = np.ones(len(x), np.bool_), _GOOD if self.noisy else _UNSETTLED
         # A design as good as the best is never given up on a guess.
-        starts, is_open = self.leaders.x[rows], self.yardstick.lag(self.leaders.objectives[rows]) > _GLOBAL
+        starts, is_open = self.leaders.x[rows], self.yardstick.lag(self.leaders.objectives[rows]) > _TIED
         for better in _nearest_better(starts)[:1]:
             is_open |= ~unexplored(forecast, starts, starts[better])
         for turn, better in enumerate(_nearest_better(forecast.stretched(x))[:_NEIGHBOURS]):
