@@ -32,6 +32,12 @@ def relative_error(forecast: Forecast) -> float:
     return float(max(errors[is_objective].max(initial=0.0), np.median(others) if len(others) else 0.0))
 
 
+def roughness(forecast: Forecast) -> float:
+    """The largest share of an objective's variance that the model cannot follow, and takes for noise."""
+    columns = zip(forecast.columns, forecast.processes, strict=True)
+    return max((process.noise for column, process in columns if column < forecast.objectives), default=0.0)
+
+
 def scattered(forecast: Forecast) -> Ints:
     """The columns of `Evidence.table` that look noisy."""
     outputs = forecast.processes[: len(forecast.processes) - forecast.may_fail]

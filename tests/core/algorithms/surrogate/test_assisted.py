@@ -166,3 +166,12 @@ def test_the_search_is_not_drawn_to_the_bounds_on_which_an_objective_is_0():
     algorithm = build_algorithm(complete_choice(AlgorithmChoice(), problem.shape, 100), problem.shape, seed=1)
     run_algorithm(algorithm, problem.evaluate, 100)
     assert indicators.hypervolume(algorithm.best().results.objectives, [1.1] * 3) > 0.5
+
+
+def test_ripples_that_the_model_cannot_follow_leave_most_of_a_batch_to_the_plain_algorithm():
+    def rippled(x, objectives):
+        return bowl(x, objectives) + 0.05 * np.sin(300 * x).sum(axis=1, keepdims=True)
+
+    caller = Caller(MEMO, model=rippled)
+    caller.bring_in(np.random.default_rng(1).random((200, 3)))
+    assert np.sum(caller.ask(40).tags >= 0) == 34

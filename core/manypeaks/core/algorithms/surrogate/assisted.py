@@ -13,7 +13,7 @@ from manypeaks.core.algorithms.surrogate.repeats import pick_repeats, repeats_du
 from manypeaks.core.algorithms.surrogate.standing import Standing
 from manypeaks.core.arrays import Floats, Ints, State
 from manypeaks.core.kernels.dominance import pareto_ranks
-from manypeaks.core.model.checks import relative_error, scattered
+from manypeaks.core.model.checks import relative_error, roughness, scattered
 from manypeaks.core.model.fitting import Fits
 from manypeaks.core.model.forecast import Forecast
 from manypeaks.core.model.threads import single_thread
@@ -21,6 +21,8 @@ from manypeaks.core.model.threads import single_thread
 _SMALLEST_BATCH, _LARGEST_BATCH = 4, 100
 # As `relative_error` goes from good to bad, the model's share of a batch goes from all to least.
 _GOOD_ERROR, _BAD_ERROR, _LEAST_SHARE = 0.7, 1.1, 0.3
+# Beyond this `roughness` a model shows only the trend, and so many results exhaust what that can give.
+_RUGGED, _TREND_RESULTS = 0.005, 100
 # The tag of a pick by a model that is not good. The plain algorithm never hears of it: on a rugged problem
 # such picks beat its early members, and would take over its population in some poor local optimum.
 _DOUBTFUL = -2
@@ -88,13 +90,16 @@ class SurrogateAssisted(Algorithm):
         return Standing(self._method, self._memory, forecast)
 
     def _model_part(self, standing: Standing, batch: int) -> Proposals:
-        error = 0.0
+        error, is_rugged = 0.0, False
         if not self.setup.shape.noisy:
-            error, self._scattered = relative_error(standing.forecast), scattered(standing.forecast)
-        share = np.interp(error, [_GOOD_ERROR, _BAD_ERROR], [1.0, _LEAST_SHARE])
+            error, is_rugged = relative_error(standing.forecast), roughness(standing.forecast) > _RUGGED
+            self._scattered = scattered(standing.forecast)
+        share = float(np.interp(error, [_GOOD_ERROR, _BAD_ERROR], [1.0, _LEAST_SHARE]))
+        if is_rugged and self._finished > _TREND_RESULTS:
+            share = _LEAST_SHARE / 2
         count = min(int(share * batch + self.rng.random()), _LARGEST_BATCH)
         x = pick(standing, self._memory.pending, count, self.rng) if count else self._memory.pending[:0]
-        return Proposals(x, np.full(len(x), UNTAGGED if error <= _GOOD_ERROR else _DOUBTFUL))
+        return Proposals(x, np.full(len(x), _DOUBTFUL if is_rugged or error > _GOOD_ERROR else UNTAGGED))
 
     def absorb(self, results: Results, progress: Progress) -> None:
         self._finished += len(results)
