@@ -70,7 +70,7 @@ class SurrogateAssisted(Algorithm):
             with single_thread():
                 standing = self._standing(self._fits)
                 repeats = Proposals.untagged(pick_repeats(standing, memory.pending, due))
-                picks = self._model_part(standing, count - len(repeats)) if method.guides else picks
+                picks = self._model_part(standing, count - len(repeats), progress) if method.guides else picks
         missing = count - len(picks) - len(repeats)
         proposals = Proposals.join(
             [picks, *([self._plain.propose(missing, progress)] if missing else []), repeats]
@@ -89,7 +89,7 @@ class SurrogateAssisted(Algorithm):
         forecast = Forecast(shape.domain, self._memory.evidence, shape.composition, fits, self._finished)
         return Standing(self._method, self._memory, forecast)
 
-    def _model_part(self, standing: Standing, batch: int) -> Proposals:
+    def _model_part(self, standing: Standing, batch: int, progress: Progress) -> Proposals:
         error, is_rugged = 0.0, False
         if not self.setup.shape.noisy:
             error, is_rugged = relative_error(standing.forecast), roughness(standing.forecast) > _RUGGED
@@ -99,7 +99,10 @@ class SurrogateAssisted(Algorithm):
             share = _LEAST_SHARE / 2
         count = min(int(share * batch + self.rng.random()), _LARGEST_BATCH)
         x = pick(standing, self._memory.pending, count, self.rng) if count else self._memory.pending[:0]
-        return Proposals(x, np.full(len(x), _DOUBTFUL if is_rugged or error > _GOOD_ERROR else UNTAGGED))
+        # Ruggedness takes some results to show, and a long study can afford to wait for them.
+        is_untried = self._finished <= _TREND_RESULTS < progress.budget / 3
+        is_doubtful = is_rugged or is_untried or error > _GOOD_ERROR
+        return Proposals(x, np.full(len(x), _DOUBTFUL if is_doubtful else UNTAGGED))
 
     def absorb(self, results: Results, progress: Progress) -> None:
         self._finished += len(results)
