@@ -6,7 +6,6 @@ import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.model.forecast import Forecast
-from manypeaks.core.model.geometry import squared_distances
 from manypeaks.core.model.yardstick import Yardstick
 
 # A set of trade-offs may be curved, so a line between two of its designs may lag or violate by this share.
@@ -64,16 +63,14 @@ def ridges(
 
 
 def unexplored(forecast: Forecast, starts: Floats, ends: Floats) -> Bools:
-    """For each pair, whether it is long and a part of it has no run nearby, so the forecast only guesses."""
+    """For each pair, whether no run lies abreast of a long part of it, so that the forecast only guesses."""
     domain, runs = forecast.domain, forecast.evidence.points
     origins, lines = forecast.place(starts), forecast.place(ends) - forecast.place(starts)
     squares = np.einsum("ij,ij->i", lines, lines)[:, None]
     along = (lines @ forecast.place(runs).T - np.einsum("ij,ij->i", lines, origins)[:, None]) / (
         squares + 1e-300
     )
-    gaps = squared_distances(forecast.stretched((starts + ends) / 2), forecast.stretched(runs))
-    passed = np.sort(np.where(gaps <= np.sum((ends - starts) ** 2, axis=1)[:, None], along.clip(0, 1), 0.0))
-    widest = np.diff(passed, prepend=0.0, append=1.0).max(axis=1)
+    widest = np.diff(np.sort(along.clip(0, 1)), prepend=0.0, append=1.0).max(axis=1)
     # Neighbouring steps have nothing between them.
     is_step = (np.abs(starts - ends) * np.where(domain.levels > 0, domain.levels, 1e9)).sum(axis=1) < 1.5
     return np.asarray((widest * np.sqrt(squares[:, 0]) > _LONG) & (widest > 0.3) & ~is_step)
