@@ -16,6 +16,11 @@ _STALE_SHARE = 0.1
 _MOST_WORK = 9e6
 
 
+def thrift(width: int) -> float:
+    """Beyond 20 axes all else in an Ask grows dearer too, so the model's work is cut by up to this factor."""
+    return min(max(width / 20, 1.0), 1.5)
+
+
 @dataclass(frozen=True, eq=False)
 class Output:
     """The known values of one column of `Evidence.table`."""
@@ -52,7 +57,7 @@ class Fits:
         latest, (rows, width) = self.seen.max(axis=1), outputs[-1].points.shape
         stale = [c for c in np.argsort(latest, kind="stable") if runs - latest[c] >= _STALE_SHARE * rows]
         due = [column for column in stale if np.ptp(outputs[column].values)]
-        steps = _MOST_WORK / max(rows, 50) ** 2 / (1 + width / 30)
+        steps = _MOST_WORK / max(rows, 50) ** 2 / (1 + width / 30) / thrift(width) ** 2
         share, prior = steps / max(len(due), 1), prior_of(width, noisy=noisy)
         for column in due:
             if steps <= 0:

@@ -11,6 +11,7 @@ from manypeaks.core.algorithms.surrogate.method import Method
 from manypeaks.core.arrays import Bools, Floats, Ints, State
 from manypeaks.core.kernels.dominance import pareto_ranks
 from manypeaks.core.model.evidence import Evidence
+from manypeaks.core.model.fitting import thrift
 from manypeaks.core.model.geometry import clearance, local_minima, spread_out
 from manypeaks.core.model.yardstick import Yardstick
 
@@ -24,7 +25,7 @@ class Memory:
     def __init__(self, method: Method) -> None:
         self._method = method
         self._domain = method.setup.shape.domain
-        self._most_examples = method.rows_within(36_000, 40, 300)
+        self._most_examples = method.rows_within(int(36_000 / thrift(method.width)), 40, 300)
         self._most_leaders = method.rows_within(600_000, 40, 1_000)
         self.results = RawResults.of(
             method.setup.shape.no_results(), method.setup.shape.inputs

@@ -11,6 +11,7 @@ from manypeaks.core.algorithms.surrogate.standing import Standing
 from manypeaks.core.arrays import Bools, Floats
 from manypeaks.core.definition.domain import Domain
 from manypeaks.core.model.descent import descend
+from manypeaks.core.model.fitting import thrift
 from manypeaks.core.model.geometry import clearance, spread_out
 
 _POPULATION, _GENERATIONS = 60, 8
@@ -54,7 +55,8 @@ def _population(standing: Standing) -> int:
 
 def _afford(usual: int, standing: Standing) -> int:
     """Fewer where the model is dear, which bounds the time of an Ask."""
-    return max(round(usual * np.clip(_USUAL_COST / standing.forecast.cost, _LEAST_EFFORT, 1.0)), 1)
+    cost = standing.forecast.cost * thrift(standing.method.width) ** 2
+    return max(round(usual * np.clip(_USUAL_COST / cost, _LEAST_EFFORT, 1.0)), 1)
 
 
 def _parents(standing: Standing) -> Floats:
