@@ -30,7 +30,7 @@ test-install: .venv/.test
 	$(BIN)/pytest -m install tests/test_install.py
 
 test-faults: .venv/.test
-	FAULT_RUN_KILLS=50 $(BIN)/pytest -s tests/server/test_faults.py
+	FAULT_RUN_KILLS=50 $(BIN)/pytest -s -m "" tests/server/test_faults.py
 
 lint: .venv/.test .venv/.lint $(OLDEST)/.installed
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@ import csv
 import re
 
 import numpy as np
+import pytest
 
 from tests.examples.markdown import follow, read_blocks
 from tests.support.commands import ROOT
@@ -9,6 +10,7 @@ from tests.support.commands import ROOT
 PAGE = ROOT / "docs" / "tutorial.md"
 
 
+@pytest.mark.slow
 def test_the_tutorial_leads_to_the_designs_that_it_shows(examples):
     folder = examples / "tutorial"
     blocks = read_blocks(PAGE)

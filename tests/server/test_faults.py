@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from manypeaks.client import connect
 from tests.support.commands import wait_until
@@ -96,6 +97,7 @@ def tell_in_disorder(study, held, rng):
     return batch.finished
 
 
+@pytest.mark.slow
 def test_a_generational_study_is_the_same_through_disorder_and_kills(tmp_path):
     rng = random.Random(2)
     choices = [(name, {}) for name in ALGORITHMS] + [

@@ -5,6 +5,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+import pytest
 from numba.core.dispatcher import Dispatcher
 
 from manypeaks.core.algorithms.registry import ALGORITHMS
@@ -58,6 +59,7 @@ def late_signatures():
     return late
 
 
+@pytest.mark.slow
 def test_no_run_needs_a_kernel_that_its_warm_up_missed():
     # In a process of its own, since other tests have loaded kernels into this one.
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:

@@ -5,7 +5,7 @@ import pytest
 
 from manypeaks.client import optimize
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 UNIT = {"min": 0, "max": 1}
 TWO = {"f": "minimize", "g": "minimize"}

@@ -34,10 +34,15 @@ class Evidence:
         """Whether a constraint has always been violated alike, as a flag that has never passed is."""
         return bool(((np.ptp(self.constraints, axis=0) == 0) & (self.constraints[0] > 0)).any())
 
+    @property
+    def unrated(self) -> Floats:
+        """The points of failures and of penalties."""
+        return np.concatenate([self.failed, self.x[~self.usable]])
+
     @cached_property
     def points(self) -> Floats:
         """The failures, then the usable results."""
-        return np.concatenate([self.failed, self.x[~self.usable], self.x[self.usable]])
+        return np.concatenate([self.unrated, self.x[self.usable]])
 
     @cached_property
     def table(self) -> Floats:

@@ -83,14 +83,19 @@ def test_the_best_set_is_the_front_of_all_results():
 
 
 def test_picks_keep_clear_of_pending_points_until_those_are_withdrawn():
-    caller = Caller(MOMMOP)
+    caller = Caller(MEMO)
     caller.bring_in(caller.shape.domain.sample(40, np.random.default_rng(1)))
-    optimum = np.array([[0.3, 0.7, 0.7]])
-    first = caller.ask(6)
-    assert clearance(optimum, first.x) < 1e-3
-    assert clearance(optimum, caller.ask(6).x) > 1e-3
-    caller.withdraw(first, failed=False)
-    assert clearance(optimum, caller.ask(6).x) < 1e-3
+    draws = caller.algorithm.rng.bit_generator.state
+
+    def ask_with_the_same_draws():
+        caller.algorithm.rng.bit_generator.state = draws
+        return caller.ask(4)
+
+    first, second = ask_with_the_same_draws(), ask_with_the_same_draws()
+    assert clearance(second.x, first.x).min() > 0.01
+    for proposals in (first, second):
+        caller.withdraw(proposals, failed=False)
+    assert np.array_equal(ask_with_the_same_draws().x, first.x)
 
 
 @pytest.mark.parametrize("penalty", [False, True])

@@ -39,7 +39,7 @@ class Aim:
     ) -> None:
         self.standing, self.pending = standing, pending
         self.forecast = standing.forecast.expecting(
-            np.concatenate([pending, standing.forecast.evidence.failed])
+            np.concatenate([pending, standing.forecast.evidence.unrated])
         )
         self.by_family = alternatives and standing.is_feasible and standing.method.margin > 0
         self._boldness = _MOST_BOLDNESS ** rng.random() if alternatives else rng.uniform(_LEAST_BOLDNESS, 1.0)
