@@ -12,7 +12,6 @@ from manypeaks.core.model.penalties import penalised
 _RESOLUTION = 0.005
 # A run is in a step's way if the detour through it makes the step less than so many times as long.
 _DETOUR = 1.1
-_SIDE_OF_BOWL = 1.0
 # Fewer runs than this say nothing by their spacing.
 _CROWD = 20
 _ALWAYS_WALKED = 1_000
@@ -54,9 +53,8 @@ class _Walk:
         # spacing, and flatter than the side of a bowl that reaches an ordinary design within the extent.
         walked = np.flatnonzero(np.isfinite(self._length))
         length, step, is_leap = self._length[walked], self._step[walked], np.zeros(len(self._step), np.bool_)
-        is_flat = self._values[walked] - self._values[step] < _SIDE_OF_BOWL * (
-            length / self._extent
-        ) ** 2 / max(len(self._points.step), 1)
+        side_of_bowl = (length / self._extent) ** 2 / max(len(self._points.step), 1)
+        is_flat = self._values[walked] - self._values[step] < side_of_bowl
         spacing = 3 * self._radius[step] if len(self._points) >= _CROWD else 0.0
         is_leap[walked] = is_flat & (length > np.maximum(self._resolution, spacing))
         step = np.where(is_leap, np.arange(len(self._step)), self._step)

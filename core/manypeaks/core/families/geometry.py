@@ -8,6 +8,7 @@ import numpy as np
 
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.definition.domain import Domain
+from manypeaks.core.model.geometry import squared_distances
 
 # Distances are computed this many at a time, which bounds the memory.
 _BLOCK_CELLS = 250_000
@@ -76,13 +77,10 @@ class Points:
 
     def distances(self, others: "Points") -> Floats:
         """From each of these points (rows) to each of the others (columns)."""
-        squares: Floats = self.sketch @ others.sketch.T
-        squares *= -2.0
-        squares += np.einsum("ij,ij->i", self.sketch, self.sketch)[:, None]
-        squares += np.einsum("ij,ij->i", others.sketch, others.sketch)
+        squares = squared_distances(self.sketch, others.sketch)
         if self.kind.any() or others.kind.any():
             squares[self.kind[:, None] != others.kind] = np.inf
-        return np.sqrt(np.maximum(squares, 0.0, out=squares), out=squares)
+        return np.sqrt(squares, out=squares)
 
     def nearest(self, others: "Points") -> tuple[Ints, Floats]:
         """For each of these points, the nearest of the others and its distance."""

@@ -18,7 +18,7 @@ from manypeaks.core.families.geometry import Points
 from manypeaks.core.families.history import History
 from manypeaks.core.model.descent import descend
 from manypeaks.core.model.forecast import Forecast
-from manypeaks.core.model.geometry import squared_distances
+from manypeaks.core.model.geometry import squares_to_earlier
 from manypeaks.core.model.valleys import ridges, unexplored
 from manypeaks.core.model.yardstick import Yardstick
 
@@ -131,5 +131,4 @@ class _Valleys:
 
 def _nearest_better(points: Floats) -> Ints:
     """Row k holds each point's kth nearest among those before it, as far as there are so many."""
-    gaps = np.where(np.tri(len(points), k=-1, dtype=np.bool_), squared_distances(points, points), np.inf)
-    return np.argsort(gaps, axis=1, kind="stable").T
+    return np.argsort(squares_to_earlier(points), axis=1, kind="stable").T

@@ -4,7 +4,7 @@ import numpy as np
 
 from manypeaks.core.arrays import Ints
 from manypeaks.core.model.forecast import Forecast
-from manypeaks.core.model.geometry import squared_distances
+from manypeaks.core.model.geometry import squared_distances, squares_to_earlier
 from manypeaks.core.model.process import Process
 
 _FEWEST_FOR_SCATTER, _PAIRS = 30, 8
@@ -48,8 +48,7 @@ def _scatters(process: Process) -> bool:
     """Ripples pass for noise too. Only true noise is as large between the closest designs as elsewhere."""
     if len(process.points) < _FEWEST_FOR_SCATTER or process.noise < _NOTABLE_NOISE:
         return False
-    squares = squared_distances(process.points, process.points)
-    squares[np.triu_indices(len(squares))] = np.inf
+    squares = squares_to_earlier(process.points)
     gaps, misses = np.sqrt(squares.min(axis=1)), process.values - process.mean(process.points)
     closest = np.argsort(gaps, kind="stable")[:_PAIRS]
     jumps = np.abs(misses[closest] - misses[squares[closest].argmin(axis=1)])

@@ -13,6 +13,13 @@ def squared_distances(a: Floats, b: Floats) -> Floats:
     return np.maximum(squares, 0.0, out=squares)
 
 
+def squares_to_earlier(points: Floats) -> Floats:
+    """The same from each row to those before it; infinite to itself and to later ones."""
+    squares = squared_distances(points, points)
+    squares[np.triu_indices(len(points))] = np.inf
+    return squares
+
+
 def clearance(points: Floats, others: Floats) -> Floats:
     """The distance from each point to the nearest of `others`; infinite if there are none."""
     nearest: Floats = squared_distances(points, others).min(axis=1, initial=np.inf)
@@ -54,9 +61,7 @@ def local_minima(points: Floats, values: Floats, neighbours: int = 4, slack: flo
 
 def apart(points: Floats) -> Bools:
     """The rows that have no earlier one at under a tenth of the distance that the loneliest tenth keep."""
-    squares = squared_distances(points, points)
-    squares[np.triu_indices(len(points))] = np.inf
-    gaps = squares.min(axis=1)
+    gaps = squares_to_earlier(points).min(axis=1)
     return np.asarray(gaps >= np.quantile(gaps, 0.9, method="lower") / 10**2)
 
 

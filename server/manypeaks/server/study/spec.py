@@ -71,7 +71,7 @@ class Spec:
 
     @cached_property
     def shape(self) -> Shape:
-        return shape_of(self.definition)
+        return shape_of(self.definition, self.space)
 
     @cached_property
     def columns(self) -> DesignColumns:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from manypeaks.core.arrays import Floats
+from manypeaks.core.families import EARLY_RESULTS
 from manypeaks.server.storage.packing import pack_arrays, unpack_arrays
 from manypeaks.server.study import standing
 from manypeaks.server.study.evaluations import Evaluations
@@ -14,7 +15,6 @@ _PART = "gains"
 
 # A gain worth having, as a share of an objective's scale. A front has gaps to fill at any finer share.
 _SHARE_OF_OPTIMUM, _SHARE_OF_FRONT = 0.001, 0.01
-_EARLY_RESULTS = 10  # later ones may already crowd around an optimum
 _MOST_MARKS = 1_000
 
 
@@ -33,7 +33,7 @@ class Gains:
         if violation > 0:
             is_gain = bool(violation < (1 - _SHARE_OF_FRONT) * self.violation[0])
         else:
-            if len(self.early) < _EARLY_RESULTS:
+            if len(self.early) < EARLY_RESULTS:
                 self.early = np.vstack([self.early, objectives])
             is_gain = not len(self.marks) or not (self.marks - self._margin() <= objectives).all(axis=1).any()
             if is_gain:

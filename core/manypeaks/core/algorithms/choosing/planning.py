@@ -11,9 +11,9 @@ from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.errors import InputError, suggest
 
 
-def shape_of(definition: StudyDefinition) -> Shape:
-    """The problem that a study poses, or `InputError` if nothing in it varies."""
-    space = SearchSpace.of(definition)
+def shape_of(definition: StudyDefinition, space: SearchSpace | None = None) -> Shape:
+    """The problem that a study poses, or `InputError` if nothing in it varies. Pass its space if known."""
+    space = space or SearchSpace.of(definition)
     if space.domain.dimension == 0:
         raise InputError("variables", "all are fixed; give one a range or several values")
     scoring = Scoring(definition)
