@@ -14,6 +14,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from benchmarks import (
+    explaining,
     growth,
     in_process,
     large,
@@ -44,6 +45,7 @@ SECTIONS: Mapping[str, Callable[[Settings], Iterator[Table]]] = {
     "isolation": responsiveness.isolation_tables,
     "waits": waits.tables,
     "model": model.tables,
+    "explaining": explaining.tables,
     "utilisation": utilisation.tables,
     "quality": quality.tables,
 }

@@ -25,10 +25,15 @@ def pytest_runtest_makereport():
 
 
 @pytest.fixture(scope="session")
-def address(tmp_path_factory):
+def shared_server(tmp_path_factory):
     """A server process that the tests share, each with its own study names."""
-    with Server(tmp_path_factory.mktemp("server") / "shared.db") as server:
-        yield server.address
+    with Server(tmp_path_factory.mktemp("server") / "shared.db", http=True) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def address(shared_server):
+    return shared_server.address
 
 
 @pytest.fixture

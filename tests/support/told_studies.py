@@ -17,6 +17,26 @@ def imported_study(client, name, values, outputs, **tables):
     return study
 
 
+def plate_outputs(values):
+    wall, rib = np.asarray(values["wall"]), np.asarray(values["rib"])
+    return {"mass": 3 * wall + rib, "stress": 100 / wall}
+
+
+def plate_study(client, name, **keys):
+    """The least mass is 7, at wall = 2 (the stress limit) and rib = 1 (a bound). Run 1 is the baseline."""
+    rng = np.random.default_rng(1)
+    values = {"wall": [4, 2, *rng.uniform(1, 5, 38)], "rib": [3, 1, *rng.uniform(1, 4, 38)]}
+    tables = {
+        "variables": {"wall": {"min": 1, "max": 5, "tolerance": 0.1}, "rib": {"min": 1, "max": 4}},
+        "objectives": {"mass": "minimize"},
+        "constraints": {"stress": {"max": 50}},
+    }
+    study = client.create_study({"name": name, "budget": 50, "seed": 1, **tables, **keys})
+    study.import_evaluations(values, {**plate_outputs(values), "luck": rng.random(40)})
+    study.set_baseline(1)
+    return study
+
+
 def two_material_study(client, name, *, cost="cost", label="steel", limit=1.0):
     """Two families, one of each material, that share the front cost + mass = 1. Stress is 1 at one end."""
     width = np.linspace(0, 1, 40)

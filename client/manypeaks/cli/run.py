@@ -20,12 +20,22 @@ from manypeaks.cli.options import (
     note,
     note_differences,
 )
+from manypeaks.cli.web import (
+    CertificateOption,
+    InsecureOption,
+    KeyOption,
+    ReadTokenOption,
+    find_access,
+    showing_dashboard,
+)
 from manypeaks.client.connection import connect, private_server
 from manypeaks.client.errors import SimulationError, StudyPausedError, as_invalid_input
 from manypeaks.client.formats.study_file import load_study_file
 from manypeaks.client.status import Status
 from manypeaks.client.study import Study
 from manypeaks.client.views.digest import counted, describe_stop
+from manypeaks.client.views.findings import try_to_explain
+from manypeaks.client.views.terminal.findings import print_brief_explanation
 from manypeaks.client.views.terminal.progress import showing_progress
 from manypeaks.client.views.terminal.summary import describe_method, print_result, print_warnings
 from manypeaks.client.worker.crews import dask_crew, local_crew
@@ -73,6 +83,13 @@ def run(
     ] = None,
     runs_folder: RunsFolderOption = None,
     retry_seconds: RetryOption = None,
+    http: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Serve the dashboard and JSON here while it runs.")
+    ] = None,
+    read_token_file: ReadTokenOption = None,
+    insecure: InsecureOption = False,
+    tls_cert: CertificateOption = None,
+    tls_key: KeyOption = None,
 ) -> None:
     """Optimise a study and show the best designs. Run again, it resumes.
 
@@ -85,11 +102,14 @@ def run(
     server, storage = choose_place(server, storage)
     storage = storage or str(default_storage(study_file))
     place = connect(server, retry_seconds=retry_seconds) if server else private_server(storage)
-    with place as client:
+    with place as client, ExitStack() as stack:
         study = create_or_resume(
             client, definition, is_sole_worker=not server and is_private_storage(storage)
         )
         status = study.status() if budget is None else study.update(budget=budget)
+        if http:
+            access = find_access(read_token_file, insecure, tls_cert, tls_key)
+            stack.enter_context(showing_dashboard(client, study.name, http, access))
         _log().print(_opening(status))
         if definition.budget < status.budget and status.state not in ("finished", "exhausted"):
             _log().print(
@@ -105,6 +125,8 @@ def run(
         console = Console()
         console.print(_closing(status), markup=False, highlight=False, emoji=False)
         print_result(console, study.result(), status.definition)
+        console.print()
+        print_brief_explanation(console, try_to_explain(study), status.definition)
         print_warnings(console, status)
 
 

@@ -5,16 +5,28 @@ import os
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import grpc
 import typer
 
 from manypeaks.cli.options import ServerOption
-from manypeaks.client.connection import DEFAULT_ADDRESS
+from manypeaks.cli.web import (
+    CertificateOption,
+    InsecureOption,
+    KeyOption,
+    ReadTokenOption,
+    announce,
+    find_access,
+)
+from manypeaks.client.connection import DEFAULT_ADDRESS, Client
 from manypeaks.client.errors import ServerUnavailableError
-from manypeaks.client.wire.credentials import channel_credentials, find_token
+from manypeaks.client.wire.credentials import channel_credentials
 from manypeaks.client.wire.endpoints import open_channel
+from manypeaks.client.wire.transport import Transport
+
+if TYPE_CHECKING:
+    from manypeaks.client.views.dashboard import Dashboard
 
 
 class LogLevel(StrEnum):
@@ -41,17 +53,13 @@ def serve(
             help="Holds the token that clients must send. Or set MANYPEAKS_TOKEN.",
         ),
     ] = None,
-    insecure: Annotated[
-        bool,
-        typer.Option(
-            "--insecure", envvar="MANYPEAKS_INSECURE", help="Serve beyond loopback without a token."
-        ),
-    ] = False,
-    tls_cert: Annotated[
-        Path | None, typer.Option(envvar="MANYPEAKS_TLS_CERT", help="A PEM certificate chain.")
-    ] = None,
-    tls_key: Annotated[
-        Path | None, typer.Option(envvar="MANYPEAKS_TLS_KEY", help="Its PEM private key.")
+    read_token_file: ReadTokenOption = None,
+    insecure: InsecureOption = False,
+    tls_cert: CertificateOption = None,
+    tls_key: KeyOption = None,
+    http: Annotated[
+        str | None,
+        typer.Option(envvar="MANYPEAKS_HTTP", metavar="HOST:PORT", help="Serve the dashboard and JSON here."),
     ] = None,
     metrics_listen: Annotated[
         str | None,
@@ -68,16 +76,28 @@ def serve(
 
     logging.basicConfig(stream=sys.stderr, format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("manypeaks").setLevel(log_level.upper())
+    access = find_access(read_token_file, insecure, tls_cert, tls_key, token_file)
     serve_forever(
-        lambda address: print(f"listening on {address}", flush=True),
+        _announce,
+        _dashboard,
+        access,
         listen=listen,
         storage=storage,
-        token=find_token(token_file=token_file),
-        insecure=insecure,
-        tls_cert=tls_cert,
-        tls_key=tls_key,
+        http=http,
         metrics_listen=metrics_listen,
     )
+
+
+def _announce(address: str, url: str | None) -> None:
+    print(f"listening on {address}", flush=True)
+    if url:
+        announce(url)
+
+
+def _dashboard(transport: Transport) -> "Dashboard":
+    from manypeaks.client.views.dashboard import Dashboard
+
+    return Dashboard(Client(transport))
 
 
 def health(server: ServerOption = None) -> None:

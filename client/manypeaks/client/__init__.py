@@ -26,21 +26,28 @@ from manypeaks.client.optimizing import optimize
 from manypeaks.client.runs import Run
 from manypeaks.client.status import Setup, Status
 from manypeaks.client.study import Study
+from manypeaks.core.findings import AsBuilt, Explanation, Hold, Outlook, Prediction, Representative
 from manypeaks.v1.records import Record
 
 __all__ = [
+    "AsBuilt",
     "AuthenticationError",
     "Batch",
     "Candidate",
     "Client",
     "Evaluations",
+    "Explanation",
     "Failures",
     "Family",
+    "Hold",
     "ImportSummary",
     "InvalidInputError",
     "ManypeaksError",
     "NoFaultError",
+    "Outlook",
+    "Prediction",
     "Record",
+    "Representative",
     "Result",
     "Run",
     "ServerUnavailableError",

@@ -128,6 +128,15 @@ def private_server(storage: str) -> Iterator[Client]:
         yield client
 
 
+@contextmanager
+def http_front(client: Client, address: str, access: Mapping[str, Any], site: Any) -> Iterator[str]:
+    """The URL of an HTTP port that offers this client's studies as JSON, and shows a site."""
+    from manypeaks.client.wire.embedded import http_relay
+
+    with http_relay(client._transport, address, access, site) as url:
+        yield url
+
+
 def to_definition(definition: Definition) -> StudyDefinition:
     if isinstance(definition, StudyDefinition):
         return definition

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from typing import Any, get_args
 
 from manypeaks.client.designs import Batch, Evaluations, Failures, ImportSummary, Result, TellSummary
@@ -24,14 +23,17 @@ from manypeaks.client.wire.arguments import (
 from manypeaks.client.wire.holdings import Holdings
 from manypeaks.client.wire.import_requests import import_requests
 from manypeaks.client.wire.names import new_request_id, worker_name
+from manypeaks.client.wire.predictions import predict_in_parts
 from manypeaks.client.wire.renewal import Renewer
-from manypeaks.client.wire.transport import ResultChangedError, Transport
+from manypeaks.client.wire.transport import Transport, until_settled
 from manypeaks.core import limits
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.fields import is_number
 from manypeaks.core.errors import suggest
+from manypeaks.core.findings import Explanation, Prediction
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.definitions import definition_from_message, to_duration, to_seconds, update_request
+from manypeaks.v1.findings import explanation_from_message
 from manypeaks.v1.records import Record, record_to_message
 
 logger = logging.getLogger(__name__)
@@ -233,29 +235,35 @@ class Study:
 
     def result(self) -> Result:
         """The best set so far, family by family."""
-        for _ in range(10):
-            with suppress(ResultChangedError):
-                return replies.to_result(
-                    list(self._transport.pages("GetResult", pb.GetResultRequest(study=self.name)))
-                )
-        raise ResultChangedError(
-            "the best set keeps changing between its pages; pause the study and try again"
+        return replies.to_result(
+            until_settled(
+                lambda: list(self._transport.pages("GetResult", pb.GetResultRequest(study=self.name)))
+            )
         )
 
-    def evaluations(self) -> Evaluations:
-        """Every completed evaluation, imported ones too, by id."""
-        return replies.join_evaluations(list(self.iter_evaluations()), by_id=True)
+    def predict(self, values: Mapping[str, Any]) -> Prediction:
+        """What a model of the results expects of these designs, which are named columns."""
+        return predict_in_parts(self._transport, self.status().definition, values)
 
-    def iter_evaluations(self) -> Iterator[Evaluations]:
+    def explain(self) -> Explanation:
+        """Which variables matter, what holds the best designs back, and what more simulations may gain."""
+        request = pb.ExplainRequest(study=self.name)
+        return explanation_from_message(until_settled(lambda: self._transport.call("Explain", request)))
+
+    def evaluations(self, *, sample_size: int = 0) -> Evaluations:
+        """Every completed evaluation, imported ones too, by id. With `sample_size`, about so many."""
+        return replies.join_evaluations(list(self.iter_evaluations(sample_size=sample_size)), by_id=True)
+
+    def iter_evaluations(self, *, sample_size: int = 0) -> Iterator[Evaluations]:
         """The same in pages, as they were stored. There is always one page, which may be empty."""
-        for page in self._transport.pages("ListEvaluations", pb.ListEvaluationsRequest(study=self.name)):
+        request = pb.ListEvaluationsRequest(study=self.name, sample_size=sample_size)
+        for page in self._transport.pages("ListEvaluations", request):
             yield replies.to_evaluations(page.evaluations)
 
-    def failures(self) -> Failures:
-        """Every failed candidate, in the order in which they failed."""
-        return replies.to_failures(
-            list(self._transport.pages("ListFailures", pb.ListFailuresRequest(study=self.name)))
-        )
+    def failures(self, *, sample_size: int = 0) -> Failures:
+        """Every failed candidate, in the order in which they failed. With `sample_size`, about so many."""
+        request = pb.ListFailuresRequest(study=self.name, sample_size=sample_size)
+        return replies.to_failures(list(self._transport.pages("ListFailures", request)))
 
     def import_evaluations(
         self,
@@ -287,7 +295,7 @@ class Study:
         return self._status_from("GetStudy", pb.GetStudyRequest(name=self.name))
 
     def update(self, **settings: Any) -> Status:
-        """Change `budget`, or another key in `manypeaks.core.definition.SETTINGS`."""
+        """Change `budget`, another key in `manypeaks.core.definition.SETTINGS`, or `tolerances`."""
         if not settings:
             return self.status()
         with as_invalid_input():

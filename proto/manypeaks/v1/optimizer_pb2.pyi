@@ -17,6 +17,9 @@ Batches are tables of named columns. Entry i of every column belongs to ids[i]. 
 its name, never by its position.
 
 If the server has a token, send it with each call as the metadata "authorization: Bearer TOKEN".
+A read-only token opens the calls that are marked NO_SIDE_EFFECTS.
+
+A server with --http also takes each call as JSON, by the unary conventions of the Connect protocol.
 
 Errors:
   INVALID_ARGUMENT    The request makes no sense or is beyond a limit, and nothing was changed. The
@@ -25,6 +28,7 @@ Errors:
   ALREADY_EXISTS      A different study has this name.
   ABORTED             The result changed between two of its pages. Start from the first again.
   UNAUTHENTICATED     The token is missing or wrong.
+  PERMISSION_DENIED   The token is read-only.
   RESOURCE_EXHAUSTED  The request is larger than 32 MiB.
   UNAVAILABLE         The server or its storage is down, or the disk is full. Try again.
 """
@@ -234,6 +238,34 @@ RUN_STATE_COMPLETED: RunState.ValueType  # 3
 RUN_STATE_FAILED: RunState.ValueType  # 4
 RUN_STATE_RETRACTED: RunState.ValueType  # 5
 global___RunState = RunState
+
+class _HoldKind:
+    ValueType = typing.NewType("ValueType", builtins.int)
+    V: typing_extensions.TypeAlias = ValueType
+
+class _HoldKindEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTypeWrapper[_HoldKind.ValueType], builtins.type):
+    DESCRIPTOR: google.protobuf.descriptor.EnumDescriptor
+    HOLD_KIND_UNSPECIFIED: _HoldKind.ValueType  # 0
+    HOLD_KIND_LIMIT: _HoldKind.ValueType  # 1
+    """A constraint on an output."""
+    HOLD_KIND_BOUND: _HoldKind.ValueType  # 2
+    """An end of a variable's range."""
+    HOLD_KIND_RULE: _HoldKind.ValueType  # 3
+    HOLD_KIND_FAILURES: _HoldKind.ValueType  # 4
+    """The edge of a region in which simulations fail."""
+
+class HoldKind(_HoldKind, metaclass=_HoldKindEnumTypeWrapper):
+    """What a Hold is."""
+
+HOLD_KIND_UNSPECIFIED: HoldKind.ValueType  # 0
+HOLD_KIND_LIMIT: HoldKind.ValueType  # 1
+"""A constraint on an output."""
+HOLD_KIND_BOUND: HoldKind.ValueType  # 2
+"""An end of a variable's range."""
+HOLD_KIND_RULE: HoldKind.ValueType  # 3
+HOLD_KIND_FAILURES: HoldKind.ValueType  # 4
+"""The edge of a region in which simulations fail."""
+global___HoldKind = HoldKind
 
 @typing.final
 class StudyDefinition(google.protobuf.message.Message):
@@ -462,9 +494,12 @@ class Variable(google.protobuf.message.Message):
     NUMBERS_FIELD_NUMBER: builtins.int
     LABELS_FIELD_NUMBER: builtins.int
     ACTIVE_FIELD_NUMBER: builtins.int
+    TOLERANCE_FIELD_NUMBER: builtins.int
     name: builtins.str
     active: builtins.str
     """A condition on other variables. Where it is false, this variable takes one fixed value."""
+    tolerance: builtins.float
+    """As built, a numeric variable varies evenly by up to this much either way. Only Explain uses it."""
     @property
     def range(self) -> global___Range: ...
     @property
@@ -479,11 +514,14 @@ class Variable(google.protobuf.message.Message):
         numbers: global___NumberList | None = ...,
         labels: global___LabelList | None = ...,
         active: builtins.str | None = ...,
+        tolerance: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_active", b"_active", "active", b"active", "kind", b"kind", "labels", b"labels", "numbers", b"numbers", "range", b"range"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_active", b"_active", "active", b"active", "kind", b"kind", "labels", b"labels", "name", b"name", "numbers", b"numbers", "range", b"range"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_active", b"_active", "_tolerance", b"_tolerance", "active", b"active", "kind", b"kind", "labels", b"labels", "numbers", b"numbers", "range", b"range", "tolerance", b"tolerance"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_active", b"_active", "_tolerance", b"_tolerance", "active", b"active", "kind", b"kind", "labels", b"labels", "name", b"name", "numbers", b"numbers", "range", b"range", "tolerance", b"tolerance"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_active", b"_active"]) -> typing.Literal["active"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_tolerance", b"_tolerance"]) -> typing.Literal["tolerance"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["kind", b"kind"]) -> typing.Literal["range", "numbers", "labels"] | None: ...
 
@@ -643,6 +681,8 @@ class Study(google.protobuf.message.Message):
     SETUPS_FIELD_NUMBER: builtins.int
     WRITTEN_OFF_COUNT_FIELD_NUMBER: builtins.int
     EARLIER_VALUES_FIELD_NUMBER: builtins.int
+    HIGHEST_ID_FIELD_NUMBER: builtins.int
+    TAKEBACK_COUNT_FIELD_NUMBER: builtins.int
     name: builtins.str
     uid: builtins.str
     """Tells this study from an earlier, deleted one of the same name."""
@@ -672,6 +712,10 @@ class Study(google.protobuf.message.Message):
     """How often the problem has been revised."""
     written_off_count: builtins.int
     """Budget that went on runs which have since been retracted, or replaced by an import."""
+    highest_id: builtins.int
+    """The highest id that a run has. 0 if there is none."""
+    takeback_count: builtins.int
+    """Rises whenever the outcome of a run is taken back, as by RetryRuns or RetractRuns."""
     @property
     def definition(self) -> global___StudyDefinition:
         """With the seed, the algorithm and every default filled in."""
@@ -718,9 +762,11 @@ class Study(google.protobuf.message.Message):
         setups: collections.abc.Iterable[global___Setup] | None = ...,
         written_off_count: builtins.int = ...,
         earlier_values: collections.abc.Iterable[global___VariableColumn] | None = ...,
+        highest_id: builtins.int = ...,
+        takeback_count: builtins.int = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["create_time", b"create_time", "definition", b"definition", "update_time", b"update_time"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["algorithm_chosen_by_server", b"algorithm_chosen_by_server", "baseline_id", b"baseline_id", "completed_count", b"completed_count", "create_time", b"create_time", "definition", b"definition", "earlier_values", b"earlier_values", "failed_count", b"failed_count", "imported_count", b"imported_count", "in_flight_count", b"in_flight_count", "last_error", b"last_error", "name", b"name", "paused_by_failures", b"paused_by_failures", "pending_count", b"pending_count", "retracted_count", b"retracted_count", "revision_count", b"revision_count", "setups", b"setups", "simulations_per_second", b"simulations_per_second", "state", b"state", "stop_reason", b"stop_reason", "uid", b"uid", "update_time", b"update_time", "warnings", b"warnings", "written_off_count", b"written_off_count"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["algorithm_chosen_by_server", b"algorithm_chosen_by_server", "baseline_id", b"baseline_id", "completed_count", b"completed_count", "create_time", b"create_time", "definition", b"definition", "earlier_values", b"earlier_values", "failed_count", b"failed_count", "highest_id", b"highest_id", "imported_count", b"imported_count", "in_flight_count", b"in_flight_count", "last_error", b"last_error", "name", b"name", "paused_by_failures", b"paused_by_failures", "pending_count", b"pending_count", "retracted_count", b"retracted_count", "revision_count", b"revision_count", "setups", b"setups", "simulations_per_second", b"simulations_per_second", "state", b"state", "stop_reason", b"stop_reason", "takeback_count", b"takeback_count", "uid", b"uid", "update_time", b"update_time", "warnings", b"warnings", "written_off_count", b"written_off_count"]) -> None: ...
 
 global___Study = Study
 
@@ -908,6 +954,7 @@ class UpdateStudyRequest(google.protobuf.message.Message):
     def update_mask(self) -> google.protobuf.field_mask_pb2.FieldMask:
         """Any of budget, lease_duration, max_reissues, retries, pause_after_failures, max_in_flight and stop.
         A listed field that is unset returns to its default. Without a mask, those that are set change.
+        The path "tolerances" gives every variable the tolerance that it has in `definition.variables`.
         """
 
     def __init__(
@@ -1753,20 +1800,26 @@ class ListEvaluationsRequest(google.protobuf.message.Message):
     STUDY_FIELD_NUMBER: builtins.int
     PAGE_SIZE_FIELD_NUMBER: builtins.int
     PAGE_TOKEN_FIELD_NUMBER: builtins.int
+    SAMPLE_SIZE_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     page_size: builtins.int
     """0 for the server's choice."""
     page_token: builtins.str
     """The previous reply's next_page_token."""
+    sample_size: builtins.int
+    """List only a sample of about so many, up to 10,000: stretches from all over the history, and the
+    latest. The cost of that does not grow with the study. 0 lists all.
+    """
     def __init__(
         self,
         *,
         study: builtins.str = ...,
         page_size: builtins.int = ...,
         page_token: builtins.str = ...,
+        sample_size: builtins.int = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["page_size", b"page_size", "page_token", b"page_token", "study", b"study"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["page_size", b"page_size", "page_token", b"page_token", "sample_size", b"sample_size", "study", b"study"]) -> None: ...
 
 global___ListEvaluationsRequest = ListEvaluationsRequest
 
@@ -1782,7 +1835,7 @@ class ListEvaluationsResponse(google.protobuf.message.Message):
     next_page_token: builtins.str
     """Empty on the last page."""
     total_size: builtins.int
-    """Rows on all pages together."""
+    """Rows on all pages together, if no sample is asked for."""
     @property
     def evaluations(self) -> global___Evaluations: ...
     def __init__(
@@ -1806,20 +1859,24 @@ class ListFailuresRequest(google.protobuf.message.Message):
     STUDY_FIELD_NUMBER: builtins.int
     PAGE_SIZE_FIELD_NUMBER: builtins.int
     PAGE_TOKEN_FIELD_NUMBER: builtins.int
+    SAMPLE_SIZE_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     page_size: builtins.int
     """0 for the server's choice."""
     page_token: builtins.str
     """The previous reply's next_page_token."""
+    sample_size: builtins.int
+    """As in ListEvaluationsRequest."""
     def __init__(
         self,
         *,
         study: builtins.str = ...,
         page_size: builtins.int = ...,
         page_token: builtins.str = ...,
+        sample_size: builtins.int = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["page_size", b"page_size", "page_token", b"page_token", "study", b"study"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["page_size", b"page_size", "page_token", b"page_token", "sample_size", b"sample_size", "study", b"study"]) -> None: ...
 
 global___ListFailuresRequest = ListFailuresRequest
 
@@ -2280,3 +2337,359 @@ class Extent(google.protobuf.message.Message):
     def ClearField(self, field_name: typing.Literal["labels", b"labels", "max", b"max", "min", b"min", "name", b"name"]) -> None: ...
 
 global___Extent = Extent
+
+@typing.final
+class PredictRequest(google.protobuf.message.Message):
+    """---- Predictions and explanations. A gain is in its objective's units, and positive if better.
+
+    See Predict. Up to 10,000 rows, or as many as fit in a reply.
+    """
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: builtins.int
+    VARIABLES_FIELD_NUMBER: builtins.int
+    MAX_AGE_FIELD_NUMBER: builtins.int
+    study: builtins.str
+    """The study's name."""
+    @property
+    def variables(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___VariableColumn]:
+        """Every variable, with values that it can take. A fixed one may be left out."""
+
+    @property
+    def max_age(self) -> google.protobuf.duration_pb2.Duration:
+        """Optional. A model that is no older than this may answer, though more results have come in since."""
+
+    def __init__(
+        self,
+        *,
+        study: builtins.str = ...,
+        variables: collections.abc.Iterable[global___VariableColumn] | None = ...,
+        max_age: google.protobuf.duration_pb2.Duration | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["max_age", b"max_age"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["max_age", b"max_age", "study", b"study", "variables", b"variables"]) -> None: ...
+
+global___PredictRequest = PredictRequest
+
+@typing.final
+class PredictResponse(google.protobuf.message.Message):
+    """Everything here is predicted, and nothing was simulated."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    OUTPUTS_FIELD_NUMBER: builtins.int
+    ERRORS_FIELD_NUMBER: builtins.int
+    MODELS_FIELD_NUMBER: builtins.int
+    FEASIBLE_CHANCES_FIELD_NUMBER: builtins.int
+    FAILURE_CHANCES_FIELD_NUMBER: builtins.int
+    RESULT_COUNT_FIELD_NUMBER: builtins.int
+    WARNINGS_FIELD_NUMBER: builtins.int
+    result_count: builtins.int
+    """How many results the study had when the model was made."""
+    @property
+    def outputs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___OutputColumn]:
+        """Every output of the study. NaN for one that has too few results."""
+
+    @property
+    def errors(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___OutputColumn]:
+        """One standard deviation of each, with the scatter of a noisy simulator."""
+
+    @property
+    def models(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___OutputModel]:
+        """One for each output, without importance."""
+
+    @property
+    def feasible_chances(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """For each row, the chance that it meets every limit. NaN if the model of a constrained output is poor."""
+
+    @property
+    def failure_chances(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """For each row, the chance that its simulation fails."""
+
+    @property
+    def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """Reasons for doubt, for people."""
+
+    def __init__(
+        self,
+        *,
+        outputs: collections.abc.Iterable[global___OutputColumn] | None = ...,
+        errors: collections.abc.Iterable[global___OutputColumn] | None = ...,
+        models: collections.abc.Iterable[global___OutputModel] | None = ...,
+        feasible_chances: collections.abc.Iterable[builtins.float] | None = ...,
+        failure_chances: collections.abc.Iterable[builtins.float] | None = ...,
+        result_count: builtins.int = ...,
+        warnings: collections.abc.Iterable[builtins.str] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["errors", b"errors", "failure_chances", b"failure_chances", "feasible_chances", b"feasible_chances", "models", b"models", "outputs", b"outputs", "result_count", b"result_count", "warnings", b"warnings"]) -> None: ...
+
+global___PredictResponse = PredictResponse
+
+@typing.final
+class OutputModel(google.protobuf.message.Message):
+    """How well one output is modelled, and what it depends on."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: builtins.int
+    QUALITY_FIELD_NUMBER: builtins.int
+    POOR_FIELD_NUMBER: builtins.int
+    IMPORTANCE_FIELD_NUMBER: builtins.int
+    name: builtins.str
+    quality: builtins.float
+    """Cross-validated R²: 1 is perfect, and 0 no better than a constant. NaN with too few results to tell."""
+    poor: builtins.bool
+    """The quality is too low, or unknown, for any conclusion."""
+    @property
+    def importance(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___NamedNumber]:
+        """Each free variable's share of the variance. They add up to 1. Empty if poor, or for a constant."""
+
+    def __init__(
+        self,
+        *,
+        name: builtins.str = ...,
+        quality: builtins.float = ...,
+        poor: builtins.bool = ...,
+        importance: collections.abc.Iterable[global___NamedNumber] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["importance", b"importance", "name", b"name", "poor", b"poor", "quality", b"quality"]) -> None: ...
+
+global___OutputModel = OutputModel
+
+@typing.final
+class NamedNumber(google.protobuf.message.Message):
+    """A number that belongs to a variable or an output."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: builtins.int
+    NUMBER_FIELD_NUMBER: builtins.int
+    name: builtins.str
+    number: builtins.float
+    def __init__(
+        self,
+        *,
+        name: builtins.str = ...,
+        number: builtins.float = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["name", b"name", "number", b"number"]) -> None: ...
+
+global___NamedNumber = NamedNumber
+
+@typing.final
+class ExplainRequest(google.protobuf.message.Message):
+    """See Explain."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: builtins.int
+    study: builtins.str
+    """The study's name."""
+    def __init__(
+        self,
+        *,
+        study: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["study", b"study"]) -> None: ...
+
+global___ExplainRequest = ExplainRequest
+
+@typing.final
+class ExplainResponse(google.protobuf.message.Message):
+    """See Explain."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    MODELS_FIELD_NUMBER: builtins.int
+    REPRESENTATIVES_FIELD_NUMBER: builtins.int
+    BASELINE_FIELD_NUMBER: builtins.int
+    OUTLOOK_FIELD_NUMBER: builtins.int
+    RESULT_COUNT_FIELD_NUMBER: builtins.int
+    NOTES_FIELD_NUMBER: builtins.int
+    result_count: builtins.int
+    """How many results the study had when the model was made."""
+    @property
+    def models(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___OutputModel]:
+        """One for each output."""
+
+    @property
+    def representatives(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Representative]:
+        """Those of the first 50 families."""
+
+    @property
+    def baseline(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___NamedNumber]:
+        """The baseline's objectives, if it has a result."""
+
+    @property
+    def outlook(self) -> global___Outlook:
+        """Absent where no conclusion can be drawn."""
+
+    @property
+    def notes(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """What could not be said and why, for people."""
+
+    def __init__(
+        self,
+        *,
+        models: collections.abc.Iterable[global___OutputModel] | None = ...,
+        representatives: collections.abc.Iterable[global___Representative] | None = ...,
+        baseline: collections.abc.Iterable[global___NamedNumber] | None = ...,
+        outlook: global___Outlook | None = ...,
+        result_count: builtins.int = ...,
+        notes: collections.abc.Iterable[builtins.str] | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["outlook", b"outlook"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["baseline", b"baseline", "models", b"models", "notes", b"notes", "outlook", b"outlook", "representatives", b"representatives", "result_count", b"result_count"]) -> None: ...
+
+global___ExplainResponse = ExplainResponse
+
+@typing.final
+class Representative(google.protobuf.message.Message):
+    """The design that stands for a family."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    FAMILY_FIELD_NUMBER: builtins.int
+    ID_FIELD_NUMBER: builtins.int
+    HOLDS_KNOWN_FIELD_NUMBER: builtins.int
+    HOLDS_FIELD_NUMBER: builtins.int
+    BASELINE_GAINS_FIELD_NUMBER: builtins.int
+    AS_BUILT_FIELD_NUMBER: builtins.int
+    family: builtins.int
+    """Its Family.number."""
+    id: builtins.int
+    holds_known: builtins.bool
+    """Whether `holds` could be worked out. If so, and it is empty, nothing holds the design back."""
+    @property
+    def holds(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Hold]: ...
+    @property
+    def baseline_gains(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___NamedNumber]:
+        """For each objective, as simulated; in a noisy study, as estimated."""
+
+    @property
+    def as_built(self) -> global___AsBuilt:
+        """Absent without tolerances, or where no conclusion can be drawn."""
+
+    def __init__(
+        self,
+        *,
+        family: builtins.int = ...,
+        id: builtins.int = ...,
+        holds_known: builtins.bool = ...,
+        holds: collections.abc.Iterable[global___Hold] | None = ...,
+        baseline_gains: collections.abc.Iterable[global___NamedNumber] | None = ...,
+        as_built: global___AsBuilt | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["as_built", b"as_built"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["as_built", b"as_built", "baseline_gains", b"baseline_gains", "family", b"family", "holds", b"holds", "holds_known", b"holds_known", "id", b"id"]) -> None: ...
+
+global___Representative = Representative
+
+@typing.final
+class Hold(google.protobuf.message.Message):
+    """Something that keeps a design from being better."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    KIND_FIELD_NUMBER: builtins.int
+    NAME_FIELD_NUMBER: builtins.int
+    SIDE_FIELD_NUMBER: builtins.int
+    AT_FIELD_NUMBER: builtins.int
+    RELAXED_FIELD_NUMBER: builtins.int
+    GAINS_FIELD_NUMBER: builtins.int
+    kind: global___HoldKind.ValueType
+    name: builtins.str
+    """Of the output, the variable or the rule."""
+    side: builtins.str
+    """"min" or "max", for a limit or a bound."""
+    at: builtins.float
+    """Where the limit or the bound stands."""
+    relaxed: builtins.float
+    """A limit that is a little looser."""
+    @property
+    def gains(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___NamedNumber]:
+        """Predicted for the relaxed limit: what each objective could gain with none of the others worse."""
+
+    def __init__(
+        self,
+        *,
+        kind: global___HoldKind.ValueType = ...,
+        name: builtins.str = ...,
+        side: builtins.str = ...,
+        at: builtins.float | None = ...,
+        relaxed: builtins.float | None = ...,
+        gains: collections.abc.Iterable[global___NamedNumber] | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_at", b"_at", "_relaxed", b"_relaxed", "at", b"at", "relaxed", b"relaxed"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_at", b"_at", "_relaxed", b"_relaxed", "at", b"at", "gains", b"gains", "kind", b"kind", "name", b"name", "relaxed", b"relaxed", "side", b"side"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_at", b"_at"]) -> typing.Literal["at"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_relaxed", b"_relaxed"]) -> typing.Literal["relaxed"] | None: ...
+
+global___Hold = Hold
+
+@typing.final
+class AsBuilt(google.protobuf.message.Message):
+    """What is predicted of a design whose variables vary within their tolerances."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    FEASIBLE_CHANCE_FIELD_NUMBER: builtins.int
+    WEAKEST_FIELD_NUMBER: builtins.int
+    SCATTER_FIELD_NUMBER: builtins.int
+    FAILURE_CHANCE_FIELD_NUMBER: builtins.int
+    feasible_chance: builtins.float
+    """Of meeting every limit and rule."""
+    weakest: builtins.str
+    """The constrained output or the rule that is broken most often. Empty if none is."""
+    failure_chance: builtins.float
+    """That its simulation would fail."""
+    @property
+    def scatter(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___NamedNumber]:
+        """One standard deviation of each objective whose model is good."""
+
+    def __init__(
+        self,
+        *,
+        feasible_chance: builtins.float = ...,
+        weakest: builtins.str = ...,
+        scatter: collections.abc.Iterable[global___NamedNumber] | None = ...,
+        failure_chance: builtins.float = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["failure_chance", b"failure_chance", "feasible_chance", b"feasible_chance", "scatter", b"scatter", "weakest", b"weakest"]) -> None: ...
+
+global___AsBuilt = AsBuilt
+
+@typing.final
+class Outlook(google.protobuf.message.Message):
+    """What more simulations are predicted to gain."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    SIMULATIONS_FIELD_NUMBER: builtins.int
+    OBJECTIVE_FIELD_NUMBER: builtins.int
+    EXPECTED_FIELD_NUMBER: builtins.int
+    LOW_FIELD_NUMBER: builtins.int
+    HIGH_FIELD_NUMBER: builtins.int
+    simulations: builtins.int
+    """As many as the study has results."""
+    objective: builtins.str
+    """Empty with several objectives. The gains are then shares of the present hypervolume."""
+    expected: builtins.float
+    low: builtins.float
+    """The ends of the likely range."""
+    high: builtins.float
+    def __init__(
+        self,
+        *,
+        simulations: builtins.int = ...,
+        objective: builtins.str = ...,
+        expected: builtins.float = ...,
+        low: builtins.float = ...,
+        high: builtins.float = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["expected", b"expected", "high", b"high", "low", b"low", "objective", b"objective", "simulations", b"simulations"]) -> None: ...
+
+global___Outlook = Outlook

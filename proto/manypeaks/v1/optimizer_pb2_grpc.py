@@ -135,6 +135,16 @@ class OptimizerServiceStub(object):
                 request_serializer=manypeaks_dot_v1_dot_optimizer__pb2.GetResultRequest.SerializeToString,
                 response_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.GetResultResponse.FromString,
                 _registered_method=True)
+        self.Predict = channel.unary_unary(
+                '/manypeaks.v1.OptimizerService/Predict',
+                request_serializer=manypeaks_dot_v1_dot_optimizer__pb2.PredictRequest.SerializeToString,
+                response_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.PredictResponse.FromString,
+                _registered_method=True)
+        self.Explain = channel.unary_unary(
+                '/manypeaks.v1.OptimizerService/Explain',
+                request_serializer=manypeaks_dot_v1_dot_optimizer__pb2.ExplainRequest.SerializeToString,
+                response_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.ExplainResponse.FromString,
+                _registered_method=True)
 
 
 class OptimizerServiceServicer(object):
@@ -284,6 +294,20 @@ class OptimizerServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Predict(self, request, context):
+        """Says what a model of the results expects of some designs. Nothing is simulated or stored.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Explain(self, request, context):
+        """Says which variables matter, what holds the best designs back, and what more simulations may gain.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_OptimizerServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -386,6 +410,16 @@ def add_OptimizerServiceServicer_to_server(servicer, server):
                     servicer.GetResult,
                     request_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.GetResultRequest.FromString,
                     response_serializer=manypeaks_dot_v1_dot_optimizer__pb2.GetResultResponse.SerializeToString,
+            ),
+            'Predict': grpc.unary_unary_rpc_method_handler(
+                    servicer.Predict,
+                    request_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.PredictRequest.FromString,
+                    response_serializer=manypeaks_dot_v1_dot_optimizer__pb2.PredictResponse.SerializeToString,
+            ),
+            'Explain': grpc.unary_unary_rpc_method_handler(
+                    servicer.Explain,
+                    request_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.ExplainRequest.FromString,
+                    response_serializer=manypeaks_dot_v1_dot_optimizer__pb2.ExplainResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -929,6 +963,60 @@ class OptimizerService(object):
             '/manypeaks.v1.OptimizerService/GetResult',
             manypeaks_dot_v1_dot_optimizer__pb2.GetResultRequest.SerializeToString,
             manypeaks_dot_v1_dot_optimizer__pb2.GetResultResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Predict(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/manypeaks.v1.OptimizerService/Predict',
+            manypeaks_dot_v1_dot_optimizer__pb2.PredictRequest.SerializeToString,
+            manypeaks_dot_v1_dot_optimizer__pb2.PredictResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Explain(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/manypeaks.v1.OptimizerService/Explain',
+            manypeaks_dot_v1_dot_optimizer__pb2.ExplainRequest.SerializeToString,
+            manypeaks_dot_v1_dot_optimizer__pb2.ExplainResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -8,6 +8,7 @@ import signal
 import sys
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
+from typing import TYPE_CHECKING, NamedTuple
 
 import grpc
 import uvloop
@@ -16,16 +17,18 @@ from grpc_reflection.v1alpha import reflection
 
 from manypeaks.core import limits
 from manypeaks.server.errors import StartupError
-from manypeaks.server.rpc.auth import TokenCheck
-from manypeaks.server.rpc.service import SERVICE_NAME, Observer, build_service
-from manypeaks.server.settings import Settings, check_port_is_free, split_address
+from manypeaks.server.rpc.auth import TokenCheck, Tokens
+from manypeaks.server.rpc.calls import Observer, build_answer
+from manypeaks.server.rpc.service import build_service
+from manypeaks.server.settings import SHUTDOWN_SECONDS, Settings, check_port_is_free
 from manypeaks.server.storage.store import Store, open_store
 from manypeaks.server.studies import Studies
+from manypeaks.v1.methods import SERVICE_NAME, Answer
+
+if TYPE_CHECKING:  # Starlette is loaded only by a server that has an HTTP port
+    from manypeaks.server.http.routes import Site
 
 logger = logging.getLogger(__name__)
-
-# Under the 10 s that Docker allows between SIGTERM and SIGKILL.
-_SHUTDOWN_SECONDS = 8.0
 
 _OPTIONS = [
     ("grpc.so_reuseport", 0),  # else a second server would share a taken port in silence
@@ -40,15 +43,26 @@ _OPTIONS = [
 ]
 
 
+class Addresses(NamedTuple):
+    grpc: str
+    http: str | None  # a URL
+
+
 @asynccontextmanager
-async def running(settings: Settings, prepare: Callable[[], None] | None = None) -> AsyncIterator[str]:
-    """A server, as the address that it listens on. Raises `StartupError`.
+async def running(
+    settings: Settings,
+    build_site: Callable[[Answer], "Site"] | None = None,
+    prepare: Callable[[], None] | None = None,
+) -> AsyncIterator[Addresses]:
+    """A server, as the addresses that it listens on. Raises `StartupError`.
 
     `prepare` marks a long-running server. It runs once the settings are known to be good.
     """
-    settings.check()
-    credentials = settings.credentials()
-    check_port_is_free(*split_address(settings.listen, "--listen"))
+    access = settings.access
+    check_port_is_free(*access.check(settings.listen, "--listen"))
+    if settings.http:
+        check_port_is_free(*access.check(settings.http, "--http"))
+    credentials = access.credentials()
     async with AsyncExitStack() as stack:
         store = open_store(settings.storage)
         stack.callback(store.close)
@@ -58,33 +72,43 @@ async def running(settings: Settings, prepare: Callable[[], None] | None = None)
         studies = Studies(store, just_returned=prepare is not None)
         stack.push_async_callback(studies.aclose)
 
-        interceptors = [TokenCheck(settings.token)] if settings.token else None
+        answer, tokens = build_answer(studies, observe), Tokens(access.token, access.read_token)
+        interceptors = [TokenCheck(tokens)] if tokens else None
         server = grpc.aio.server(
-            handlers=[build_service(studies, observe)], interceptors=interceptors, options=_OPTIONS
+            handlers=[build_service(answer)], interceptors=interceptors, options=_OPTIONS
         )
         checker = await _add_health_and_reflection(server)
         port = _bind(server, settings.listen, credentials)
         await server.start()
+        web, url = AsyncExitStack(), None
         try:
-            yield f"{settings.listen.rpartition(':')[0]}:{port}"
+            if settings.http and build_site:
+                from manypeaks.server.http.listener import serving_http
+
+                url = await web.enter_async_context(
+                    serving_http(settings.http, access, answer, build_site(answer))
+                )
+            yield Addresses(f"{settings.listen.rpartition(':')[0]}:{port}", url)
         finally:
             await checker.enter_graceful_shutdown()
             studies.dismiss_waiting()
-            await server.stop(_SHUTDOWN_SECONDS)
+            await asyncio.gather(server.stop(SHUTDOWN_SECONDS), web.aclose())
 
 
-def serve(settings: Settings, on_ready: Callable[[str], None]) -> None:
+def serve(
+    settings: Settings, build_site: Callable[[Answer], "Site"], on_ready: Callable[[str, str | None], None]
+) -> None:
     """Serve until SIGTERM or SIGINT, then finish the calls under way."""
 
     async def main() -> None:
-        stop = asyncio.Event()
-        async with running(settings, _warm_up) as address:
+        stop, access = asyncio.Event(), settings.access
+        async with running(settings, build_site, _warm_up) as addresses:
             for number in (signal.SIGTERM, signal.SIGINT):
                 asyncio.get_running_loop().add_signal_handler(number, stop.set)
             logger.info(
-                "ready on %s (token: %s, TLS: %s)", address, bool(settings.token), bool(settings.tls_cert)
+                "ready on %s (token: %s, TLS: %s)", addresses.grpc, bool(access.token), bool(access.tls_cert)
             )
-            on_ready(address)
+            on_ready(*addresses)
             await stop.wait()
             logger.info("shutting down")
 

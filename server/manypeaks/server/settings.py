@@ -14,24 +14,33 @@ import grpc
 from manypeaks.core.errors import shorten
 from manypeaks.server.errors import StartupError
 
+# Under the 10 s that Docker allows between SIGTERM and SIGKILL.
+SHUTDOWN_SECONDS = 8
+
 
 @dataclass(frozen=True)
-class Settings:
-    storage: str = field(repr=False)  # a URL may hold a password
-    listen: str = "127.0.0.1:0"
+class Access:
+    """Who may call, over gRPC and HTTP alike."""
+
     token: str | None = field(default=None, repr=False)
+    read_token: str | None = field(default=None, repr=False)
     insecure: bool = False
     tls_cert: Path | None = None
     tls_key: Path | None = None
-    metrics_listen: str | None = None
 
-    def check(self) -> None:
-        host, _ = split_address(self.listen, "--listen")
+    def check(self, address: str, option: str) -> tuple[str, int]:
+        """The host and the port, if it is safe to listen there."""
+        host, port = split_address(address, option)
+        if self.read_token and self.token in (None, self.read_token):
+            raise StartupError(
+                "a read-only token needs a different full one: set MANYPEAKS_TOKEN or --token-file"
+            )
         if not (self.token or self.insecure or is_loopback(host)):
             raise StartupError(
-                f"{self.listen} can be reached from other machines, so it needs a token: set "
+                f"{address} can be reached from other machines, so it needs a token: set "
                 "MANYPEAKS_TOKEN or --token-file, or pass --insecure to let anyone in"
             )
+        return host, port
 
     def credentials(self) -> grpc.ServerCredentials | None:
         if self.tls_cert is None and self.tls_key is None:
@@ -50,6 +59,15 @@ class Settings:
         return grpc.ssl_server_credentials([(key, chain)])
 
 
+@dataclass(frozen=True)
+class Settings:
+    storage: str = field(repr=False)  # a URL may hold a password
+    access: Access
+    listen: str = "127.0.0.1:0"
+    http: str | None = None
+    metrics_listen: str | None = None
+
+
 def split_address(address: str, option: str) -> tuple[str, int]:
     """The host, without IPv6's brackets, and the port."""
     match = re.fullmatch(r"(?:\[([^\]]+)\]|([^:\s]+)):([0-9]{1,5})", address)
@@ -64,17 +82,30 @@ def is_loopback(host: str) -> bool:
 
 def check_port_is_free(host: str, port: int) -> None:
     """gRPC is content if one of a name's addresses is free, and does not say why binding failed."""
+    for listener in bind(host, port):
+        listener.close()
+
+
+def bind(host: str, port: int) -> list[socket.socket]:
+    """A listening socket for each of a name's addresses that this machine has, all on one port."""
+    listeners: list[socket.socket] = []
     faults = []
-    addresses = _resolve(host)
-    for family, address in addresses:
+    for family, address in dict.fromkeys(_resolve(host)):
         try:
-            socket.create_server((address, port), family=family).close()
+            own_port = listeners[0].getsockname()[1] if listeners else port
+            is_everywhere = address == "::" and socket.has_dualstack_ipv6()
+            listeners.append(
+                socket.create_server((address, own_port), family=family, dualstack_ipv6=is_everywhere)
+            )
         except OSError as error:
             faults.append(error)
     taken = [fault for fault in faults if fault.errno == errno.EADDRINUSE]
-    if taken or len(faults) == len(addresses):
+    if taken or not listeners:
+        for listener in listeners:
+            listener.close()
         cause = os.strerror((taken or faults)[0].errno or 0)
         raise StartupError(f"cannot listen on {host}:{port}: {cause}; choose another address or port")
+    return listeners
 
 
 def _resolve(host: str) -> list[tuple[socket.AddressFamily, str]]:

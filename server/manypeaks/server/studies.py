@@ -31,6 +31,7 @@ class Studies:
         self._actors: dict[str, Actor] = {}
         self._turn_threads = ThreadPoolExecutor(_TURN_THREADS, "manypeaks-turn")
         self._side_threads = ThreadPoolExecutor(_SIDE_THREADS, "manypeaks-side")
+        self._leisure_thread = ThreadPoolExecutor(1, "manypeaks-leisure")
         self._reachable_since = time.monotonic() if just_returned else -math.inf
         self._last_tick = time.monotonic()
         self._is_closing = False
@@ -61,6 +62,10 @@ class Studies:
         """Run work that holds no study's turn."""
         return await asyncio.get_running_loop().run_in_executor(self._side_threads, work)
 
+    async def at_leisure(self, work: Callable[[], Value]) -> Value:
+        """The same for work of some seconds. One piece runs at a time, which leaves the other cores free."""
+        return await asyncio.get_running_loop().run_in_executor(self._leisure_thread, work)
+
     def dismiss_waiting(self) -> None:
         """Answer the Asks that are waiting, and let no more wait."""
         self._is_closing = True
@@ -69,7 +74,8 @@ class Studies:
 
     async def aclose(self) -> None:
         self._ticker.cancel()
-        self._side_threads.shutdown(wait=False, cancel_futures=True)
+        for threads in (self._side_threads, self._leisure_thread):
+            threads.shutdown(wait=False, cancel_futures=True)
         while not all(actor.is_idle for actor in self._actors.values()):
             await asyncio.sleep(0.01)
         self._turn_threads.shutdown(wait=False)

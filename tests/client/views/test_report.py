@@ -12,36 +12,28 @@ from manypeaks.client.views.report.constraints import constraints_section
 from manypeaks.client.views.report.designs import plotted_designs
 from manypeaks.client.views.report.failures import failures_section
 from manypeaks.client.views.report.progress import progress_curves
+from tests.support.browser import chromium, watched_page
 from tests.support.told_studies import (
     MARKUP,
     imported_study,
+    plate_study,
     sphere_study,
     two_material_study,
     two_well_study,
 )
-from tests.support.tools import need_module, need_program
-
-QUIET = ["--disable-background-networking", "--disable-component-update", "--enable-unsafe-swiftshader"]
 
 
 @pytest.fixture(scope="module")
 def browser():
-    with need_module("playwright.sync_api").sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=need_program("chromium"), args=QUIET)
+    with chromium() as browser:
         yield browser
-        browser.close()
 
 
 @pytest.fixture
 def show(browser, tmp_path):
     """Opens a study's report. The page must ask for nothing else, and raise no error or dialog."""
-    page = browser.new_page(viewport={"width": 1280, "height": 1400}, offline=True)
-    page.set_default_timeout(120_000)
-    path, requests, problems = tmp_path / "report.html", [], []
-    page.on("request", lambda request: requests.append(request.url))
-    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
-    page.on("pageerror", lambda error: problems.append(error))
-    page.on("dialog", lambda dialog: problems.append(dialog.message) or dialog.dismiss())
+    page, requests, problems = watched_page(browser, offline=True)
+    path = tmp_path / "report.html"
 
     def show(study):
         path.write_text(render_report(Snapshot.of(study)), encoding="utf-8")
@@ -111,6 +103,20 @@ def test_one_objective_shows_its_optima_and_progress(client, show):
     assert page.locator("#families .pill").all_inner_texts() == ["global", "local"]
     assert "loss\t0\nx\t0.2" in point_at(page, page.locator("#design-space .point").last)
     assert page.evaluate("document.querySelector('#progress .plot').data[0].y.at(-1)") == 0
+
+
+def test_the_explanation_and_the_baseline_are_shown(client, show):
+    page = show(plate_study(client, "report-plate"))
+    assert page.locator("#importance tbody td:first-child").all_inner_texts() == ["mass", "stress", "luck"]
+    assert "(poor)\tno conclusion" in page.inner_text("#importance tbody tr >> nth=2")
+    held, against, built = page.locator("#representatives tbody td").all_inner_texts()[2:]
+    assert held.startswith("stress ≤ 50: at 52, a predicted gain of ")
+    assert against.startswith("mass is better by ")
+    assert "predicted to be feasible" in built
+    assert "are predicted to gain" in page.inner_text("#progress .caption")
+    for panel in ("#objective-space", "#design-space", "#progress"):
+        assert page.locator(f"{panel} svg text:text-is('baseline')").count() == 1
+    assert "baseline" in page.inner_text("#shortlist tbody tr >> nth=0")
 
 
 def test_three_objectives_are_shown_in_space_or_as_a_pair(client, show):

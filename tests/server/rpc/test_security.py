@@ -4,7 +4,7 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoRe
 
 from manypeaks.client import AuthenticationError, ServerUnavailableError, connect
 from manypeaks.server.errors import StartupError
-from manypeaks.server.settings import Settings
+from manypeaks.server.settings import Access
 from tests.support.credentials import TOKEN, write_certificate
 from tests.support.servers import Server
 from tests.support.studies import make_definition
@@ -69,9 +69,9 @@ def test_a_plain_or_untrusting_client_does_not_connect(guarded, tls):
 @pytest.mark.parametrize("listen", ["0.0.0.0:50051", "[::]:50051", "192.0.2.1:50051"])
 def test_beyond_loopback_needs_a_token_or_consent(listen):
     with pytest.raises(StartupError, match=r"needs a token.*--insecure"):
-        Settings("unused.db", listen).check()
-    Settings("unused.db", listen, token=TOKEN).check()
-    Settings("unused.db", listen, insecure=True).check()
+        Access().check(listen, "--listen")
+    Access(TOKEN).check(listen, "--listen")
+    Access(insecure=True).check(listen, "--listen")
 
 
 def test_faulty_tls_files_are_named(tmp_path):
@@ -82,4 +82,4 @@ def test_faulty_tls_files_are_named(tmp_path):
         ((certificate, tmp_path / "absent"), "cannot read .*absent"),
     ]:
         with pytest.raises(StartupError, match=message):
-            Settings("unused.db", tls_cert=files[0], tls_key=files[1]).credentials()
+            Access(tls_cert=files[0], tls_key=files[1]).credentials()

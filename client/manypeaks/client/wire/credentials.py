@@ -9,13 +9,15 @@ import grpc
 from manypeaks.client.errors import InvalidInputError
 
 
-def find_token(token: str | None = None, token_file: Path | None = None) -> str | None:
+def find_token(
+    token: str | None = None, token_file: Path | None = None, variable: str = "MANYPEAKS_TOKEN"
+) -> str | None:
     """The token given, else the file's, else that of MANYPEAKS_TOKEN_FILE or MANYPEAKS_TOKEN."""
     source = "the token"
-    if token is None and (file := token_file or os.environ.get("MANYPEAKS_TOKEN_FILE")):
+    if token is None and (file := token_file or os.environ.get(f"{variable}_FILE")):
         token, source = _read(file).decode("utf-8-sig", errors="replace"), f"the token in {file}"
     if token is None:
-        token, source = os.environ.get("MANYPEAKS_TOKEN") or None, "MANYPEAKS_TOKEN"
+        token, source = os.environ.get(variable) or None, variable
     if token is not None and not re.fullmatch(r"\s*[!-~]{1,2000}\s*", token):
         raise InvalidInputError(f"{source} must be one word of up to 2,000 ASCII characters")
     return token and token.strip()

@@ -5,29 +5,36 @@ import functools
 import os
 import secrets
 import threading
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractAsyncContextManager, contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from google.protobuf.message import Message
 
 from manypeaks.client.errors import ManypeaksError
 from manypeaks.client.wire.endpoints import GrpcEndpoint
 from manypeaks.client.wire.transport import Transport
+from manypeaks.v1.methods import Answer
+
+if TYPE_CHECKING:
+    from manypeaks.server.http.routes import Site
 
 Value = TypeVar("Value")
 
 # The next call may well succeed after a fault of the disk, but there is no restart to wait for.
 _RETRY_SECONDS = 2.0
+_RELAY_THREADS = 1_000  # a waiting Ask holds one
 
 
 @dataclass(frozen=True)
 class _DirectEndpoint:
-    answer: Callable[[str, Message], Awaitable[Message]]
+    answer: Answer
+    loop: asyncio.AbstractEventLoop | None = None  # that it lives on, if not the background one
 
     def send(self, method: str, request: Message) -> Message:
-        return _wait_for(self.answer(method, request))
+        return _wait_for(self.answer(method, request), self.loop)
 
     def close(self) -> None:
         """There is no connection."""
@@ -46,21 +53,47 @@ def direct_transport(storage: str, *, own: bool) -> Iterator[Transport]:
 def loopback_transport(storage: str) -> Iterator[Transport]:
     """Calls a gRPC server on loopback that owns this storage."""
     from manypeaks.server.app import running
-    from manypeaks.server.settings import Settings
+    from manypeaks.server.settings import Access, Settings
 
     # Other users of this machine can reach the port too.
     token = secrets.token_urlsafe()
-    with _in_background(running(Settings(storage, token=token))) as address:
+    with _in_background(running(Settings(storage, Access(token)))) as (address, _):
         yield Transport(address, [GrpcEndpoint(address, token, None)], _RETRY_SECONDS)
 
 
-def serve_forever(on_ready: Callable[[str], None], **settings: Any) -> None:
-    """Serve until SIGTERM or SIGINT."""
+@contextmanager
+def http_relay(transport: Transport, address: str, access: Mapping[str, Any], site: "Site") -> Iterator[str]:
+    """An HTTP port, as its URL, whose calls go on through this transport."""
+    from manypeaks.server.http.listener import serving_http
+    from manypeaks.server.settings import Access
+
+    threads = ThreadPoolExecutor(_RELAY_THREADS, "manypeaks-relay")
+
+    async def answer(method: str, request: Message) -> Message:
+        return await asyncio.get_running_loop().run_in_executor(threads, transport.send, method, request)
+
+    try:
+        with _in_background(serving_http(address, Access(**access), answer, site)) as url:
+            yield url
+    finally:
+        threads.shutdown(wait=False)
+
+
+def serve_forever(
+    on_ready: Callable[[str, str | None], None],
+    site_of: Callable[[Transport], "Site"],
+    access: Mapping[str, Any],
+    **settings: Any,
+) -> None:
+    """Serve until SIGTERM or SIGINT. `on_ready` gets the gRPC address, and the HTTP port's URL."""
     from manypeaks.server.app import serve
-    from manypeaks.server.settings import Settings
+    from manypeaks.server.settings import Access, Settings
+
+    def build_site(answer: Answer) -> "Site":
+        return site_of(Transport("this process", [_DirectEndpoint(answer, asyncio.get_running_loop())], 0))
 
     with _startup_errors():
-        serve(Settings(**settings), on_ready)
+        serve(Settings(access=Access(**access), **settings), build_site, on_ready)
 
 
 @contextmanager
@@ -83,11 +116,11 @@ def _startup_errors() -> Iterator[None]:
         raise ManypeaksError(str(error)) from None
 
 
-def _wait_for(work: Awaitable[Value]) -> Value:
+def _wait_for(work: Awaitable[Value], loop: asyncio.AbstractEventLoop | None = None) -> Value:
     async def run() -> Value:
         return await work
 
-    return asyncio.run_coroutine_threadsafe(run(), _background_loop(os.getpid())).result()
+    return asyncio.run_coroutine_threadsafe(run(), loop or _background_loop(os.getpid())).result()
 
 
 @functools.cache

@@ -4,14 +4,17 @@ import copy
 import random
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
 
 import grpc
 from google.protobuf.message import Message
 
 from manypeaks.client import errors
 from manypeaks.client.wire.endpoints import Endpoint
+
+Value = TypeVar("Value")
 
 # A server that has never answered is more likely a wrong address than a restart.
 FIRST_CONTACT_SECONDS = 10.0
@@ -27,14 +30,30 @@ class ResultChangedError(errors.ManypeaksError):
     """The best set changed between two of its pages."""
 
 
+def until_settled(read: Callable[[], Value]) -> Value:
+    """Read again for as long as the study changes under the reading."""
+    for _ in range(10):
+        with suppress(ResultChangedError):
+            return read()
+    raise ResultChangedError("the best set keeps changing while it is read; pause the study and try again")
+
+
 _ERRORS = {
     grpc.StatusCode.INVALID_ARGUMENT: errors.InvalidInputError,
     grpc.StatusCode.RESOURCE_EXHAUSTED: errors.InvalidInputError,
     grpc.StatusCode.NOT_FOUND: errors.StudyNotFoundError,
     grpc.StatusCode.ALREADY_EXISTS: errors.StudyConflictError,
     grpc.StatusCode.UNAUTHENTICATED: errors.AuthenticationError,
+    grpc.StatusCode.PERMISSION_DENIED: errors.AuthenticationError,
     grpc.StatusCode.ABORTED: ResultChangedError,
 }
+
+
+def as_rpc_error(error: errors.ManypeaksError) -> grpc.RpcError:
+    """The way back, for one who passes an error on to a caller of its own."""
+    codes = (code for code, kind in _ERRORS.items() if isinstance(error, kind))
+    code = next(codes, grpc.StatusCode.UNAVAILABLE)
+    return grpc.aio.AioRpcError(code, grpc.aio.Metadata(), grpc.aio.Metadata(), str(error))
 
 
 class Transport:
@@ -65,6 +84,16 @@ class Transport:
             if not page.next_page_token:
                 return
             request.page_token = page.next_page_token
+
+    def send(self, method: str, request: Message) -> Message:
+        """One attempt, for a caller that passes errors on as they are. Raises `grpc.RpcError`."""
+        current = self._current
+        try:
+            return self._endpoints[current].send(method, request)
+        except grpc.RpcError as error:
+            if error.code() in _TRANSIENT:
+                self._current = (current + 1) % len(self._endpoints)
+            raise
 
     def call(self, method: str, request: Message) -> Any:
         """Send a request until it is answered. Every request of the service is safe to repeat."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from manypeaks.core.definition.study import SETTINGS, StudyDefinition
+from manypeaks.core.definition.study import SETTINGS, TOLERANCES, StudyDefinition
 from manypeaks.core.errors import shorten
 
 _LONGEST_VALUE = 200
@@ -20,12 +20,14 @@ class Change:
 
     @property
     def field(self) -> str:
+        if self.key == TOLERANCES:
+            return f"variables.{self.name}.tolerance"
         return f"{self.key}.{self.name}" if self.name else self.key
 
     @property
     def is_setting(self) -> bool:
         """Whether it changes only how the study is run, and not the problem or the search."""
-        return self.key in SETTINGS
+        return self.key in (*SETTINGS, TOLERANCES)
 
     def __str__(self) -> str:
         before, after = (shorten(_spell(value), _LONGEST_VALUE) for value in (self.before, self.after))
@@ -38,10 +40,18 @@ class Change:
 
 def changes(old: StudyDefinition, new: StudyDefinition) -> list[Change]:
     """Every difference. Only variables have an order that matters."""
-    found = list(_changes(old.to_dict(), new.to_dict()))
+    found = list(_changes(_keys(old), _keys(new)))
     before = [name for name in old.variables if name in new.variables]
     after = [name for name in new.variables if name in old.variables]
     return found if before == after else [*found, Change("order of variables", "", before, after)]
+
+
+def _keys(definition: StudyDefinition) -> dict[str, Any]:
+    """With the tolerances apart from their variables, since the search does not depend on them."""
+    keys = definition.to_dict()
+    for table in keys["variables"].values():
+        table.pop("tolerance", None)
+    return {**keys, TOLERANCES: definition.tolerances}
 
 
 def _changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Change]:

@@ -78,18 +78,21 @@ class SearchSpace:
     def contains(self, designs: Floats) -> Bools:
         """For each design, whether its values are allowed, its formulas finite and its rules obeyed."""
         designs = self.canonical(designs)
-        inside: Bools = np.all(self._on_axes(designs), axis=1)
-        for group in (region.group for region in self._regions):
-            inside &= np.all(group.margins(designs[:, group.columns]) > 0, axis=1)
-        return inside
+        return np.asarray(
+            self._on_axes(designs).all(axis=1) & (self.rule_margins(designs)[1] > 0).all(axis=1)
+        )
 
     def broken_rule(self, design: Floats) -> str:
         """The name of a rule that one design breaks, or of a formula that is not finite there, or nothing."""
-        designs = self.canonical(np.reshape(design, (1, -1)))
-        for group in (region.group for region in self._regions):
-            for broken in np.flatnonzero(group.margins(designs[:, group.columns])[0] < 0):
-                return group.clauses[broken].name
-        return ""
+        names, margins = self.rule_margins(self.canonical(np.reshape(design, (1, -1))))
+        return next((name for name, margin in zip(names, margins[0], strict=True) if margin < 0), "")
+
+    def rule_margins(self, designs: Floats) -> tuple[list[str], Floats]:
+        """The rule behind each column, and margins that are positive where that part of it is met."""
+        groups = [region.group for region in self._regions]
+        margins = [group.margins(designs[:, group.columns]) for group in groups]
+        names = [clause.name for group in groups for clause in group.clauses]
+        return names, np.hstack([np.empty((len(designs), 0)), *margins])
 
     def check_rules(self) -> None:
         for region in self._regions:

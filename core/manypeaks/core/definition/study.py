@@ -28,6 +28,8 @@ SETTINGS = (
     "max_in_flight",
     "stop",
 )
+# No key of a study file, but changed like a setting: each variable's name to its tolerance.
+TOLERANCES = "tolerances"
 
 
 class StudyDefinition(Table):
@@ -72,6 +74,10 @@ class StudyDefinition(Table):
     def unstated_settings(self) -> set[str]:
         """Those for which a stored study keeps its own values. An absent `[stop]` means none."""
         return set(SETTINGS) - self.model_fields_set - {"stop"}
+
+    @property
+    def tolerances(self) -> dict[str, float]:
+        return {name: v.tolerance for name, v in self.variables.items() if v.tolerance is not None}
 
     @cached_property
     def formula_set(self) -> FormulaSet:
@@ -172,11 +178,24 @@ class StudyDefinition(Table):
     def with_settings(self, settings: Mapping[str, object]) -> "StudyDefinition":
         """A checked copy with some of the changeable keys replaced."""
         for key in settings:
-            if key not in SETTINGS:
+            if key not in (*SETTINGS, TOLERANCES):
                 raise InputError(shorten(key), f"cannot be changed; {suggest(key, SETTINGS)}")
-        checked = parse_definition({**self.to_dict(), **settings})
+        changed = dict(settings)
+        if TOLERANCES in changed:
+            changed["variables"] = self._variables_with(changed.pop(TOLERANCES))
+        checked = parse_definition({**self.to_dict(), **changed})
         # A copy remembers which keys were stated, and which are defaults.
-        return self.model_copy(update={key: getattr(checked, key) for key in settings})
+        return self.model_copy(update={key: getattr(checked, key) for key in changed})
+
+    def _variables_with(self, tolerances: object) -> dict[str, Any]:
+        if not isinstance(tolerances, Mapping):
+            raise InputError(TOLERANCES, 'must give each by its variable, such as {"wall": 0.1}')
+        for name in map(str, tolerances.keys() - self.variables.keys()):
+            raise InputError(
+                f"{TOLERANCES}.{shorten(name)}", f"is no variable; {suggest(name, self.variables)}"
+            )
+        tables = self.to_dict()["variables"].items()
+        return {name: {**table, "tolerance": tolerances.get(name)} for name, table in tables}
 
 
 def parse_definition(data: Mapping[str, Any]) -> StudyDefinition:

@@ -31,6 +31,7 @@ class Variable(Table):
     values: tuple[Value, ...] | None = None
     step: Number | None = None
     active: Formula | None = None  # where this condition is false, the variable is `resting`
+    tolerance: Number | None = None  # as built, it varies evenly by up to this much either way
 
     @classmethod
     def rewrite(cls, data: dict[str, Any]) -> dict[str, Any]:
@@ -85,6 +86,8 @@ class Variable(Table):
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:
+        if self.tolerance is not None:
+            self._check_tolerance(self.tolerance)
         if self.values is not None:
             if self.step is not None:
                 raise InputError(
@@ -100,6 +103,16 @@ class Variable(Table):
             if self.step is not None:
                 self._check_step(self.step, self.min, self.max)
         return self
+
+    def _check_tolerance(self, tolerance: float) -> None:
+        if self.labels:
+            raise InputError("tolerance", "is for numbers, and this variable has labels; remove it")
+        if not 0 <= tolerance <= _MAX_BOUND:
+            raise InputError("tolerance", f"is {tolerance:g}; give 0 or more, in the variable's own units")
+        if self.scale == "log" and self.min is not None and 0 < self.min <= tolerance:
+            raise InputError(
+                "tolerance", f"is {tolerance:g}, which would take min to 0 on a log scale; lower it"
+            )
 
     def _check_range(self, low: float, high: float) -> None:
         if low > high:

@@ -1,32 +1,26 @@
-"""Every call of the service by name, and the status code for each of its errors."""
+"""Every call of the service by name."""
 
-import logging
+import time
 from collections.abc import Awaitable, Callable
 from typing import Any
 
 import grpc
 from google.protobuf.message import Message
 
-from manypeaks.core.errors import InputError
-from manypeaks.server import errors
 from manypeaks.server.rpc import history_calls, run_calls, study_calls, worker_calls
+from manypeaks.server.rpc.model_calls import ModelCalls
+from manypeaks.server.rpc.refusals import refusal
 from manypeaks.server.rpc.result_calls import ResultCalls
 from manypeaks.server.studies import Studies
+from manypeaks.v1.methods import Answer
 
-logger = logging.getLogger(__name__)
-
-Call = Callable[[Studies, Any], Awaitable[Message]]
-
-_CODES: dict[type[Exception], grpc.StatusCode] = {
-    InputError: grpc.StatusCode.INVALID_ARGUMENT,
-    errors.NotFoundError: grpc.StatusCode.NOT_FOUND,
-    errors.AlreadyExistsError: grpc.StatusCode.ALREADY_EXISTS,
-    errors.ResultChangedError: grpc.StatusCode.ABORTED,
-    errors.StorageError: grpc.StatusCode.UNAVAILABLE,
-}
+# Told of each call's method, status code and seconds.
+Observer = Callable[[str, str, float], None]
 
 
-def build_calls() -> dict[str, Call]:
+def _build_calls() -> dict[str, Callable[[Studies, Any], Awaitable[Message]]]:
+    results = ResultCalls()
+    models = ModelCalls(results)
     return {
         "CreateStudy": study_calls.create_study,
         "GetStudy": study_calls.get_study,
@@ -47,17 +41,29 @@ def build_calls() -> dict[str, Call]:
         "RetryRuns": run_calls.retry_runs,
         "RetractRuns": run_calls.retract_runs,
         "SetBaseline": run_calls.set_baseline,
-        "GetResult": ResultCalls().get_result,
+        "GetResult": results.get_result,
+        "Predict": models.predict,
+        "Explain": models.explain,
     }
 
 
-def explain(method: str, error: Exception) -> tuple[grpc.StatusCode, str]:
-    """Log a call's error, and return what its caller is told."""
-    code = _CODES.get(type(error))
-    if code is None:
-        logger.error("%s failed", method, exc_info=error)
-        cause = type(error).__name__
-        return grpc.StatusCode.INTERNAL, f"the server failed ({cause}) and changed nothing; see its log"
-    level = logging.ERROR if code == grpc.StatusCode.UNAVAILABLE else logging.DEBUG
-    logger.log(level, "%s refused: %r", method, str(error))
-    return code, str(error)
+def build_answer(studies: Studies, observe: Observer | None = None) -> Answer:
+    """The handlers behind gRPC, HTTP and callers in this process alike."""
+    calls = _build_calls()
+
+    async def answer(method: str, request: Message) -> Message:
+        started, code = time.perf_counter(), grpc.StatusCode.CANCELLED
+        try:
+            reply = await calls[method](studies, request)
+        except Exception as error:
+            refused = refusal(method, error)
+            code = refused.code()
+            raise refused from None
+        else:
+            code = grpc.StatusCode.OK
+            return reply
+        finally:
+            if observe:
+                observe(method, code.name, time.perf_counter() - started)
+
+    return answer

@@ -4,6 +4,7 @@ from manypeaks.server.rpc import requests
 from manypeaks.server.storage.records import Failure
 from manypeaks.server.studies import Studies
 from manypeaks.server.study.evaluations import Evaluations, designs_of
+from manypeaks.server.study.history import sample_spans
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.state import Study
 from manypeaks.v1 import optimizer_pb2 as pb
@@ -18,14 +19,11 @@ async def list_evaluations(
     start = requests.page_start(request.page_token)
 
     def operation(study: Study) -> pb.ListEvaluationsResponse:
-        spec, total = study.spec, study.ledger.rows
-        stop = min(
-            start + requests.page_size(request.page_size, spec.rows_per_reply(8 * len(spec.outputs))), total
-        )
-        reply = pb.ListEvaluationsResponse(
-            next_page_token=str(stop) if stop < total else "", total_size=study.ledger.results
-        )
-        write_evaluations(spec, study.history.read(start, stop), reply.evaluations)
+        spec = study.spec
+        size = requests.page_size(request.page_size, spec.rows_per_reply(8 * len(spec.outputs)))
+        spans, token = _page(study.ledger.rows, request.sample_size, start, size)
+        reply = pb.ListEvaluationsResponse(next_page_token=token, total_size=study.ledger.results)
+        write_evaluations(spec, study.history.read_spans(spans), reply.evaluations)
         return reply
 
     return await studies.apply(request.study, operation)
@@ -36,24 +34,37 @@ async def list_failures(studies: Studies, request: pb.ListFailuresRequest) -> pb
     size = requests.page_size(request.page_size, _FAILURES_PER_PAGE)
 
     def operation(study: Study) -> pb.ListFailuresResponse:
-        spec, total = study.spec, study.ledger.failures_recorded
-        stop, room = min(start + size, total), spec.reply_bytes
+        spec, room = study.spec, study.spec.reply_bytes
+        spans, token = _page(study.ledger.failures_recorded, request.sample_size, start, size)
         page: list[Failure] = []
-        for failure in study.history.failures(start, stop):
+        for failure in study.history.failures_in(spans):
             room -= spec.columns.row_bytes + len(failure.reason.encode()) + FRAMING_BYTES
             if room < 0 and page:
-                stop = failure.number
+                token = str(failure.number)
                 break
             page.append(failure)
         reply = pb.ListFailuresResponse(
             ids=[failure.id for failure in page],
             reasons=[failure.reason for failure in page],
-            next_page_token=str(stop) if stop < total else "",
+            next_page_token=token,
         )
         spec.columns.write(designs_of(page, spec), reply.variables)
         return reply
 
     return await studies.apply(request.study, operation)
+
+
+def _page(total: int, sample_size: int, start: int, size: int) -> tuple[list[range], str]:
+    """The first `size` numbers of the sample from `start` on, and the token for those after them."""
+    requests.check_rows("sample_size", sample_size)
+    page = []
+    for span in sample_spans(total, sample_size):
+        rest = range(max(span.start, start), span.stop)
+        page.append(rest[:size])
+        if len(rest) > size:
+            return page, str(rest[size])
+        size -= len(rest)
+    return page, ""
 
 
 def write_evaluations(spec: Spec, evaluations: Evaluations, message: pb.Evaluations) -> None:

@@ -29,15 +29,7 @@ class ResultCalls:
         number, _, digest = request.page_token.partition(":")
         start = requests.page_start(number)
 
-        def look(study: Study) -> tuple[tuple[str, int], Hashable, Best | Snapshot]:
-            era = study.uid, study.ledger.rebuilds
-            known = self._recent.get((era, digest)) or self._recent.get(version_of(study))
-            return era, version_of(study), known or Snapshot.of(study)
-
-        era, version, best = await studies.apply(request.study, look)
-        if isinstance(best, Snapshot):
-            best = await studies.aside(best.find_best)
-            self._remember(best, version, (era, best.digest))
+        era, best = await self.best_of(studies, request.study, digest)
         if request.page_token and digest != best.digest:
             raise ResultChangedError("the best set has changed since the first page; start from it again")
 
@@ -48,6 +40,20 @@ class ResultCalls:
             return _page(study, best, min(start, len(best.rows)), request.page_size)
 
         return await studies.apply(request.study, read_page)
+
+    async def best_of(self, studies: Studies, name: str, digest: str = "") -> tuple[tuple[str, int], Best]:
+        """The set with this digest, or else the latest; after the study's uid and its count of rebuilds."""
+
+        def look(study: Study) -> tuple[tuple[str, int], Hashable, Best | Snapshot]:
+            era = study.uid, study.ledger.rebuilds
+            known = self._recent.get((era, digest)) or self._recent.get(version_of(study))
+            return era, version_of(study), known or Snapshot.of(study)
+
+        era, version, best = await studies.apply(name, look)
+        if isinstance(best, Snapshot):
+            best = await studies.aside(best.find_best)
+            self._remember(best, version, (era, best.digest))
+        return era, best
 
     def _remember(self, best: Best, *keys: Hashable) -> None:
         newest = [*self._recent.items(), *((key, best) for key in keys)][-_REMEMBERED_SETS:]

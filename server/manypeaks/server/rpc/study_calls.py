@@ -165,6 +165,8 @@ def _describe(uid: str, spec: Spec, ledger: Ledger, now: float) -> pb.Study:
         retracted_count=ledger.retracted,
         written_off_count=ledger.written_off,
         baseline_id=ledger.baseline,
+        highest_id=ledger.next_id - 1,
+        takeback_count=ledger.takebacks,
         revision_count=len(spec.editions),
         earlier_values=write_values(spec.earlier_values),
         setups=[

@@ -19,6 +19,22 @@ from manypeaks.v1.records import Record
 
 _CELLS_PER_PART = 50_000
 _FAILURES_PER_PART = 1_000
+_STRETCHES = 32
+
+
+def sample_spans(total: int, size: int) -> list[range]:
+    """Up to `size` of the numbers below `total`: a quarter the latest, the rest in evenly spaced stretches.
+
+    The spacing only ever doubles, so most of a sample stays the same while a study grows. Size 0 takes all.
+    """
+    if not size or total <= size:
+        return [range(total)]
+    latest, length = max(size // 4, 1), max(size // _STRETCHES, 1)
+    end, stride, most = total - latest, length, (size - latest) // length
+    while most and end > most * stride:
+        stride *= 2
+    starts = range(0, end, stride) if most else ()
+    return [*(range(start, min(start + length, end)) for start in starts), range(end, total)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +61,12 @@ class History:
         for first in sorted(range(start, rows, step), key=lambda first: abs(first + step // 2 - near)):
             if len(part := self.read(first, min(first + step, rows), with_void=with_void)):
                 yield part
+
+    def read_spans(self, spans: Sequence[range]) -> Evaluations:
+        return Evaluations.join([self.read(span.start, span.stop) for span in spans or [range(0)]])
+
+    def failures_in(self, spans: Sequence[range]) -> list[Failure]:
+        return [failure for span in spans for failure in self.failures(span.start, span.stop)]
 
     def read_scattered(self, rows: Ints) -> Evaluations:
         """Exactly these rows, void or not."""

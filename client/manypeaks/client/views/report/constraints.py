@@ -26,7 +26,7 @@ def constraints_section(snapshot: Snapshot) -> str:
         "constraints",
         "Constraints",
         note(
-            "An active constraint has best designs at its limit, so relaxing it is likely to pay. "
+            "An active constraint has best designs at its limit. "
             f"“At” means within {_NEAR:.0%} of the spread of that output over the study."
         ),
         table(

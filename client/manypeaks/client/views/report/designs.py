@@ -25,8 +25,11 @@ def plotted_designs(snapshot: Snapshot) -> dict[str, Any]:
     most = min(_MOST_ROWS, _MOST_CELLS // (len(definition.variables) + len(evaluations.outputs)))
     shortlist = digest.shortlist(result, definition, _SHORTLIST)
     representatives = digest.representative_rows(result)[:most]
-    best = np.union1d(_thin(np.arange(len(result)), most), np.union1d(shortlist, representatives))
-    others = _thin(np.flatnonzero(~np.isin(evaluations.ids, result.ids)), most)
+    baseline = snapshot.status.baseline
+    named = np.concatenate([shortlist, representatives, np.flatnonzero(result.ids == baseline)])
+    best = np.union1d(_thin(np.arange(len(result)), most), named)
+    others = np.flatnonzero(~np.isin(evaluations.ids, result.ids))
+    others = np.union1d(_thin(others, most), others[evaluations.ids[others] == baseline])
     failed = _thin(np.arange(len(failures)), min(most, _MOST_FAILURES))
     parts = ((result, best), (evaluations, others), (failures, failed))
 
@@ -54,7 +57,10 @@ def plotted_designs(snapshot: Snapshot) -> dict[str, Any]:
         "representatives": np.searchsorted(best, representatives).tolist(),
         "shortlist": np.searchsorted(best, shortlist).tolist(),
         "telling": [position[name] for name in snapshot.telling_variables[:_PARALLEL_AXES]],
-        "total": len(evaluations) + len(failures),
+        "baseline": baseline,
+        "total": snapshot.status.completed + snapshot.status.imported + snapshot.status.failed
+        if snapshot.is_sample
+        else len(evaluations) + len(failures),
     }
 
 
@@ -86,6 +92,8 @@ def _output(snapshot: Snapshot, name: str, of_best: Floats) -> dict[str, Any]:
         # A few designs, or optima that tie, span little, so the axis reaches out to an ordinary early design.
         ordinary = extent(everything[:200], percentile=40)
         low, high = min(low, ordinary[0]), max(high, ordinary[1])
+    for value in everything[snapshot.evaluations.ids == snapshot.status.baseline]:
+        low, high = (min(low, value), max(high, value)) if abs(value) < 1e20 else (low, high)
     return {
         "role": "objective" if sense else "output",
         "sense": sense,

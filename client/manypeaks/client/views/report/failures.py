@@ -52,8 +52,8 @@ def failures_section(snapshot: Snapshot) -> str:
         "failures",
         "Failures",
         note(
-            f"{counted(failed, 'run')} failed{crosses}. Reasons that differ "
-            "only in numbers or paths are counted together. Open one to read its latest example in full."
+            f"{counted(failed, 'run')}{' of the sample' * snapshot.is_sample} failed{crosses}. Reasons that "
+            "differ only in numbers or paths are counted together. Open one to read its latest in full."
         ),
         table(["Reason", "Failures", "Where"], lines),
     )
@@ -68,6 +68,8 @@ def _reason(snapshot: Snapshot, position: int) -> Html:
 def _places(snapshot: Snapshot, groups: list[Ints]) -> list[list[Html]]:
     """For each group of failures, the regions in which it is clearly more common than elsewhere."""
     found: list[list[tuple[float, str]]] = [[] for _ in groups]
+    if snapshot.is_sample:  # which holds another share of the failures than of the results
+        return [[note("The report of all runs shows where")] for _ in groups]
     for name in free_variables(snapshot.definition):
         failed = snapshot.numbers(snapshot.failures, name)
         completed = np.sort(snapshot.numbers(snapshot.evaluations, name))

@@ -1,17 +1,22 @@
 """Everything that a report is made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from manypeaks.client.designs import Designs, Evaluations, Failures, Result
+from manypeaks.client.runs import Run
 from manypeaks.client.status import Status
 from manypeaks.client.study import Study
 from manypeaks.client.views.digest import free_variables
+from manypeaks.client.views.findings import try_to_explain
+from manypeaks.client.wire.replies import join_evaluations
 from manypeaks.core.arrays import Floats
 from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.definition.scoring import Scoring
 from manypeaks.core.definition.space import SearchSpace
+from manypeaks.core.findings import Explanation
 from manypeaks.core.model.penalties import ordinary_rows
 
 
@@ -26,16 +31,28 @@ class Snapshot:
     result: Result
     evaluations: Evaluations
     failures: Failures
+    explanation: Explanation | None = None
+    is_sample: bool = False  # of the evaluations or the failures
 
     @classmethod
     def of(cls, study: Study) -> "Snapshot":
+        return replace(cls.sampled(study, 0), explanation=try_to_explain(study))
+
+    @classmethod
+    def sampled(cls, study: Study, size: int) -> "Snapshot":
+        """Without an explanation, and with no more than `size` evaluations and failures. 0 takes all."""
         # The result is read first, so that the evaluations include all of it.
         result = study.result().as_estimated()
-        status, evaluations, failures = study.status(), study.evaluations(), study.failures()
-        if status.revisions:
-            excluded = [run.id for run in study.runs(state="failed") if run.excluded]
-            failures = failures.where(~np.isin(failures.ids, excluded))
-        return cls(status, result, evaluations.answers(), failures)
+        evaluations, failures = study.evaluations(sample_size=size), study.failures(sample_size=size)
+        status = study.status()
+        is_sample = 0 < size < max(status.completed + status.imported, status.failed)
+        if is_sample and status.baseline and status.baseline not in evaluations.ids:
+            evaluations = _with_run(evaluations, study.run(status.baseline), status.definition)
+        whole = cls(status, result, evaluations.answers(), failures, is_sample=is_sample)
+        if not status.revisions:
+            return whole
+        designs = np.column_stack([whole.numbers(failures, name) for name in status.definition.variables])
+        return replace(whole, failures=failures.where(SearchSpace.of(status.definition).contains(designs)))
 
     @property
     def definition(self) -> StudyDefinition:
@@ -46,7 +63,7 @@ class Snapshot:
         column = designs.values[name]
         if labels := self.definition.variables[name].labels:
             position = {label: index for index, label in enumerate(labels)}
-            return np.array([position[label] for label in column], np.float64)
+            return np.array([position.get(label, -1) for label in column], np.float64)
         return column.astype(np.float64)
 
     def unit(self, name: str, numbers: Floats) -> Floats:
@@ -73,6 +90,19 @@ class Snapshot:
         """The most telling variables, in declared order."""
         chosen = set(self.telling_variables[:count])
         return [name for name in self.definition.variables if name in chosen]
+
+
+def _with_run(evaluations: Evaluations, run: Run, definition: StudyDefinition) -> Evaluations:
+    if run.state != "completed" or run.excluded:
+        return evaluations
+    outputs = {name: np.array([run.outputs.get(name, np.nan)]) for name in evaluations.outputs}
+    values = {
+        name: np.array([value], object if isinstance(value, str) else None)
+        for name, value in run.values.items()
+    }
+    violation = Scoring(definition).violation(np.column_stack(list(outputs.values())))
+    own = Evaluations(np.array([run.id]), values, outputs, violation, np.array([run.imported]))
+    return join_evaluations([evaluations, own], by_id=True)
 
 
 def extent(values: Floats, percentile: float = 0) -> tuple[float, float]:

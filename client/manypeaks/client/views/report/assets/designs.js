@@ -1,15 +1,21 @@
 // The report's designs, and how one is shown as text. Users' text enters the page only as text nodes.
 "use strict";
 
-const DATA = JSON.parse(document.getElementById("data").textContent);
 // Rows are the best designs, then other evaluations, then failures.
-const designs = DATA.designs;
-const allRows = designs.ids.map((_, row) => row);
-const bestRows = allRows.slice(0, designs.family.length);
-const otherRows = allRows.slice(designs.family.length, designs.feasible.length);
-const failedRows = allRows.slice(designs.feasible.length);
-const objectives = designs.columns.filter((column) => column.role === "objective");
-const variables = designs.columns.filter((column) => column.role === "variable");
+let designs, allRows, bestRows, otherRows, failedRows, baselineRow, objectives, variables;
+
+function loadDesigns(data) {
+  designs = data;
+  allRows = designs.ids.map((_, row) => row);
+  bestRows = allRows.slice(0, designs.family.length);
+  otherRows = allRows.slice(designs.family.length, designs.feasible.length);
+  failedRows = allRows.slice(designs.feasible.length);
+  baselineRow = allRows.find((row) => designs.ids[row] === designs.baseline) ?? null;
+  objectives = designs.columns.filter((column) => column.role === "objective");
+  variables = designs.columns.filter((column) => column.role === "variable");
+}
+
+const columnNamed = (name) => designs.columns.find((column) => column.name === name);
 
 const PALETTE = [
   "#1f6fd0", "#e8710a", "#12946a", "#b23fa8", "#8a6d00", "#0aa2c0", "#6b4fd8", "#e0568b", "#5d8c12", "#8c4a2f",
@@ -38,8 +44,7 @@ function formatValue(column, value, digits = objectives.length === 1 && column.s
   return column.whole ? String(value) : formatNumber(value, digits);
 }
 
-function violates(column, row) {
-  const value = column.values[row];
+function violates(column, value) {
   return value !== null && (value < (column.min ?? -Infinity) || value > (column.max ?? Infinity));
 }
 
@@ -55,12 +60,12 @@ function tooltipContent(row, inView) {
   const known = designs.columns.filter((column) => column.values[row] !== null);
   const shown = new Set([...new Set([...inView, ...known])].slice(0, TOOLTIP_LINES));
   const lines = known.filter((column) => shown.has(column)).map((column) =>
-    element("tr", { className: violates(column, row) ? "violated" : column.role },
+    element("tr", { className: violates(column, column.values[row]) ? "violated" : column.role },
       element("td", {}, column.name),
       element("td", {}, formatValue(column, column.values[row]))));
   const hidden = known.length - lines.length;
   return [
-    element("p", {}, element("b", {}, `#${designs.ids[row]}`), ` · ${describeRow(row)}`),
+    element("p", {}, element("b", {}, `#${designs.ids[row]}`), ` · ${describeRow(row)}`, row === baselineRow ? " · baseline" : ""),
     element("p", { className: "violated" }, designs.reasons[row - designs.feasible.length] ?? ""),
     element("table", {}, ...lines),
     element("p", { className: "note" }, hidden ? `${hidden} more; click to list them` : ""),

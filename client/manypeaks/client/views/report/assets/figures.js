@@ -69,6 +69,15 @@ function familyTraces(columns, rows, size) {
   }))];
 }
 
+function baselineTraces(columns) {
+  if (baselineRow === null || columns.some((column) => column.values[baselineRow] === null)) return [];
+  const marker = columns.length > 2 ? { symbol: "square", size: 6 } : { symbol: "star", size: 15, line: { color: "#fff", width: 1 } };
+  return [{
+    ...markerTrace(columns, [baselineRow], { ...marker, color: FONT.color }),
+    mode: "markers+text", text: ["baseline"], textposition: "bottom center", cliponaxis: false,
+  }];
+}
+
 // Dashed lines at the constraints on a column.
 function limitLines(column, axis, across) {
   return [column.min, column.max].filter((limit) => typeof limit === "number").map((limit) => ({
@@ -98,6 +107,7 @@ function planeFigure(columns, rows) {
       markerTrace(columns, others(true), { color: shades(others(true)), size: 4 }),
       markerTrace(columns, failed, { symbol: "x-thin", size: 6, line: { color: "#c5221f", width: 1.2 } }),
       ...familyTraces(columns, rows, 7),
+      ...baselineTraces(columns),
     ],
     layout: {
       ...baseLayout(), xaxis: axisFor(x), yaxis: axisFor(y),
@@ -116,7 +126,7 @@ function spaceFigure(columns, rows) {
   }));
   const camera = { eye: { x: 1.65, y: 1.35, z: 0.75 }, center: { x: 0, y: 0, z: -0.18 } };
   return {
-    data: familyTraces(columns, rows, 4),
+    data: [...familyTraces(columns, rows, 4), ...baselineTraces(columns)],
     layout: { ...baseLayout(), margin: { l: 0, r: 0, t: 0, b: 0 }, scene: { xaxis, yaxis, zaxis, camera, aspectmode: "cube" } },
     caption: "Colours: families. Drag to turn.",
   };
@@ -162,8 +172,11 @@ function parallelFigure(columns, rows) {
   const ticks = { tickvals: columns.map((_, axis) => axis), ticktext: columns.map((column) => plotText(column.name, 18)) };
   const subset = columns.length < variables.length ? ` These ${columns.length} of the ${variables.length} variables vary most.` : "";
   const fixed = { showgrid: false, zeroline: false, fixedrange: true };
+  const hasBaseline = baselineRow !== null && columns.every((column) => column.values[baselineRow] !== null);
+  const baseline = lineTrace(columns, hasBaseline ? [baselineRow] : [], FONT.color, 2.5, 1);
+  baseline.line.dash = "dash";
   return {
-    data: [...lines(thin, 1, thin.length > 40 ? 0.3 : 0.6), ...lines(leaders, 3, 1)].filter((trace) => trace.x.length),
+    data: [...lines(thin, 1, thin.length > 40 ? 0.3 : 0.6), ...lines(leaders, 3, 1), baseline].filter((trace) => trace.x.length),
     layout: {
       ...baseLayout(), margin: { l: 10, r: 10, t: 28, b: 30 }, hoverdistance: 40,
       // By default Plotly hides the last slanted names, instead of making room for them.
@@ -172,27 +185,52 @@ function parallelFigure(columns, rows) {
       annotations: columns.flatMap(axisMarks),
       shapes: columns.map((_, axis) => ({ type: "line", x0: axis, x1: axis, y0: 0, y1: 1, line: { color: GREY, width: 1 } })),
     },
-    caption: "A line is a design; bold ones represent their families." + (columns[0].sense ? " Down is better." : subset),
+    caption: "A line is a design; bold ones represent their families." + (hasBaseline ? " The dashed one is the baseline." : "") + (columns[0].sense ? " Down is better." : subset),
   };
 }
 
-function progressFigure(curve) {
+// Where a curve is predicted to stand after more simulations: at the low end, as expected, and at the high end.
+function predictedValues(curve, outlook) {
+  if (!outlook || outlook.objective !== curve.objective) return [];
+  const factor = !curve.sense ? 100 : curve.sense === "maximize" ? 1 : -1;
+  return [outlook.low, outlook.expected, outlook.high].map((gain) => curve.values.at(-1) + factor * gain);
+}
+
+function outlookTraces(curve, outlook) {
+  const [low, expected, high] = predictedValues(curve, outlook);
+  if (expected === undefined) return [];
+  const [now, then, last] = [curve.end, curve.end + outlook.simulations, curve.values.at(-1)];
+  return [
+    { x: [now, then, then], y: [last, low, high], mode: "none", fill: "toself", fillcolor: "#1f6fd022", hoverinfo: "skip" },
+    {
+      x: [now, then], y: [last, expected], mode: "lines+text", text: ["", "predicted "], textposition: "top left",
+      line: { color: PALETTE[0], width: 2, dash: "dot" }, textfont: { color: PALETTE[0] }, hoverinfo: "skip", cliponaxis: false,
+    },
+  ];
+}
+
+function progressFigure(curve, outlook) {
   const last = curve.values.at(-1);
   // The first few random designs are far off, and would flatten the rest of the curve.
-  const early = curve.spent.findLastIndex((spent) => spent <= curve.end / 100);
+  const early = curve.spent.findLastIndex((spent) => spent <= curve.end / 10);
   const first = curve.values[Math.max(Math.min(early, curve.values.length - 2), 0)];
-  const log = last > 0 && first > 1000 * last;
-  const range = first === last ? undefined : paddedRange({ range: [Math.min(first, last), Math.max(first, last)], log });
+  const baseline = baselineRow === null ? null : columnNamed(curve.objective)?.values[baselineRow] ?? null;
+  const shown = [first, last, ...predictedValues(curve, outlook), ...(baseline === null ? [] : [baseline])];
+  const [low, high] = [Math.min(...shown), Math.max(...shown)];
+  const log = low > 0 && high > 1000 * low;
+  const range = low === high ? undefined : paddedRange({ range: [low, high], log });
+  const level = { type: "line", xref: "paper", x0: 0, x1: 1, y0: baseline, y1: baseline, line: { color: GREY, width: 1, dash: "dash" } };
   return {
     data: [{
-      x: [...curve.spent, curve.end], y: [...curve.values, last], mode: curve.end ? "lines" : "markers",
+      x: [...curve.spent, curve.end], y: [...curve.values, last], mode: curve.end ? "lines" : "lines+markers",
       line: { shape: "hv", color: "#1c2430", width: 2 },
       hovertemplate: "%{y:.6g} after %{x:,} simulations<extra></extra>",
-    }],
+    }, ...outlookTraces(curve, outlook)],
     layout: {
-      ...baseLayout(), hovermode: "x",
+      ...baseLayout(), hovermode: "x", margin: { l: 50, r: 10, t: 20, b: 40 },
       xaxis: { title: { text: "Simulations spent" }, gridcolor: GRID, zeroline: false, rangemode: "tozero", tickformat: "," },
       yaxis: { type: log ? "log" : "linear", range, exponentformat: "e", gridcolor: GRID, zeroline: false, automargin: true },
+      shapes: baseline === null ? [] : [{ ...level, label: { text: "baseline", textposition: "end", yanchor: baseline === high ? "top" : "bottom", font: { color: GREY } } }],
     },
   };
 }

@@ -2,9 +2,9 @@
 "use strict";
 
 const tooltip = document.getElementById("tooltip");
-const shortlist = new Set(designs.shortlist);
-const panels = [objectivePanel, designPanel].map((build) => build({ hover, click: addToShortlist }));
-const familyLines = [...document.querySelectorAll("#families tbody tr")];
+const panels = [["objective-space", objectiveSpace], ["design-space", designSpace]]
+  .map(([id, suggest]) => new Panel(id, suggest, { hover, click: addToShortlist }));
+const progress = new ProgressPlot("progress");
 let pointer = { x: 0, y: 0 };
 let chosenFamily = null;
 
@@ -27,74 +27,47 @@ function placeTooltip() {
   tooltip.style.top = `${Math.max(4, Math.min(pointer.y - tall / 2, innerHeight - tall - 4))}px`;
 }
 
-function addToShortlist(row) {
-  if (shortlist.has(row)) return;
-  shortlist.add(row);
-  drawShortlist();
-}
+const isShown = (family) => chosenFamily === null || family === chosenFamily;
 
-function shortlistCell(column, row) {
-  const value = column.values[row];
-  const sign = column.sense === "maximize" ? -1 : 1;
-  const rivals = [...shortlist].filter((other) => designs.feasible[other]);
-  const isBest = column.sense && designs.feasible[row] && rivals.every((other) => sign * value <= sign * column.values[other]);
-  return element("td", { className: violates(column, row) ? "violated" : isBest ? "best" : "" }, formatValue(column, value));
-}
-
-function shortlistLine(row) {
-  const remove = element("button", { title: "Remove from the shortlist" }, "×");
-  remove.addEventListener("click", () => {
-    shortlist.delete(row);
-    hover(null);
-    drawShortlist();
-  });
-  const family = designs.family[row];
-  const line = element("tr", { onmouseenter: () => hover(row), onmouseleave: () => hover(null) },
-    element("td", {}, remove, `#${designs.ids[row]}`),
-    element("td", {}, family ? element("span", { className: "badge" }, String(family)) : describeRow(row)),
-    ...designs.columns.map((column) => shortlistCell(column, row)));
-  line.style.setProperty("--colour", rowColour(row));
-  return line;
-}
-
-function drawShortlist() {
-  const headings = designs.columns.map((column) => {
-    const bounds = [["≥", column.min], ["≤", column.max]].filter(([, limit]) => typeof limit === "number");
-    const remarks = [column.sense, ...bounds.map(([sign, limit]) => `${sign} ${formatNumber(limit, 7)}`)];
-    return element("th", { title: column.name }, column.name, element("small", {}, remarks.filter(Boolean).join(", ")));
-  });
-  const head = element("tr", {}, element("th", {}, "Design"), element("th", {}, "Family"), ...headings);
-  document.querySelector("#shortlist thead").replaceChildren(head);
-  document.querySelector("#shortlist tbody").replaceChildren(...[...shortlist].map(shortlistLine));
-}
-
-function toggleFamily(family) {
-  chosenFamily = family === chosenFamily ? null : family;
-  const isShown = (number) => chosenFamily === null || number === chosenFamily;
-  for (const line of familyLines) line.classList.toggle("dimmed", !isShown(Number(line.dataset.family)));
-  for (const panel of panels) panel.draw(bestRows.filter((row) => isShown(designs.family[row])));
-}
-
-function drawProgress(chosen) {
-  const { data, layout } = progressFigure(DATA.progress[chosen]);
-  return Plotly.newPlot(document.querySelector("#progress .plot"), data, layout, PLOT_CONFIG);
-}
-
-async function start() {
-  for (const line of familyLines) {
+function markFamilies() {
+  for (const line of document.querySelectorAll("tr[data-family]")) {
     const family = Number(line.dataset.family);
     line.style.setProperty("--colour", familyColour(family));
-    line.addEventListener("click", () => toggleFamily(family));
-    line.addEventListener("keydown", (event) => event.key === "Enter" && toggleFamily(family));
+    line.classList.toggle("dimmed", !isShown(family));
   }
-  // Captured, so that the position is known before Plotly reports a hover.
-  addEventListener("mousemove", (event) => { pointer = { x: event.clientX, y: event.clientY }; }, true);
-  for (const panel of panels) panel.plot.addEventListener("mouseleave", () => hover(null));
-  drawShortlist();
-  const titles = DATA.progress.map((curve) => curve.title);
-  document.querySelector("#progress .controls").append(dropdown("show", titles, 0, drawProgress));
-  await Promise.all([...panels.map((panel) => panel.draw()), drawProgress(0)]);
+}
+
+function drawFamilies() {
+  markFamilies();
+  return Promise.all(panels.map((panel) => panel.draw(bestRows.filter((row) => isShown(designs.family[row])))));
+}
+
+function toggleFamily(event) {
+  const line = event.target.closest?.("#families tr[data-family]");
+  if (!line || (event.key ?? "Enter") !== "Enter") return;
+  const family = Number(line.dataset.family);
+  chosenFamily = family === chosenFamily ? null : family;
+  drawFamilies();
+}
+
+// Families are numbered anew as results come in, so the chosen one is followed by its designs.
+function successor(family, next) {
+  const members = new Set(bestRows.filter((row) => designs.family[row] === family).map((row) => designs.ids[row]));
+  const heirs = next.family.filter((_, row) => members.has(next.ids[row]));
+  return heirs[heirs.length >> 1] ?? (next.family.includes(family) ? family : null);
+}
+
+// Shows a study's results, or newer ones in their place.
+async function showResults(data) {
+  if (chosenFamily !== null) chosenFamily = successor(chosenFamily, data.designs);
+  hover(null);
+  loadDesigns(data.designs);
+  renewShortlist();
+  await Promise.all([drawFamilies(), progress.draw(data.progress, data.outlook)]);
   document.body.dataset.ready = "true";
 }
 
-start();
+addEventListener("click", toggleFamily);
+addEventListener("keydown", toggleFamily);
+// Captured, so that the position is known before Plotly reports a hover.
+addEventListener("mousemove", (event) => { pointer = { x: event.clientX, y: event.clientY }; }, true);

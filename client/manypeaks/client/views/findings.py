@@ -1,0 +1,94 @@
+"""An explanation in words, for the terminal and the report alike."""
+
+import math
+from collections.abc import Mapping
+
+from manypeaks.client.errors import ManypeaksError
+from manypeaks.client.study import Study
+from manypeaks.client.views.digest import counted, format_value
+from manypeaks.core.findings import AsBuilt, Explanation, Hold, Outlook, poor_outputs
+
+# A variable with less of an output's variance is not named.
+_NOTABLE_SHARE = 0.02
+_MOST_BOUNDS = 6
+
+
+def try_to_explain(study: Study) -> Explanation:
+    """A report is worth having without an explanation, which an older server cannot give."""
+    try:
+        return study.explain()
+    except ManypeaksError as error:
+        return Explanation(0, {}, {}, notes=(f"There is no explanation: {error}",))
+
+
+def format_quality(quality: float) -> str:
+    """Rounded down, so that no model looks perfect or good that is not."""
+    if math.isnan(quality):
+        return "unknown"
+    figure = f"{math.floor(100 * quality + 1e-6) / 100:.2f}" if quality >= 0 else "below 0"
+    return f"{figure} (poor)" if poor_outputs({"": quality}) else figure
+
+
+def format_chance(chance: float) -> str:
+    """A model is never certain."""
+    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+
+
+def describe_shares(explanation: Explanation, output: str, most: int) -> str:
+    if output in explanation.poor:
+        return "no conclusion"
+    shares = sorted(explanation.importance[output].items(), key=lambda item: -item[1])
+    named = [f"{name} {share:.0%}" for name, share in shares[:most] if share >= _NOTABLE_SHARE]
+    if (rest := sum(share for _, share in shares[len(named) :])) >= _NOTABLE_SHARE:
+        named.append(f"{counted(len(shares) - len(named), 'other')} {rest:.0%}")
+    return ", ".join(named) or "the same in every run"
+
+
+def describe_holds(holds: tuple[Hold, ...]) -> list[str]:
+    lines = [_describe_limit(hold) for hold in holds if hold.kind == "limit"]
+    lines += [f"the rule {hold.name}" for hold in holds if hold.kind == "rule"]
+    lines += ["the region in which simulations fail" for hold in holds if hold.kind == "failures"]
+    if bounds := [_inequality(hold) for hold in holds if hold.kind == "bound"]:
+        more = f" and {len(bounds) - _MOST_BOUNDS} more" if bounds[_MOST_BOUNDS:] else ""
+        lines.append(f"the bound{'s' * (len(bounds) > 1)} {', '.join(bounds[:_MOST_BOUNDS])}{more}")
+    return lines or ["no limit, bound or rule"]
+
+
+def _inequality(hold: Hold) -> str:
+    return f"{hold.name} {'≤' if hold.side == 'max' else '≥'} {format_value(hold.at or 0.0, 7)}"
+
+
+def _describe_limit(hold: Hold) -> str:
+    gains = " or ".join(f"{format_value(gain, 2)} in {name}" for name, gain in hold.gains.items())
+    return f"{_inequality(hold)}: at {format_value(hold.relaxed or 0.0, 7)}, a predicted gain of {gains}"
+
+
+def describe_baseline_gains(gains: Mapping[str, float], baseline: Mapping[str, float]) -> list[str]:
+    def describe(name: str, gain: float) -> str:
+        share = f" ({abs(gain / baseline[name]):.1%})" if baseline[name] else ""
+        change = f"{'better' if gain > 0 else 'worse'} by {format_value(abs(gain), 4)}{share}"
+        return f"{name} is {change if gain else 'the same'}"
+
+    return [describe(name, gain) for name, gain in gains.items()]
+
+
+def describe_as_built(built: AsBuilt) -> list[str]:
+    weakest = f" (most often broken: {built.weakest})" if built.weakest else ""
+    scatter = [f"{name} scatters by ± {format_value(size, 2)}" for name, size in built.scatter.items()]
+    feasible = f"{format_chance(built.feasible_chance)} predicted to be feasible{weakest}"
+    failing = f"{format_chance(built.failure_chance)} predicted to fail in simulation"
+    return [feasible, *[failing] * (built.failure_chance >= 0.01), *scatter]
+
+
+def describe_outlook(outlook: Outlook) -> str:
+    def figure(gain: float) -> str:
+        return format_value(gain, 2) if outlook.objective else f"{format_value(round(100 * gain, 2), 2)}%"
+
+    measure = outlook.objective or "the trade-off's hypervolume"
+    more = counted(outlook.simulations, "more simulation")
+    if figure(outlook.high) in ("0", "0%"):
+        return f"{more} are predicted to gain nothing in {measure}, unless a better region is still unseen."
+    return (
+        f"{more} are predicted to gain {figure(outlook.expected)} in {measure} "
+        f"(likely {figure(outlook.low)} to {figure(outlook.high)})."
+    )

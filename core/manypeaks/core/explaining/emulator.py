@@ -1,0 +1,226 @@
+"""A stand-in for the simulator, made from its runs and checked against them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from manypeaks.core.arrays import Bools, Floats, Ints
+from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.definition.scoring import Scoring
+from manypeaks.core.definition.space import SearchSpace
+from manypeaks.core.explaining import validation
+from manypeaks.core.explaining.coordinates import Coordinates
+from manypeaks.core.explaining.outputs import Outputs
+from manypeaks.core.explaining.surface import Surface, likeliest_warp
+from manypeaks.core.findings import Prediction, poor_outputs
+from manypeaks.core.model.geometry import clearance, farthest_first, signed_distances, spread_out
+from manypeaks.core.model.penalties import penalised
+
+FEWEST_RESULTS = 3
+# Rows squared, summed over the outputs: of those that inform a surface, and of those that set its parameters.
+_MOST_CELLS, _MOST_FITTED_CELLS = 3e6, 5e5
+_MOST_ROWS, _MOST_FITTED_ROWS, _LEAST_ROWS = 800, 300, 40
+_WARP_ROWS, _RANDOM_DESIGNS = 100, 200
+# Near the best designs, a miss of this share of an output's usual spread does no harm.
+_SLIGHT = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """A study's results, or a sample of them that includes the best."""
+
+    designs: Floats
+    outputs: Floats  # the scored ones first; NaN where a run gave none
+    names: Sequence[str]  # of the outputs
+    best: Ints  # the rows of the best set, the families' representatives first
+    is_late: Bools  # among the last quarter of the study's runs
+    failed: Floats  # the designs of failed runs
+    total: int  # how many results the study has
+
+
+class Emulator:
+    def __init__(self, definition: StudyDefinition, space: SearchSpace, runs: Runs) -> None:
+        self.definition, self.space, self.scoring = definition, space, Scoring(definition)
+        self.coordinates, self.names = Coordinates(definition.variables), list(runs.names)
+        self.scored = definition.scored_outputs
+        self.runs = replace(runs, outputs=_without_penalties(runs.outputs))
+        self._points = self.coordinates.place(space.canonical(runs.designs))
+        simulated = [name for name in self.names if name not in definition.formulas]
+        count, width = len(simulated) + 1, self._points.shape[1]
+        self._rows = rows = self._choose(_rows_within(_MOST_CELLS / count / max(width / 30, 1), _MOST_ROWS))
+        # The multiplications that one surface takes to predict one design.
+        self.cost = len(rows) * (width + 10)
+
+        random = space.decode(space.domain.sample(_RANDOM_DESIGNS, np.random.Generator(np.random.PCG64(0))))
+        crowd = validation.crowds(self._points[rows], self.coordinates.place(random))
+        most = _rows_within(_MOST_FITTED_CELLS / count / (1 + width / 30), _MOST_FITTED_ROWS)
+        self._fitted = validation.rows_to_fit(crowd, most)
+        self._heads = rows[np.unique(crowd)]
+        self.spreads = np.array(list(map(_usual_spread, self.runs.outputs[self._heads].T)))
+        surfaces = {name: surface for name in simulated if (surface := self._learn(name))}
+        self.outputs = Outputs(definition, space, self.coordinates, surfaces)
+        self.quality, self.widening = self._check(
+            self.names, validation.folds_everywhere(crowd, self._fitted)
+        )
+        self._failure = self._learn_failures(rows[: self._fitted])
+
+    def _choose(self, most: int) -> Ints:
+        """The best designs, their neighbours and others from all over; the farthest apart first."""
+        points, best = self._points, self.runs.best
+        leaders = np.union1d(best[: most // 16], best[spread_out(points[best], most // 8)])
+        nearest = np.argsort(clearance(points, points[leaders]), kind="stable")[: most // 4]
+        rows = spread_out(points, most, np.union1d(leaders, nearest))
+        return np.asarray(rows[farthest_first(points[rows], len(rows))])
+
+    def _known(self, name: str, rows: Ints) -> tuple[Floats, Floats]:
+        values = self.runs.outputs[rows, self.names.index(name)]
+        return self._points[rows[np.isfinite(values)]], values[np.isfinite(values)]
+
+    def _learn(self, name: str) -> Surface | None:
+        points, values = self._known(name, self._rows)
+        if len(values) < FEWEST_RESULTS:
+            return None
+        # A crowd would have the warp magnify its last digits.
+        apart, own = self._known(name, self._heads)
+        if len(own) < FEWEST_RESULTS or not np.ptp(own[:_WARP_ROWS]):
+            apart, own = points, values
+        most = min(_WARP_ROWS, self._fitted)
+        warp = likeliest_warp(apart[:most], own[:most], noisy=self.definition.noisy)
+        return Surface.fit(points, values, warp, self._fitted, noisy=self.definition.noisy)
+
+    def _without(self, is_kept: Bools, names: list[str]) -> Outputs:
+        """Parameters that saw a left-out row are fitted afresh, since many of them can follow even noise."""
+        surfaces = {}
+        for name in self.outputs.sources(names):
+            whole, (points, values) = self.outputs.surfaces[name], self._known(name, self._rows[is_kept])
+            if np.array_equal(points[: self._fitted], whole.process.points[: self._fitted]):
+                surfaces[name] = whole.informed_by(points, values)
+            elif len(values) >= FEWEST_RESULTS:
+                surfaces[name] = Surface.fit(
+                    points, values, whole.warp, self._fitted, noisy=self.definition.noisy
+                )
+        return replace(self.outputs, surfaces=surfaces)
+
+    def _check(
+        self, names: list[str], folds: Iterable[validation.Fold], least_share: float = 0.0
+    ) -> tuple[dict[str, float], Floats]:
+        """For the first outputs. Their spread counts as at least `least_share` of their usual one."""
+        checks, outputs = [np.empty((3, 0, len(names)))], self.runs.outputs[:, : len(names)]
+        for left_out, is_kept in folds:
+            rows = self._rows[left_out]
+            estimate = self._without(is_kept, names).estimate(self.runs.designs[rows], names)
+            checks.append(np.array([outputs[rows], *estimate]))
+        by_output = np.concatenate(checks, axis=1).transpose(2, 0, 1)
+        quality, widening = np.array(list(map(validation.judge, by_output, least_share * self.spreads))).T
+        return dict(zip(names, quality.tolist(), strict=True)), widening
+
+    @cached_property
+    def poor_near_best(self) -> tuple[str, ...]:
+        """Among the scored outputs. A model may miss a steep corner and yet know the best designs' region."""
+        folds = validation.folds_nearby(
+            self._points[self._rows], self._points[self.runs.best[:_MOST_ROWS]], self._fitted
+        )
+        poor = poor_outputs(self._check(self.scored, folds, _SLIGHT)[0])
+        # Near an optimum, noise is nearly all the variance that there is.
+        return tuple(name for name in poor if not (self.definition.noisy and self.trusts([name])))
+
+    def _learn_failures(self, rows: Ints) -> Surface | None:
+        """As in the search: of the distance to the nearest run of the other kind, which is smooth."""
+        is_rated = np.asarray(np.isfinite(self.runs.outputs[:, : len(self.scored)]).all(axis=1))
+        failed = np.concatenate([self.coordinates.place(self.runs.failed), self._points[~is_rated]])
+        if not len(failed) or not len(rows := rows[is_rated[rows]]):
+            return None
+        # Both kinds are thinned alike, or failures would seem more common than they are.
+        failed = failed[spread_out(failed, max(round(len(failed) * len(rows) / is_rated.sum()), 1))]
+        points = np.concatenate([self._points[rows], failed[:_MOST_ROWS]])
+        distances = signed_distances(points, np.arange(len(points)) >= len(rows))
+        order = farthest_first(points, len(points))
+        warp = likeliest_warp(points, distances, noisy=False, kinds=1)
+        return Surface.fit(points[order], distances[order], warp, self._fitted, noisy=False)
+
+    def trusts(self, names: Iterable[str]) -> bool:
+        return not poor_outputs({name: self.quality[name] for name in names})
+
+    def scores(self, outputs: Floats) -> Floats:
+        """The objectives to minimise and then the constraints. What is unknown scores worst."""
+        scores = np.hstack([self.scoring.objectives(outputs), self.scoring.constraints(outputs)])
+        return np.nan_to_num(scores, nan=1e100)
+
+    def without_noise(self, designs: Floats, simulated: Floats) -> Floats:
+        """Runs' scored outputs: as simulated, or in a noisy study as estimated where the model is good."""
+        if not self.definition.noisy:
+            return simulated
+        is_good = [self.trusts([name]) for name in self.scored]
+        return np.where(is_good, self.outputs.likeliest(designs, self.scored), simulated)
+
+    def failure_chance(self, designs: Floats) -> Floats:
+        from scipy.special import ndtr
+
+        if self._failure is None:
+            return np.zeros(len(designs))
+        mean, deviation = self._failure.believe(self.coordinates.place(designs))
+        return np.asarray(ndtr((mean - self._failure.warp.apply(np.zeros(1))) / deviation))
+
+    def failure_margin(self, designs: Floats) -> Floats:
+        """About how far each design is from the runs that fail; negative among them."""
+        return (
+            -self._failure.likeliest(self.coordinates.place(designs))
+            if self._failure
+            else np.ones(len(designs))
+        )
+
+    def predict(self, designs: Floats) -> Prediction:
+        values, errors = self.outputs.estimate(designs, self.names)
+        errors *= self.widening
+        feasible, failure = self._feasible_chance(values, errors), self.failure_chance(designs)
+        # There is nothing chancy about a design that has been simulated, unless the simulator is noisy.
+        for place, row in enumerate(self._result_rows.get(design.tobytes()) for design in designs):
+            if row is not None and not self.definition.noisy:
+                feasible[place], failure[place] = (
+                    self.scoring.violation(self.runs.outputs[[row]])[0] == 0,
+                    0.0,
+                )
+        return Prediction(
+            outputs=dict(zip(self.names, values.T, strict=True)),
+            errors=dict(zip(self.names, errors.T, strict=True)),
+            quality=self.quality,
+            feasible_chance=feasible,
+            failure_chance=failure,
+            results=self.runs.total,
+        )
+
+    @cached_property
+    def _result_rows(self) -> dict[bytes, int]:
+        return {design.tobytes(): row for row, design in enumerate(self.runs.designs)}
+
+    def _feasible_chance(self, values: Floats, errors: Floats) -> Floats:
+        from scipy.special import ndtr
+
+        chance = np.full(len(values), 1.0 if self.trusts(self.definition.constraints) else np.nan)
+        for name, limits in self.definition.constraints.items():
+            value, error = values[:, self.names.index(name)], errors[:, self.names.index(name)]
+            # A flag that is 0 on its limit meets it.
+            slack, error = 1e-9 * np.abs(value) + 1e-15, error + 1e-100
+            below = 0.0 if limits.min is None else ndtr((limits.min - slack - value) / error)
+            chance *= (1.0 if limits.max is None else ndtr((limits.max + slack - value) / error)) - below
+        return chance
+
+
+def _rows_within(cells: float, most: int) -> int:
+    return int(np.clip(np.sqrt(cells), _LEAST_ROWS, most))
+
+
+def _usual_spread(values: Floats) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.ptp(np.percentile(known, [25, 75]))) if len(known) else 0.0
+
+
+def _without_penalties(outputs: Floats) -> Floats:
+    """NaN in place of values such as 1e30."""
+    cleaned = np.where(np.abs(outputs) < 1e100, outputs, np.nan)
+    for values in cleaned.T:
+        known: Bools = np.isfinite(values)
+        values[np.flatnonzero(known)[penalised(values[known, None])[:, 0]]] = np.nan
+    return cleaned

@@ -1,0 +1,53 @@
+"""Each variable's share of an output's variance, over all designs that the bounds and rules allow.
+
+The shares are Shapley effects (Owen, 2014): what variables cause only together is split evenly among them,
+so the shares add up to 1.
+"""
+
+import numpy as np
+
+from manypeaks.core.arrays import Floats
+from manypeaks.core.explaining.emulator import Emulator
+from manypeaks.core.explaining.outputs import Outputs
+
+_MOST_WORK = 2.5e9  # in multiplications
+_LEAST_WALKS, _MOST_WALKS, _WALKS_AT_ONCE = 512, 8_192, 256
+
+
+def variance_shares(emulator: Emulator) -> dict[str, dict[str, float]]:
+    """Walk from one random design x to another y, changing the variables one by one in a random order.
+
+    With d the change that a variable makes, its effect is the mean of d (f(y) - f(x)) / 2.
+    """
+    names = [name for name in emulator.names if emulator.trusts([name])]
+    variables, domain = emulator.definition.variables, emulator.space.domain
+    free = [name for name, variable in variables.items() if variable.only_value is None]
+    effects = np.zeros((len(free), len(names)))
+    if names and free:
+        work = emulator.cost * (len(free) + 1) * max(len(emulator.outputs.sources(names)), 1)
+        rng = np.random.Generator(np.random.PCG64(0))
+        for _ in range(int(np.clip(_MOST_WORK / work, _LEAST_WALKS, _MOST_WALKS)) // _WALKS_AT_ONCE):
+            effects += _effects(emulator.outputs, names, domain.sample(2 * _WALKS_AT_ONCE, rng), rng)
+    effects = effects.clip(0.0)
+    shares = effects / np.maximum(effects.sum(axis=0), 1e-300)
+    found = {
+        name: dict(zip(free, own.tolist(), strict=True))
+        for name, own in zip(names, shares.T, strict=True)
+        # What is left of a constant's variance is rounding.
+        if np.nanmin(values := emulator.runs.outputs[:, emulator.names.index(name)]) < np.nanmax(values)
+    }
+    return {name: found.get(name, {}) for name in emulator.names}
+
+
+def _effects(outputs: Outputs, names: list[str], ends: Floats, rng: np.random.Generator) -> Floats:
+    starts, goals = np.split(ends, 2)
+    turns = rng.random(starts.shape).argsort(axis=1)  # the step at which each axis changes
+    space = outputs.space
+    values = np.array(
+        [
+            outputs.likeliest(space.decode(space.domain.repair(np.where(turns < step, goals, starts))), names)
+            for step in range(starts.shape[1] + 1)
+        ]
+    )
+    parts = np.nan_to_num(np.diff(values, axis=0) * (values[-1] - values[0]))
+    return np.asarray(parts[turns.T, np.arange(len(starts))].sum(axis=1))

@@ -1,0 +1,46 @@
+"""What becomes of a design when its variables vary within their tolerances."""
+
+import numpy as np
+
+from manypeaks.core.arrays import Floats
+from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.explaining.emulator import Emulator
+from manypeaks.core.findings import AsBuilt
+
+_PARTS = 1_000
+_NO_EFFECT = 1e-3  # as a share of the change that a move of this size usually makes
+
+
+def tolerances_of(definition: StudyDefinition) -> Floats:
+    """One for each variable. The runs show nothing of what a fixed one does, so it has none."""
+    variables = definition.variables.values()
+    return np.array([(v.tolerance or 0.0) if v.only_value is None else 0.0 for v in variables])
+
+
+def as_built(emulator: Emulator, row: int, outputs: Floats) -> AsBuilt:
+    """For the run in this row, which has these scored outputs. The model supplies only the changes."""
+    definition, design = emulator.definition, emulator.runs.designs[row]
+    # A Latin hypercube: each variable takes every one of its equally likely offsets once.
+    orders = np.random.Generator(np.random.PCG64(0)).random((_PARTS, len(design))).argsort(axis=0)
+    parts = design + tolerances_of(definition) * ((2 * orders + 1) / _PARTS - 1)
+    predicted = emulator.outputs.likeliest(np.vstack([design, parts]), emulator.scored)
+    changes = predicted[1:] - predicted[0]
+    # A design that sits on a limit must not seem to break it through a variable that has no effect.
+    reach = np.abs(emulator.coordinates.shares(parts) - emulator.coordinates.shares(design[None])).max()
+    least = _NO_EFFECT * reach * emulator.spreads[: len(outputs)] + 1e-9 * np.abs(outputs) + 1e-15
+    built = outputs + np.where(changes.std(axis=0) < least, 0.0, changes)
+
+    count = emulator.scoring.objective_count
+    rules, margins = emulator.space.rule_margins(parts)
+    broken = np.hstack([emulator.scores(built)[:, count:] > 0, margins < 0])
+    names = [*(emulator.scored[source] for source in emulator.scoring.sources[count:]), *rules]
+    return AsBuilt(
+        feasible_chance=float(1 - broken.any(axis=1).mean()),
+        failure_chance=float(emulator.failure_chance(parts).mean()),
+        weakest=names[int(broken.sum(axis=0).argmax())] if broken.any() else "",
+        scatter={
+            name: float(values.std())
+            for name, values in zip(definition.objectives, built.T, strict=False)
+            if name not in emulator.poor_near_best
+        },
+    )

@@ -1,0 +1,218 @@
+"""The dashboard, as headless Chromium shows it from a real server."""
+
+import json
+import re
+import signal
+
+import numpy as np
+import pytest
+
+from manypeaks.client import connect
+from tests.support.browser import chromium, watched_page
+from tests.support.commands import start_command, wait_until
+from tests.support.credentials import TOKEN
+from tests.support.servers import Server
+from tests.support.studies import make_definition, tell_all
+from tests.support.told_studies import MARKUP, imported_study, plate_study, two_material_study
+from tests.support.web import post, send
+
+slow = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a dashboard. It must ask no other host for anything, and raise no error of its own."""
+    page, requests, problems = watched_page(browser)
+    homes = []
+
+    def visit(url, study=None):
+        homes.append(f"{url}/")
+        page.goto(url)
+        if study:
+            page.get_by_role("link", name=study, exact=True).click()
+            page.wait_for_selector("body[data-ready] #study")
+        return page
+
+    yield visit
+    page.close()
+    assert all(url.startswith(tuple(homes)) and "?" not in url for url in requests)
+    # The browser itself reports each refused or failed call.
+    assert [problem for problem in problems if not problem.startswith("Failed to load resource")] == []
+
+
+def shows(page, selector, text):
+    page.locator(selector).filter(has_text=text).first.wait_for()
+
+
+def zoom_of(page):
+    return page.evaluate("document.querySelector('#objective-space .plot')._fullLayout.xaxis.range")
+
+
+def drag_over_plot(page):
+    area = page.locator("#objective-space .nsewdrag").bounding_box()
+    page.mouse.move(area["x"] + area["width"] * 0.3, area["y"] + area["height"] * 0.2)
+    page.mouse.down()
+    page.mouse.move(area["x"] + area["width"] * 0.7, area["y"] + area["height"] * 0.8, steps=5)
+    page.mouse.up()
+
+
+@slow
+def test_it_follows_a_run_through_a_restart_and_keeps_the_users_view(visit, tmp_path):
+    with Server(tmp_path / "studies.db", http=True) as server, connect(server.address) as client:
+        study = client.create_study(make_definition(name="live"))
+        page = visit(server.url, "live")
+        shows(page, "#families", "No simulation has completed yet")
+        batch = study.ask(10)
+        shows(page, "#workers", "#8 for")
+        tell_all(study, batch)
+        page.wait_for_selector("#objective-space .point")
+
+        whole = zoom_of(page)
+        drag_over_plot(page)
+        zoomed = wait_until(lambda: (now := zoom_of(page)) != whole and now)
+        page.select_option("#design-space select >> nth=1", "g")
+        page.click("#shortlist tbody button >> nth=0")
+        listed = page.locator("#shortlist tbody td:first-child").all_inner_texts()
+        page.click("#runs th:has-text('f') >> nth=0")
+        page.click("#runs tbody tr:has-text('#3')")
+
+        server.kill()
+        shows(page, "#connection", "Not up to date")
+        server.start()
+        for _ in range(3):
+            tell_all(study, study.ask(10))
+        page.wait_for_function("() => designs.ids.length === 40")
+        page.wait_for_selector("#runs tbody tr:has-text('#40'):has-text('completed')")
+        shows(page, "#connection", re.compile("^Live$"))
+        assert page.inner_text("#families h2").startswith(f"{len(study.result())} designs")
+        assert zoom_of(page) == zoomed
+        assert page.text_content("#design-space .ytitle") == "g (maximize)"
+        assert page.locator("#shortlist tbody td:first-child").all_inner_texts() == listed
+        assert "Run 3" in page.inner_text("#record")
+        page.wait_for_function("() => !document.querySelector('#runs tbody .pill.running')")
+        by_f = study.evaluations().ids[np.argsort(study.evaluations().outputs["f"])]
+        assert page.locator("#runs .scroll td:first-child").all_inner_texts() == [f"#{n}" for n in by_f]
+
+        page.dblclick("#objective-space .nsewdrag", force=True)
+        wait_until(lambda: zoom_of(page) != zoomed)
+
+
+def test_a_study_is_steered_and_a_design_tried(visit, shared_server, client):
+    study = plate_study(client, "steered")
+    study.fail(study.ask().ids, "no licence")
+    page = visit(shared_server.url, "steered")
+    for button, outcome, state in (("#pause", "Paused", "paused"), ("#resume", "Resumed", "running")):
+        page.click(button)
+        shows(page, "#actions", outcome)
+        assert study.status().state == state
+    page.fill("#budget input", "80")
+    page.click("#budget button")
+    shows(page, "#actions", "The budget is now 80")
+    shows(page, "#failures", "no licence")
+    page.click("#retry")
+    shows(page, "#actions", "1 to be simulated again")
+    assert (study.status().budget, study.ask().ids.tolist()) == (80, [41])
+
+    shows(page, "#representatives", "the bound rib ≥ 1")
+    page.fill("#what-if input[type=range] >> nth=0", "500")
+    page.fill("#what-if input[type=number] >> nth=1", "2.5")
+    page.keyboard.press("Tab")
+    shows(page, "#what-if tbody tr", re.compile(r"^mass11\.5\d* ±"))
+    assert "not simulated" in page.inner_text("#what-if")
+    page.click("#what-if button")
+    shows(page, "#what-if", "Queued")
+    assert list(study.ask().rows()) == [{"wall": 3, "rib": 2.5}]
+    page.click("#what-if button")
+    shows(page, "#what-if", "has this design already")
+
+
+@slow
+def test_users_text_stays_text_and_a_chosen_family_stays_chosen(visit, shared_server, client):
+    name, cost = f"a/b?c#d&e {MARKUP}", "<b>cost</b>"
+    study = two_material_study(client, name, cost=cost, label="<i>steel</i>")
+    study.fail(study.ask().ids, MARKUP)
+    page = visit(shared_server.url, name)
+    assert page.inner_text("h1") == name
+    page.click("#runs tbody tr:has-text('failed')")
+    assert page.inner_text("#record pre") == MARKUP
+    shows(page, "#importance", cost)
+    shows(page, "#what-if tbody", cost)
+    page.click("#failures summary")
+    page.click("#families tbody tr:has-text('alloy')")
+
+    study.import_evaluations(
+        {"width": 0.51, "material": "alloy"}, {cost: 0.51, "mass": 0.49, "stress": 0, "sag": 0}
+    )
+    shows(page, "#families h2", "41 designs")
+    assert "<i>steel</i>" in page.inner_text("#families tr.dimmed")
+    assert page.locator("#failures details[open]").count() == 1
+    assert page.locator("main img, main b, main script, main i:not(.bar i)").count() == 0
+
+
+@slow
+def test_a_colleague_signs_in_and_can_only_look(visit, tmp_path):
+    tokens = {"MANYPEAKS_TOKEN": TOKEN, "MANYPEAKS_READ_TOKEN": "colleague"}
+    with Server(tmp_path / "studies.db", env=tokens, http=True) as server:
+        with connect(server.address, token=TOKEN) as client:
+            plate_study(client, "secret")
+        page = visit(server.url)
+        for token, outcome in (("wrong", "That token is wrong"), ("colleague", "secret")):
+            page.fill("#sign-in input", token)
+            assert "secret" not in page.content()
+            page.click("#sign-in button")
+            shows(page, "main", outcome)
+        page.click("#studies a")
+        shows(page, "#what-if tbody", "mass")
+        assert page.inner_text("#connection").startswith("Read-only")
+        assert page.locator(".change").count() == 5 and page.locator(".change:visible").count() == 0
+
+
+@slow
+def test_run_shows_its_study_and_the_dashboard_command_opens_it_later(visit, tmp_path):
+    gate = "import json, os, time\nwhile not os.path.exists({!r}): time.sleep(0.05)\n"
+    model = "json.dump({'f': json.load(open('input.json'))['x'] ** 2}, open('output.json', 'w'))"
+    (tmp_path / "model.py").write_text(gate.format(str(tmp_path / "go")) + model)
+    tables = {"variables": {"x": {"min": -1, "max": 1}}, "objectives": {"f": "minimize"}}
+    study = {
+        "name": "kept",
+        "budget": 24,
+        "seed": 1,
+        **tables,
+        "simulator": {"command": ["python", "model.py"]},
+    }
+    (tmp_path / "kept.json").write_text(json.dumps(study))
+
+    with start_command("run", "kept.json", "--http", "127.0.0.1:0", cwd=tmp_path) as run:
+        try:
+            shows(visit(run.stdout.readline().removeprefix("dashboard on ").strip()), "#workers", "#1 for")
+        finally:
+            (tmp_path / "go").touch()
+        assert "f: x 100%" in run.communicate()[0] and run.returncode == 0
+
+    with start_command("dashboard", "kept.json", cwd=tmp_path) as shown:
+        try:
+            url = shown.stdout.readline().removeprefix("dashboard on ").strip()
+            shows(visit(url), "header", "24 of 24 simulations")
+            assert post(url, "GetStudy", {"name": "other"})[0] == 404
+        finally:
+            shown.send_signal(signal.SIGINT)
+        assert shown.communicate()[1] == "" and shown.returncode == 0
+
+
+def test_an_update_reads_a_bounded_sample_that_holds_the_baseline(shared_server, client):
+    x = np.random.default_rng(1).random(9_000)
+    study = imported_study(client, "long", {"x": x}, {"f": (x - 0.5) ** 2})
+    baseline = int(np.setdiff1d(np.arange(1, 9_000), study.evaluations(sample_size=2_000).ids)[0])
+    study.set_baseline(baseline)
+    view = post(shared_server.url, "/views/results", {"study": study.name})[1]
+    designs = view["plots"]["designs"]
+    assert int(re.search(r"a sample of ([\d,]+)", view["parts"]["families"])[1].replace(",", "")) <= 2_001
+    assert baseline in designs["ids"] and designs["total"] == 9_000
+    assert view["plots"]["progress"][0]["values"][-1] == ((x - 0.5) ** 2).min()
+    assert send(shared_server.url, "/views/results", json.dumps({"study": "absent"}))[0] == 404
