@@ -59,7 +59,7 @@ def main():
         with open_storage(storage, own=True) as client:
             for name, (algorithm, options) in CHOICES.items():
                 keys = {
-                    "variables": MIXED_VARIABLES,
+                    "variables": {**MIXED_VARIABLES, "a": {**MIXED_VARIABLES["a"], "tolerance": 0.01}},
                     "constraints": {"f": {"max": 2}},
                     "retries": 1,
                     "budget": 120,

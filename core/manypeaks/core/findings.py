@@ -53,7 +53,7 @@ class Hold:
     name: str  # of the output, the variable or the rule
     side: str = ""  # "min" or "max", for a limit or a bound
     at: float | None = None  # where the limit or bound stands
-    relaxed: float | None = None  # a limit that is a little looser
+    relaxed: float | None = None  # a limit that is a little looser; None for an output that is a flag
     # Predicted for the relaxed limit: what each objective could gain with none of the others worse.
     gains: Mapping[str, float] = field(default_factory=dict)
 

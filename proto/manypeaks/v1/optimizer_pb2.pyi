@@ -2606,7 +2606,7 @@ class Hold(google.protobuf.message.Message):
     at: builtins.float
     """Where the limit or the bound stands."""
     relaxed: builtins.float
-    """A limit that is a little looser."""
+    """A limit that is a little looser. Absent for an output that is a flag."""
     @property
     def gains(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___NamedNumber]:
         """Predicted for the relaxed limit: what each objective could gain with none of the others worse."""

@@ -101,6 +101,31 @@ def test_many_parameters_do_not_make_noise_look_predictable(seed):
     assert "'f' is poor" in explanation.notes[0]
 
 
+@pytest.mark.parametrize("unit", [1e-30, 1e60])
+def test_units_do_not_matter(unit):
+    rng = np.random.default_rng(5)
+    emulator = emulate(
+        lambda a, b: {"f": unit * (2 * a + b), "luck": unit * rng.random(len(a))}, {"a": UNIT, "b": UNIT}, 40
+    )
+    assert variance_shares(emulator) == {"f": pytest.approx({"a": 0.8, "b": 0.2}, abs=0.02), "luck": {}}
+
+
+def test_a_flag_is_met_where_it_has_been_and_is_not_relaxed():
+    emulator = emulate(
+        lambda a, b: {"f": -a, "buckles": 1.0 * (a > 0.6), "leaks": 0 * a},
+        {"a": {**UNIT, "tolerance": 0.001}, "b": UNIT},
+        100,
+        best=[[0.59, 0.5]],
+        constraints={"buckles": {"max": 0}, "leaks": {"min": 0, "max": 0}},
+    )
+    assert emulator.predict(np.array([[0.3, 0.5], [0.9, 0.5]])).feasible_chance == pytest.approx(
+        [1, 0], abs=0.02
+    )
+    (design,) = explained(emulator).representatives
+    assert [(hold.name, hold.relaxed) for hold in design.holds] == [("buckles", None)]
+    assert design.as_built.feasible_chance == 1
+
+
 def test_a_crowd_around_an_optimum_does_not_vouch_for_the_rest_of_the_space():
     def simulate(a, b):
         return {"f": np.sin(60 * a) * np.sin(60 * b)}

@@ -59,8 +59,10 @@ def _inequality(hold: Hold) -> str:
 
 
 def _describe_limit(hold: Hold) -> str:
+    if hold.relaxed is None:
+        return _inequality(hold)
     gains = " or ".join(f"{format_value(gain, 2)} in {name}" for name, gain in hold.gains.items())
-    return f"{_inequality(hold)}: at {format_value(hold.relaxed or 0.0, 7)}, a predicted gain of {gains}"
+    return f"{_inequality(hold)}: at {format_value(hold.relaxed, 7)}, a predicted gain of {gains}"
 
 
 def describe_baseline_gains(gains: Mapping[str, float], baseline: Mapping[str, float]) -> list[str]:

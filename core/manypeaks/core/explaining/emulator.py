@@ -15,14 +15,16 @@ from manypeaks.core.explaining.coordinates import Coordinates
 from manypeaks.core.explaining.outputs import Outputs
 from manypeaks.core.explaining.surface import Surface, likeliest_warp
 from manypeaks.core.findings import Prediction, poor_outputs
+from manypeaks.core.model.evidence import lack_margins
 from manypeaks.core.model.geometry import clearance, farthest_first, signed_distances, spread_out
 from manypeaks.core.model.penalties import penalised
 
 FEWEST_RESULTS = 3
 # Rows squared, summed over the outputs: of those that inform a surface, and of those that set its parameters.
-_MOST_CELLS, _MOST_FITTED_CELLS = 3e6, 5e5
+_MOST_CELLS, _MOST_FITTED_CELLS = 2e6, 5e5
 _MOST_ROWS, _MOST_FITTED_ROWS, _LEAST_ROWS = 800, 300, 40
-_WARP_ROWS, _RANDOM_DESIGNS = 100, 200
+_WARP_ROWS, _RANDOM_DESIGNS = 80, 200
+_ROWS_TO_PREPARE = 50  # readying a design costs as much as so many rows of a surface
 # Near the best designs, a miss of this share of an output's usual spread does no harm.
 _SLIGHT = 0.02
 
@@ -50,8 +52,6 @@ class Emulator:
         simulated = [name for name in self.names if name not in definition.formulas]
         count, width = len(simulated) + 1, self._points.shape[1]
         self._rows = rows = self._choose(_rows_within(_MOST_CELLS / count / max(width / 30, 1), _MOST_ROWS))
-        # The multiplications that one surface takes to predict one design.
-        self.cost = len(rows) * (width + 10)
 
         random = space.decode(space.domain.sample(_RANDOM_DESIGNS, np.random.Generator(np.random.PCG64(0))))
         crowd = validation.crowds(self._points[rows], self.coordinates.place(random))
@@ -140,6 +140,11 @@ class Emulator:
         warp = likeliest_warp(points, distances, noisy=False, kinds=1)
         return Surface.fit(points[order], distances[order], warp, self._fitted, noisy=False)
 
+    def affordable(self, work: float, names: list[str]) -> int:
+        """For how many designs these outputs can be predicted with so many multiplications."""
+        width, surfaces = self._points.shape[1], len(self.outputs.sources(names))
+        return int(work / ((width + 10) * (len(self._rows) * surfaces + _ROWS_TO_PREPARE)))
+
     def trusts(self, names: Iterable[str]) -> bool:
         return not poor_outputs({name: self.quality[name] for name in names})
 
@@ -147,6 +152,16 @@ class Emulator:
         """The objectives to minimise and then the constraints. What is unknown scores worst."""
         scores = np.hstack([self.scoring.objectives(outputs), self.scoring.constraints(outputs)])
         return np.nan_to_num(scores, nan=1e100)
+
+    @cached_property
+    def leeway(self) -> Floats:
+        """For each constraint, how far a predicted score may exceed 0 and still count as met.
+
+        That is 0 unless it is a flag, which is exactly 0 wherever it is met and which a model can only blur.
+        """
+        scores = self.scores(self.runs.outputs)[:, self.scoring.objective_count :]
+        least = np.where(scores > 0, scores, np.inf).min(axis=0)
+        return np.where(lack_margins(scores) & np.isfinite(least), least / 2, 0.0)
 
     def without_noise(self, designs: Floats, simulated: Floats) -> Floats:
         """Runs' scored outputs: as simulated, or in a noisy study as estimated where the model is good."""
@@ -198,14 +213,14 @@ class Emulator:
     def _feasible_chance(self, values: Floats, errors: Floats) -> Floats:
         from scipy.special import ndtr
 
-        chance = np.full(len(values), 1.0 if self.trusts(self.definition.constraints) else np.nan)
-        for name, limits in self.definition.constraints.items():
-            value, error = values[:, self.names.index(name)], errors[:, self.names.index(name)]
-            # A flag that is 0 on its limit meets it.
-            slack, error = 1e-9 * np.abs(value) + 1e-15, error + 1e-100
-            below = 0.0 if limits.min is None else ndtr((limits.min - slack - value) / error)
-            chance *= (1.0 if limits.max is None else ndtr((limits.max + slack - value) / error)) - below
-        return chance
+        scores = self.scoring.constraints(values) - self.leeway
+        doubt = np.abs(self.scoring.constraints(values + errors) - self.scoring.constraints(values))
+        # Rounding must not take a constant across the limit that it lies on.
+        breaking = ndtr((scores - 1e-13) / (doubt + 1e-100))
+        # An output cannot break its min and its max at once, so those two chances add up.
+        sources = np.array(self.scoring.sources[self.scoring.objective_count :], np.int64)
+        chance: Floats = (1 - breaking @ (sources[:, None] == np.unique(sources))).clip(0.0).prod(axis=1)
+        return chance if self.trusts(self.definition.constraints) else np.full(len(values), np.nan)
 
 
 def _rows_within(cells: float, most: int) -> int:

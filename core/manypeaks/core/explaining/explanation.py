@@ -77,7 +77,7 @@ def _representatives(
             id=number,
             holds=find_holds(emulator, row, outputs) if can_conclude else None,
             baseline_gains=dict(zip(definition.objectives, gains, strict=False)),
-            as_built=as_built(emulator, row, outputs) if can_vary else None,
+            as_built=as_built(emulator, row, outputs, len(question.ids)) if can_vary else None,
         )
 
 

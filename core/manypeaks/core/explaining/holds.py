@@ -39,7 +39,9 @@ def find_holds(emulator: Emulator, row: int, outputs: Floats) -> tuple[Hold, ...
     rates = prices * sizes[:count, None] / sizes  # of each objective, by each score
     holds = [
         _limit_hold(emulator, *limit, dict(zip(names, own.tolist(), strict=True)))
-        for limit, own in zip(limits, rates.T[count:], strict=False)
+        if not is_flag
+        else Hold("limit", *limit)
+        for limit, own, is_flag in zip(limits, rates.T[count:], emulator.leeway > 0, strict=False)
         if own.any()
     ]
     edges: list[tuple[HoldKind, str]] = [*(("rule", rule) for rule in rules), ("failures", "")]

@@ -12,7 +12,7 @@ from manypeaks.core.explaining.emulator import Emulator
 from manypeaks.core.findings import Outlook
 
 _SEARCHERS, _DRAWS = 128, 64
-_MOST_WORK = 2e9  # in multiplications
+_MOST_WORK = 1e9  # in multiplications
 _LEAST_ROUNDS, _MOST_ROUNDS = 10, 80
 # The real search may realise only a part of what the model promises, or find what ours did not.
 _SLOWER, _LUCKIER = 4.0, 2.0
@@ -38,13 +38,17 @@ def find_outlook(emulator: Emulator, simulations: int) -> Outlook:
     likeliest = emulator.outputs.likeliest(designs, emulator.scored)
     draws = emulator.outputs.draw(designs, emulator.scored, _DRAWS, rng)
     draws = likeliest + emulator.widening[: len(emulator.scored)] * (draws - likeliest)
-    future = np.array([_longest(coverage, emulator.scores(draw[1:]), present) for draw in draws])
+    future = np.array([_longest(coverage, _scores(emulator, draw[1:]), present) for draw in draws])
     low, expected, high = np.quantile(_gain(coverage, future, present), [0.1, 0.5, 0.9]).tolist()
     # A study that is still gaining may go on doing so, in ways that the model cannot see.
     early = reaches[~runs.is_late[rows]]
     lately = -float(_gain(coverage, early.max(axis=0, keepdims=True), present)[0]) if len(early) else 0.0
     objective = emulator.scored[0] if count == 1 else ""
     return Outlook(simulations, objective, expected, low / _SLOWER, max(high * _LUCKIER, lately))
+
+
+def _scores(emulator: Emulator, predicted: Floats) -> Floats:
+    return emulator.scores(predicted) - np.append(np.zeros(emulator.scoring.objective_count), emulator.leeway)
 
 
 def _gain(coverage: Coverage, reaches: Floats, present: Floats) -> Floats:
@@ -66,14 +70,14 @@ def _search(
     space, count = emulator.space, len(coverage.low)
 
     def rate(x: Floats) -> tuple[Floats, Floats]:
-        scores = emulator.scores(emulator.outputs.likeliest(space.decode(x), emulator.scored))
+        scores = _scores(emulator, emulator.outputs.likeliest(space.decode(x), emulator.scored))
         reach = (coverage.depths(scores[:, :count]) * coverage.stretch.T[rays]).min(axis=1)
         return scores[:, count:].clip(0.0).sum(axis=1), reach
 
     x = space.encode(starts)
     violation, reach = rate(x)
-    work = emulator.cost * len(x) * max(len(emulator.outputs.sources(emulator.scored)), 1)
-    for _ in range(int(np.clip(_MOST_WORK / work, _LEAST_ROUNDS, _MOST_ROUNDS))):
+    rounds = emulator.affordable(_MOST_WORK, emulator.scored) // len(x)
+    for _ in range(int(np.clip(rounds, _LEAST_ROUNDS, _MOST_ROUNDS))):
         a, b = rng.integers(len(x), size=(2, len(x)))
         sizes = 10 ** rng.uniform(-3, -0.3, (2, len(x), 1))
         steps = np.sqrt(sizes[0]) * (x[a] - x[b]) + sizes[1] * rng.standard_normal(x.shape)

@@ -10,8 +10,10 @@ from manypeaks.core.arrays import Floats
 from manypeaks.core.explaining.emulator import Emulator
 from manypeaks.core.explaining.outputs import Outputs
 
-_MOST_WORK = 2.5e9  # in multiplications
-_LEAST_WALKS, _MOST_WALKS, _WALKS_AT_ONCE = 512, 8_192, 256
+_MOST_WORK = 2e9  # in multiplications
+_MOST_WALKS, _WALKS_AT_ONCE = 8_192, 128
+# However dear they are, so many walks are made, as far as they stay within so many steps.
+_LEAST_WALKS, _LEAST_STEPS = 512, 30_000
 
 
 def variance_shares(emulator: Emulator) -> dict[str, dict[str, float]]:
@@ -19,24 +21,30 @@ def variance_shares(emulator: Emulator) -> dict[str, dict[str, float]]:
 
     With d the change that a variable makes, its effect is the mean of d (f(y) - f(x)) / 2.
     """
-    names = [name for name in emulator.names if emulator.trusts([name])]
+    # What a model of a constant has by way of variance is rounding.
+    varying = (
+        name for name, values in zip(emulator.names, emulator.runs.outputs.T, strict=True) if _varies(values)
+    )
+    names = [name for name in varying if emulator.trusts([name])]
     variables, domain = emulator.definition.variables, emulator.space.domain
     free = [name for name, variable in variables.items() if variable.only_value is None]
     effects = np.zeros((len(free), len(names)))
     if names and free:
-        work = emulator.cost * (len(free) + 1) * max(len(emulator.outputs.sources(names)), 1)
+        walks = emulator.affordable(_MOST_WORK, names) // (len(free) + 1)
         rng = np.random.Generator(np.random.PCG64(0))
-        for _ in range(int(np.clip(_MOST_WORK / work, _LEAST_WALKS, _MOST_WALKS)) // _WALKS_AT_ONCE):
+        least = min(_LEAST_WALKS, _LEAST_STEPS // len(free))
+        for _ in range(0, int(np.clip(walks, least, _MOST_WALKS)), _WALKS_AT_ONCE):
             effects += _effects(emulator.outputs, names, domain.sample(2 * _WALKS_AT_ONCE, rng), rng)
     effects = effects.clip(0.0)
     shares = effects / np.maximum(effects.sum(axis=0), 1e-300)
     found = {
-        name: dict(zip(free, own.tolist(), strict=True))
-        for name, own in zip(names, shares.T, strict=True)
-        # What is left of a constant's variance is rounding.
-        if np.nanmin(values := emulator.runs.outputs[:, emulator.names.index(name)]) < np.nanmax(values)
+        name: dict(zip(free, own.tolist(), strict=True)) for name, own in zip(names, shares.T, strict=True)
     }
     return {name: found.get(name, {}) for name in emulator.names}
+
+
+def _varies(values: Floats) -> bool:
+    return len(np.unique(values[np.isfinite(values)])) > 1
 
 
 def _effects(outputs: Outputs, names: list[str], ends: Floats, rng: np.random.Generator) -> Floats:

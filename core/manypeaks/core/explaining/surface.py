@@ -8,7 +8,7 @@ from manypeaks.core.arrays import Floats
 from manypeaks.core.model.process import Process, fit_parameters, prior_of
 from manypeaks.core.model.warps import KINDS, Warp
 
-_TRIAL_STEPS, _STEPS = 20, 30
+_TRIAL_STEPS, _STEPS = 15, 30
 _WAVE_DEGREE, _WAVY, _WAVE_LENGTH = 6, 5.0, 0.4
 
 
@@ -31,13 +31,18 @@ class Surface:
         """With the same parameters."""
         return Surface(self.warp, Process(points, self.warp.apply(values), self.process.parameters))
 
+    @property
+    def _varies(self) -> bool:
+        """A constant has no scale for its doubt, and is taken to stay as it is."""
+        return bool(np.ptp(self.process.values))
+
     def likeliest(self, points: Floats) -> Floats:
         return self.warp.undo(self.process.mean(points))
 
     def believe(self, points: Floats) -> tuple[Floats, Floats]:
         """Means and standard deviations of a new run's value, in warped units."""
         mean, variance, _ = self.process.predict(points)
-        return mean, np.sqrt(variance + self.process.noise)
+        return mean, self._varies * np.sqrt(variance + self.process.noise)
 
     def band(self, points: Floats) -> Floats:
         """Three rows: the likeliest values, and those two deviations below and above."""
@@ -50,7 +55,7 @@ class Surface:
         mean, _, explained = process.predict(points)
         covariance = process.between(points, np.ascontiguousarray(points.T)) - explained @ explained.T
         variances, modes = np.linalg.eigh(covariance)
-        sizes = rng.standard_normal((count, len(points))) * np.sqrt(variances.clip(0.0))
+        sizes = rng.standard_normal((count, len(points))) * np.sqrt(self._varies * variances.clip(0.0))
         return self.warp.undo(mean + sizes @ modes.T)
 
 

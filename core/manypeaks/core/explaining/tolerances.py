@@ -7,7 +7,8 @@ from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.explaining.emulator import Emulator
 from manypeaks.core.findings import AsBuilt
 
-_PARTS = 1_000
+_MOST_WORK = 1e9  # in multiplications, for all designs together
+_LEAST_PARTS, _MOST_PARTS = 200, 1_000
 _NO_EFFECT = 1e-3  # as a share of the change that a move of this size usually makes
 
 
@@ -17,22 +18,23 @@ def tolerances_of(definition: StudyDefinition) -> Floats:
     return np.array([(v.tolerance or 0.0) if v.only_value is None else 0.0 for v in variables])
 
 
-def as_built(emulator: Emulator, row: int, outputs: Floats) -> AsBuilt:
-    """For the run in this row, which has these scored outputs. The model supplies only the changes."""
+def as_built(emulator: Emulator, row: int, outputs: Floats, designs: int) -> AsBuilt:
+    """For one of so many designs: the run in this row, with these outputs. The model gives the changes."""
     definition, design = emulator.definition, emulator.runs.designs[row]
+    size = int(np.clip(emulator.affordable(_MOST_WORK / designs, emulator.scored), _LEAST_PARTS, _MOST_PARTS))
     # A Latin hypercube: each variable takes every one of its equally likely offsets once.
-    orders = np.random.Generator(np.random.PCG64(0)).random((_PARTS, len(design))).argsort(axis=0)
-    parts = design + tolerances_of(definition) * ((2 * orders + 1) / _PARTS - 1)
+    orders = np.random.Generator(np.random.PCG64(0)).random((size, len(design))).argsort(axis=0)
+    parts = design + tolerances_of(definition) * ((2 * orders + 1) / size - 1)
     predicted = emulator.outputs.likeliest(np.vstack([design, parts]), emulator.scored)
     changes = predicted[1:] - predicted[0]
     # A design that sits on a limit must not seem to break it through a variable that has no effect.
     reach = np.abs(emulator.coordinates.shares(parts) - emulator.coordinates.shares(design[None])).max()
-    least = _NO_EFFECT * reach * emulator.spreads[: len(outputs)] + 1e-9 * np.abs(outputs) + 1e-15
-    built = outputs + np.where(changes.std(axis=0) < least, 0.0, changes)
+    least = _NO_EFFECT * reach * emulator.spreads[: len(outputs)] + 1e-13 * np.abs(outputs)
+    built = outputs + np.where(changes.std(axis=0) <= least, 0.0, changes)
 
     count = emulator.scoring.objective_count
     rules, margins = emulator.space.rule_margins(parts)
-    broken = np.hstack([emulator.scores(built)[:, count:] > 0, margins < 0])
+    broken = np.hstack([emulator.scores(built)[:, count:] > emulator.leeway, margins < 0])
     names = [*(emulator.scored[source] for source in emulator.scoring.sources[count:]), *rules]
     return AsBuilt(
         feasible_chance=float(1 - broken.any(axis=1).mean()),

@@ -74,7 +74,7 @@ def judge(checks: Floats, least_spread: float) -> tuple[float, float]:
         return np.nan, 1.0
     true, misses = true[known], np.abs(true[known] - predicted[known])
     # Rounding must not count against the model of a constant.
-    rounding = 1e-9 * np.abs(true).max() + 1e-15
+    rounding = 1e-13 * np.abs(true).max() + 1e-150
     misses = np.where(misses > rounding, misses, 0.0)
     quality = 1 - np.mean(misses**2) / max(true.std(), least_spread, rounding) ** 2
     widening = np.quantile(misses / np.maximum(errors[known], rounding), 0.95) / 2
