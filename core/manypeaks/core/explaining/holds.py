@@ -58,16 +58,30 @@ def find_holds(emulator: Emulator, row: int, outputs: Floats) -> tuple[Hold, ...
 
 def _linearise(emulator: Emulator, design: Floats, outputs: Floats) -> tuple[list[str], Floats, Floats]:
     """The rules' names, and the values and slopes of the scores, the rules and the edge of failure."""
-    here = emulator.coordinates.shares(design[None])
-    offsets = _PROBE * np.eye(here.shape[1])
-    probes = emulator.coordinates.moved(design, here + np.concatenate([offsets[:1] * 0, offsets, -offsets]))
-    rules, margins = emulator.space.rule_margins(probes)
-    margins = np.column_stack([margins, emulator.failure_margin(probes)])
-    table = np.hstack([emulator.scores(emulator.outputs.likeliest(probes, emulator.scored)), -margins])
-    ahead, behind = np.split(table[1:] - table[0], 2)
+    rules, here, ahead, behind = _probe(emulator, design, _PROBE)
     # A whole number in a condition makes a jump on one side, and that is no slope.
     slopes = np.where(np.abs(ahead) < np.abs(behind), ahead, -behind).T / _PROBE
-    return rules, np.append(emulator.scores(outputs[None])[0], -margins[0]), slopes
+    if len(flags := emulator.scoring.objective_count + np.flatnonzero(emulator.leeway)):
+        # A flag has no slope but its jump.
+        ahead, behind = (
+            np.abs(side[:, flags]) > emulator.leeway[emulator.leeway > 0]
+            for side in _probe(emulator, design, _REACH)[2:]
+        )
+        slopes[flags] = (1.0 * ahead - behind).T
+    scores = emulator.scores(outputs[None])[0]
+    return rules, np.append(scores, here[len(scores) :]), slopes
+
+
+def _probe(emulator: Emulator, design: Floats, step: float) -> tuple[list[str], Floats, Floats, Floats]:
+    """The rules' names, the predicted values, and their changes for a step up and down each axis."""
+    here = emulator.coordinates.shares(design[None])
+    offsets = step * np.eye(here.shape[1])
+    probes = emulator.coordinates.moved(design, here + np.concatenate([offsets[:1] * 0, offsets, -offsets]))
+    rules, margins = emulator.space.rule_margins(probes)
+    scores = emulator.scores(emulator.outputs.likeliest(probes, emulator.scored))
+    table = np.column_stack([scores, -margins, -emulator.failure_margin(probes)])
+    ahead, behind = np.split(table[1:] - table[0], 2)
+    return rules, table[0], ahead, behind
 
 
 def _steps(emulator: Emulator) -> Floats:
