@@ -1,4 +1,5 @@
 PYTHON ?= python3
+KILLS ?= 1000
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 OLDEST := .venv-oldest
@@ -6,7 +7,7 @@ PROTO := proto/manypeaks/v1/optimizer.proto
 PROTOC := PYTHONPATH=$(OLDEST) $(BIN)/python -m grpc_tools.protoc -Iproto \
 	--plugin=protoc-gen-mypy=$(OLDEST)/bin/protoc-gen-mypy
 
-.PHONY: install demo test test-slow test-oldest test-install test-faults lint stubs bench
+.PHONY: install demo test test-slow test-deployment test-image test-oldest test-install test-faults lint stubs bench
 
 install: .venv/.base
 
@@ -23,6 +24,12 @@ test: .venv/.test
 test-slow: .venv/.test
 	$(BIN)/pytest -m slow -n auto --maxprocesses 4 --dist loadfile
 
+test-deployment: .venv/.test
+	$(BIN)/pytest -m deployment -n 3 --dist loadfile
+
+test-image: .venv/.test
+	$(BIN)/pytest -s -m image tests/deployment/test_image.py
+
 test-oldest: .venv/.test $(OLDEST)/.installed
 	PYTHONPATH=$(abspath $(OLDEST)) $(BIN)/pytest tests/proto tests/server/rpc
 
@@ -30,7 +37,7 @@ test-install: .venv/.test
 	$(BIN)/pytest -m install tests/test_install.py
 
 test-faults: .venv/.test
-	FAULT_RUN_KILLS=50 $(BIN)/pytest -s -m "" tests/server/test_faults.py
+	FAULT_RUN_KILLS=$(KILLS) $(BIN)/pytest -s -m "" tests/server/test_faults.py
 
 lint: .venv/.test .venv/.lint $(OLDEST)/.installed
 	$(BIN)/ruff check .

@@ -7,8 +7,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 
 from manypeaks.client import connect
-from tests.support.commands import run_command
+from tests.support.commands import run_command, start_command
 from tests.support.postgres import Postgres
+from tests.support.projects import Project
 from tests.support.servers import Server
 
 for _name in [name for name in os.environ if name.startswith("MANYPEAKS_")]:
@@ -69,3 +70,17 @@ def store(storage, monkeypatch):
     monkeypatch.setattr("manypeaks.server.storage.session.Session.seconds_taken", 0.0)
     with contextlib.closing(open_store(storage)) as store:
         yield store
+
+
+@pytest.fixture
+def project(tmp_path):
+    return Project(tmp_path / "my study")
+
+
+@pytest.fixture
+def start():
+    started = []
+    yield lambda *arguments: started.append(start_command(*arguments)) or started[-1]
+    for process in started:
+        process.kill()
+        process.communicate()

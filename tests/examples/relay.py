@@ -10,7 +10,8 @@ from manypeaks.v1 import optimizer_pb2
 class LossyRelay(grpc.GenericRpcHandler):
     """Passes calls on and records them, but loses the server's first reply to Ask and to Tell."""
 
-    def __init__(self, upstream):
+    def __init__(self, upstream, code=grpc.StatusCode.UNAVAILABLE):
+        self._code = code
         self.calls = []  # (method, request, metadata)
         self._to_lose = {"Ask", "Tell"}
         self._channel = grpc.insecure_channel(upstream)
@@ -40,7 +41,7 @@ class LossyRelay(grpc.GenericRpcHandler):
                 context.abort(error.code(), error.details())
             if method in self._to_lose:
                 self._to_lose.remove(method)
-                context.abort(grpc.StatusCode.UNAVAILABLE, "the reply was lost")
+                context.abort(self._code, "the reply was lost")
             return reply
 
         return grpc.unary_unary_rpc_method_handler(forward)

@@ -25,9 +25,12 @@ def run_command(*arguments, check=True, env=None, timeout=300, **options):
     return done
 
 
-def start_command(*arguments, **options):
+def start_command(*arguments, prefix=(), **options):
+    """`prefix` is a program that runs the command, such as nsenter."""
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options}
-    return subprocess.Popen([*COMMAND, *map(str, arguments)], stdin=subprocess.DEVNULL, text=True, **options)
+    return subprocess.Popen(
+        [*prefix, *COMMAND, *map(str, arguments)], stdin=subprocess.DEVNULL, text=True, **options
+    )
 
 
 def wait_until(condition, seconds=120):

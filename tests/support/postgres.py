@@ -12,8 +12,14 @@ import pytest
 from tests.support.servers import free_port
 from tests.support.tools import need_module
 
+UNPRIVILEGED = "nobody" if os.geteuid() == 0 else None  # PostgreSQL and pgbouncer refuse to run as root
+
 
 class Postgres:
+    def __init__(self, primary=None):
+        """With a `primary`, this is its standby."""
+        self._primary = primary
+
     def __enter__(self):
         self._psycopg = need_module("psycopg")
         # Debian keeps the server's programs off the PATH.
@@ -21,31 +27,39 @@ class Postgres:
         if found is None:
             pytest.skip("PostgreSQL is not installed")
         self._programs = Path(found).resolve().parent
-        self._user = "nobody" if os.geteuid() == 0 else None  # PostgreSQL refuses to run as root
-        self._folder, self._port, self._numbers = Path(tempfile.mkdtemp()), free_port(), itertools.count()
-        if self._user:
-            shutil.chown(self._folder, self._user)
-        self._run("initdb", "--username=test", "--auth=trust", "--no-sync", "--encoding=UTF8", "--locale=C")
+        self.folder, self.port, self._numbers = Path(tempfile.mkdtemp()), free_port(), itertools.count()
+        if UNPRIVILEGED:
+            shutil.chown(self.folder, UNPRIVILEGED)
+        if self._primary:
+            source = f"--dbname={self._primary.url('postgres')}"
+            self.run("pg_basebackup", "--pgdata=data", source, "--write-recovery-conf", "--checkpoint=fast")
+        else:
+            options = ["--username=test", "--auth=trust", "--no-sync", "--encoding=UTF8", "--locale=C"]
+            self.run("initdb", "--pgdata=data", *options)
         self.control("start")
         return self
 
     def __exit__(self, *_):
         self.control("stop")
-        shutil.rmtree(self._folder)
+        shutil.rmtree(self.folder)
 
     def control(self, action):
-        options = f"-h 127.0.0.1 -p {self._port} -k ''"
-        self._run("pg_ctl", action, "--wait", "--mode=immediate", "--log=log", f"--options={options}")
+        options = f"--options=-h 127.0.0.1 -p {self.port} -k ''"
+        self.run("pg_ctl", "--pgdata=data", action, "--wait", "--mode=immediate", "--log=log", options)
 
-    def new_database(self):
+    def new_database(self, options=""):
         name = f"store{next(self._numbers)}"
-        with self._psycopg.connect(self._url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
-        return self._url(name)
+        self.execute(f"CREATE DATABASE {name} {options}")
+        return self.url(name)
 
-    def _url(self, database):
-        return f"postgresql://test@127.0.0.1:{self._port}/{database}"
+    def execute(self, statement):
+        with self._psycopg.connect(self.url("postgres"), autocommit=True) as connection:
+            cursor = connection.execute(statement)
+            return cursor.fetchall() if cursor.description else None
 
-    def _run(self, program, *arguments):
-        command = [self._programs / program, "--pgdata=data", *arguments]
-        subprocess.run(command, cwd=self._folder, user=self._user, check=True, stdout=subprocess.DEVNULL)
+    def url(self, database):
+        return f"postgresql://test@127.0.0.1:{self.port}/{database}"
+
+    def run(self, program, *arguments):
+        command = [self._programs / program, *arguments]
+        subprocess.run(command, cwd=self.folder, user=UNPRIVILEGED, check=True, stdout=subprocess.DEVNULL)

@@ -3,12 +3,21 @@
 import importlib
 import importlib.util
 import shutil
+import subprocess
 
 import pytest
 
 
 def need_program(name):
-    return shutil.which(name) or pytest.skip(f"the program {name} is not installed")
+    found = shutil.which(name) or shutil.which(name, path="/usr/sbin")
+    return found or pytest.skip(f"the program {name} is not installed")
+
+
+def need_namespaces():
+    """Root alone is not enough in every container."""
+    command = [need_program("unshare"), "--net", "--pid", "--fork", "--mount-proc", "true"]
+    if subprocess.run(command, capture_output=True).returncode:
+        pytest.skip("this needs root, to make namespaces")
 
 
 def need_module(name):

@@ -41,6 +41,7 @@ _COMMANDS = {
     "tell": "asktell:tell",
     "renew": "asktell:renew",
     "health": "serve:health",
+    "backup": "serve:backup",
     "bench": "bench:bench",
 }
 

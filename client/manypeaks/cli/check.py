@@ -31,6 +31,7 @@ from manypeaks.client.runs import Run
 from manypeaks.client.study import Study
 from manypeaks.client.views.digest import counted, free_variables
 from manypeaks.client.views.terminal.summary import describe_method
+from manypeaks.client.worker.queue.jobs import execute_once
 from manypeaks.client.worker.simulator import Simulator, load_simulator
 from manypeaks.client.worker.simulator.outputs import Readings, Source, describe_file
 from manypeaks.client.worker.simulator.placeholders import unfilled_placeholders, unplaced_variables
@@ -77,9 +78,7 @@ def check(
         _write_inputs(simulator, folder, candidate)
         concerns += unfilled_placeholders(simulator, folder, design)
         _show("Running", [shlex.join(step.render(folder, candidate.values)) for step in simulator.steps])
-        start = time.monotonic()
-        concerns += simulator.execute(folder, candidate, threading.Event())
-        seconds = time.monotonic() - start
+        seconds = _execute(simulator, folder, candidate, concerns)
         readings = simulator.outputs.read(folder)
         _show("Read", _describe_readings(readings, definition, folder), most=3 * _MOST_LINES)
         computed = _compute(definition, row, readings.values)
@@ -173,6 +172,15 @@ def _describe_plan(definition: StudyDefinition) -> str:
 
     choice = complete_choice(definition.algorithm, shape_of(definition), definition.budget)
     return f"{describe_method(choice)}, budget {definition.budget}"
+
+
+def _execute(simulator: Simulator, folder: Path, candidate: Candidate, concerns: list[str]) -> float:
+    """Returns the seconds that it took."""
+    if simulator.settings.queue:
+        return execute_once(simulator, folder, candidate, lambda job: print(f"  as job {job}", flush=True))
+    start = time.monotonic()
+    concerns += simulator.execute(folder, candidate, threading.Event())
+    return time.monotonic() - start
 
 
 def _write_inputs(simulator: Simulator, folder: Path, candidate: Candidate) -> None:

@@ -96,9 +96,7 @@ def open_client(
     server, storage = choose_place(server, storage)
     if not storage:
         return connect(server) if server else _usual_server()
-    if not create and "://" not in storage and not Path(storage).expanduser().exists():
-        raise InvalidInputError(f"{storage} does not exist; check the path, or run the study first")
-    return open_storage(storage, own=False)
+    return open_storage(storage, own=False, create=create)
 
 
 @contextmanager

@@ -29,7 +29,7 @@ from manypeaks.cli.web import (
     showing_dashboard,
 )
 from manypeaks.client.connection import connect, private_server
-from manypeaks.client.errors import SimulationError, StudyPausedError, as_invalid_input
+from manypeaks.client.errors import InvalidInputError, SimulationError, StudyPausedError, as_invalid_input
 from manypeaks.client.formats.study_file import load_study_file
 from manypeaks.client.status import Status
 from manypeaks.client.study import Study
@@ -38,10 +38,11 @@ from manypeaks.client.views.findings import try_to_explain
 from manypeaks.client.views.terminal.findings import print_brief_explanation
 from manypeaks.client.views.terminal.progress import showing_progress
 from manypeaks.client.views.terminal.summary import describe_method, print_result, print_warnings
-from manypeaks.client.worker.crews import dask_crew, local_crew
+from manypeaks.client.worker.crews import dask_crew, local_crew, queue_crew
 from manypeaks.client.worker.loop import Crew, Worker
 from manypeaks.client.worker.simulator import Simulator, load_simulator
 from manypeaks.client.worker.simulator.keeping import Sweeper, sweeping
+from manypeaks.client.worker.simulator.settings import USE_A_QUEUE
 from manypeaks.client.worker.starting import create_or_resume, is_private_storage, raise_if_all_failed
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.errors import shorten
@@ -115,11 +116,7 @@ def run(
             _log().print(
                 f"A study file only raises the budget. To lower it, pass --budget {definition.budget}."
             )
-        stop = threading.Event()
-        crew = (
-            dask_crew(simulator, dask, workers, stop) if dask else local_crew(simulator, workers or 1, stop)
-        )
-        _simulate(study, definition, simulator, crew, retry_seconds)
+        _simulate(study, definition, simulator, _crew(simulator, study, workers, dask), retry_seconds)
         status = study.status()
         _require_a_result(status)
         console = Console()
@@ -151,11 +148,22 @@ def work(
             study,
             file.definition,
             simulator,
-            local_crew(simulator, workers, threading.Event()),
+            _crew(simulator, study, workers),
             retry_seconds,
         )
         _require_a_result(status := study.status())
         _log().print(_closing(status))
+
+
+def _crew(
+    simulator: Simulator, study: Study, workers: int | None, dask: str | None = None
+) -> AbstractContextManager[Crew]:
+    stop = threading.Event()
+    if simulator.settings.queue and dask:
+        raise InvalidInputError("--dask cannot go with [simulator.queue]; keep one of them")
+    if simulator.settings.queue:
+        return queue_crew(simulator, study.uid, workers or 1, stop)
+    return dask_crew(simulator, dask, workers, stop) if dask else local_crew(simulator, workers or 1, stop)
 
 
 def _log() -> Console:
@@ -171,6 +179,8 @@ def _simulate(
 ) -> None:
     patience = _OUTAGE_SECONDS if retry_seconds is None else retry_seconds
     _note_other_setups(study.status(), simulator)
+    if any(step.name == "sbatch" for step in simulator.steps):
+        note(f"`sbatch --wait` loses track of its jobs when this worker stops; {USE_A_QUEUE}")
     with ExitStack() as stack:
         if simulator.settings.keep_runs == "best":
             most_bytes = 1e9 * simulator.settings.keep_gigabytes

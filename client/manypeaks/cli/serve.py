@@ -1,4 +1,4 @@
-"""`manypeaks serve` and `manypeaks health`."""
+"""The commands for running a server: `serve`, `health` and `backup`."""
 
 import logging
 import os
@@ -29,6 +29,9 @@ if TYPE_CHECKING:
     from manypeaks.client.views.dashboard import Dashboard
 
 
+_DEFAULT_STORAGE = "manypeaks.db"
+
+
 class LogLevel(StrEnum):
     debug = "debug"
     info = "info"
@@ -45,7 +48,7 @@ def serve(
         typer.Option(
             envvar="MANYPEAKS_STORAGE", metavar="PATH_OR_URL", help="An SQLite file or PostgreSQL URL."
         ),
-    ] = "manypeaks.db",
+    ] = _DEFAULT_STORAGE,
     token_file: Annotated[
         Path | None,
         typer.Option(
@@ -101,19 +104,37 @@ def _dashboard(transport: Transport) -> "Dashboard":
 
 
 def health(server: ServerOption = None) -> None:
-    """Exit with status 0 if a server is serving. It needs no token."""
-    from grpc_health.v1 import health_pb2, health_pb2_grpc
-
+    """Exit with status 0 if a server is serving, or each of several. It needs no token."""
     # In a container, the server's own setting names the port.
     port = os.environ.get("MANYPEAKS_LISTEN", DEFAULT_ADDRESS).rpartition(":")[2]
-    address = server or os.environ.get("MANYPEAKS_SERVER") or f"localhost:{port}"
+    listed = server or os.environ.get("MANYPEAKS_SERVER") or f"localhost:{port}"
+    problems = {address: _problem_of(address) for address in map(str.strip, listed.split(","))}
+    for address, problem in problems.items():
+        if not problem:
+            print(f"{address} serving" if len(problems) > 1 else "serving")
+    if faults := [f"the server at {address} {problem}" for address, problem in problems.items() if problem]:
+        raise ServerUnavailableError("; ".join(faults))
+
+
+def _problem_of(address: str) -> str:
+    from grpc_health.v1 import health_pb2, health_pb2_grpc
+
     with open_channel(address, channel_credentials(None, None)) as channel:
         try:
             reply = health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest(), timeout=5)
         except grpc.RpcError as error:
-            raise ServerUnavailableError(
-                f"the server at {address} is unavailable ({error.details()})"
-            ) from None
-    if reply.status != health_pb2.HealthCheckResponse.SERVING:
-        raise ServerUnavailableError(f"the server at {address} is shutting down")
-    print("serving")
+            return f"is unavailable ({error.details()})"
+    return "" if reply.status == reply.SERVING else "is shutting down, or cannot reach its storage"
+
+
+def backup(
+    file: Annotated[Path, typer.Argument(help="The new file to write.")],
+    storage: Annotated[
+        str, typer.Option(envvar="MANYPEAKS_STORAGE", metavar="PATH", help="The SQLite file to copy.")
+    ] = _DEFAULT_STORAGE,
+) -> None:
+    """Copy an SQLite storage, even while a server or a run is using it, and print the copy's path."""
+    from manypeaks.client.wire.embedded import back_up
+
+    back_up(storage, file)
+    print(file)

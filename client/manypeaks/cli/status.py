@@ -28,7 +28,7 @@ _WATCH_SECONDS = 1.0
 _RESULT_PATIENCE = 20
 _ERROR_LINES = 6
 _ERROR_WIDTH = 300
-_OF_RUNNING = ("id", "worker", "seconds", "attempts")
+_OF_RUNNING = ("id", "worker", "seconds", "attempts", "job")
 
 
 def status(

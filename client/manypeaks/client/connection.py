@@ -108,14 +108,17 @@ def connect(
 
 
 @contextmanager
-def open_storage(storage: str | os.PathLike[str], *, own: bool) -> Iterator[Client]:
+def open_storage(storage: str | os.PathLike[str], *, own: bool, create: bool = True) -> Iterator[Client]:
     """A client for the studies in this storage, which opens no port.
 
     One that does not `own` an SQLite file may run beside the server that does.
     """
     from manypeaks.client.wire.embedded import direct_transport
 
-    with direct_transport(os.fspath(storage), own=own) as transport, Client(transport) as client:
+    with (
+        direct_transport(os.fspath(storage), own=own, create=create) as transport,
+        Client(transport) as client,
+    ):
         yield client
 
 

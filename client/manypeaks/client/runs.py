@@ -33,6 +33,7 @@ class Run:
     reason: str  # why the outcome was taken back
     retracted: datetime | None  # and when
     earlier: tuple["Run", ...]  # outcomes that were taken back before, oldest first
+    job: str = ""  # its id in a batch queue
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as the commands print them in JSON."""

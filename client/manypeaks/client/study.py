@@ -1,6 +1,7 @@
 """A handle on one study of a server."""
 
 import logging
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, get_args
 
@@ -39,6 +40,7 @@ from manypeaks.v1.records import Record, record_to_message
 logger = logging.getLogger(__name__)
 
 _LONG_POLL_SECONDS = 5.0
+_LONGEST_WAIT_SECONDS = 25.0
 
 
 def _log_conflicts(conflicts: Sequence[pb.Conflict]) -> None:
@@ -91,13 +93,23 @@ class Study:
             study_uid=self.uid,
             count=int(count or 0),
             request_id=to_text(request_id or new_request_id()),
-            wait=to_duration(min(wait, limits.MAX_WAIT_SECONDS)) if wait else None,
             worker=to_text(worker_name()),
         )
-        reply = self._transport.call("Ask", request)
+        reply = self._ask_in_pieces(request, min(wait, limits.MAX_WAIT_SECONDS))
         self._holdings.add(reply)
         self._revisions = reply.revision_count
         return replies.to_batch(reply)
+
+    def _ask_in_pieces(self, request: pb.AskRequest, wait: float) -> Any:
+        """Proxies cut off a call that is silent for a minute, and some sooner."""
+        while True:
+            piece, started = min(wait, _LONGEST_WAIT_SECONDS), time.monotonic()
+            if piece:
+                request.wait.CopyFrom(to_duration(piece))
+            reply, wait = self._transport.call("Ask", request), wait - piece
+            # A server that is shutting down answers early.
+            if reply.ids or reply.finished or wait <= 0 or time.monotonic() - started < piece / 2:
+                return reply
 
     def batches(self, size: int | None = None) -> Iterator[Batch]:
         """Yield batches until the budget is spent: a generation each, or up to `size` candidates.
@@ -176,6 +188,16 @@ class Study:
         """Extend leases. Returns for how many seconds."""
         request = pb.RenewLeasesRequest(study=self.name, study_uid=self.uid, ids=to_ids(ids))
         return to_seconds(self._transport.call("RenewLeases", request).lease_duration)
+
+    def note_jobs(self, jobs: Mapping[int, str]) -> list[int]:
+        """Say which batch job simulates each of these candidates, and renew their leases.
+
+        Returns the ids that have been closed meanwhile, whose jobs are no longer needed.
+        """
+        request = pb.RenewLeasesRequest(study=self.name, study_uid=self.uid, ids=to_ids(jobs))
+        request.jobs.extend(map(to_text, jobs.values()))
+        request.worker = to_text(worker_name())
+        return list(self._transport.call("RenewLeases", request).closed_ids)
 
     def renewer(self) -> Renewer:
         """A context in which a thread renews the ids last given to its `hold(ids, lease_seconds)`."""

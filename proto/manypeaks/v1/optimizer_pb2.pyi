@@ -1361,6 +1361,7 @@ class RunRecord(google.protobuf.message.Message):
     FOLDER_FIELD_NUMBER: builtins.int
     SETUP_FIELD_NUMBER: builtins.int
     SOURCE_ID_FIELD_NUMBER: builtins.int
+    JOB_FIELD_NUMBER: builtins.int
     worker: builtins.str
     """Up to 128 characters."""
     attempts: builtins.int
@@ -1371,6 +1372,8 @@ class RunRecord(google.protobuf.message.Message):
     """A Setup's fingerprint."""
     source_id: builtins.int
     """The id that an imported run had where it came from."""
+    job: builtins.str
+    """The id of its job in a batch queue. Up to 128 characters."""
     @property
     def handout_time(self) -> google.protobuf.timestamp_pb2.Timestamp: ...
     @property
@@ -1390,9 +1393,10 @@ class RunRecord(google.protobuf.message.Message):
         folder: builtins.str = ...,
         setup: builtins.str = ...,
         source_id: builtins.int = ...,
+        job: builtins.str = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["duration", b"duration", "finish_time", b"finish_time", "handout_time", b"handout_time"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["attempts", b"attempts", "duration", b"duration", "finish_time", b"finish_time", "folder", b"folder", "handout_time", b"handout_time", "setup", b"setup", "source_id", b"source_id", "worker", b"worker"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["attempts", b"attempts", "duration", b"duration", "finish_time", b"finish_time", "folder", b"folder", "handout_time", b"handout_time", "job", b"job", "setup", b"setup", "source_id", b"source_id", "worker", b"worker"]) -> None: ...
 
 global___RunRecord = RunRecord
 
@@ -1532,20 +1536,30 @@ class RenewLeasesRequest(google.protobuf.message.Message):
     STUDY_FIELD_NUMBER: builtins.int
     IDS_FIELD_NUMBER: builtins.int
     STUDY_UID_FIELD_NUMBER: builtins.int
+    JOBS_FIELD_NUMBER: builtins.int
+    WORKER_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     study_uid: builtins.str
     """Optional. If it is not the study's uid, the call fails with NOT_FOUND."""
+    worker: builtins.str
+    """Optional. Who now watches these jobs, which may have been submitted by an earlier worker."""
     @property
     def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]: ...
+    @property
+    def jobs(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """Optional, one per id: the batch job that simulates it, or nothing. As in RunRecord."""
+
     def __init__(
         self,
         *,
         study: builtins.str = ...,
         ids: collections.abc.Iterable[builtins.int] | None = ...,
         study_uid: builtins.str = ...,
+        jobs: collections.abc.Iterable[builtins.str] | None = ...,
+        worker: builtins.str = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["ids", b"ids", "study", b"study", "study_uid", b"study_uid"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["ids", b"ids", "jobs", b"jobs", "study", b"study", "study_uid", b"study_uid", "worker", b"worker"]) -> None: ...
 
 global___RenewLeasesRequest = RenewLeasesRequest
 

@@ -26,6 +26,7 @@ class Record(NamedTuple):
     folder: str = ""
     setup: str = ""
     source_id: int = 0
+    job: str = ""
 
 
 def record_to_message(record: Record) -> pb.RunRecord:
@@ -37,6 +38,7 @@ def record_to_message(record: Record) -> pb.RunRecord:
         folder=record.folder,
         setup=record.setup,
         source_id=record.source_id,
+        job=record.job,
     )
     if record.seconds:
         message.duration.FromMicroseconds(round(record.seconds * 1e6))
@@ -62,6 +64,7 @@ def record_from_message(message: pb.RunRecord, field: str = "record") -> Record:
         check_text(message.folder, f"{field}.folder", MAX_FOLDER_LENGTH),
         check_text(message.setup, f"{field}.setup"),
         message.source_id,
+        check_text(message.job, f"{field}.job"),
     )
 
 

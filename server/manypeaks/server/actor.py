@@ -2,6 +2,7 @@
 
 import asyncio
 import functools
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -24,6 +25,7 @@ class Actor:
         self._waiting: dict[Command, None] = {}
         self._in_turn = False
         self.last_used = time.monotonic()
+        self.last_fault = -math.inf  # of the storage, during which this study's workers could not renew
 
     @property
     def is_idle(self) -> bool:
@@ -73,7 +75,8 @@ class Actor:
         new, waiting = list(self._new), list(self._waiting)
         self._new.clear()
         self._in_turn = True
-        turn = functools.partial(self._keeper.take_turn, new, waiting, self._reachable_seconds())
+        reachable = min(self._reachable_seconds(), time.monotonic() - self.last_fault)
+        turn = functools.partial(self._keeper.take_turn, new, waiting, reachable)
         if len(new) == 1 and not waiting and self._keeper.is_light(new[0]):
             # The trip to a thread and back would cost as much as the turn itself.
             self._end_turn(turn())

@@ -16,7 +16,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from manypeaks.core import limits
-from manypeaks.server.errors import StartupError
+from manypeaks.server.errors import StartupError, StorageError
 from manypeaks.server.rpc.auth import TokenCheck, Tokens
 from manypeaks.server.rpc.calls import Observer, build_answer
 from manypeaks.server.rpc.service import build_service
@@ -29,6 +29,8 @@ if TYPE_CHECKING:  # Starlette is loaded only by a server that has an HTTP port
     from manypeaks.server.http.routes import Site
 
 logger = logging.getLogger(__name__)
+
+_HEALTH_SECONDS = 2.0
 
 _OPTIONS = [
     ("grpc.so_reuseport", 0),  # else a second server would share a taken port in silence
@@ -80,6 +82,8 @@ async def running(
         checker = await _add_health_and_reflection(server)
         port = _bind(server, settings.listen, credentials)
         await server.start()
+        if prepare:
+            stack.callback(asyncio.create_task(_report_health(studies, checker)).cancel)
         web, url = AsyncExitStack(), None
         try:
             if settings.http and build_site:
@@ -148,6 +152,20 @@ async def _add_health_and_reflection(server: grpc.aio.Server) -> "health.aio.Hea
     health_pb2_grpc.add_HealthServicer_to_server(checker, server)
     reflection.enable_server_reflection([SERVICE_NAME, health.SERVICE_NAME, reflection.SERVICE_NAME], server)
     return checker
+
+
+async def _report_health(studies: Studies, checker: "health.aio.HealthServicer") -> None:
+    """A replica that has lost its database must be taken out of its load balancer."""
+    statuses = health_pb2.HealthCheckResponse
+    while True:
+        await asyncio.sleep(_HEALTH_SECONDS)
+        try:
+            await asyncio.to_thread(studies.store.check)
+            status = statuses.SERVING
+        except StorageError:
+            status = statuses.NOT_SERVING
+        for service in ("", SERVICE_NAME):
+            await checker.set(service, status)
 
 
 def _bind(server: grpc.aio.Server, address: str, credentials: grpc.ServerCredentials | None) -> int:

@@ -13,8 +13,8 @@ from manypeaks.v1.methods import Answer
 
 
 @asynccontextmanager
-async def answering(storage: str, *, own: bool) -> AsyncIterator[Answer]:
-    with closing(open_store(storage, own=own)) as store:
+async def answering(storage: str, *, own: bool, create: bool) -> AsyncIterator[Answer]:
+    with closing(open_store(storage, own=own, create=create)) as store:
         async with aclosing(Studies(store, just_returned=False)) as studies:
             try:
                 yield build_answer(studies)

@@ -60,11 +60,13 @@ class Keeper:
         Returns the commands that ran. `reachable` is how many seconds the server has been answering.
         """
         broken: list[Command] = []
+        exclusive = False
         while True:
             try:
-                return broken + self._attempt(new, waiting, reachable)
+                return broken + self._attempt(new, waiting, reachable, exclusive=exclusive)
             except StaleSessionError:
-                self._study = None
+                # A long turn would lose to a busy server every time.
+                self._study, exclusive = None, True
             except _BrokenCommandError as error:
                 # The others run again on the stored state, so that one fault loses no one else's result.
                 self._study = None
@@ -76,8 +78,10 @@ class Keeper:
                     command.error = error
                 return [*broken, *new, *waiting]
 
-    def _attempt(self, new: Sequence[Command], waiting: Sequence[Command], reachable: float) -> list[Command]:
-        with self._store.session(self._name) as session:
+    def _attempt(
+        self, new: Sequence[Command], waiting: Sequence[Command], reachable: float, *, exclusive: bool
+    ) -> list[Command]:
+        with self._store.session(self._name, exclusive=exclusive) as session:
             study = self._load(session)
             was_paused = is_paused_by_failures(study.spec, study.ledger)
             study.reachable_seconds = reachable

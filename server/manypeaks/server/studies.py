@@ -54,7 +54,7 @@ class Studies:
         try:
             value: Value = await actor.run(command, wait)
         except StorageError:
-            self._reachable_since = time.monotonic()
+            actor.last_fault = time.monotonic()
             raise
         return value
 

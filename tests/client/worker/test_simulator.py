@@ -226,3 +226,23 @@ def test_a_bad_table_is_refused_before_any_run(folder, table, message):
 def test_a_study_without_a_simulator_is_told_what_to_add(folder):
     with pytest.raises(InvalidInputError, match=r"simulator: is missing; add a \[simulator\] table"):
         load_simulator(StudyFile(folder / "study.toml", BRACKET, None))
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ({"command": ["/usr/bin/sbatch", "job.sh"]}, r"runs sbatch.*\[simulator.queue\]"),
+        ({"queue": {"system": "pbs"}}, "queue.system.*slurm"),
+        ({"queue": {"system": "slurm", "options": ["--array=1-5"]}}, "for the worker to decide"),
+        ({"queue": {"system": "slurm", "options": ["--time 4:00"]}}, "give each as an item"),
+        ({"queue": {"system": "slurm", "options": ["--mem=1G", "job.sh"]}}, "give each as an item"),
+    ],
+)
+def test_a_queue_that_cannot_work_is_refused(tmp_path, table, message):
+    with pytest.raises(InvalidInputError, match=message):
+        make_simulator(tmp_path, **table)
+
+
+def test_a_script_that_only_submits_a_job_is_pointed_to_the_queue(tmp_path):
+    with pytest.raises(SimulationError, match=r"only submits a job.*\[simulator.queue\]"):
+        make_simulator(tmp_path, "echo Submitted batch job 17")(CANDIDATE)

@@ -9,6 +9,7 @@ from collections.abc import Awaitable, Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractAsyncContextManager, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from google.protobuf.message import Message
@@ -41,11 +42,11 @@ class _DirectEndpoint:
 
 
 @contextmanager
-def direct_transport(storage: str, *, own: bool) -> Iterator[Transport]:
+def direct_transport(storage: str, *, own: bool, create: bool) -> Iterator[Transport]:
     """Calls the handlers of a server that opens no port."""
     from manypeaks.server.direct import answering
 
-    with _in_background(answering(storage, own=own)) as answer:
+    with _in_background(answering(storage, own=own, create=create)) as answer:
         yield Transport("this process", [_DirectEndpoint(answer)], _RETRY_SECONDS)
 
 
@@ -77,6 +78,13 @@ def http_relay(transport: Transport, address: str, access: Mapping[str, Any], si
             yield url
     finally:
         threads.shutdown(wait=False)
+
+
+def back_up(storage: str, target: Path) -> None:
+    from manypeaks.server.storage.store import back_up_store
+
+    with _startup_errors():
+        back_up_store(storage, target)
 
 
 def serve_forever(

@@ -24,12 +24,23 @@ class Endpoint(Protocol):
 
 class GrpcEndpoint:
     def __init__(self, address: str, token: str | None, credentials: grpc.ChannelCredentials | None) -> None:
-        self._channel = open_channel(address, credentials)
-        self._stub = OptimizerServiceStub(self._channel)  # type: ignore[no-untyped-call]
+        self._address, self._credentials = address, credentials
         self._metadata = (("authorization", f"Bearer {token}"),) if token else None
+        self._connect()
+
+    def _connect(self) -> None:
+        # Other threads may still be using an earlier channel, which closes once they let go of it.
+        self._channel = open_channel(self._address, self._credentials)
+        self._stub = OptimizerServiceStub(self._channel)  # type: ignore[no-untyped-call]
 
     def send(self, method: str, request: Message) -> Message:
-        reply: Message = getattr(self._stub, method)(request, _DEADLINE_SECONDS, self._metadata)
+        try:
+            reply: Message = getattr(self._stub, method)(request, _DEADLINE_SECONDS, self._metadata)
+        except grpc.RpcError as error:
+            # A channel stays with a replica that answers. A new one draws again among those behind the name.
+            if (error.details() or "").startswith("the storage failed"):
+                self._connect()
+            raise
         return reply
 
     def close(self) -> None:
@@ -50,7 +61,12 @@ def open_channel(address: str, credentials: grpc.ChannelCredentials | None) -> g
         ("grpc.initial_reconnect_backoff_ms", 100),
         ("grpc.max_reconnect_backoff_ms", 1_000),
         ("grpc.dns_min_time_between_resolutions_ms", 2_000),
-        ("grpc.keepalive_time_ms", 20_000),
+        ("grpc.service_config", '{"loadBalancingConfig": [{"pick_first": {"shuffleAddressList": true}}]}'),
+        # A frozen server is noticed within the sum of the first two. Servers allow a ping every 5 s.
+        ("grpc.keepalive_time_ms", 6_000),
+        ("grpc.http2.ping_timeout_ms", 7_000),
+        ("grpc.keepalive_timeout_ms", 7_000),
+        ("grpc.min_reconnect_backoff_ms", 5_000),  # in fact the time that a connection may take to open
         ("grpc.http2.max_pings_without_data", 0),
     ]
     return (

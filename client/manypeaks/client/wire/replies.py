@@ -57,6 +57,7 @@ def to_run(run: pb.Run, values: Mapping[str, Value] | None = None) -> Run:
         attempts=record.attempts,
         folder=record.folder,
         setup=record.setup,
+        job=record.job,
         imported=run.imported,
         source_id=record.source_id or None,
         excluded=run.excluded,

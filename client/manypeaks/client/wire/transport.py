@@ -2,6 +2,7 @@
 
 import copy
 import random
+import re
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +14,7 @@ from google.protobuf.message import Message
 
 from manypeaks.client import errors
 from manypeaks.client.wire.endpoints import Endpoint
+from manypeaks.core.limits import MAX_REQUEST_BYTES
 
 Value = TypeVar("Value")
 
@@ -28,6 +30,10 @@ _TRANSIENT = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED, gr
 
 class ResultChangedError(errors.ManypeaksError):
     """The best set changed between two of its pages."""
+
+
+class ServerFaultError(errors.ManypeaksError):
+    """The server, or a proxy before it, failed in an unforeseen way. That may pass."""
 
 
 def until_settled(read: Callable[[], Value]) -> Value:
@@ -46,6 +52,8 @@ _ERRORS = {
     grpc.StatusCode.UNAUTHENTICATED: errors.AuthenticationError,
     grpc.StatusCode.PERMISSION_DENIED: errors.AuthenticationError,
     grpc.StatusCode.ABORTED: ResultChangedError,
+    grpc.StatusCode.INTERNAL: ServerFaultError,
+    grpc.StatusCode.UNKNOWN: ServerFaultError,
 }
 
 
@@ -122,6 +130,11 @@ class Transport:
 
     def _cause_if_transient(self, error: grpc.RpcError) -> str:
         code, details = error.code(), error.details() or ""
+        if re.search(r"status:? 413\b", details):
+            raise errors.InvalidInputError(
+                f"a proxy before {self.address} finds the request too large (HTTP status 413); raise its "
+                f"limit on a body to {MAX_REQUEST_BYTES // 2**20} MiB, which in nginx is client_max_body_size"
+            ) from None
         if code in _TRANSIENT or "Stream removed" in details:
             return details
         self._has_answered = True

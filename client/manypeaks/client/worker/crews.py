@@ -1,4 +1,4 @@
-"""Where an external simulator runs: in threads here, or on a Dask cluster."""
+"""Where an external simulator runs: in threads here, in a batch queue, or on a Dask cluster."""
 
 import functools
 import os
@@ -6,12 +6,13 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import ManypeaksError
 from manypeaks.client.worker.loop import Crew
+from manypeaks.client.worker.queue.jobs import Queue
 from manypeaks.client.worker.runs import Trace
 from manypeaks.client.worker.simulator import Simulator
 
@@ -22,6 +23,16 @@ _CLUSTER_POLL_SECONDS = 2.0
 def local_crew(simulator: Simulator, workers: int, stop: threading.Event) -> Iterator[Crew]:
     with ThreadPoolExecutor(workers, "manypeaks-run") as executor:
         yield Crew(functools.partial(simulator, stop=stop), executor, lambda: workers, stop)
+
+
+@contextmanager
+def queue_crew(simulator: Simulator, study_uid: str, workers: int, stop: threading.Event) -> Iterator[Crew]:
+    """A thread waits for each job."""
+    with (
+        closing(Queue(simulator, study_uid, stop)) as queue,
+        ThreadPoolExecutor(workers, "manypeaks-job") as executor,
+    ):
+        yield Crew(queue.simulate, executor, lambda: workers, stop, queue)
 
 
 @contextmanager

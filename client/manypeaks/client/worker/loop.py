@@ -1,23 +1,26 @@
 """Keeps an executor's slots busy until the study is finished."""
 
 import logging
+import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent import futures
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Protocol
 
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import ManypeaksError, ServerUnavailableError
 from manypeaks.client.study import Study
 from manypeaks.client.wire.names import new_request_id
 from manypeaks.client.wire.renewal import call_in_parts
+from manypeaks.client.wire.transport import ServerFaultError
 from manypeaks.client.worker.fitness import Fitness
 from manypeaks.client.worker.outbox import Outbox
-from manypeaks.client.worker.runs import Outcome, Simulate, failed, run_one
+from manypeaks.client.worker.runs import HaltError, Outcome, Simulate, failed, run_one
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.variables import Value
 from manypeaks.core.limits import MAX_ROWS_PER_CALL
@@ -26,8 +29,26 @@ logger = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25
 _OUTAGE_SECONDS = 1.0
+_JOBS_SECONDS = 5.0
+# A fault that lasts so long will not pass, unlike an outage.
+_FAULT_SECONDS = 5.0
 # Runs so quick that a whole generation takes less than this are leased and told together, to save calls.
 _BULK_SECONDS = 0.25
+
+
+class Jobs(Protocol):
+    """Runs that outlive their worker, as those in a batch queue do."""
+
+    def inherit(self) -> list[Candidate]:
+        """Those of workers that have ended. Each is returned once, and simulating it takes its job up."""
+
+    def ids(self) -> dict[int, str]:
+        """For each candidate that has a job, the job's id, or nothing while that is not known."""
+
+    def cancel(self, candidate_ids: Collection[int]) -> None: ...
+
+    def forget(self, outcome: Outcome) -> None:
+        """The server has it."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +59,7 @@ class Crew:
     executor: futures.Executor
     slots: Callable[[], int]  # how many runs at once, from 1; a cluster's size can change
     stop: threading.Event = field(default_factory=threading.Event)  # once set, no run starts
+    jobs: Jobs | None = None
 
 
 class Worker:
@@ -69,6 +91,8 @@ class Worker:
         self._last_exchange = 0.0
         self._run_seconds = 10 * _BULK_SECONDS  # a cautious estimate
         self._was_empty = False
+        self._noted_jobs: dict[int, str] = {}
+        self._jobs_due = 0.0
 
     def run(self) -> None:
         """Work until the study is finished or `stop` is set. Unfinished candidates are given back."""
@@ -87,8 +111,10 @@ class Worker:
         self._last_exchange = time.monotonic()
         try:
             self._send()
-            finished = self._ask()
-        except ServerUnavailableError as error:
+            if self._crew.jobs:
+                self._follow_jobs(self._crew.jobs)
+            finished = self._ask() and not (self._crew.jobs and self._leased)
+        except (ServerUnavailableError, ServerFaultError) as error:
             self._endure(error)
             return False
         if self._down_since is not None:
@@ -101,10 +127,31 @@ class Worker:
         self._outbox.send()
         if outcomes and not self._running and all(outcome.no_fault for outcome in outcomes):
             self._wait_out_outage()
+        self._let_go(outcomes)
+
+    def _let_go(self, outcomes: list[Outcome]) -> None:
         for outcome in outcomes:
             if self._holds(outcome.id, outcome.values):
                 del self._leased[outcome.id]
+            if self._crew.jobs:
+                self._crew.jobs.forget(outcome)
         self._renewer.hold(self._leased)
+
+    def _follow_jobs(self, jobs: Jobs) -> None:
+        """Take up orphaned jobs before an Ask can hand their designs out, and cancel those not needed."""
+        if is_due := time.monotonic() >= self._jobs_due:
+            inherited = jobs.inherit()
+            self._leased.update({candidate.id: candidate for candidate in inherited})
+            self._backlog.extendleft(inherited)
+            self._renewer.hold(self._leased, self._study.definition.lease_seconds)
+        ids = jobs.ids()
+        if is_due or ids.items() - self._noted_jobs.items():
+            call_in_parts(
+                lambda part: jobs.cancel(self._study.note_jobs({n: ids[n] for n in part})), sorted(ids)
+            )
+            self._noted_jobs = ids
+        if is_due:
+            self._jobs_due = time.monotonic() + min(_JOBS_SECONDS, self._study.definition.lease_seconds / 3)
 
     def _wait_out_outage(self) -> None:
         """These designs come straight back, and a study that never pauses would have them spin."""
@@ -144,6 +191,11 @@ class Worker:
             except RuntimeError as error:
                 raise ManypeaksError(f"the executor takes no more work: {error}") from error
             self._running[future] = candidate
+            future.add_done_callback(self._keep)
+
+    def _keep(self, future: futures.Future[Outcome]) -> None:
+        if not future.cancelled() and future.exception() is None:
+            self._outbox.keep(future.result())
 
     def _collect(self) -> None:
         for future in futures.wait(self._running, _POLL_SECONDS, futures.FIRST_COMPLETED).done:
@@ -151,8 +203,10 @@ class Worker:
             if outcome.outputs is not None:
                 # Rises at once and falls slowly, so that a few quick runs among slow ones change nothing.
                 self._run_seconds = max(outcome.seconds, 0.7 * self._run_seconds)
+            if outcome.is_moot:
+                self._let_go([outcome])
             # Whatever stopped this worker may have killed its runs too, through no fault of theirs.
-            if outcome.outputs is not None or not self._crew.stop.is_set():
+            elif outcome.outputs is not None or not self._crew.stop.is_set():
                 self._outbox.add(outcome)
             del self._running[future]
             if not self._crew.stop.is_set():
@@ -167,18 +221,19 @@ class Worker:
                     raise ManypeaksError(
                         "the executor cancelled a run; it may have been shut down"
                     ) from error
-                if not isinstance(error, Exception):
+                if isinstance(error, HaltError) or not isinstance(error, Exception):
                     raise
             # A run that kills its process fails too, or it would break the pool at every resume.
             return failed(self._running[future], error)
 
-    def _endure(self, error: ServerUnavailableError) -> None:
+    def _endure(self, error: ManypeaksError) -> None:
         if self._down_since is None:
             logger.warning("%s; trying again", error)
             self._down_since = time.monotonic()
         down_seconds = time.monotonic() - self._down_since
         if not self._running and not self._backlog:
-            if down_seconds >= self._retry_seconds:
+            most = _FAULT_SECONDS if isinstance(error, ServerFaultError) else math.inf
+            if down_seconds >= min(self._retry_seconds, most):
                 raise error
             self._crew.stop.wait(min(0.05 + down_seconds / 2, 2.0))
 
@@ -192,6 +247,10 @@ class Worker:
                 break
             self._collect()
         self._renewer.hold(())
-        unfinished = sorted(self._leased.keys() - {outcome.id for outcome in self._outbox.outcomes})
+        # A job goes on, so its design must not go to another worker at once.
+        held = {outcome.id for outcome in self._outbox.outcomes}.union(
+            self._crew.jobs.ids() if self._crew.jobs else ()
+        )
+        unfinished = sorted(self._leased.keys() - held)
         with suppress(ManypeaksError):
             call_in_parts(self._study.release, unfinished)

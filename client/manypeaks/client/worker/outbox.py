@@ -3,10 +3,12 @@
 import json
 import logging
 import math
+import threading
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 from manypeaks.client.designs import TellSummary
 from manypeaks.client.errors import InvalidInputError, ManypeaksError
@@ -24,38 +26,53 @@ _ROWS_PER_TELL = 1_000
 
 
 class Outbox:
-    """While the server is down the outcomes are on disk too, and any later worker of the study sends them."""
+    """Each result is on disk as soon as its run ends, and any later worker of the study sends it."""
 
     def __init__(self, study: Study, folder: Path | None) -> None:
         self._study = study
         self._folder = folder
         self.outcomes: list[Outcome] = []
         self._request_id = new_request_id()
-        self._files: set[Path] = set()
-        self._is_saved = True
+        self._files: dict[Outcome, Path] = {}
+        self._kept: WeakSet[Outcome] = WeakSet()
+        self._keeping = threading.Lock()
+        self._has_warned = False
         for file in sorted(folder.glob(f"unsent-{study.uid}-*.json")) if folder else ():
             # Another worker may have sent and removed it just now.
             with suppress(OSError, ValueError, TypeError):
-                for fields in json.loads(file.read_text()):
-                    self.add(Outcome(**fields))
-                self._files.add(file)
+                kept = [Outcome(**fields) for fields in json.loads(file.read_text())]
+                self.outcomes += kept
+                self._files |= dict.fromkeys(kept[-1:], file)
+
+    def keep(self, outcome: Outcome) -> None:
+        """Any thread may call this, so that a call which hangs cannot keep a result off the disk."""
+        if self._folder and outcome.outputs is not None:
+            with self._keeping:
+                fields = {**vars(outcome), "worker": outcome.worker or worker_name()}
+                if outcome not in self._kept and (
+                    file := self._write(f"unsent-{self._study.uid}-{new_request_id()}.json", [fields])
+                ):
+                    self._files[outcome] = file
+                self._kept.add(outcome)
 
     def add(self, outcome: Outcome) -> None:
+        self.keep(outcome)
         self.outcomes.append(outcome)
-        self._is_saved = False
 
     def send(self) -> None:
-        try:
-            while outcomes := self._next_part():
+        while outcomes := self._next_part():
+            try:
                 self._tell_or_set_aside(outcomes)
-                self.outcomes = self.outcomes[len(outcomes) :]
-                self._request_id = new_request_id()
-        except (ManypeaksError, KeyboardInterrupt):
-            self._save()
-            raise
-        while self._files:
-            with suppress(OSError):
-                self._files.pop().unlink()
+            except ManypeaksError:
+                if self._files and not self._has_warned:
+                    self._has_warned = True
+                    logger.warning("unsent results are kept in %s", self._folder)
+                raise
+            self.outcomes = self.outcomes[len(outcomes) :]
+            self._request_id, self._has_warned = new_request_id(), False
+            for outcome in outcomes:
+                with suppress(KeyError, OSError):
+                    self._files.pop(outcome).unlink()
 
     def _next_part(self) -> list[Outcome]:
         """A Tell names each id once."""
@@ -127,19 +144,6 @@ class Outbox:
         )
         logger.warning("%d refused results %s", len(records), kept)
 
-    def _save(self) -> None:
-        results = [
-            {**vars(outcome), "worker": outcome.worker or worker_name()}
-            for outcome in self.outcomes
-            if outcome.outputs is not None
-        ]
-        if self._is_saved or not results:
-            return
-        if file := self._write(f"unsent-{self._study.uid}-{self._request_id}.json", results):
-            logger.warning("%d unsent results are kept in %s", len(results), file)
-            self._files.add(file)
-        self._is_saved = True
-
     def _write(self, name: str, records: list[dict[str, Any]]) -> Path | None:
         if self._folder is None:
             return None
@@ -155,4 +159,6 @@ class Outbox:
 
 def _record(outcome: Outcome) -> Record:
     folder = "".join(char if char.isprintable() else "?" for char in outcome.folder[-MAX_FOLDER_LENGTH:])
-    return Record(worker=outcome.worker, seconds=outcome.seconds, folder=folder, setup=outcome.setup)
+    return Record(
+        worker=outcome.worker, seconds=outcome.seconds, folder=folder, setup=outcome.setup, job=outcome.job
+    )

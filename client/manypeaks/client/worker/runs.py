@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 from manypeaks.client.designs import Candidate
-from manypeaks.client.errors import NoFaultError, SimulationError
+from manypeaks.client.errors import ManypeaksError, NoFaultError, SimulationError
 from manypeaks.client.status import Setup
 from manypeaks.core.definition.fields import is_name
 from manypeaks.core.definition.variables import Value
@@ -20,6 +20,17 @@ class Trace:
 
     folder: str = ""
     setup: Setup | None = None
+    is_kept: bool = False  # the folder
+    job: str = ""
+    seconds: float | None = None  # where the simulation took less time than the wait for it
+
+
+class HaltError(ManypeaksError):
+    """No run can start, through no fault of a design. The worker ends, and gives its candidates back."""
+
+
+class MootError(SimulationError):
+    """A run was ended because the study no longer wants it. There is nothing to report."""
 
 
 class Simulate(Protocol):
@@ -27,7 +38,7 @@ class Simulate(Protocol):
         """The candidate's outputs, or an exception."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Outcome:
     id: int
     outputs: dict[str, float] | None  # None if the run failed
@@ -39,6 +50,8 @@ class Outcome:
     setup: str = ""  # a fingerprint
     parts: Mapping[str, str] = field(default_factory=dict)  # of that set-up
     worker: str = ""  # known once it waits on disk, since another may send it
+    job: str = ""
+    is_moot: bool = False
 
 
 def describe(error: BaseException) -> str:
@@ -51,7 +64,12 @@ def describe(error: BaseException) -> str:
 
 def failed(candidate: Candidate, error: BaseException) -> Outcome:
     return Outcome(
-        candidate.id, None, describe(error), values=candidate.values, no_fault=isinstance(error, NoFaultError)
+        candidate.id,
+        None,
+        describe(error),
+        values=candidate.values,
+        no_fault=isinstance(error, NoFaultError),
+        is_moot=isinstance(error, MootError),
     )
 
 
@@ -59,11 +77,20 @@ def run_one(simulate: Simulate, candidate: Candidate) -> Outcome:
     started, trace = time.perf_counter(), Trace()
     try:
         outcome = Outcome(candidate.id, dict(simulate(candidate, trace=trace)), values=candidate.values)
+    except HaltError:
+        raise
     except (Exception, SystemExit) as error:
         outcome = failed(candidate, error)
     setup = trace.setup or Setup("", {})
-    seconds = time.perf_counter() - started
-    return replace(outcome, seconds=seconds, folder=trace.folder, setup=setup.fingerprint, parts=setup.parts)
+    seconds = time.perf_counter() - started if trace.seconds is None else trace.seconds
+    return replace(
+        outcome,
+        seconds=seconds,
+        folder=trace.folder,
+        setup=setup.fingerprint,
+        parts=setup.parts,
+        job=trace.job,
+    )
 
 
 @dataclass(frozen=True)

@@ -63,11 +63,10 @@ def _linearise(emulator: Emulator, design: Floats, outputs: Floats) -> tuple[lis
     slopes = np.where(np.abs(ahead) < np.abs(behind), ahead, -behind).T / _PROBE
     if len(flags := emulator.scoring.objective_count + np.flatnonzero(emulator.leeway)):
         # A flag has no slope but its jump.
-        ahead, behind = (
-            np.abs(side[:, flags]) > emulator.leeway[emulator.leeway > 0]
-            for side in _probe(emulator, design, _REACH)[2:]
+        jumps = (
+            np.abs(_probe(emulator, design, _REACH)[2:])[:, :, flags] > emulator.leeway[emulator.leeway > 0]
         )
-        slopes[flags] = (1.0 * ahead - behind).T
+        slopes[flags] = (1.0 * jumps[0] - jumps[1]).T
     scores = emulator.scores(outputs[None])[0]
     return rules, np.append(scores, here[len(scores) :]), slopes
 

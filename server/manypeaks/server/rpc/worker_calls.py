@@ -80,10 +80,15 @@ async def tell(studies: Studies, request: pb.TellRequest) -> pb.TellResponse:
 async def renew_leases(studies: Studies, request: pb.RenewLeasesRequest) -> pb.RenewLeasesResponse:
     requests.check_rows("ids", len(request.ids))
 
+    jobs = [check_text(job, f"jobs[{row}]") for row, job in enumerate(request.jobs)]
+    check_text(request.worker, "worker")
+
     def operation(study: Study) -> pb.RenewLeasesResponse:
         requests.check_uid(study, request.study_uid)
         lease = to_duration(study.spec.definition.lease_seconds)
-        return pb.RenewLeasesResponse(lease_duration=lease, closed_ids=leases.renew(study, request.ids[:]))
+        return pb.RenewLeasesResponse(
+            lease_duration=lease, closed_ids=leases.renew(study, request.ids[:], jobs, request.worker)
+        )
 
     return await studies.apply(request.study, operation)
 

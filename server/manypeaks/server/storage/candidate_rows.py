@@ -13,7 +13,7 @@ from manypeaks.server.storage.database import Row
 from manypeaks.server.storage.records import Candidate
 
 # Columns, and fields of `Candidate` in the same order.
-_STATE = ("deadline", "attempts", "expiries", "failures", "reports", "excused", "worker", "handed_out")
+_STATE = ("deadline", "attempts", "expiries", "failures", "reports", "excused", "worker", "handed_out", "job")
 _state_of = attrgetter(*_STATE)
 COLUMNS = ("id", "tags", "points", *_STATE)
 

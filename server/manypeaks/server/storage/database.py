@@ -31,7 +31,7 @@ class Transaction(ABC):
 
     @abstractmethod
     def start_writing(self) -> None:
-        """Call before the first write. What was read before may have changed since."""
+        """Call before the first write. What was read before may have changed since. A repeat does nothing."""
 
     @abstractmethod
     def execute(self, statement: str, *parameters: object) -> int:
@@ -55,6 +55,8 @@ class Transaction(ABC):
 class Database(ABC):
     """A pool of connections, which grows to the number of threads that use it at once."""
 
+    _reconnects: ClassVar[bool] = False  # whether a new connection may do better after a fault
+
     def __init__(self, driver_error: type[Exception]) -> None:
         self._driver_error = driver_error
         self._idle: list[Transaction] = []
@@ -67,11 +69,16 @@ class Database(ABC):
         """Raises `StorageError` for any fault of the database."""
         try:
             transaction = self._take()
+            is_sound = True
             try:
                 transaction.begin()
                 yield transaction
+            except self._driver_error:
+                # It may lead to a database that has since become a standby.
+                is_sound = False
+                raise
             finally:
-                self._give_back(transaction)
+                self._give_back(transaction, is_sound=is_sound)
         except self._driver_error as error:
             raise StorageError(f"the storage failed: {' '.join(str(error).split())}") from error
 
@@ -88,15 +95,15 @@ class Database(ABC):
         except IndexError:
             return self._connect()
 
-    def _give_back(self, transaction: Transaction) -> None:
-        try:
+    def _give_back(self, transaction: Transaction, *, is_sound: bool) -> None:
+        with suppress(self._driver_error):
             transaction.end()
-        except self._driver_error:
-            transaction.close()
-            # After a restart of the database the other connections are dead too.
-            self._close_idle()
-        else:
-            self._idle.append(transaction)
+            if is_sound or not self._reconnects:
+                self._idle.append(transaction)
+                return
+        transaction.close()
+        # After a restart of the database the other connections are dead too.
+        self._close_idle()
 
     def _close_idle(self) -> None:
         with suppress(IndexError):

@@ -27,13 +27,25 @@ class Ownership:
                 )
             time.sleep(0.05)
         self._file = file
+        _held.add(file)
         file.truncate(0)
         file.write(f"process {os.getpid()} on {socket.gethostname()}")
         file.flush()
 
     def release(self) -> None:
         self._path.unlink(missing_ok=True)
+        _held.discard(self._file)
         self._file.close()
+
+
+def _leave_to_parent() -> None:
+    """A forked child shares the lock, and would keep it after its parent was killed."""
+    while _held:
+        _held.pop().close()
+
+
+_held: set[TextIO] = set()
+os.register_at_fork(after_in_child=_leave_to_parent)
 
 
 def check_no_remote_owner(storage: Path) -> None:

@@ -1,31 +1,44 @@
 """Storage in PostgreSQL, which any number of servers may share."""
 
+import codecs
+import json
+import re
+import threading
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import ClassVar
+from weakref import WeakSet
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
+from psycopg.pq import TransactionStatus
 
 from manypeaks.server.errors import StartupError, StorageError
 from manypeaks.server.storage import schema
 from manypeaks.server.storage.database import Database, Row, Transaction
 
-# A URL may override these. They bound the wait for a database that has vanished.
-_CONNECTION_DEFAULTS = {"connect_timeout": "10", "keepalives_idle": "20", "tcp_user_timeout": "30000"}
+# A URL may override these. They bound the wait for a database that has vanished, and pass over standbys.
+_CONNECTION_DEFAULTS = {
+    "connect_timeout": "10",
+    "keepalives_idle": "20",
+    "tcp_user_timeout": "30000",
+    "target_session_attrs": "read-write",
+}
 
-_SESSION_SETTINGS = (
-    "SET client_encoding = 'UTF8'",
-    "SET default_transaction_isolation = 'read committed'",
-    "SET lock_timeout = '30s'",
-    # A replica that vanishes or freezes while it holds a study must let go of it.
-    "SET tcp_keepalives_idle = 10",
-    "SET tcp_keepalives_interval = 5",
-    "SET tcp_keepalives_count = 3",
-    "SET idle_in_transaction_session_timeout = '5min'",
-    # Stricter levels, which wait for a standby too, are left as they are.
-    "SELECT set_config('synchronous_commit', 'on', false)"
-    " WHERE current_setting('synchronous_commit') = 'off'",
-)
+# Every setting is local, since a pooler such as pgbouncer may give each transaction another session.
+_BEGIN = ";".join(
+    (
+        "BEGIN ISOLATION LEVEL READ COMMITTED",
+        "SET LOCAL lock_timeout = '30s'",
+        # A replica that vanishes or freezes while it holds a study must let go of it.
+        "SET LOCAL idle_in_transaction_session_timeout = '10s'",
+        # Stricter levels, which wait for a standby too, are left as they are.
+        "SELECT set_config('synchronous_commit', 'on', true)"
+        " WHERE current_setting('synchronous_commit') = 'off'",
+    )
+).encode()
+# A turn may compute for minutes, and shows so often that its replica is alive.
+_HEARTBEAT_SECONDS = 2.0
 
 _MIGRATION_LOCK = 0x6D616E79  # "many"
 
@@ -37,14 +50,35 @@ class _PostgresTransaction(Transaction):
     driver_error = psycopg.Error
 
     def __init__(self, conninfo: str) -> None:
-        self._connection = psycopg.connect(conninfo, autocommit=True)
-        self._connection.execute(";".join(_SESSION_SETTINGS).encode())
+        self._connection = psycopg.connect(
+            conninfo, autocommit=True, prepare_threshold=None, client_encoding="UTF8"
+        )
+        self._encoding = _codec_for(self._connection.info.parameter_status("server_encoding") or "")
+        self._quiet = threading.Lock()  # held while no heartbeat may cut in
 
     def begin(self) -> None:
-        self._connection.execute("BEGIN")
+        self._connection.execute(_BEGIN)
+
+    def show_life(self) -> None:
+        if self._quiet.acquire(blocking=False):
+            try:
+                with suppress(psycopg.Error):
+                    if self._connection.info.transaction_status == TransactionStatus.INTRANS:
+                        self._connection.execute("SELECT 1")
+            finally:
+                self._quiet.release()
+
+    def _storable(self, parameters: Sequence[object]) -> Sequence[object]:
+        """What the database's encoding lacks is escaped as in JSON, which most of our text is."""
+        if self._encoding is None:
+            return parameters
+        return [_escaped(value, self._encoding) if isinstance(value, str) else value for value in parameters]
 
     def query(self, statement: str, *parameters: object) -> list[Row]:
-        return self._connection.execute(_translate(statement), parameters, binary=True).fetchall()
+        with self._quiet:
+            return self._connection.execute(
+                _translate(statement), self._storable(parameters), binary=True
+            ).fetchall()
 
     def table_names(self) -> list[str]:
         statement = "SELECT tablename::text FROM pg_tables WHERE schemaname = ANY (current_schemas(false))"
@@ -63,32 +97,38 @@ class _PostgresTransaction(Transaction):
         """The row lock is held already."""
 
     def execute(self, statement: str, *parameters: object) -> int:
-        return self._connection.execute(_translate(statement), parameters).rowcount
+        with self._quiet:
+            return self._connection.execute(_translate(statement), self._storable(parameters)).rowcount
 
     def execute_many(self, statement: str, rows: Sequence[Row]) -> None:
-        self._connection.cursor().executemany(_translate(statement), rows)
+        with self._quiet:
+            self._connection.cursor().executemany(_translate(statement), map(self._storable, rows))
 
     def commit(self) -> None:
-        self._connection.commit()
+        with self._quiet:
+            # After a heartbeat has failed, COMMIT would roll back without a word.
+            if self._connection.info.transaction_status != TransactionStatus.INTRANS:
+                raise psycopg.OperationalError("the transaction was cut off")
+            self._connection.commit()
 
     def end(self) -> None:
-        self._connection.rollback()
+        with self._quiet:
+            self._connection.rollback()
 
     def close(self) -> None:
-        self._connection.close()
+        with self._quiet:
+            self._connection.close()
 
 
 class PostgresDatabase(Database):
+    _reconnects = True
+
     def __init__(self, url: str) -> None:
         super().__init__(psycopg.Error)
-        try:
-            given = conninfo_to_dict(url)
-        except psycopg.Error:
-            # The driver's message would quote the URL, password and all.
-            raise StartupError(
-                "the storage URL is malformed; write postgresql://USER:PASSWORD@HOST:PORT/DATABASE, "
-                "with special characters percent-encoded"
-            ) from None
+        given = _parse(url)
+        self._all: WeakSet[_PostgresTransaction] = WeakSet()
+        self._changing, self._closed = threading.Lock(), threading.Event()
+        threading.Thread(target=self._keep_alive, name="manypeaks-heartbeat", daemon=True).start()
         defaults = {key: value for key, value in _CONNECTION_DEFAULTS.items() if key not in given}
         self._conninfo = psycopg.conninfo.make_conninfo(url, **defaults)
         try:
@@ -99,8 +139,52 @@ class PostgresDatabase(Database):
             self.close()
             raise StartupError(str(error)) from None
 
+    def close(self) -> None:
+        self._closed.set()
+        super().close()
+
     def _connect(self) -> Transaction:
-        return _PostgresTransaction(self._conninfo)
+        transaction = _PostgresTransaction(self._conninfo)
+        with self._changing:
+            self._all.add(transaction)
+        return transaction
+
+    def _keep_alive(self) -> None:
+        while not self._closed.wait(_HEARTBEAT_SECONDS):
+            with self._changing:
+                transactions = list(self._all)
+            for transaction in transactions:
+                transaction.show_life()
+
+
+def _parse(url: str) -> Mapping[str, object]:
+    """The driver's messages would quote a malformed URL, or take a part of its password for the host."""
+    with suppress(psycopg.Error):
+        given = conninfo_to_dict(url)
+        hosts = [host for host in str(given.get("host", "")).split(",") if not host.startswith(("/", "@"))]
+        has_stray = "@" in "".join(hosts) or re.match(r"[^/]*//[^/]*/[^?]*@", url)
+        if not has_stray and re.fullmatch(r"[0-9,]*", str(given.get("port", ""))):
+            return given
+    raise StartupError(
+        "the storage URL is malformed; write postgresql://USER:PASSWORD@HOST:PORT/DATABASE, with special "
+        "characters percent-encoded (@ is %40), or give the password in PGPASSWORD"
+    )
+
+
+def _codec_for(encoding: str) -> str | None:
+    """None for a database that takes any text."""
+    if encoding in ("UTF8", "SQL_ASCII"):
+        return None
+    try:
+        return codecs.lookup(encoding.replace("WIN", "cp")).name
+    except LookupError:
+        return "ascii"
+
+
+def _escaped(text: str, encoding: str) -> str:
+    if text.isascii():
+        return text
+    return "".join(char if char.encode(encoding, "ignore") else json.dumps(char)[1:-1] for char in text)
 
 
 def _translate(statement: str) -> bytes:

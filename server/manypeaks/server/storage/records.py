@@ -18,6 +18,7 @@ class Candidate:
     excused: int = 0  # of those failures, how many use up no retry
     worker: str = ""  # who had it last
     handed_out: float = 0.0  # and when
+    job: str = ""  # in a batch queue
     row_ids: range | None = None  # the ids that share its stored row; None until it is stored
 
     @property

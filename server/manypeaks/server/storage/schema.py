@@ -45,6 +45,7 @@ _STEPS = [
         "ALTER TABLE manypeaks_candidates ADD COLUMN excused INTEGER NOT NULL DEFAULT 0",
         "ALTER TABLE manypeaks_candidates ADD COLUMN worker TEXT NOT NULL DEFAULT ''",
         "ALTER TABLE manypeaks_candidates ADD COLUMN handed_out DOUBLE PRECISION NOT NULL DEFAULT 0",
+        "ALTER TABLE manypeaks_candidates ADD COLUMN job TEXT NOT NULL DEFAULT ''",
         # `records` is JSON, and empty for runs that have none.
         "ALTER TABLE manypeaks_evaluations ADD COLUMN records TEXT NOT NULL DEFAULT ''",
         # A design that is retried can fail again, and SQLite cannot drop UNIQUE from a table in place.

@@ -27,7 +27,7 @@ class _Writer:
     commit_seconds: float = _QUICK_COMMIT_SECONDS  # a running mean
 
 
-class _SqliteTransaction(Transaction):
+class SqliteTransaction(Transaction):
     """Reads take no lock, so a study that computes for long holds up no other."""
 
     dialect: ClassVar[Mapping[str, str]] = {"bytes": "BLOB", "clustered": "WITHOUT ROWID"}
@@ -56,6 +56,8 @@ class _SqliteTransaction(Transaction):
         return (*rows[0], time.time()) if rows else None
 
     def start_writing(self) -> None:
+        if self._writing:
+            return
         self._connection.rollback()
         self._writing = self._writer.lock.acquire()
         self._connection.execute("BEGIN IMMEDIATE")
@@ -113,7 +115,7 @@ class SqliteDatabase(Database):
             self._ownership = None
 
     def _connect(self) -> Transaction:
-        return _SqliteTransaction(self._path, self._writer)
+        return SqliteTransaction(self._path, self._writer)
 
     def _open(self, own: bool) -> None:
         if self._path.is_dir():

@@ -1,5 +1,6 @@
 """The studies in one database."""
 
+import os
 import re
 import secrets
 from collections.abc import Iterator
@@ -8,6 +9,7 @@ from pathlib import Path
 
 from manypeaks.server.errors import NotFoundError, StartupError
 from manypeaks.server.storage import schema
+from manypeaks.server.storage.copies import ReadOnlyDatabase, back_up, is_read_only
 from manypeaks.server.storage.database import Database, Row, Transaction
 from manypeaks.server.storage.session import Session
 from manypeaks.server.storage.sqlite import SqliteDatabase
@@ -25,6 +27,11 @@ class Store:
 
     def is_free(self) -> bool:
         return self._database.is_free()
+
+    def check(self) -> None:
+        """Raises `StorageError` unless the database answers."""
+        with self._database.transaction() as transaction:
+            transaction.query("SELECT version FROM manypeaks_format")
 
     def create(self, name: str, ledger: str, definition: bytes) -> bool:
         """Add a study, unless the name is taken."""
@@ -64,8 +71,11 @@ class Store:
             transaction.commit()
 
     @contextmanager
-    def session(self, name: str) -> Iterator[Session]:
+    def session(self, name: str, *, exclusive: bool = False) -> Iterator[Session]:
+        """An `exclusive` one cannot go stale, but holds up the other studies in an SQLite file."""
         with self._database.transaction() as transaction:
+            if exclusive:
+                transaction.start_writing()
             yield Session(transaction, name, _claim(transaction, name))
 
 
@@ -76,20 +86,44 @@ def _claim(transaction: Transaction, name: str) -> Row:
     return claim
 
 
-def open_store(location: str, *, own: bool = True) -> Store:
+def open_store(location: str, *, own: bool = True, create: bool = True) -> Store:
     """Open a PostgreSQL URL or an SQLite path, and create or upgrade its tables. Raises `StartupError`.
 
     A server *owns* its SQLite file, and a second one is refused. A short command does not.
     """
+    place = _locate(location, must_exist=not create)
+    if isinstance(place, str):
+        return Store(_open_postgres(place))
+    return Store(
+        ReadOnlyDatabase(place) if is_read_only(place) and not own else SqliteDatabase(place, own=own)
+    )
+
+
+def back_up_store(location: str, target: Path) -> None:
+    """Raises `StartupError`."""
+    place = _locate(location, must_exist=True)
+    if isinstance(place, str):
+        raise StartupError("this command is for SQLite; back PostgreSQL up with pg_dump --format=custom")
+    back_up(place, target)
+
+
+def _locate(location: str, *, must_exist: bool) -> str | Path:
+    """A PostgreSQL URL, or a file. No message may quote what could hold a password."""
+    remedy = "give a file's path or a postgresql:// URL"
     url = re.match(r"([a-z][a-z0-9]*)(?:\+\w+)?://(.*)", location, re.DOTALL)
     if url and url[1] in ("postgresql", "postgres"):
-        return Store(_open_postgres(f"postgresql://{url[2]}"))
+        return f"postgresql://{url[2]}"
     if url and (url[1] != "sqlite" or not url[2].startswith("/")):
-        raise StartupError(f"cannot use {url[1]}:// storage; give a file's path or a postgresql:// URL")
-    path = url[2][1:] if url else location
-    if path in ("", ":memory:"):
-        raise StartupError("storage must last; give a file's path or a postgresql:// URL")
-    return Store(SqliteDatabase(Path(path).expanduser(), own=own))
+        raise StartupError(f"cannot use {url[1]}:// storage; {remedy}")
+    name = url[2][1:] if url else location
+    if name in ("", ":memory:"):
+        raise StartupError(f"storage must last; {remedy}")
+    if not os.path.exists(path := Path(name).expanduser()):  # noqa: PTH110 - Path's raises for a long name
+        if re.search(r"(^|\s)(host|hostaddr|port|dbname|user|password|service)\s*=|://", name):
+            raise StartupError(f"the storage looks like a connection string; {remedy}")
+        if must_exist:
+            raise StartupError(f"{name} does not exist; check the path, or run the study first")
+    return path
 
 
 def _open_postgres(url: str) -> Database:

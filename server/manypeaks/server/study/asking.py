@@ -81,7 +81,7 @@ def _lease(study: Study, count: int, worker: str) -> list[Candidate]:
     now = round(study.session.now + study.session.seconds_taken, 6)
     for candidate in candidates:
         candidate.attempts += 1
-        candidate.worker, candidate.handed_out = worker, now
+        candidate.worker, candidate.handed_out, candidate.job = worker, now, ""
     if candidates and not study.ledger.clock_start:
         study.ledger.clock_start = now
     study.lease(candidates)

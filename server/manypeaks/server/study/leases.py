@@ -32,12 +32,19 @@ def expire(study: Study) -> None:
             )
 
 
-def renew(study: Study, ids: Sequence[int]) -> list[int]:
+def renew(study: Study, ids: Sequence[int], jobs: Sequence[str] = (), worker: str = "") -> list[int]:
     """Extend leases, expired ones too. Returns the ids that are no longer open."""
     check_ids(study, ids, "ids[{}]")
-    candidates = [study.open[number] for number in ids if number in study.open]
+    if jobs and len(jobs) != len(ids):
+        raise InputError("jobs", f"has {len(jobs)} values for {len(ids)} ids; give one each, or none")
     # A renewal that crosses a failure report must not hold up the retry.
-    study.lease([candidate for candidate in candidates if candidate.unreported])
+    held = {
+        number: study.open[number] for number in ids if number in study.open and study.open[number].unreported
+    }
+    for number, job in zip(ids, jobs, strict=False):
+        if candidate := held.get(number):
+            candidate.job, candidate.worker = job, worker or candidate.worker
+    study.lease(list(held.values()))
     return [number for number in ids if number not in study.open]
 
 

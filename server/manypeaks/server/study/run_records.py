@@ -24,11 +24,11 @@ def unpack_records(text: str, count: int) -> list[Record]:
 def closing_records(candidates: Iterable[Candidate], now: float) -> list[Record]:
     """What the server itself knows of runs that end now."""
     records: list[Record] = []
-    for (worker, since, attempts), same in groupby(
-        [(c.worker, c.handed_out, c.attempts) for c in candidates]
+    for (worker, since, attempts, job), same in groupby(
+        [(c.worker, c.handed_out, c.attempts, c.job) for c in candidates]
     ):
         seconds = round(max(now - since, 0.0), 6) if since else 0.0
-        records += [Record(worker, since, round(now, 6), seconds, attempts)] * len(list(same))
+        records += [Record(worker, since, round(now, 6), seconds, attempts, job=job)] * len(list(same))
     return records
 
 

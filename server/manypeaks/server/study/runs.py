@@ -77,7 +77,9 @@ def _all(study: StoredStudy, state: RunState | None, start: int) -> Iterator[tup
 def _so_far(study: StoredStudy, candidate: Candidate) -> Outcome:
     is_running = _open_state(study, candidate) == "running" and candidate.handed_out
     seconds = max(study.session.now - candidate.handed_out, 0.0) if is_running else 0.0
-    record = Record(candidate.worker, candidate.handed_out, 0.0, seconds, candidate.attempts)
+    record = Record(
+        candidate.worker, candidate.handed_out, 0.0, seconds, candidate.attempts, job=candidate.job
+    )
     return Outcome(candidate.id, designs_of([candidate], study.spec)[0], None, record)
 
 

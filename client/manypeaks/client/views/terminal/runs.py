@@ -38,6 +38,7 @@ def print_in_flight(console: Console, runs: Sequence[Run]) -> None:
         [
             ("id", [str(run.id) for run in oldest]),
             ("worker", [run.worker or "unknown" for run in oldest]),
+            *([("job", [run.job for run in oldest])] if any(run.job for run in oldest) else []),
             ("age", [format_duration(run.seconds) if run.seconds else "unknown" for run in oldest]),
             ("attempt", [str(run.attempts) for run in oldest]),
         ],
@@ -57,6 +58,7 @@ def _record(run: Run) -> list[str]:
     seconds = run.seconds or 0
     fields = {
         "worker": run.worker,
+        "job": run.job,
         "handed out": _local(run.handed_out),
         "finished": _local(run.finished),
         "duration": seconds and (f"{seconds:.3g} s" if seconds < 60 else format_duration(seconds)),

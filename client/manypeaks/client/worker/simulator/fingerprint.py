@@ -18,7 +18,7 @@ from manypeaks.core.limits import MAX_NAME_LENGTH
 from manypeaks.v1.records import MAX_SETUP_PARTS
 
 # These say how runs are managed, and change no result.
-_MANAGEMENT = {"timeout_seconds", "no_fault_pattern", "keep_runs", "keep_gigabytes", "runs_folder"}
+_MANAGEMENT = {"timeout_seconds", "no_fault_pattern", "keep_runs", "keep_gigabytes", "runs_folder", "queue"}
 _BY_PRODUCTS = {"__pycache__", ".git"}
 # A linked folder may be a whole library of meshes. Of a larger file, only the size and both ends are read.
 _MOST_FILES = 2_000

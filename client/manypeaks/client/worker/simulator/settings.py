@@ -19,6 +19,10 @@ from manypeaks.core.errors import InputError, shorten
 STDOUT_FILE = "stdout.log"
 STDERR_FILE = "stderr.log"
 
+USE_A_QUEUE = 'name the solver itself as the command, and add [simulator.queue] with system = "slurm"'
+
+# Options of sbatch that would break the tie between one run, one job and one folder.
+_OWN_OPTIONS = re.compile(r"--(array|chdir|clusters?|requeue|test-only|wait|wrap)(=|$)|-[aDMW]")
 _SHELL_OPERATORS = ("<", ">", ">>", "2>", "2>&1", "|", "||", "&&")
 
 
@@ -166,6 +170,29 @@ class DakotaSettings(Table):
     analysis_components: tuple[Name, ...] = ()
 
 
+class QueueSettings(Table):
+    """The batch queue in which each run is a job."""
+
+    system: Annotated[Literal["slurm"], KEYWORD]
+    options: Annotated[tuple[Word, ...], BeforeValidator(_one_as_list)] = ()
+
+    @field_validator("options")
+    @classmethod
+    def _check_options(cls, options: tuple[str, ...]) -> tuple[str, ...]:
+        for before, option in zip(("", *options), options, strict=False):
+            if _OWN_OPTIONS.match(option):
+                raise InputError(
+                    "", f"holds {shorten(option)!r}, which is for the worker to decide; remove it"
+                )
+            # sbatch would take a stray word for the script.
+            is_value = before.startswith("-") and "=" not in before
+            if not (is_value or re.match(r"-[^\s=]+(=|$)", option)):
+                raise InputError(
+                    "", f'holds {shorten(option)!r}; give each as an item, such as "--time=4:00:00"'
+                )
+        return options
+
+
 class SimulatorSettings(Table):
     """The whole table. `command` is a list of steps, each a program with its arguments."""
 
@@ -188,6 +215,7 @@ class SimulatorSettings(Table):
     keep_gigabytes: Annotated[Number, Field(gt=0)] = 5.0
     runs_folder: Filled | None = None
     dakota: DakotaSettings | None = None
+    queue: QueueSettings | None = None
 
     @field_validator("command", mode="before")
     @classmethod
@@ -221,6 +249,11 @@ class SimulatorSettings(Table):
         for key, instead in (("input_file", "parameters_file"), ("output_file", "results_file")):
             if self.dakota and key in self.model_fields_set:
                 raise InputError(key, f"is not used with a Dakota driver; set dakota.{instead} instead")
+        for step in (step for step in self.command if PurePath(step[0]).name == "sbatch"):
+            if self.queue or not {"--wait", "-W"}.intersection(step):
+                raise InputError(
+                    "command", f"runs sbatch, which returns before its job has run; {USE_A_QUEUE}"
+                )
         for name in self.environment:
             if "=" in name:
                 raise InputError(f"environment.{shorten(name)}", "has '=' in its name; remove it")

@@ -9,14 +9,14 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import NoFaultError, SimulationError
 from manypeaks.client.formats.reader.text import printable, read_end
-from manypeaks.client.worker.runs import Trace
+from manypeaks.client.worker.runs import MootError, Trace
 from manypeaks.client.worker.simulator import dakota
 from manypeaks.client.worker.simulator.command import Step
 from manypeaks.client.worker.simulator.fingerprint import Fingerprinter
@@ -26,7 +26,12 @@ from manypeaks.client.worker.simulator.leftovers import await_leftovers
 from manypeaks.client.worker.simulator.logs import Logs
 from manypeaks.client.worker.simulator.outputs import OutputReader, Readings
 from manypeaks.client.worker.simulator.processes import run_program
-from manypeaks.client.worker.simulator.settings import STDERR_FILE, STDOUT_FILE, SimulatorSettings
+from manypeaks.client.worker.simulator.settings import (
+    STDERR_FILE,
+    STDOUT_FILE,
+    USE_A_QUEUE,
+    SimulatorSettings,
+)
 from manypeaks.client.worker.simulator.templates import Template
 from manypeaks.core.errors import shorten
 
@@ -56,6 +61,11 @@ class Simulator:
     def study_folder(self) -> Path:
         return self.study_file.parent
 
+    @property
+    def success_codes(self) -> Collection[int]:
+        by_dakota = self.settings.dakota and "success_codes" not in self.settings.model_fields_set
+        return dakota.SUCCESS_CODES if by_dakota else self.settings.success_codes
+
     def __call__(
         self, candidate: Candidate, stop: threading.Event | None = None, trace: Trace | None = None
     ) -> dict[str, float]:
@@ -63,29 +73,42 @@ class Simulator:
 
         Raises `SimulationError` if it fails, and `SimulationStopped` if `stop` is set before it ends.
         """
-        folder = self.new_folder(candidate)
-        keep = self.settings.keep_runs == "all"
-        if trace:
-            trace.folder, trace.setup = str(folder), self.fingerprinter.setup()
-        try:
+        folder, trace = self.new_folder(candidate), trace or Trace()
+        trace.folder, trace.setup = str(folder), self.fingerprinter.setup()
+
+        def execute() -> list[str]:
             self.write_inputs(folder, candidate)
-            concerns = self.execute(folder, candidate, stop or threading.Event())
+            return self.execute(folder, candidate, stop or threading.Event())
+
+        try:
+            return self.conclude(candidate, trace, execute)
+        finally:
+            if not trace.is_kept:
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def conclude(
+        self, candidate: Candidate, trace: Trace, execute: Callable[[], list[str]]
+    ) -> dict[str, float]:
+        """Have the steps executed in the trace's folder, read what they leave, and say if it is to stay."""
+        folder, keep = Path(trace.folder), self.settings.keep_runs == "all"
+        try:
+            concerns = execute()
             readings = self.outputs.read(folder)
             self.require_outputs(readings)
             self._note_once([*concerns, *self.outputs.concerns(readings), *readings.notes], candidate)
             keep = keep or (self.settings.keep_runs == "best" and mark_as_spare(folder))
             return readings.values
+        except MootError:
+            raise
         except SimulationError as error:
-            if excuse := self.logs(folder).excuse():
+            if (excuse := self.logs(folder).excuse()) or isinstance(error, NoFaultError):
                 # An outage leaves any number of these, and their end is in the reason.
-                raise NoFaultError(
-                    explain_failure(f"{error} (no fault of the design: {excuse})", folder, kept=keep)
-                ) from None
+                cause = f"{error} (no fault of the design{f': {excuse}' if excuse else ''})"
+                raise NoFaultError(explain_failure(cause, folder, kept=keep)) from None
             keep = self.settings.keep_runs != "none"
             raise SimulationError(explain_failure(str(error), folder, kept=keep)) from None
         finally:
-            if not keep:
-                shutil.rmtree(folder, ignore_errors=True)
+            trace.is_kept = keep
 
     def new_folder(self, candidate: Candidate) -> Path:
         """An empty folder. Its random end keeps apart hosts, and studies that were made anew."""
@@ -106,7 +129,7 @@ class Simulator:
     def execute(self, folder: Path, candidate: Candidate, stop: threading.Event) -> list[str]:
         """Run the steps in turn, all within one time-out. Returns what looked wrong, but was no failure."""
         deadline = time.monotonic() + (self.settings.timeout_seconds or math.inf)
-        environment = self._environment_for(folder, candidate)
+        environment = self.environment_for(folder, candidate)
         stdin = folder / self.stdin if self.stdin else None  # for the first step
         logs = self.logs(folder)
         concerns = []
@@ -121,7 +144,7 @@ class Simulator:
                     deadline=deadline,
                     stop=stop,
                 ) as ending:
-                    self._check_status(step, ending.status)
+                    self.check_status(step, ending.status)
                     concerns += await_leftovers(step.name, ending, lambda: self._files_read(folder), stop)
             except OSError as error:
                 raise SimulationError(_explain_no_start(step, Path(arguments[0]), error)) from None
@@ -149,7 +172,7 @@ class Simulator:
                 _noted.add(kind)
                 logger.warning("warning: in run %d, %s", candidate.id, note)
 
-    def _environment_for(self, folder: Path, candidate: Candidate) -> dict[str, str]:
+    def environment_for(self, folder: Path, candidate: Candidate) -> dict[str, str]:
         environment = {
             **os.environ,
             "PWD": str(folder),
@@ -158,7 +181,8 @@ class Simulator:
             "MANYPEAKS_STUDY_FOLDER": str(self.study_folder),
         }
         # A solver has no business with the server, and its logs are kept and shown.
-        environment.pop("MANYPEAKS_TOKEN", None)
+        for secret in ("MANYPEAKS_TOKEN", "MANYPEAKS_READ_TOKEN"):
+            environment.pop(secret, None)
         environment |= {name: text.render(candidate.values) for name, text in self.environment.items()}
         # Last of all, so that scripts find a `python` on machines that have only python3.
         search = [environment.get("PATH", os.defpath), str(Path(sys.executable).parent)]
@@ -168,11 +192,10 @@ class Simulator:
             environment["DAKOTA_RESULTS_FILE"] = driver.results_file
         return environment | {"PATH": os.pathsep.join(search)}
 
-    def _check_status(self, step: Step, status: int | None) -> None:
+    def check_status(self, step: Step, status: int | None) -> None:
         if status is None:
             raise SimulationError(f"{step.name} timed out after {self.settings.timeout_seconds:g} seconds")
-        by_dakota = self.settings.dakota and "success_codes" not in self.settings.model_fields_set
-        if status in (dakota.SUCCESS_CODES if by_dakota else self.settings.success_codes):
+        if status in self.success_codes:
             return
         if status >= 0:
             raise SimulationError(f"{step.name} ended with exit status {status}")
@@ -183,6 +206,8 @@ class Simulator:
 def explain_failure(cause: str, folder: Path, *, kept: bool) -> str:
     """The reason to store: a line with the cause, one with the folder, then the end of the error output."""
     log = read_end(folder / STDERR_FILE, _LOG_LENGTH) or read_end(folder / STDOUT_FILE, _LOG_LENGTH)
+    if re.search(r"^Submitted batch job \d+\s*\Z", read_end(folder / STDOUT_FILE, 100), re.MULTILINE):
+        cause = f"{cause}; if the command only submits a job, {USE_A_QUEUE}"
     lines = [shorten(cause, _CAUSE_LENGTH), f"files kept in {folder}" if kept else "", log]
     return printable("\n".join(line for line in lines if line))
 

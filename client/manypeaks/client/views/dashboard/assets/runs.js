@@ -120,7 +120,7 @@ class Runs {
       .map(([name, value]) => element("tr", {}, ...cells(name, String(value))))));
     const marks = [run.imported && "imported", run.excluded && "excluded by a revision", run.id === Number(this.study.baselineId) && "baseline"];
     const record = {
-      worker: run.worker, "handed out": formatTime(run.handoutTime), finished: formatTime(run.finishTime), duration: formatSeconds(run.seconds),
+      worker: run.worker, job: run.job, "handed out": formatTime(run.handoutTime), finished: formatTime(run.finishTime), duration: formatSeconds(run.seconds),
       attempts: run.attempts || "", folder: run.folder, "set-up": run.setup, "taken back": formatTime(run.retractTime), reason: run.reason,
       "earlier outcomes": run.earlier.map((earlier) => earlier.reason).join("; "),
     };
@@ -142,7 +142,7 @@ class Runs {
     }
     const lines = [...workers].map(([name, runs]) => {
       const [running, completed, failed] = ["running", "completed", "failed"].map((word) => runs.filter((run) => stateWord(run.state) === word));
-      const named = running.slice(0, RUNS_IN_FLIGHT_NAMED).map((run) => `#${run.id} for ${formatSeconds(Math.ceil(run.seconds)) || "0 s"}`);
+      const named = running.slice(0, RUNS_IN_FLIGHT_NAMED).map((run) => `#${run.id}${run.job && ` (job ${run.job})`} for ${formatSeconds(Math.ceil(run.seconds)) || "0 s"}`);
       const more = running.length > named.length ? [`${running.length - named.length} more`] : [];
       const mean = completed.reduce((sum, run) => sum + run.seconds, 0) / completed.length;
       const last = Math.max(0, ...[...completed, ...failed].map((run) => Date.parse(run.finishTime)));
