@@ -6,6 +6,10 @@ OLDEST := .venv-oldest
 PROTO := proto/manypeaks/v1/optimizer.proto
 PROTOC := PYTHONPATH=$(OLDEST) $(BIN)/python -m grpc_tools.protoc -Iproto \
 	--plugin=protoc-gen-mypy=$(OLDEST)/bin/protoc-gen-mypy
+# Between them, these use every library.
+ON_OLDEST := tests/proto tests/server/rpc tests/server/test_http.py tests/server/test_operations.py \
+	tests/server/study/test_explanations.py tests/cli/test_usage.py tests/cli/test_check.py \
+	tests/cli/test_export.py tests/client/formats/test_import_files.py tests/client/views/test_dashboard.py
 
 .PHONY: install demo test test-slow test-deployment test-image test-oldest test-install test-faults lint stubs bench
 
@@ -31,7 +35,7 @@ test-image: .venv/.test
 	$(BIN)/pytest -s -m image tests/deployment/test_image.py
 
 test-oldest: .venv/.test $(OLDEST)/.installed
-	PYTHONPATH=$(abspath $(OLDEST)) $(BIN)/pytest tests/proto tests/server/rpc
+	PYTHONPATH=$(abspath $(OLDEST)) NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(BIN)/pytest $(ON_OLDEST)
 
 test-install: .venv/.test
 	$(BIN)/pytest -m install tests/test_install.py

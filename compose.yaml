@@ -2,6 +2,7 @@
 #
 #   export MANYPEAKS_TOKEN=$(openssl rand -hex 24) POSTGRES_PASSWORD=$(openssl rand -hex 24)
 #   docker compose up --build
+#   docker compose port server 8080
 #   docker compose run --rm worker export frontal-crash
 x-manypeaks: &manypeaks
   build: .
@@ -26,6 +27,8 @@ services:
     restart: unless-stopped
     deploy:
       replicas: 2
+    ports:
+      - 127.0.0.1::8080 # each replica's dashboard gets a free port of this machine
     environment:
       MANYPEAKS_STORAGE: postgresql://manypeaks@database/manypeaks
       MANYPEAKS_TOKEN: ${MANYPEAKS_TOKEN:?set MANYPEAKS_TOKEN}

@@ -60,6 +60,7 @@ def test_mommop_finds_every_peak_of_the_easy_functions(capsys):
     assert "Mean of 2 problems: 1.0000; published 1.0000\n" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_several_processes_give_the_figures_of_one(manypeaks, tmp_path, capsys):
     bench("mmoga", **SMALL, jobs=1, csv=tmp_path / "one.csv")
     arguments = ["--problems", "MMF1,MMF4", "--seeds", "2", "--population", "20", "--budget", "300"]
@@ -92,6 +93,7 @@ def test_a_server_runs_the_same_search_and_keeps_no_study(case, client, address)
     assert not [study for study in client.list_studies() if study.name.startswith("bench-")]
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_runs_that_had_ended(tmp_path):
     path = tmp_path / "runs.csv"
     arguments = ["--problems", "TNK", "--seeds", "100000", "--jobs", "2", "--csv", path]

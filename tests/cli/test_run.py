@@ -138,6 +138,7 @@ def test_an_output_that_never_changes_is_pointed_out_early_and_at_the_end(projec
         assert "'g' has been" not in text
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(project, start):
     distributed = need_module("distributed")
     project.define()

@@ -7,7 +7,7 @@ import pytest
 
 from manypeaks.client import connect
 from tests.examples.markdown import Block, activated_environment, follow, read_blocks
-from tests.examples.test_workers import EXAMPLES, SLENDER, STURDY, study_of
+from tests.examples.test_workers import EXAMPLES, SLENDER, STURDY, TRUSS, study_of
 from tests.support.commands import ROOT, wait_until
 from tests.support.credentials import TOKEN, write_certificate
 from tests.support.servers import Server
@@ -33,6 +33,13 @@ def test_the_octave_worker_tells_results_and_failures(client, shared_server):
     mass = 2 * 2700 * math.pi * 0.02**2 * math.sqrt(2)
     assert study.evaluations().outputs["mass"] == pytest.approx([mass], rel=1e-14)
     assert study.failures().reasons == ["the bars buckle"]
+
+
+@pytest.mark.slow
+def test_the_octave_worker_finishes_the_example(client, shared_server):
+    study = client.create_study(TRUSS | {"name": "octave-truss"})
+    worker = start_octave(shared_server.url, study.name)
+    assert "conflict" not in worker.communicate(timeout=120)[1] and study.status().spent == 100
 
 
 @pytest.mark.slow

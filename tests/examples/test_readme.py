@@ -11,6 +11,7 @@ from tests.support.commands import ROOT
 PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@pytest.mark.slow
 def test_the_readmes_commands_work(tmp_path):
     (_, run), (_, optima) = follow(read_blocks(ROOT / "README.md"), tmp_path)
     assert "60 simulations completed, 0 failed" in run

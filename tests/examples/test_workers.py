@@ -1,9 +1,11 @@
-"""The C++, Node and shell workers, each against a real server."""
+"""The C++, Go, Node and shell workers, each against a real server."""
 
 import math
+import os
 import subprocess
 import tomllib
 import uuid
+from pathlib import Path
 
 import pytest
 
@@ -29,11 +31,26 @@ def build_cpp(folder):
     return [folder / "worker"]
 
 
-@pytest.fixture(scope="module", params=["cpp", "node", "shell"])
+def build_go(folder):
+    for program in ("make", "go", "protoc", "protoc-gen-go", "protoc-gen-go-grpc"):
+        need_program(program)
+    if not Path("/usr/share/gocode/src/google.golang.org/grpc").exists():
+        pytest.skip("golang-google-grpc-dev is not installed")
+    environment = {**os.environ, "GOCACHE": str(folder / "cache")}
+    subprocess.run(["make", "-s", "-C", EXAMPLES / "go", f"BUILD={folder}"], check=True, env=environment)
+    return [folder / "worker"]
+
+
+@pytest.fixture(
+    scope="module",
+    params=["node", *(pytest.param(name, marks=pytest.mark.slow) for name in ("cpp", "go", "shell"))],
+)
 def worker(request, tmp_path_factory):
     """The worker's command."""
     if request.param == "cpp":
         return build_cpp(tmp_path_factory.mktemp("cpp"))
+    if request.param == "go":
+        return build_go(tmp_path_factory.mktemp("go"))
     if request.param == "shell":
         need_program("jq")
         return [EXAMPLES / "shell" / "worker.sh"]

@@ -51,6 +51,8 @@ def test_a_worker_may_write_as_octave_does(url, client):
         return post(url, "Tell", {"study": name, "ids": ids, "outputs": outputs, **more})[1]
 
     assert tell(1.0, 1e-300, "2.5", failures={"id": 2, "reason": "Ångström"})["completedCount"] == 1
+    off_by_a_digit = {"name": "a", "numbers": np.nextafter(batch["variables"][0]["numbers"][0], 9)}
+    assert tell(1, 1e-300, 2.5, variables=off_by_a_digit)["conflicts"] == []
     assert tell("3", None, 1)["failedCount"] == 1
     assert tell([4], [float("inf")], [None], failures=[])["failedCount"] == 1
     study = client.get_study(name)
@@ -91,6 +93,7 @@ def test_pages_of_a_sample_are_the_sample(url, client):
         ("Tell", {"outputs": [3]}, 400, "invalid_argument", "outputs[0]: must be a JSON object"),
         ("Tell", {"outputs": {"numbers": "1,5"}}, 400, "invalid_argument", "numbers"),
         ("Tell", {"outputs": {"numbers": [[1, 2]]}}, 400, "invalid_argument", "numbers"),
+        ("Tell", {"outputs": {"numbers": True}}, 400, "invalid_argument", "holds true or false"),
         ("Tell", {"ids": [None]}, 400, "invalid_argument", "ids"),
     ],
 )

@@ -3,6 +3,8 @@
 import random
 import time
 
+import pytest
+
 from manypeaks.client import connect
 from tests.support.servers import Server
 from tests.support.studies import ALGORITHMS, make_definition
@@ -69,6 +71,7 @@ class Walker:
         assert self.study.status().spent == BUDGET
 
 
+@pytest.mark.slow
 def test_asks_tells_expiries_and_kills_keep_the_books_straight(tmp_path):
     rng = random.Random(1)
     with Server(tmp_path / "studies.db") as server, connect(server.address) as client:

@@ -65,7 +65,7 @@ class AsBuilt:
     feasible_chance: float  # of meeting every limit and rule
     failure_chance: float  # that its simulation would fail
     weakest: str  # the constrained output or the rule that is broken most often; empty if none is
-    scatter: Mapping[str, float]  # one standard deviation of each objective whose model is good
+    scatter: Mapping[str, float]  # one standard deviation of each objective for which the model can tell
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class Explanation:
 
     results: int  # how many the study had when the model was made
     quality: Mapping[str, float]  # cross-validated R²; NaN while there are too few results to tell
-    # Output to variable to share of the variance. Empty for an output whose model is poor.
+    # Output to variable to share of the variance. Empty where no conclusion can be drawn.
     importance: Mapping[str, Mapping[str, float]]
     representatives: tuple[Representative, ...] = ()
     baseline: Mapping[str, float] = field(default_factory=dict)  # its objectives

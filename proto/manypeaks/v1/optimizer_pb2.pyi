@@ -2399,8 +2399,9 @@ class PredictResponse(google.protobuf.message.Message):
     FAILURE_CHANCES_FIELD_NUMBER: builtins.int
     RESULT_COUNT_FIELD_NUMBER: builtins.int
     WARNINGS_FIELD_NUMBER: builtins.int
+    VARIABLES_FIELD_NUMBER: builtins.int
     result_count: builtins.int
-    """How many results the study had when the model was made."""
+    """How many results the study had when the model was made, without those that a revision excludes."""
     @property
     def outputs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___OutputColumn]:
         """Every output of the study. NaN for one that has too few results."""
@@ -2425,6 +2426,10 @@ class PredictResponse(google.protobuf.message.Message):
     def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
         """Reasons for doubt, for people."""
 
+    @property
+    def variables(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___VariableColumn]:
+        """The designs as an Ask would give them: with inactive variables at rest, and with formulas."""
+
     def __init__(
         self,
         *,
@@ -2435,8 +2440,9 @@ class PredictResponse(google.protobuf.message.Message):
         failure_chances: collections.abc.Iterable[builtins.float] | None = ...,
         result_count: builtins.int = ...,
         warnings: collections.abc.Iterable[builtins.str] | None = ...,
+        variables: collections.abc.Iterable[global___VariableColumn] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["errors", b"errors", "failure_chances", b"failure_chances", "feasible_chances", b"feasible_chances", "models", b"models", "outputs", b"outputs", "result_count", b"result_count", "warnings", b"warnings"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["errors", b"errors", "failure_chances", b"failure_chances", "feasible_chances", b"feasible_chances", "models", b"models", "outputs", b"outputs", "result_count", b"result_count", "variables", b"variables", "warnings", b"warnings"]) -> None: ...
 
 global___PredictResponse = PredictResponse
 
@@ -2457,7 +2463,9 @@ class OutputModel(google.protobuf.message.Message):
     """The quality is too low, or unknown, for any conclusion."""
     @property
     def importance(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___NamedNumber]:
-        """Each free variable's share of the variance. They add up to 1. Empty if poor, or for a constant."""
+        """Each free variable's share of the variance. They add up to 1, or are all 0 for a constant. Empty
+        where no conclusion can be drawn.
+        """
 
     def __init__(
         self,
@@ -2662,7 +2670,7 @@ class AsBuilt(google.protobuf.message.Message):
     """That its simulation would fail."""
     @property
     def scatter(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___NamedNumber]:
-        """One standard deviation of each objective whose model is good."""
+        """One standard deviation of each objective for which the model can tell."""
 
     def __init__(
         self,

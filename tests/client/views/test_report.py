@@ -119,6 +119,7 @@ def test_the_explanation_and_the_baseline_are_shown(client, show):
     assert "baseline" in page.inner_text("#shortlist tbody tr >> nth=0")
 
 
+@pytest.mark.slow
 def test_three_objectives_are_shown_in_space_or_as_a_pair(client, show):
     page = show(sphere_study(client, "report-three", 3))
     assert page.evaluate("document.querySelector('#objective-space .plot').data[0].z.length") == 60
@@ -127,6 +128,7 @@ def test_three_objectives_are_shown_in_space_or_as_a_pair(client, show):
     assert page.text_content("#objective-space .ytitle") == "f2 (minimize)"
 
 
+@pytest.mark.slow
 def test_ten_objectives_are_parallel_axes_that_can_be_hovered_over(client, show):
     page = show(sphere_study(client, "report-ten", 10))
     assert page.locator("#objective-space .xtick").all_text_contents() == [f"f{axis}" for axis in range(10)]
@@ -136,6 +138,7 @@ def test_ten_objectives_are_parallel_axes_that_can_be_hovered_over(client, show)
     assert values["f4"] == values["x4"]
 
 
+@pytest.mark.slow
 def test_every_parallel_axis_shows_its_long_name(client, show):
     outputs = {f"a long objective {axis}": [axis, 1.5] for axis in range(8)}
     page = show(imported_study(client, "report-long-names", {"x": [0, 1]}, outputs))

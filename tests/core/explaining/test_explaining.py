@@ -134,6 +134,18 @@ def test_a_crowd_around_an_optimum_does_not_vouch_for_the_rest_of_the_space():
     assert not emulate(simulate, {"a": UNIT, "b": UNIT}, 20, best=crowd).trusts(["f"])
 
 
+def test_runs_along_one_line_support_no_shares_and_no_scatter_across_it():
+    line = np.random.default_rng(1).random(40)
+    variables = {"a": UNIT, "b": {**UNIT, "tolerance": 0.05}}
+    emulator = emulate(
+        lambda a, b: {"f": np.sin(6 * a) + b}, variables, 0, best=np.column_stack([line, line])
+    )
+    explanation = explained(emulator)
+    assert explanation.quality["f"] > 0.9 and explanation.importance == {"f": {}}
+    assert "cover too little" in explanation.notes[0]
+    assert explanation.representatives[0].as_built.scatter == {}
+
+
 def test_errors_include_the_scatter_of_a_noisy_simulator():
     rng = np.random.default_rng(3)
 
@@ -162,7 +174,7 @@ def test_formulas_penalties_gaps_and_constants():
     assert {n: v.item() for n, v in prediction.outputs.items()} == pytest.approx(expected, 1e-3, nan_ok=True)
     assert prediction.poor == ("rare",)
     assert prediction.errors["twice"] == 0
-    assert shares["same"] == {} and shares["twice"] == {"a": 1, "b": 0}
+    assert shares["same"] == {"a": 0, "b": 0} and shares["twice"] == {"a": 1, "b": 0}
 
 
 def test_a_limits_worth_is_its_shadow_price():

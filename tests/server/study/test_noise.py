@@ -117,6 +117,7 @@ def test_settings_that_cannot_work_are_refused(client, keys, message):
         client.create_study(definition_of(**keys))
 
 
+@pytest.mark.slow
 def test_the_commands_show_estimates_and_an_export_can_be_imported_again(
     client, address, manypeaks, tmp_path
 ):

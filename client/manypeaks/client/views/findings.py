@@ -35,7 +35,7 @@ def format_chance(chance: float) -> str:
 
 
 def describe_shares(explanation: Explanation, output: str, most: int) -> str:
-    if output in explanation.poor:
+    if not explanation.importance[output]:
         return "no conclusion"
     shares = sorted(explanation.importance[output].items(), key=lambda item: -item[1])
     named = [f"{name} {share:.0%}" for name, share in shares[:most] if share >= _NOTABLE_SHARE]
@@ -67,7 +67,7 @@ def _describe_limit(hold: Hold) -> str:
 
 def describe_baseline_gains(gains: Mapping[str, float], baseline: Mapping[str, float]) -> list[str]:
     def describe(name: str, gain: float) -> str:
-        share = f" ({abs(gain / baseline[name]):.1%})" if baseline[name] else ""
+        share = f" ({abs(gain / baseline[name]):.1%})" if abs(gain) < 10 * abs(baseline[name]) else ""
         change = f"{'better' if gain > 0 else 'worse'} by {format_value(abs(gain), 4)}{share}"
         return f"{name} is {change if gain else 'the same'}"
 

@@ -152,7 +152,7 @@ class Transport:
         if left <= 0:
             hint = (
                 ""
-                if self._has_answered
+                if self._has_answered or cause.startswith("the storage")
                 else "; check the address, that it is running, and whether it uses TLS"
             )
             raise errors.ServerUnavailableError(

@@ -27,6 +27,8 @@ _WARP_ROWS, _RANDOM_DESIGNS = 80, 200
 _ROWS_TO_PREPARE = 50  # readying a design costs as much as so many rows of a surface
 # Near the best designs, a miss of this share of an output's usual spread does no harm.
 _SLIGHT = 0.02
+# A model guesses if its error at random designs is this share of the spread of the runs themselves.
+_GUESSWORK = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,9 @@ class Emulator:
         count, width = len(simulated) + 1, self._points.shape[1]
         self._rows = rows = self._choose(_rows_within(_MOST_CELLS / count / max(width / 30, 1), _MOST_ROWS))
 
-        random = space.decode(space.domain.sample(_RANDOM_DESIGNS, np.random.Generator(np.random.PCG64(0))))
+        self._random = random = space.decode(
+            space.domain.sample(_RANDOM_DESIGNS, np.random.Generator(np.random.PCG64(0)))
+        )
         crowd = validation.crowds(self._points[rows], self.coordinates.place(random))
         most = _rows_within(_MOST_FITTED_CELLS / count / (1 + width / 30), _MOST_FITTED_ROWS)
         self._fitted = validation.rows_to_fit(crowd, most)
@@ -115,6 +119,18 @@ class Emulator:
         by_output = np.concatenate(checks, axis=1).transpose(2, 0, 1)
         quality, widening = np.array(list(map(validation.judge, by_output, least_share * self.spreads))).T
         return dict(zip(names, quality.tolist(), strict=True)), widening
+
+    @cached_property
+    def unexplored(self) -> tuple[str, ...]:
+        """The outputs that the model predicts well where the runs lie, but must guess at elsewhere."""
+        _, errors = self.outputs.estimate(self._random, self.names, with_noise=False)
+        doubts = np.sqrt(np.nan_to_num((errors * self.widening) ** 2).mean(axis=0))
+        seen = np.ma.masked_invalid(self.runs.outputs[self._heads]).std(axis=0).filled(np.inf)
+        return tuple(
+            n
+            for n, d, s in zip(self.names, doubts, seen, strict=True)
+            if d > _GUESSWORK * s and self.trusts([n])
+        )
 
     @cached_property
     def poor_near_best(self) -> tuple[str, ...]:
@@ -190,13 +206,15 @@ class Emulator:
         values, errors = self.outputs.estimate(designs, self.names)
         errors *= self.widening
         feasible, failure = self._feasible_chance(values, errors), self.failure_chance(designs)
-        # There is nothing chancy about a design that has been simulated, unless the simulator is noisy.
-        for place, row in enumerate(self._result_rows.get(design.tobytes()) for design in designs):
-            if row is not None and not self.definition.noisy:
-                feasible[place], failure[place] = (
-                    self.scoring.violation(self.runs.outputs[[row]])[0] == 0,
-                    0.0,
-                )
+        # Nothing is in doubt about a design that has been simulated, unless the simulator is noisy.
+        rows = (
+            [] if self.definition.noisy else [self._result_rows.get(design.tobytes()) for design in designs]
+        )
+        known = {place: self.runs.outputs[row] for place, row in enumerate(rows) if row is not None}
+        for place, own in known.items():
+            values[place, np.isfinite(own)], errors[place, np.isfinite(own)] = own[np.isfinite(own)], 0.0
+            feasible[place], failure[place] = self.scoring.violation(own[None])[0] == 0, 0.0
+        which = "This design" if len(designs) == 1 else "A design"
         return Prediction(
             outputs=dict(zip(self.names, values.T, strict=True)),
             errors=dict(zip(self.names, errors.T, strict=True)),
@@ -204,6 +222,7 @@ class Emulator:
             feasible_chance=feasible,
             failure_chance=failure,
             results=self.runs.total,
+            warnings=(f"{which} has been simulated already, and those are its results.",) if known else (),
         )
 
     @cached_property

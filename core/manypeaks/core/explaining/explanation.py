@@ -92,6 +92,8 @@ def describe_poor(emulator: Emulator) -> list[str]:
 
 
 def _notes(emulator: Emulator, question: Question, baseline: Floats | None) -> Iterator[str]:
+    if unexplored := list(emulator.unexplored):
+        yield f"The runs cover too little of the space to say what {_listed(unexplored)} depends on."
     if not question.is_feasible:
         yield "No design is feasible, so nothing is said of what holds one back or of more simulations."
     elif poor := list(emulator.poor_near_best):

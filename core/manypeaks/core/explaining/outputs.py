@@ -36,13 +36,17 @@ class Outputs:
 
         return np.concatenate(list(map(of_block, _blocks(designs))))
 
-    def estimate(self, designs: Floats, names: list[str]) -> tuple[Floats, Floats]:
+    def estimate(
+        self, designs: Floats, names: list[str], *, with_noise: bool = True
+    ) -> tuple[Floats, Floats]:
         """The likeliest values and their standard deviations. A skewed doubt counts with its longer side."""
-        values, errors = np.concatenate([self._estimate(block, names) for block in _blocks(designs)], axis=1)
+        values, errors = np.concatenate(
+            [self._estimate(block, names, with_noise) for block in _blocks(designs)], axis=1
+        )
         return values, errors
 
-    def _estimate(self, designs: Floats, names: list[str]) -> Floats:
-        bands = self._raw(designs, names, Surface.band)
+    def _estimate(self, designs: Floats, names: list[str], with_noise: bool) -> Floats:
+        bands = self._raw(designs, names, lambda surface, points: surface.band(points, with_noise=with_noise))
         middle = {name: band[0] for name, band in bands.items()}
         values = self._table(designs, middle, names)
         errors, needs = np.zeros(values.shape), [self.sources([name]) for name in names]

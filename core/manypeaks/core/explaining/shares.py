@@ -21,11 +21,9 @@ def variance_shares(emulator: Emulator) -> dict[str, dict[str, float]]:
 
     With d the change that a variable makes, its effect is the mean of d (f(y) - f(x)) / 2.
     """
+    judged = [name for name in emulator.names if emulator.trusts([name]) and name not in emulator.unexplored]
     # What a model of a constant has by way of variance is rounding.
-    varying = (
-        name for name, values in zip(emulator.names, emulator.runs.outputs.T, strict=True) if _varies(values)
-    )
-    names = [name for name in varying if emulator.trusts([name])]
+    names = [name for name in judged if _varies(emulator.runs.outputs[:, emulator.names.index(name)])]
     variables, domain = emulator.definition.variables, emulator.space.domain
     free = [name for name, variable in variables.items() if variable.only_value is None]
     effects = np.zeros((len(free), len(names)))
@@ -40,7 +38,9 @@ def variance_shares(emulator: Emulator) -> dict[str, dict[str, float]]:
     found = {
         name: dict(zip(free, own.tolist(), strict=True)) for name, own in zip(names, shares.T, strict=True)
     }
-    return {name: found.get(name, {}) for name in emulator.names}
+    return {
+        name: found.get(name, dict.fromkeys(free if name in judged else (), 0.0)) for name in emulator.names
+    }
 
 
 def _varies(values: Floats) -> bool:

@@ -39,14 +39,14 @@ class Surface:
     def likeliest(self, points: Floats) -> Floats:
         return self.warp.undo(self.process.mean(points))
 
-    def believe(self, points: Floats) -> tuple[Floats, Floats]:
+    def believe(self, points: Floats, *, with_noise: bool = True) -> tuple[Floats, Floats]:
         """Means and standard deviations of a new run's value, in warped units."""
         mean, variance, _ = self.process.predict(points)
-        return mean, self._varies * np.sqrt(variance + self.process.noise)
+        return mean, self._varies * np.sqrt(variance + with_noise * self.process.noise)
 
-    def band(self, points: Floats) -> Floats:
+    def band(self, points: Floats, *, with_noise: bool) -> Floats:
         """Three rows: the likeliest values, and those two deviations below and above."""
-        mean, deviation = self.believe(points)
+        mean, deviation = self.believe(points, with_noise=with_noise)
         return self.warp.undo(mean + deviation * np.array([[0.0], [-2.0], [2.0]]))
 
     def draw(self, points: Floats, count: int, rng: np.random.Generator) -> Floats:

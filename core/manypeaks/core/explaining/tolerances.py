@@ -9,6 +9,7 @@ from manypeaks.core.findings import AsBuilt
 
 _MOST_WORK = 1e9  # in multiplications, for all designs together
 _LEAST_PARTS, _MOST_PARTS = 200, 1_000
+_DOUBTED_PARTS, _DRAWS = 24, 16
 _NO_EFFECT = 1e-3  # as a share of the change that a move of this size usually makes
 
 
@@ -32,6 +33,7 @@ def as_built(emulator: Emulator, row: int, outputs: Floats, designs: int) -> AsB
     least = _NO_EFFECT * reach * emulator.spreads[: len(outputs)] + 1e-13 * np.abs(outputs)
     built = outputs + np.where(changes.std(axis=0) <= least, 0.0, changes)
 
+    doubts = _doubts(emulator, np.vstack([design, parts[:_DOUBTED_PARTS]])) - least
     count = emulator.scoring.objective_count
     rules, margins = emulator.space.rule_margins(parts)
     broken = np.hstack([emulator.scores(built)[:, count:] > emulator.leeway, margins < 0])
@@ -41,8 +43,17 @@ def as_built(emulator: Emulator, row: int, outputs: Floats, designs: int) -> AsB
         failure_chance=float(emulator.failure_chance(parts).mean()),
         weakest=names[int(broken.sum(axis=0).argmax())] if broken.any() else "",
         scatter={
-            name: float(values.std())
-            for name, values in zip(definition.objectives, built.T, strict=False)
-            if name not in emulator.poor_near_best
+            name: scatter
+            for name, scatter, doubt in zip(
+                definition.objectives, built.std(axis=0).tolist(), doubts, strict=False
+            )
+            if name not in emulator.poor_near_best and doubt <= scatter / 2
         },
     )
+
+
+def _doubts(emulator: Emulator, designs: Floats) -> Floats:
+    """The error of the objectives' changes from the first design. Runs may show nothing of some direction."""
+    draws = emulator.outputs.draw(designs, emulator.scored, _DRAWS, np.random.Generator(np.random.PCG64(0)))
+    errors = (draws[:, 1:] - draws[:, :1]).std(axis=0).mean(axis=0)
+    return np.asarray(errors * emulator.widening[: len(errors)])

@@ -119,6 +119,8 @@ def _canonical_field(value: Any, field: FieldDescriptor, path: str) -> Any:
         return None
     items = value if isinstance(value, list) else [value]
     if is_double:
+        if any(isinstance(item, bool) for item in items):
+            raise InputError(path, "holds true or false; give a number, such as 1 or 0")
         return list(map(_canonical_number, items))
     return [_canonical(item, inner, f"{path}[{row}].") for row, item in enumerate(items)] if inner else items
 

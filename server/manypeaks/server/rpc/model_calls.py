@@ -22,7 +22,7 @@ class _Remembered:
     model: Model
     made: float
     problem: Hashable  # changes with all that would make the model wrong, and not merely old
-    runs: Hashable
+    runs: tuple[int, int]  # how many results and failures were stored
 
 
 def _version(study: Study) -> tuple[Hashable, tuple[int, int]]:
@@ -45,7 +45,13 @@ class ModelCalls:
             raise InputError("variables", f"has {len(designs)} rows, but a reply holds {most}; send fewer")
         if not model.is_fitted:
             await studies.at_leisure(lambda: model.emulator)
-        return await studies.aside(lambda: prediction_to_message(model.predict(designs)))
+
+        def reply() -> pb.PredictResponse:
+            message = prediction_to_message(model.predict(designs))
+            model.spec.columns.write(model.spec.space.canonical(designs), message.variables)
+            return message
+
+        return await studies.aside(reply)
 
     async def explain(self, studies: Studies, request: pb.ExplainRequest) -> pb.ExplainResponse:
         model = await self._model(studies, request.study, max_age=0.0)
@@ -57,7 +63,7 @@ class ModelCalls:
         if known and known.problem == problem:
             is_young = time.monotonic() - known.made < max_age
             # A study that has only begun is quick to model, and changes much with each result.
-            if known.runs == runs or (is_young and 2 * known.model.runs.total > runs[0]):
+            if known.runs == runs or (is_young and 2 * known.runs[0] > runs[0]):
                 return known.model
         era, best = await self._results.best_of(studies, name)
 

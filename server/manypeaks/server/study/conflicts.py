@@ -13,8 +13,8 @@ from manypeaks.server.study.outcomes import Outcome
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.stored import StoredStudy
 
-# Outputs that differ by less have only been through a spreadsheet, which keeps 15 digits.
-_SAME_OUTPUT = 1e-14
+# Numbers that differ by less have only been through a spreadsheet, which keeps 15 digits.
+_SAME_NUMBER = 1e-14
 # What printf gives by default, and so the fewest that a script may hand back.
 _FEWEST_DIGITS = 6
 # A reply with a conflict in every row must still fit in a message.
@@ -69,7 +69,8 @@ def design_difference(spec: Spec, own: Floats, stated: Floats) -> str:
 
 def _is_rounded(value: float, told: float) -> bool:
     """Whether a number is this one as a script prints it, or in single precision."""
-    if told == value:
+    # Some parsers of JSON, Octave's among them, get the last digit wrong.
+    if abs(told - value) <= _SAME_NUMBER * abs(value):
         return True
     spellings = (f"{value:.{digits}{form}}" for digits in range(_FEWEST_DIGITS, 17) for form in "gf")
     is_single = abs(value) < 1e38 and told == float(np.float32(value))
@@ -88,7 +89,7 @@ def outcome_difference(spec: Spec, stored: Floats | None, told: Floats | None) -
         )
     for name, first, second in zip(spec.outputs, stored.tolist(), told.tolist(), strict=False):
         # An output that only one of them has is no disagreement.
-        if abs(first - second) > _SAME_OUTPUT * abs(first):
+        if abs(first - second) > _SAME_NUMBER * abs(first):
             return f"has {shorten(name, 40)} = {first!r}, not {second!r}"
     return ""
 

@@ -44,7 +44,7 @@ class Model:
             *(results.designs, results.outputs, spec.outputs, np.arange(len(chosen))),
             is_late=(results.ids > 0.75 * ledger.next_id) & ~results.imported,
             failed=failed[spec.space.contains(failed)],
-            total=ledger.results,
+            total=ledger.results if ledger.rows > size else len(results),
         )
         return cls(spec, runs, _question(study, best, results[: len(leaders)]))
 
@@ -87,7 +87,8 @@ class Model:
             which = "A design" if len(designs) > 1 else "This design"
             rule = space.broken_rule(designs[outside[0]])
             warnings.append(f"{which} breaks {rule!r}, so the study has tried nothing like it.")
-        return replace(self.emulator.predict(designs), warnings=tuple(warnings))
+        prediction = self.emulator.predict(designs)
+        return replace(prediction, warnings=(*prediction.warnings, *warnings))
 
 
 def _question(study: Study, best: Best, leaders: Evaluations) -> Question:

@@ -6,7 +6,17 @@ from manypeaks.client.formats.reader.names import fold
 
 _WORDS = ("id", "feasible", "violation", "family", "front", "reason")
 # Those that only some exports have. They have a prefix of their own, so that they never rename the others.
-RECORD_WORDS = ("worker", "handed_out", "finished", "seconds", "attempts", "folder", "setup", "source_id")
+RECORD_WORDS = (
+    "worker",
+    "handed_out",
+    "finished",
+    "seconds",
+    "attempts",
+    "folder",
+    "setup",
+    "source_id",
+    "job",
+)
 OPTIONAL_WORDS = (*RECORD_WORDS, "excluded")
 # A noisy study's result has these for its outputs, as in `estimate(mass)`.
 ESTIMATE_WORDS = ("estimate", "error")

@@ -53,6 +53,7 @@ class RecordColumns:
                     folder=self._read(row, "folder", lambda cell: _text(cell, MAX_FOLDER_LENGTH), ""),
                     setup=self._read(row, "setup", _text, ""),
                     source_id=source_id,
+                    job=self._read(row, "job", _text, ""),
                 )
             )
 

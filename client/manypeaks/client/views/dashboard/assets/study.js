@@ -62,7 +62,10 @@ class StudyPage {
   firstStatus = new Promise((resolve) => { this.haveStatus = resolve; });
 
   async updateStatus() {
-    const { study } = await call("GetStudy", { name: this.name });
+    const { study } = await call("GetStudy", { name: this.name }).catch((error) => {
+      query("#study").hidden ||= error.code === "not_found";
+      throw error;
+    });
     if (JSON.stringify(study) !== JSON.stringify(this.study)) showParts((await view("status", this.name)).parts);
     this.study = study;
     this.haveStatus();

@@ -107,12 +107,20 @@ class WhatIf {
     this.isBusy = place.ariaBusy = true;
     while (this.isWanted) {
       this.isWanted = false;
+      const sent = new Map(this.values);
       const none = (why) => [element("p", { className: "note" }, `There is no prediction: ${why}.`)];
       showLines(place, this.results < FEWEST_RESULTS ? none(`a model needs ${FEWEST_RESULTS} results`)
         : await call("Predict", { study: this.name, variables: this.columns, maxAge: MODEL_AGE })
-          .then((reply) => this.describe(reply), (error) => none(error.message)));
+          .then((reply) => [...this.describe(reply), ...this.describeInactive(sent, reply.variables)], (error) => none(error.message)));
     }
     this.isBusy = place.ariaBusy = false;
+  }
+
+  // The server says which variables the others have switched off, by giving them another value.
+  describeInactive(sent, variables) {
+    const used = firstValues(variables);
+    const resting = this.definition.variables.filter(({ name, active }) => active && used.get(name) !== sent.get(name));
+    return resting.map(({ name }) => element("p", { className: "caveat" }, `${name} is switched off, and counts as ${used.get(name)}.`));
   }
 
   describe({ outputs, errors, models, feasibleChances, failureChances, resultCount, warnings }) {
@@ -122,7 +130,8 @@ class WhatIf {
       const bounds = [["≥", limits.min], ["≤", limits.max]].filter(([, limit]) => limit !== undefined).map((pair) => pair.join(" "));
       const figure = element("td", { className: violates(limits, value) ? "violated" : "" },
         Number.isNaN(value) ? "unknown" : `${formatNumber(value, 5)} ± ${formatNumber(error, 2)}`);
-      const fit = Number.isNaN(quality) ? "unknown" : (Math.floor(100 * quality + 1e-6) / 100).toFixed(2) + (models[place].poor ? " (poor)" : "");
+      const rounded = quality < 0 ? "below 0" : (Math.floor(100 * quality + 1e-6) / 100).toFixed(2);
+      const fit = Number.isNaN(quality) ? "unknown" : rounded + (models[place].poor ? " (poor)" : "");
       return element("tr", {}, ...cells(name), figure, ...cells(bounds.join(", "), fit));
     });
     const head = element("tr", {}, ...["Output", "Predicted", "Limit", "R²"].map((name) => element("th", {}, name)));
@@ -140,7 +149,9 @@ class WhatIf {
   }
 
   async queue() {
-    const reply = await call("ImportEvaluations", { study: this.name, variables: this.columns });
+    const reply = await call("ImportEvaluations", { study: this.name, variables: this.columns }).catch((error) => {
+      throw error.message.startsWith("budget:") ? new Error("The budget is spent. Raise it first, at the top of the page.") : error;
+    });
     if (reply.queuedCount) return "Queued. It is the next design that a worker gets.";
     throw new Error(reply.duplicateCount ? "The study has this design already." : "Not queued: it breaks a bound or a rule.");
   }
