@@ -35,7 +35,7 @@ test-image: .venv/.test
 	$(BIN)/pytest -s -m image tests/deployment/test_image.py
 
 test-oldest: .venv/.test $(OLDEST)/.installed
-	PYTHONPATH=$(abspath $(OLDEST)) NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(BIN)/pytest $(ON_OLDEST)
+	PYTHONPATH=$(abspath $(OLDEST)) NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(BIN)/pytest -n 2 --dist loadfile $(ON_OLDEST)
 
 test-install: .venv/.test
 	$(BIN)/pytest -m install tests/test_install.py

@@ -1,7 +1,7 @@
 """Slurm's three commands.
 
-PSI/J is not used, since it fails every job when the controller is away for a few polls, takes a job that it
-cannot find for completed, and does not tell pre-emption from a time-out.
+PSI/J 0.9.11 would not do. One pre-empted job breaks its reading of the whole queue, it fails every job after
+a few polls that go wrong, and it takes a job that it cannot find for completed.
 """
 
 import os
