@@ -79,8 +79,8 @@ class Slurm:
         with self._stack:
             self.clear()
 
-    def start_controller(self):
-        self.controller = self._start("slurmctld", "-D")
+    def start_controller(self, *flags):
+        self.controller = self._start("slurmctld", "-D", *flags)
 
     def await_idle(self):
         wait_until(

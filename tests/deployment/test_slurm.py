@@ -228,3 +228,30 @@ def test_the_manuals_job_array(project, slurm):
         wait_until(lambda: project.jobs("COMPLETED"))
     assert project.ask(lambda study: study.status().spent) == 8
     project.assert_right(8)
+
+
+def test_a_job_that_slurm_has_forgotten_is_judged_by_its_files(project, slurm):
+    project.define(2)
+    for number in (1, 2):
+        (project.folder / f"gate-{number}").touch()
+    worker = project.start()
+    jobs = project.running_jobs(2)
+    wait_until(lambda: project.started() == [1, 2])
+    signal_worker(worker, signal.SIGKILL)
+    slurm.run("scancel", jobs[1])
+    wait_until(lambda: project.jobs("CANCELLED"))
+    for number in (1, 2):
+        (project.folder / f"gate-{number}").unlink()
+    wait_until(lambda: project.jobs("COMPLETED"))
+    # As if the solver had got the signal a moment before its script, which then saw it end well.
+    (cancelled,) = project.folder.glob("study.runs/000001-*")
+    (cancelled / "stdout.log").write_text("f=999\ng=999\n")
+    (cancelled / ".manypeaks-ended").write_text("1 0 5\n")
+    slurm.controller.terminate()
+    slurm.controller.wait()
+    slurm.start_controller("-c")
+    slurm.await_idle()
+    assert project.jobs() == []
+    project.finish()
+    project.assert_right(2)
+    assert project.started() == [1, 1, 2]

@@ -86,7 +86,7 @@ class Execution:
         reason: SimulationError | None = None  # for which it has been cancelled
         with closing(self.watcher.follow(self.folder.name)) as jobs:
             while True:
-                job = next(jobs)
+                job = next(jobs) or slurm.job_from_log(read_end(self.folder / slurm.LOG_FILE, 2_000))
                 self.seconds = job.seconds if job else self.seconds
                 if job and not job.has_ended:
                     reason = reason or self._cancel_if_due(job, limit)

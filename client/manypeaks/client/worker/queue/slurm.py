@@ -72,6 +72,13 @@ def list_jobs() -> dict[str, Job]:
     return {PurePath(row[3]).name: Job(row[0], row[1], _seconds(row[2])) for row in rows if len(row) == 4}
 
 
+def job_from_log(log: str) -> Job | None:
+    """A job that Slurm has forgotten, if its log shows that it was cut short."""
+    if not (found := re.search(r"\*\*\* JOB (\d+) ON \S+ CANCELLED AT (.*)\*\*\*", log)):
+        return None
+    return Job(found[1], "TIMEOUT" if "TIME LIMIT" in found[2] else "CANCELLED", 0)
+
+
 def cancel(ids: Collection[str]) -> None:
     _run(["scancel", "--quiet", *ids], os.environ)
 
