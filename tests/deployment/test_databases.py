@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -165,14 +166,13 @@ def test_behind_one_name_a_replica_without_its_database_is_left_and_says_so(post
 def test_leases_outlast_a_frozen_replica(postgres):
     url = postgres.new_database()
     with Server(url) as one, Server(url) as other, connect(other.address) as observer:
-        name = observer.create_study(make_definition()).name
-        with connect(f"{one.address},{other.address}") as client:
+        rival = observer.create_study(make_definition(max_in_flight=2))
+        with connect(f"{one.address},{other.address}") as client, ThreadPoolExecutor() as pool:
             client._transport._current = 0
-            study = client.get_study(name)
+            study = client.get_study(rival.name)
             batch = study.ask(2)
             one.process.send_signal(signal.SIGSTOP)
-            # The frozen one must be given up well within the default lease.
-            study.with_retry_seconds(0).renew(batch.ids)
-            renewed = observer.get_study(name)
-            waited = (renewed.status().updated - renewed.run(1).handed_out).total_seconds()
-            assert 0 < waited < renewed.definition.lease_seconds
+            renewal = pool.submit(study.with_retry_seconds(0).renew, batch.ids)
+            while not renewal.done():
+                assert not len(rival.ask(wait=0.5)), "a lease ran out"
+            assert renewal.result() == rival.definition.lease_seconds
