@@ -7,14 +7,12 @@ from typing import Annotated
 import typer
 from rich.console import Console
 
-from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, note, open_study
+from manypeaks.cli.options import JsonOption, ServerOption, StorageOption, StudyArgument, note, open_study
 from manypeaks.cli.settings import choose_design, read_settings
 from manypeaks.client.study import Study
 from manypeaks.client.views.digest import free_variables, representative_rows
 from manypeaks.client.views.terminal.findings import print_explanation, print_prediction
 from manypeaks.core.definition.variables import Value
-
-JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 def explain(

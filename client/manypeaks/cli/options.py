@@ -23,6 +23,7 @@ from manypeaks.core.errors import shorten, suggest
 
 StudyArgument = Annotated[str, typer.Argument(metavar="STUDY", help="A study's name, or its study file.")]
 StudyFileArgument = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file, TOML or JSON.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 ServerOption = Annotated[
     str | None,
     typer.Option("--server", metavar="HOST:PORT", help="A running server. [env: MANYPEAKS_SERVER]"),

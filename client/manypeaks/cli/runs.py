@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, note, open_study
+from manypeaks.cli.options import JsonOption, ServerOption, StorageOption, StudyArgument, note, open_study
 from manypeaks.client.errors import InvalidInputError
 from manypeaks.client.views.terminal.runs import describe_run
 
@@ -18,7 +18,7 @@ SetupOption = Annotated[
 def show(
     study: StudyArgument,
     id_: Annotated[int, typer.Argument(metavar="ID", help="The run's id.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: JsonOption = False,
     server: ServerOption = None,
     storage: StorageOption = None,
 ) -> None:

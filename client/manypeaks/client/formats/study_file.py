@@ -12,6 +12,7 @@ from typing import Any
 from manypeaks.client.errors import as_invalid_input
 from manypeaks.client.formats.reader.text import decode_text, read_bytes, unicode_encoding
 from manypeaks.core.definition import StudyDefinition, parse_definition
+from manypeaks.core.definition.fields import without_repeats
 from manypeaks.core.errors import InputError, shorten
 
 # Cyrillic, Greek or East Asian text, read as Western, shows as runs of accented letters.
@@ -71,7 +72,7 @@ def _parse(text: str, suffix: str) -> Any:
     text = _ODD_SPACE.sub(lambda match: match[1] or " ", text)
     is_json = suffix == ".json" or text.lstrip().startswith("{")
     try:
-        return json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+        return json.loads(text, object_pairs_hook=without_repeats) if is_json else tomllib.loads(text)
     except InputError:
         raise
     except json.JSONDecodeError as error:
@@ -83,15 +84,6 @@ def _parse(text: str, suffix: str) -> Any:
         raise _syntax_error(text, number, "TOML", problem) from None
     except (RecursionError, ValueError):
         raise InputError("", "holds a value that is nested too deeply or far too long; remove it") from None
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in table:
-            raise InputError(shorten(key), "is given twice; remove one")
-        table[key] = value
-    return table
 
 
 def _syntax_error(text: str, number: int, language: str, problem: str) -> InputError:

@@ -9,9 +9,9 @@ import numpy as np
 
 from manypeaks.client.errors import InvalidInputError
 from manypeaks.client.wire.arguments import to_designs, to_variable_columns
+from manypeaks.client.wire.replies import join_columns
 from manypeaks.client.wire.transport import Transport, until_settled
 from manypeaks.core import limits
-from manypeaks.core.arrays import Floats
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.findings import Prediction
 from manypeaks.v1 import optimizer_pb2 as pb
@@ -51,13 +51,10 @@ def predict_in_parts(
 
 
 def _join(parts: list[Prediction]) -> Prediction:
-    def joined(tables: list[Mapping[str, Floats]]) -> dict[str, Floats]:
-        return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-
     return replace(
         parts[0],
-        outputs=joined([part.outputs for part in parts]),
-        errors=joined([part.errors for part in parts]),
+        outputs=join_columns([part.outputs for part in parts], slice(None)),
+        errors=join_columns([part.errors for part in parts], slice(None)),
         feasible_chance=np.concatenate([part.feasible_chance for part in parts]),
         failure_chance=np.concatenate([part.failure_chance for part in parts]),
         warnings=tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),

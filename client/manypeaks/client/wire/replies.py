@@ -114,8 +114,8 @@ def join_evaluations(pages: Sequence[Evaluations], *, by_id: bool) -> Evaluation
     ]
     return Evaluations(
         ids=ids[order],
-        values=_join_columns([page.values for page in pages], order),
-        outputs=_join_columns(outputs, order),
+        values=join_columns([page.values for page in pages], order),
+        outputs=join_columns(outputs, order),
         violation=np.concatenate([page.violation for page in pages])[order],
         imported=np.concatenate([page.imported for page in pages])[order],
         formulas=pages[0].formulas,
@@ -126,7 +126,7 @@ def join_evaluations(pages: Sequence[Evaluations], *, by_id: bool) -> Evaluation
 def to_failures(pages: Sequence[pb.ListFailuresResponse]) -> Failures:
     return Failures(
         ids=np.array([number for page in pages for number in page.ids], np.int64),
-        values=_join_columns([read_values(page.variables) for page in pages], slice(None)),
+        values=join_columns([read_values(page.variables) for page in pages], slice(None)),
         reasons=[reason for page in pages for reason in page.reasons],
         formulas=_formulas(pages[0].variables),
     )
@@ -138,8 +138,8 @@ def to_result(pages: Sequence[pb.GetResultResponse]) -> Result:
         family=np.array([number for page in pages for number in page.family_numbers], np.int64),
         front=np.array([front for page in pages for front in page.fronts], np.int64),
         families=tuple(_to_family(family) for page in pages for family in page.families),
-        estimates=_join_columns([read_outputs(p.estimates, len(p.fronts)) for p in pages], slice(None)),
-        errors=_join_columns([read_outputs(p.errors, len(p.fronts)) for p in pages], slice(None)),
+        estimates=join_columns([read_outputs(p.estimates, len(p.fronts)) for p in pages], slice(None)),
+        errors=join_columns([read_outputs(p.errors, len(p.fronts)) for p in pages], slice(None)),
     )
 
 
@@ -154,5 +154,5 @@ def _to_family(family: pb.Family) -> Family:
     )
 
 
-def _join_columns(pages: Sequence[Mapping[str, NDArray[Any]]], order: Any) -> dict[str, NDArray[Any]]:
+def join_columns(pages: Sequence[Mapping[str, NDArray[Any]]], order: Any) -> dict[str, NDArray[Any]]:
     return {name: np.concatenate([page[name] for page in pages])[order] for name in pages[0]}

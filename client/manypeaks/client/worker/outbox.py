@@ -46,14 +46,15 @@ class Outbox:
 
     def keep(self, outcome: Outcome) -> None:
         """Any thread may call this, so that a call which hangs cannot keep a result off the disk."""
-        if self._folder and outcome.outputs is not None:
-            with self._keeping:
-                fields = {**vars(outcome), "worker": outcome.worker or worker_name()}
-                if outcome not in self._kept and (
-                    file := self._write(f"unsent-{self._study.uid}-{new_request_id()}.json", [fields])
-                ):
-                    self._files[outcome] = file
-                self._kept.add(outcome)
+        if self._folder is None or outcome.outputs is None:
+            return
+        with self._keeping:
+            if outcome in self._kept:
+                return
+            self._kept.add(outcome)
+            fields = {**vars(outcome), "worker": outcome.worker or worker_name()}
+            if file := self._write(f"unsent-{self._study.uid}-{new_request_id()}.json", [fields]):
+                self._files[outcome] = file
 
     def add(self, outcome: Outcome) -> None:
         self.keep(outcome)

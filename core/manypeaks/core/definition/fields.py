@@ -52,6 +52,16 @@ def is_name(text: object) -> bool:
         return False
 
 
+def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A JSON object from its pairs. Python's parser alone would let the last of two equal keys win."""
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise InputError(shorten(key), "is given twice; remove one")
+        table[key] = value
+    return table
+
+
 Number = Annotated[float, Strict(), BeforeValidator(_as_float)]
 Whole = Annotated[int, Strict(), BeforeValidator(_as_whole)]
 Flag = Annotated[bool, Strict()]

@@ -20,12 +20,14 @@ class Scoring:
         self._signs = np.array(
             [1.0 if sense == "minimize" else -1.0 for sense in definition.objectives.values()]
         )
-        bounds = [
-            (columns[name], limit, sign)
+        # Each constraint's output, side and limit, in the order of the columns of `constraints`.
+        self.limits = [
+            (name, side, limit)
             for name, constraint in definition.constraints.items()
-            for limit, sign in ((constraint.min, -1.0), (constraint.max, 1.0))
+            for side, limit in (("min", constraint.min), ("max", constraint.max))
             if limit is not None
         ]
+        bounds = [(columns[name], limit, 1.0 if side == "max" else -1.0) for name, side, limit in self.limits]
         self._columns = np.array([column for column, _, _ in bounds], np.int64)
         self._limits = np.array([limit for _, limit, _ in bounds])
         # Relative to the limit, so that a stress in pascals does not drown a deflection in metres.

@@ -35,7 +35,7 @@ def find_holds(emulator: Emulator, row: int, outputs: Floats) -> tuple[Hold, ...
     prices, pulls = (np.array(part) for part in zip(*solved, strict=True))
     prices[prices < _NOTABLE] = 0.0
 
-    limits, names = _limits(emulator), list(emulator.definition.objectives)
+    limits, names = emulator.scoring.limits, list(emulator.definition.objectives)
     rates = prices * sizes[:count, None] / sizes  # of each objective, by each score
     holds = [
         _limit_hold(emulator, *limit, dict(zip(names, own.tolist(), strict=True)))
@@ -100,16 +100,6 @@ def _prices(slopes: Floats, room: Floats, box: Floats, goal: int) -> tuple[Float
     if not found.success:
         return np.zeros(len(room)), np.zeros(len(box))
     return -found.ineqlin.marginals, found.lower.marginals + found.upper.marginals
-
-
-def _limits(emulator: Emulator) -> list[tuple[str, str, float]]:
-    """In the order of the constraints among the scores."""
-    return [
-        (name, side, limit)
-        for name, constraint in emulator.definition.constraints.items()
-        for side, limit in (("min", constraint.min), ("max", constraint.max))
-        if limit is not None
-    ]
 
 
 def _limit_hold(emulator: Emulator, name: str, side: str, limit: float, rates: dict[str, float]) -> Hold:

@@ -37,7 +37,7 @@ def as_built(emulator: Emulator, row: int, outputs: Floats, designs: int) -> AsB
     count = emulator.scoring.objective_count
     rules, margins = emulator.space.rule_margins(parts)
     broken = np.hstack([emulator.scores(built)[:, count:] > emulator.leeway, margins < 0])
-    names = [*(emulator.scored[source] for source in emulator.scoring.sources[count:]), *rules]
+    names = [*(name for name, _, _ in emulator.scoring.limits), *rules]
     return AsBuilt(
         feasible_chance=float(1 - broken.any(axis=1).mean()),
         failure_chance=float(emulator.failure_chance(parts).mean()),

@@ -11,6 +11,7 @@ from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
 from google.rpc import status_pb2
 
+from manypeaks.core.definition.fields import without_repeats
 from manypeaks.core.errors import InputError, shorten, suggest
 from manypeaks.server.rpc.refusals import DETAILS_KEY
 
@@ -34,7 +35,7 @@ _NOT_FINITE = {"inf": "Infinity", "-inf": "-Infinity", "nan": "NaN"}
 
 def read_object(body: bytes) -> dict[str, Any]:
     try:
-        value = json.loads(body.decode("utf-8-sig") or "{}", object_pairs_hook=_without_repeats)
+        value = json.loads(body.decode("utf-8-sig") or "{}", object_pairs_hook=without_repeats)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
@@ -76,15 +77,6 @@ def write_error(error: grpc.RpcError) -> tuple[int, bytes]:
     name = "canceled" if code == _Code.CANCELLED else code.name.lower()
     body = write_object({"code": name, "message": error.details() or "", "details": details})
     return _HTTP_STATUSES.get(code, 500), body
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in table:
-            raise InputError(shorten(key), "is given twice; remove one")
-        table[key] = value
-    return table
 
 
 def _canonical(given: Any, message: Any, path: str) -> Any:

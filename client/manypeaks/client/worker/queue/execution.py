@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 from manypeaks.client.designs import Candidate
@@ -27,7 +27,7 @@ class Execution:
     watcher: Watcher
     folder: Path
     candidate: Candidate
-    on_job: Callable[[str], None] = field(default=lambda _: None)  # told the job's id
+    on_job: Callable[[str], None]  # told the job's id
     job: str = ""
     seconds: float = 0.0  # that it ran, without its time in the queue
     is_moot: bool = False  # set from another thread to have it cancelled
