@@ -11,7 +11,7 @@ from benchmarks.peers import floor, libraries, optuna_proxy
 from benchmarks.processes import listening, serving
 from benchmarks.settings import Settings
 from benchmarks.tables import Table, figure, not_measured
-from benchmarks.workload import new_study, work
+from benchmarks.workload import loop_rate, new_study
 from manypeaks.client import Client
 
 _POPULATION = 91
@@ -23,21 +23,20 @@ def _generation_rates(client: Client, settings: Settings) -> tuple[float, float]
     budget = settings.size(20_000, quick=200)
     ours, theirs = [], []
     for _ in range(settings.size(5, quick=1)):
-        timings = work(new_study(client, "memo", _POPULATION), budget, None)
-        ours.append(timings.evaluations / timings.seconds)
+        ours.append(loop_rate(new_study(client, "memo", _POPULATION), budget, None))
         started = time.perf_counter()
         theirs.append(libraries.pymoo_nsga3(_POPULATION, budget) / (time.perf_counter() - started))
     return statistics.median(ours), statistics.median(theirs)
 
 
 def _single_seconds(client: Client, settings: Settings) -> tuple[float, float]:
-    """The mean time of an Ask plus a Tell of one candidate, and that of two calls to the floor."""
+    """The mean time to get one candidate, simulate it and tell it, and that of two calls to the floor."""
     study, count = new_study(client, "memo", _POPULATION), settings.size(400, quick=10)
     ours, theirs = [], []
     with floor.durable_call(settings.folder / "floor.db") as call:
         call()
         for _ in range(settings.size(7, quick=1)):
-            ours.append(float(work(study, count, 1).rounds.mean()))
+            ours.append(1 / loop_rate(study, count, 1))
             started = time.perf_counter()
             for _ in range(2 * count):
                 call()
@@ -74,6 +73,6 @@ def tables(settings: Settings) -> Iterator[Table]:
     )
     yield Table(
         "One candidate at a time, beside a bare gRPC server",
-        ["Ask plus Tell, ms", "Two bare durable calls, ms", "Ratio"],
+        ["One candidate, ms", "Two bare durable calls, ms", "Ratio"],
         [[figure(single * 1e3), figure(floor_seconds * 1e3), figure(single / floor_seconds)]],
     )

@@ -63,3 +63,13 @@ def work(study: Study, evaluations: int, batch_size: int | None, problem: Proble
         tells.append(time.perf_counter() - started)
         done += len(batch)
     return Timings(np.array(asks), np.array(tells), done, time.perf_counter() - began)
+
+
+def loop_rate(study: Study, evaluations: int, batch_size: int | None) -> float:
+    """Evaluations a second in a user's loop over `batches`, in which each Tell carries the next Ask."""
+    done, began = 0, time.perf_counter()
+    for batch in study.batches(batch_size):
+        study.tell(batch.ids, DTLZ2.outputs(batch.x))
+        if (done := done + len(batch)) >= evaluations:
+            break
+    return done / (time.perf_counter() - began)

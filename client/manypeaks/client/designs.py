@@ -164,3 +164,5 @@ class TellSummary:
     repeated: int  # changed nothing, because the first report on a candidate stands
     # Id to cause, for rows that were not stored: repeats with another outcome, and rows of another design.
     conflicts: Mapping[int, str] = field(default_factory=dict, compare=False)
+    # What a Tell with `ask` leased. None if the server did not answer that part; call `ask` then.
+    next: Batch | None = field(default=None, compare=False, repr=False)

@@ -23,6 +23,7 @@ from manypeaks.client.wire.arguments import (
 )
 from manypeaks.client.wire.holdings import Holdings
 from manypeaks.client.wire.import_requests import import_requests
+from manypeaks.client.wire.lookahead import CurrentLoop, Lookahead
 from manypeaks.client.wire.names import new_request_id, worker_name
 from manypeaks.client.wire.predictions import predict_in_parts
 from manypeaks.client.wire.renewal import Renewer
@@ -50,6 +51,15 @@ def _log_conflicts(conflicts: Sequence[pb.Conflict]) -> None:
         logger.warning("conflict: %s%s", conflicts[0].detail, more)
 
 
+def _fill_ask(request: pb.AskRequest, field: str, count: int | None, request_id: str | None) -> None:
+    if count is not None and not (is_whole(count) and 1 <= count <= limits.MAX_ROWS_PER_CALL):
+        raise InvalidInputError(
+            f"{field}: is {count!r}; give a whole number from 1 to {limits.MAX_ROWS_PER_CALL}"
+        )
+    request.count, request.worker = int(count or 0), to_text(worker_name())
+    request.request_id = to_text(request_id or new_request_id())
+
+
 class Study:
     """Get one from `Client.create_study` or `Client.get_study`. Threads may share it."""
 
@@ -59,6 +69,7 @@ class Study:
         self._definition: StudyDefinition | None = None
         self._revisions = study.revision_count  # the most that any reply has shown
         self._holdings = Holdings()
+        self._current = CurrentLoop()
         self.name: str = study.name
         self.uid: str = study.uid  # tells it from a deleted study of the same name
 
@@ -82,20 +93,13 @@ class Study:
 
         While none is ready the server holds the call for up to `wait` seconds.
         """
-        if count is not None and not (is_whole(count) and 1 <= count <= limits.MAX_ROWS_PER_CALL):
-            raise InvalidInputError(
-                f"count: is {count!r}; give a whole number from 1 to {limits.MAX_ROWS_PER_CALL}"
-            )
         if not (is_number(wait) and wait >= 0):
             raise InvalidInputError(f"wait: is {wait!r}; give 0 or more seconds")
-        request = pb.AskRequest(
-            study=self.name,
-            study_uid=self.uid,
-            count=int(count or 0),
-            request_id=to_text(request_id or new_request_id()),
-            worker=to_text(worker_name()),
-        )
-        reply = self._ask_in_pieces(request, min(wait, limits.MAX_WAIT_SECONDS))
+        request = pb.AskRequest(study=self.name, study_uid=self.uid)
+        _fill_ask(request, "count", count, request_id)
+        return self._to_batch(self._ask_in_pieces(request, min(wait, limits.MAX_WAIT_SECONDS)))
+
+    def _to_batch(self, reply: pb.AskResponse) -> Batch:
         self._holdings.add(reply)
         self._revisions = reply.revision_count
         return replies.to_batch(reply)
@@ -106,7 +110,7 @@ class Study:
             piece, started = min(wait, _LONGEST_WAIT_SECONDS), time.monotonic()
             if piece:
                 request.wait.CopyFrom(to_duration(piece))
-            reply, wait = self._transport.call("Ask", request), wait - piece
+            reply, wait = self._call("Ask", request), wait - piece
             # A server that is shutting down answers early.
             if reply.ids or reply.finished or wait <= 0 or time.monotonic() - started < piece / 2:
                 return reply
@@ -118,13 +122,14 @@ class Study:
         raises `StudyPausedError` if it paused itself after a streak of failures.
         """
         with self.renewer() as renewer:
-            wait = 0.0
-            while not (batch := self.ask(size, wait=wait)).finished:
+            loop, wait = Lookahead(size, renewer, self.with_retry_seconds(0).release), 0.0
+            while not (
+                batch := loop.take() or self.ask(size, wait=wait, request_id=loop.request_id)
+            ).finished:
                 wait = 0.0 if len(batch) else _LONG_POLL_SECONDS
                 if len(batch):
-                    renewer.hold(batch.ids.tolist(), batch.lease_seconds)
-                    yield batch
-                    renewer.hold(())
+                    with self._current.round_of(loop, batch):
+                        yield batch
                 else:
                     self.raise_if_broken(batch)
 
@@ -149,12 +154,15 @@ class Study:
         no_fault: Ids = (),
         records: Mapping[int, Record] | None = None,
         setups: Sequence[Setup] = (),
+        ask: int | None = 0,
+        ask_id: str | None = None,
     ) -> TellSummary:
         """Report results: for each output, a value per id. A NaN objective or constraint is a failed run.
 
         `failures` gives the reasons of other candidates, whose runs gave no outputs. `values` has the designs
         that were simulated, for `ids` and then for `failures`; by default, those that this handle was given.
         `no_fault` lists the failures that are not the design's fault. `records` gives records by id.
+        `ask` and `ask_id` are the `count` and `request_id` of an `ask` that goes in the same call.
         """
         request_id = to_text(request_id or new_request_id())
         request = pb.TellRequest(study=self.name, study_uid=self.uid, request_id=request_id, ids=to_ids(ids))
@@ -173,11 +181,20 @@ class Study:
         if records:
             request.records.extend(record_to_message(records.get(number, Record())) for number in told)
             request.setups.extend(pb.Setup(fingerprint=one.fingerprint, parts=one.parts) for one in setups)
-        reply = self._transport.call("Tell", request)
+        loop = self._current.loop if ask == 0 else None
+        if loop and loop.is_due(told):
+            _fill_ask(request.next, "size", loop.size, loop.request_id)
+        elif ask != 0:
+            _fill_ask(request.next, "ask", ask, ask_id)
+        reply = self._transport.call("Tell", request) if loop else self._call("Tell", request)
         self._holdings.drop(told)
+        batch = self._to_batch(reply.next) if reply.HasField("next") else None
+        if loop:
+            loop.note_tell(told, batch)
         _log_conflicts(reply.conflicts)
         conflicts = {conflict.id: conflict.detail for conflict in reply.conflicts}
-        return TellSummary(reply.completed_count, reply.failed_count, reply.repeated_count, conflicts)
+        counts = reply.completed_count, reply.failed_count, reply.repeated_count
+        return TellSummary(*counts, conflicts, None if loop else batch)
 
     def fail(self, ids: Ids, reason: str = "", *, no_fault: bool = False) -> TellSummary:
         """Report runs that gave no result. With `no_fault` they are handed out again, at no cost."""
@@ -187,7 +204,7 @@ class Study:
     def renew(self, ids: Ids) -> float:
         """Extend leases. Returns for how many seconds."""
         request = pb.RenewLeasesRequest(study=self.name, study_uid=self.uid, ids=to_ids(ids))
-        return to_seconds(self._transport.call("RenewLeases", request).lease_duration)
+        return to_seconds(self._call("RenewLeases", request).lease_duration)
 
     def note_jobs(self, jobs: Mapping[int, str]) -> list[int]:
         """Say which batch job simulates each of these candidates, and renew their leases.
@@ -197,7 +214,7 @@ class Study:
         request = pb.RenewLeasesRequest(study=self.name, study_uid=self.uid, ids=to_ids(jobs))
         request.jobs.extend(map(to_text, jobs.values()))
         request.worker = to_text(worker_name())
-        return list(self._transport.call("RenewLeases", request).closed_ids)
+        return list(self._call("RenewLeases", request).closed_ids)
 
     def renewer(self) -> Renewer:
         """A context in which a thread renews the ids last given to its `hold(ids, lease_seconds)`."""
@@ -208,7 +225,7 @@ class Study:
         request = pb.ReleaseLeasesRequest(study=self.name, study_uid=self.uid, all=ids is None)
         request.ids.extend(to_ids(() if ids is None else ids))
         request.attempts.extend(map(self._holdings.attempt, request.ids))
-        return int(self._transport.call("ReleaseLeases", request).released_count)
+        return int(self._call("ReleaseLeases", request).released_count)
 
     def retry(self, ids: Ids | None = None, *, setup: str = "") -> list[int]:
         """Have designs simulated again under their ids: these, a set-up's, or else all that failed.
@@ -219,14 +236,14 @@ class Study:
             **self._repair(), ids=to_ids(() if ids is None else ids), setup=to_text(setup)
         )
         is_nothing = ids is not None and not request.ids and not setup  # which the server takes for "all"
-        return [] if is_nothing else list(self._transport.call("RetryRuns", request).ids)
+        return [] if is_nothing else list(self._call("RetryRuns", request).ids)
 
     def retract(self, ids: Ids, reason: str, *, setup: str = "") -> int:
         """Take runs out of the search, the result and `evaluations()`. They stay on record."""
         request = pb.RetractRunsRequest(
             **self._repair(), ids=to_ids(ids), reason=to_text(reason), setup=to_text(setup)
         )
-        return int(self._transport.call("RetractRuns", request).retracted_count)
+        return int(self._call("RetractRuns", request).retracted_count)
 
     def _repair(self) -> dict[str, Any]:
         return {"study": self.name, "study_uid": self.uid, "request_id": new_request_id()}
@@ -234,9 +251,7 @@ class Study:
     def set_baseline(self, id: int | None) -> None:
         """Mark the design that the others are compared with, or for None remove the mark."""
         (number,) = to_ids(id or 0)
-        self._transport.call(
-            "SetBaseline", pb.SetBaselineRequest(study=self.name, study_uid=self.uid, id=number)
-        )
+        self._call("SetBaseline", pb.SetBaselineRequest(study=self.name, study_uid=self.uid, id=number))
 
     def run(self, id: int) -> Run:
         """One run, whatever its state."""
@@ -255,11 +270,13 @@ class Study:
             for page in self._transport.pages("ListRuns", request):
                 yield from map(replies.to_run, page.runs)
 
-    def result(self) -> Result:
-        """The best set so far, family by family."""
+    def result(self, *, own_set: bool = False) -> Result:
+        """The best set so far, family by family. With `own_set`, only what the algorithm itself holds."""
         return replies.to_result(
             until_settled(
-                lambda: list(self._transport.pages("GetResult", pb.GetResultRequest(study=self.name)))
+                lambda: list(
+                    self._transport.pages("GetResult", pb.GetResultRequest(study=self.name, own_set=own_set))
+                )
             )
         )
 
@@ -270,7 +287,7 @@ class Study:
     def explain(self) -> Explanation:
         """Which variables matter, what holds the best designs back, and what more simulations may gain."""
         request = pb.ExplainRequest(study=self.name)
-        return explanation_from_message(until_settled(lambda: self._transport.call("Explain", request)))
+        return explanation_from_message(until_settled(lambda: self._call("Explain", request)))
 
     def evaluations(self, *, sample_size: int = 0) -> Evaluations:
         """Every completed evaluation, imported ones too, by id. With `sample_size`, about so many."""
@@ -297,7 +314,7 @@ class Study:
         """Add earlier runs, as named columns, at no cost. Rows without outputs are simulated first."""
         with as_invalid_input():
             calls = [
-                (rows, self._transport.call("ImportEvaluations", request))
+                (rows, self._call("ImportEvaluations", request))
                 for rows, request in import_requests(
                     self.status().definition, self.uid, values, {} if outputs is None else outputs, records
                 )
@@ -332,8 +349,13 @@ class Study:
         """End a pause, or go on past the `[stop]` that has ended the study."""
         return self._status_from("ResumeStudy", pb.ResumeStudyRequest(name=self.name))
 
+    def _call(self, method: str, request: Any) -> Any:
+        if loop := self._current.loop:
+            loop.give_back()
+        return self._transport.call(method, request)
+
     def _status_from(self, method: str, request: Any) -> Status:
-        message = self._transport.call(method, request).study
+        message = self._call(method, request).study
         status = replies.to_status(message)
         self._message, self._definition, self._revisions = message, status.definition, status.revisions
         return status

@@ -1415,6 +1415,7 @@ class TellRequest(google.protobuf.message.Message):
     VARIABLES_FIELD_NUMBER: builtins.int
     RECORDS_FIELD_NUMBER: builtins.int
     SETUPS_FIELD_NUMBER: builtins.int
+    NEXT_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     request_id: builtins.str
@@ -1449,6 +1450,12 @@ class TellRequest(google.protobuf.message.Message):
     def setups(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Setup]:
         """Optional: the set-ups that the records name, so that the server can say how two differ."""
 
+    @property
+    def next(self) -> global___AskRequest:
+        """Optional: an Ask that follows in the same call and, unless it has to wait, the same commit. Its
+        study and study_uid may be left out. If the Tell is refused, nothing is handed out.
+        """
+
     def __init__(
         self,
         *,
@@ -1461,8 +1468,10 @@ class TellRequest(google.protobuf.message.Message):
         variables: collections.abc.Iterable[global___VariableColumn] | None = ...,
         records: collections.abc.Iterable[global___RunRecord] | None = ...,
         setups: collections.abc.Iterable[global___Setup] | None = ...,
+        next: global___AskRequest | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["failures", b"failures", "ids", b"ids", "outputs", b"outputs", "records", b"records", "request_id", b"request_id", "setups", b"setups", "study", b"study", "study_uid", b"study_uid", "variables", b"variables"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["next", b"next"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["failures", b"failures", "ids", b"ids", "next", b"next", "outputs", b"outputs", "records", b"records", "request_id", b"request_id", "setups", b"setups", "study", b"study", "study_uid", b"study_uid", "variables", b"variables"]) -> None: ...
 
 global___TellRequest = TellRequest
 
@@ -1505,6 +1514,7 @@ class TellResponse(google.protobuf.message.Message):
     FAILED_COUNT_FIELD_NUMBER: builtins.int
     REPEATED_COUNT_FIELD_NUMBER: builtins.int
     CONFLICTS_FIELD_NUMBER: builtins.int
+    NEXT_FIELD_NUMBER: builtins.int
     completed_count: builtins.int
     """Rows stored as results."""
     failed_count: builtins.int
@@ -1515,6 +1525,12 @@ class TellResponse(google.protobuf.message.Message):
     def conflicts(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Conflict]:
         """Those with another outcome are part of repeated_count. Those with another design are in no count."""
 
+    @property
+    def next(self) -> global___AskResponse:
+        """The reply to the request's `next`. It is unset if that Ask failed, or the server is too old to know
+        it. The results are stored all the same, so go on with a separate Ask of the same request_id.
+        """
+
     def __init__(
         self,
         *,
@@ -1522,8 +1538,10 @@ class TellResponse(google.protobuf.message.Message):
         failed_count: builtins.int = ...,
         repeated_count: builtins.int = ...,
         conflicts: collections.abc.Iterable[global___Conflict] | None = ...,
+        next: global___AskResponse | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["completed_count", b"completed_count", "conflicts", b"conflicts", "failed_count", b"failed_count", "repeated_count", b"repeated_count"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["next", b"next"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["completed_count", b"completed_count", "conflicts", b"conflicts", "failed_count", b"failed_count", "next", b"next", "repeated_count", b"repeated_count"]) -> None: ...
 
 global___TellResponse = TellResponse
 
@@ -2210,20 +2228,26 @@ class GetResultRequest(google.protobuf.message.Message):
     STUDY_FIELD_NUMBER: builtins.int
     PAGE_SIZE_FIELD_NUMBER: builtins.int
     PAGE_TOKEN_FIELD_NUMBER: builtins.int
+    OWN_SET_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     page_size: builtins.int
     """0 for the server's choice."""
     page_token: builtins.str
     """The previous reply's next_page_token."""
+    own_set: builtins.bool
+    """Only what the algorithm itself holds, as its paper scores it. MEMO's result is otherwise the front of
+    all runs.
+    """
     def __init__(
         self,
         *,
         study: builtins.str = ...,
         page_size: builtins.int = ...,
         page_token: builtins.str = ...,
+        own_set: builtins.bool = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["page_size", b"page_size", "page_token", b"page_token", "study", b"study"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["own_set", b"own_set", "page_size", b"page_size", "page_token", b"page_token", "study", b"study"]) -> None: ...
 
 global___GetResultRequest = GetResultRequest
 

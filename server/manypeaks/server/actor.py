@@ -4,9 +4,8 @@ import asyncio
 import functools
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from typing import Any
 
 from manypeaks.server.keeper import Command, Keeper
 
@@ -31,22 +30,23 @@ class Actor:
     def is_idle(self) -> bool:
         return not self._replies and not self._in_turn
 
-    async def run(self, command: Command, wait: float = 0.0) -> Any:
-        """The command's value once it is on disk. An unsettled one is tried again for `wait` seconds."""
-        reply = self._replies[command] = self._loop.create_future()
-        self._new[command] = None
-        timer = self._loop.call_later(wait, self._stop_waiting, command) if wait else None
+    async def run(self, commands: Sequence[Command]) -> None:
+        """Settle these commands, on disk. They share a turn, after which one may wait to be tried again."""
+        replies = [self._loop.create_future() for _ in commands]
+        self._replies.update(zip(commands, replies, strict=True))
+        self._new.update(dict.fromkeys(commands))
+        timers = []
         try:
             self._start_turn()
-            await reply
+            timers = [self._loop.call_later(c.wait, self._stop_waiting, c) for c in commands if c.wait]
+            for reply in replies:
+                await reply
         finally:
-            if timer:
+            for timer in timers:
                 timer.cancel()
-            self._forget(command)
+            for command in commands:
+                self._forget(command)
             self.last_used = time.monotonic()
-        if command.error:
-            raise command.error
-        return command.value
 
     def poll(self) -> None:
         """Try waiting Asks again: a lease may have run out, or another process changed the study."""
@@ -77,7 +77,7 @@ class Actor:
         self._in_turn = True
         reachable = min(self._reachable_seconds(), time.monotonic() - self.last_fault)
         turn = functools.partial(self._keeper.take_turn, new, waiting, reachable)
-        if len(new) == 1 and not waiting and self._keeper.is_light(new[0]):
+        if not waiting and self._keeper.are_light(new):
             # The trip to a thread and back would cost as much as the turn itself.
             self._end_turn(turn())
         else:

@@ -14,6 +14,8 @@ from manypeaks.server.study.state import Study
 
 logger = logging.getLogger(__name__)
 
+_MOST_LIGHT_COMMANDS = 2  # a Tell and its Ask
+
 
 @dataclass(eq=False)
 class Command:
@@ -26,6 +28,7 @@ class Command:
     is_worth_sending: Callable[[Any], bool] | None = None
     # Whether it would take next to no time on this study: few rows, and no costly step of the algorithm.
     is_light: Callable[[Study], bool] | None = None
+    wait: float = 0.0  # for how many seconds
     value: Any = None
     error: Exception | None = None
 
@@ -46,16 +49,16 @@ class Keeper:
         self._name = name
         self._study: Study | None = None
 
-    def is_light(self, command: Command) -> bool:
-        """Whether a turn for this command alone would cost little more than its commit."""
-        return bool(
-            self._study and command.is_light and command.is_light(self._study) and self._store.is_free()
-        )
+    def are_light(self, commands: Sequence[Command]) -> bool:
+        """Whether a turn for these commands would cost little more than its commit."""
+        if self._study is None or len(commands) > _MOST_LIGHT_COMMANDS or not self._store.is_free():
+            return False
+        return all(command.is_light and command.is_light(self._study) for command in commands)
 
     def take_turn(
         self, new: Sequence[Command], waiting: Sequence[Command], reachable: float
     ) -> list[Command]:
-        """Run the new commands, then waiting ones for as long as they get something, and commit.
+        """Run the new commands and commit. Waiting Asks go before new ones, while they get something.
 
         Returns the commands that ran. `reachable` is how many seconds the server has been answering.
         """
@@ -85,11 +88,12 @@ class Keeper:
             study = self._load(session)
             was_paused = is_paused_by_failures(study.spec, study.ledger)
             study.reachable_seconds = reachable
-            ran = [_run(command, study) for command in sorted(new, key=lambda command: command.goes_last)]
+            ran = [_run(command, study) for command in new if not command.goes_last]
             for command in waiting:
                 ran.append(_run(command, study))
                 if not command.is_settled:
                     break
+            ran += [_run(command, study) for command in new if command.goes_last]
             study.commit()
         if is_paused_by_failures(study.spec, study.ledger) and not was_paused:
             logger.info("study %r paused after a streak of failures: %r", self._name, study.ledger.last_error)

@@ -37,26 +37,23 @@ class Studies:
         self._is_closing = False
         self._ticker = asyncio.create_task(self._tick())
 
-    async def apply(
-        self,
-        name: str,
-        operation: Callable[[Study], Value],
-        *,
-        wait: float = 0.0,
-        is_worth_sending: Callable[[Value], bool] | None = None,
-        is_light: Callable[[Study], bool] | None = None,
-    ) -> Value:
+    async def apply(self, name: str, operation: Callable[[Study], Value]) -> Value:
         """Run an operation on a study, and return its value once its changes are on disk."""
-        actor = self._actors.get(name) or self._new_actor(name)
-        command = Command(operation, goes_last=is_worth_sending is not None, is_light=is_light)
-        if wait and not self._is_closing:
-            command.is_worth_sending = is_worth_sending
-        try:
-            value: Value = await actor.run(command, wait)
-        except StorageError:
-            actor.last_fault = time.monotonic()
-            raise
+        await self.run(name, command := Command(operation))
+        value: Value = command.value
         return value
+
+    async def run(self, name: str, first: Command, *followers: Command) -> None:
+        """Run commands in one turn, and leave each one's outcome in it. Raises the first one's error."""
+        actor, commands = self._actors.get(name) or self._new_actor(name), (first, *followers)
+        for command in commands:
+            if self._is_closing or not command.wait:
+                command.is_worth_sending = None
+        await actor.run(commands)
+        if any(isinstance(command.error, StorageError) for command in commands):
+            actor.last_fault = time.monotonic()
+        if first.error:
+            raise first.error
 
     async def aside(self, work: Callable[[], Value]) -> Value:
         """Run work that holds no study's turn."""

@@ -1,6 +1,7 @@
 """Any order of asks, tells, failures, expiries, repairs, revisions and restarts keeps the books straight."""
 
 import os
+from dataclasses import replace
 
 import numpy as np
 from hypothesis import Phase, seed, settings
@@ -18,12 +19,19 @@ from manypeaks.core.definition import parse_definition
 from manypeaks.core.errors import InputError
 from manypeaks.server.study import importing, leases, lifecycle, repairs, revising, runs
 from manypeaks.server.study.best import Snapshot
+from manypeaks.server.study.candidates import OpenCandidates
 from tests.support.keepers import Harness
 from tests.support.studies import ALGORITHMS, make_definition
 
 GRID = {"a": {"min": 0, "max": 6, "type": "integer"}, "b": {"values": [0, 1, 2, 3]}}
 EXAMPLES = int(os.environ.get("STATE_MACHINE_EXAMPLES", "15"))
 picks = st.integers(0, 1000)
+
+
+def singles(packs):
+    candidates = OpenCandidates(packs)
+    alone = map(candidates.alone, sorted(candidates.ids))
+    return [replace(pack, tags=list(pack.tags)) for pack in alone]
 
 
 class StudyMachine(RuleBasedStateMachine):
@@ -195,8 +203,8 @@ class StudyMachine(RuleBasedStateMachine):
 
     @invariant()
     def the_stored_candidates_are_those_in_memory(self):
-        held, stored = self.study.do(lambda study: (study.open, study.session.stored_candidates()))
-        assert sorted(stored, key=lambda candidate: candidate.id) == [held[number] for number in sorted(held)]
+        held, stored = self.study.do(lambda study: (study.open.packs, study.session.stored_packs()))
+        assert singles(stored) == singles(held)
 
     def teardown(self):
         """From any state, willing workers finish the study exactly."""

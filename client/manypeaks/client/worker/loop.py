@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
-from manypeaks.client.designs import Candidate
+from manypeaks.client.designs import Batch, Candidate
 from manypeaks.client.errors import ManypeaksError, ServerUnavailableError
 from manypeaks.client.study import Study
 from manypeaks.client.wire.names import new_request_id
@@ -110,10 +110,13 @@ class Worker:
             return False
         self._last_exchange = time.monotonic()
         try:
-            self._send()
+            batch = self._send(self._wanted() if self._can_ask_with_tell() else 0)
             if self._crew.jobs:
                 self._follow_jobs(self._crew.jobs)
-            finished = self._ask() and not (self._crew.jobs and self._leased)
+            if batch is None and (count := self._wanted()) != 0:
+                wait = 4 * _POLL_SECONDS if self._was_empty and not self._leased else 0.0
+                batch = self._study.ask(count, wait=wait, request_id=self._request_id)
+            finished = batch is not None and self._take(batch) and not (self._crew.jobs and self._leased)
         except (ServerUnavailableError, ServerFaultError) as error:
             self._endure(error)
             return False
@@ -122,12 +125,18 @@ class Worker:
             self._down_since = None
         return finished
 
-    def _send(self) -> None:
+    def _can_ask_with_tell(self) -> bool:
+        """Not while another worker's results are sent, jobs may be inherited, or an outage is waited out."""
+        has_result = not all(outcome.no_fault for outcome in self._outbox.outcomes)
+        return has_result and bool(self._leased) and not self._crew.jobs
+
+    def _send(self, ask: int | None = 0) -> Batch | None:
         outcomes = list(self._outbox.outcomes)
-        self._outbox.send()
+        batch = self._outbox.send(ask, self._request_id)
         if outcomes and not self._running and all(outcome.no_fault for outcome in outcomes):
             self._wait_out_outage()
         self._let_go(outcomes)
+        return batch
 
     def _let_go(self, outcomes: list[Outcome]) -> None:
         for outcome in outcomes:
@@ -162,15 +171,16 @@ class Worker:
         """After a backup is restored, one id can stand for two designs."""
         return number in self._leased and self._leased[number].values == values
 
-    def _ask(self) -> bool:
+    def _wanted(self) -> int | None:
+        """How many candidates to ask for, or None for the rest of the generation."""
         slots, population = self._crew.slots(), self._study.definition.algorithm.population or 1
         is_quick = self._run_seconds * population < _BULK_SECONDS * min(slots, population)
         free = slots - len(self._running) - len(self._backlog)
         if free <= 0:
-            return False
-        count = None if is_quick and free <= population else min(free, MAX_ROWS_PER_CALL)
-        wait = 4 * _POLL_SECONDS if self._was_empty and not self._leased else 0.0
-        batch = self._study.ask(count, wait=wait, request_id=self._request_id)
+            return 0
+        return None if is_quick and free <= population else min(free, MAX_ROWS_PER_CALL)
+
+    def _take(self, batch: Batch) -> bool:
         self._fitness.follow(self._study)
         self._request_id, self._was_empty = new_request_id(), not len(batch)
         if not len(batch) and not self._leased:

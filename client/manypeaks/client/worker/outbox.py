@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakSet
 
-from manypeaks.client.designs import TellSummary
+from manypeaks.client.designs import Batch, TellSummary
 from manypeaks.client.errors import InvalidInputError, ManypeaksError
 from manypeaks.client.formats.exchange.bookkeeping import bookkeeping_prefix
 from manypeaks.client.status import Setup
@@ -60,10 +60,14 @@ class Outbox:
         self.keep(outcome)
         self.outcomes.append(outcome)
 
-    def send(self) -> None:
+    def send(self, ask: int | None = 0, ask_id: str | None = None) -> Batch | None:
+        """The last Tell carries the Ask, as in `Study.tell`. Returns its batch, if that was answered."""
+        batch = None
         while outcomes := self._next_part():
             try:
-                self._tell_or_set_aside(outcomes)
+                batch = self._tell_or_set_aside(
+                    outcomes, ask if len(outcomes) == len(self.outcomes) else 0, ask_id
+                )
             except ManypeaksError:
                 if self._files and not self._has_warned:
                     self._has_warned = True
@@ -74,6 +78,7 @@ class Outbox:
             for outcome in outcomes:
                 with suppress(KeyError, OSError):
                     self._files.pop(outcome).unlink()
+        return batch
 
     def _next_part(self) -> list[Outcome]:
         """A Tell names each id once."""
@@ -83,20 +88,25 @@ class Outbox:
                 break
         return list(part.values())
 
-    def _tell_or_set_aside(self, outcomes: list[Outcome]) -> None:
+    def _tell_or_set_aside(
+        self, outcomes: list[Outcome], ask: int | None, ask_id: str | None
+    ) -> Batch | None:
         """A row that the server refuses must not hold up the others, nor stop every later worker."""
         try:
-            conflicts = self._tell(outcomes).conflicts
+            summary = self._tell(outcomes, ask, ask_id)
         except InvalidInputError as error:
             if len(outcomes) > 1:
                 for outcome in outcomes:
-                    self._tell_or_set_aside([outcome])
-                return
+                    self._tell_or_set_aside([outcome], 0, None)
+                return None
             logger.warning("the report on run %d was refused: %s", outcomes[0].id, error)
-            conflicts = {outcomes[0].id: str(error)}
-        self._set_aside([outcome for outcome in outcomes if outcome.id in conflicts], conflicts)
+            summary = TellSummary(0, 0, 0, {outcomes[0].id: str(error)})
+        self._set_aside(
+            [outcome for outcome in outcomes if outcome.id in summary.conflicts], summary.conflicts
+        )
+        return summary.next
 
-    def _tell(self, outcomes: list[Outcome]) -> TellSummary:
+    def _tell(self, outcomes: list[Outcome], ask: int | None, ask_id: str | None) -> TellSummary:
         rows = {outcome.id: outcome.outputs for outcome in outcomes if outcome.outputs is not None}
         failures = {outcome.id: outcome.reason for outcome in outcomes if outcome.outputs is None}
         in_order = sorted(outcomes, key=lambda outcome: outcome.outputs is None)
@@ -118,6 +128,8 @@ class Outbox:
                 no_fault=no_fault,
                 records=records,
                 setups=setups,
+                ask=ask,
+                ask_id=ask_id,
             )
 
         try:

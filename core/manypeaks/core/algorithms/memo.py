@@ -30,15 +30,21 @@ _USUAL_POPULATIONS = {2: 32, 3: 91, 4: 120, 5: 210, 6: 147, 7: 112, 8: 156, 9: 2
 _SMALLEST_PIVOT = 0.5
 # From this share of the budget on, feasible results set the scale however few they are.
 _LATEST_TAKEOVER = 0.5
+# From this share on there are no scouts, so that all children refine the feasible front.
+_SCOUTING_ENDS = 0.5
 
 
 class Memo(RandomStart):
-    """The population is kept sorted by cluster, and best first within each."""
+    """The population is kept sorted by cluster, and best first within each.
+
+    Beside it live *scouts*: infeasible points that would lead their clusters but for the constraints.
+    """
 
     objective_counts = range(2, 16)
     options: ClassVar[Mapping[str, Option]] = {
         **RandomStart.options,
         "crossover_index": replace(RandomStart.options["crossover_index"], default=30.0),
+        "infeasible_share": Option(0.0, 0.5, 0.2),  # scouts, as a share of the population
     }
 
     def __init__(self, setup: Setup, rng: np.random.Generator) -> None:
@@ -47,6 +53,7 @@ class Memo(RandomStart):
         self._clusters: Ints = np.empty(0, np.int64)
         self._normalisation = Normalisation.blank(setup.shape.objectives)
         self._pivot = 1.0
+        self._scouts = setup.shape.no_results()
 
     @classmethod
     def usual_population(cls, shape: Shape) -> int:
@@ -56,9 +63,10 @@ class Memo(RandomStart):
     def absorb(self, results: Results, progress: Progress) -> None:
         """Procedure 4: keep every cluster's best, then every second best, and so on."""
         self._count_returns(results.tags)
-        merged = Results.join([self._population, results])
+        merged = Results.join([self._population, self._scouts, results])
         violation = merged.violation
-        clusters, fitness = self._rate(self._normalise(merged.objectives, violation, progress), violation)
+        points = self._normalise(merged.objectives, violation, progress)
+        clusters, fitness, leaders = self._rate(points, violation)
         order = np.lexsort((fitness, violation, clusters))
         if len(order) > self.setup.population:
             ordered = clusters[order]
@@ -67,6 +75,19 @@ class Memo(RandomStart):
             turns = np.argsort(places + self.rng.random(len(order)))
             order = order[np.sort(turns[: self.setup.population])]
         self._population, self._clusters = merged[order], clusters[order]
+        self._scouts = merged[:0]
+        if progress.share < _SCOUTING_ENDS and violation.any() and not violation.all():
+            self._scouts = merged[self._pick_scouts(clusters, fitness / fitness[leaders[clusters]], order)]
+
+    def _pick_scouts(self, clusters: Ints, ratios: Floats, survivors: Ints) -> Ints:
+        """The dropped points that are fittest beside their cluster's leader: at most one of each cluster."""
+        ratios[survivors] = 1.0
+        fitter = np.flatnonzero(ratios < 1.0)
+        fitter = fitter[ratios[fitter].argsort(kind="stable")]
+        firsts = np.sort(np.unique(clusters[fitter], return_index=True)[1])
+        return fitter[
+            firsts[: round(self.setup.options.get("infeasible_share", 0.0) * self.setup.population)]
+        ]
 
     def best(self) -> BestSet:
         population = self._population
@@ -77,6 +98,7 @@ class Memo(RandomStart):
         return {
             **super().dump_arrays(),
             **self._normalisation.dump(),
+            **self._scouts.dump("scouts."),
             "clusters": self._clusters,
             "pivot": np.array([self._pivot]),
         }
@@ -86,6 +108,8 @@ class Memo(RandomStart):
         self._normalisation = Normalisation.load(state)
         self._clusters = state["clusters"]
         self._pivot = float(state["pivot"][0])
+        if "scouts.x" in state:  # format 1 has none
+            self._scouts = Results.load(state, "scouts.")
 
     @property
     def _brood_size(self) -> int:
@@ -94,6 +118,11 @@ class Memo(RandomStart):
 
     def _breed(self, count: int, progress: Progress) -> Proposals:
         parents = self._population.x[self._mates(count + count % 2)]
+        if len(self._scouts):
+            # Each is a parent about as often as a member is.
+            draws = self.rng.integers(self.setup.population, size=len(parents))
+            is_scout = draws < len(self._scouts)
+            parents[is_scout] = self._scouts.x[draws[is_scout]]
         return Proposals(self._children(parents, slice(count)), np.zeros(count, np.int64))
 
     def _mates(self, count: int) -> Ints:
@@ -118,8 +147,8 @@ class Memo(RandomStart):
         self._normalisation = self._normalisation.updated(feasible)
         return self._normalisation.apply(objectives)
 
-    def _rate(self, points: Floats, violation: Floats) -> tuple[Ints, Floats]:
-        """Procedure 2: each point's cluster and its fitness there. Moves the pivot (equation 5)."""
+    def _rate(self, points: Floats, violation: Floats) -> tuple[Ints, Floats, Ints]:
+        """Procedure 2: each point's cluster and fitness, and each cluster's best. Moves the pivot (eq. 5)."""
         clusters, fitness = np.zeros(len(points), np.int64), np.empty(len(points))
         columns, scratch = np.ascontiguousarray(points.T), np.empty((2, kernels.BLOCK))
         kernels.assign_clusters(columns, self._directions, self._pivot, fitness, clusters, scratch)
@@ -128,4 +157,4 @@ class Memo(RandomStart):
         leaders = np.full(len(self._directions), -1, np.int64)
         kernels.find_leaders(clusters, violation, fitness, leaders)
         kernels.rate_in_clusters(points, self._directions, clusters, leaders, fitness)
-        return clusters, fitness
+        return clusters, fitness, leaders

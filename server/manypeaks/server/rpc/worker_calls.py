@@ -4,6 +4,7 @@ from itertools import chain
 
 from manypeaks.core import limits
 from manypeaks.core.errors import InputError, shorten
+from manypeaks.server.keeper import Command
 from manypeaks.server.rpc import requests
 from manypeaks.server.studies import Studies
 from manypeaks.server.study import asking, importing, leases, telling
@@ -16,14 +17,36 @@ from manypeaks.v1.records import check_text
 
 
 async def ask(studies: Studies, request: pb.AskRequest) -> pb.AskResponse:
-    requests.check_rows("count", request.count)
-    requests.check_request_id(request.request_id)
-    check_text(request.worker, "worker")
+    await studies.run(request.study, command := _ask_command(request))
+    reply: pb.AskResponse = command.value
+    return reply
+
+
+async def tell(studies: Studies, request: pb.TellRequest) -> pb.TellResponse:
+    told, asks = _tell_command(request), []
+    if request.HasField("next"):
+        if request.next.study not in ("", request.study):
+            raise InputError("next.study", "is not the Tell's study; leave it out")
+        asks = [_ask_command(request.next, "next.", after=told)]
+    await studies.run(request.study, told, *asks)
+    reply: pb.TellResponse = told.value
+    # A fault in the Ask must not make the caller doubt that its results are stored.
+    if asks and not asks[0].error:
+        reply.next.CopyFrom(asks[0].value)
+    return reply
+
+
+def _ask_command(request: pb.AskRequest, prefix: str = "", after: Command | None = None) -> Command:
+    requests.check_rows(f"{prefix}count", request.count)
+    check_text(request.request_id, f"{prefix}request_id")
+    check_text(request.worker, f"{prefix}worker")
     wait = min(to_seconds(request.wait), limits.MAX_WAIT_SECONDS)
     if wait < 0:
-        raise InputError("wait", "is negative; give 0 or more")
+        raise InputError(f"{prefix}wait", "is negative; give 0 or more")
 
     def operation(study: Study) -> pb.AskResponse:
+        if after and after.error:
+            raise InputError("next", "follows a Tell that was refused")
         requests.check_uid(study, request.study_uid)
         handout = asking.ask(study, request.count, request.request_id, request.worker)
         reply = pb.AskResponse(
@@ -38,16 +61,16 @@ async def ask(studies: Studies, request: pb.AskRequest) -> pb.AskResponse:
         study.spec.columns.write(handout.designs, reply.variables)
         return reply
 
-    return await studies.apply(
-        request.study,
+    return Command(
         operation,
-        wait=wait,
+        goes_last=True,
         is_worth_sending=lambda reply: bool(reply.ids) or reply.finished,
-        is_light=lambda study: asking.is_light(study, request.count),
+        is_light=lambda study: asking.is_light(study, request.count, is_after_tell=after is not None),
+        wait=wait,
     )
 
 
-async def tell(studies: Studies, request: pb.TellRequest) -> pb.TellResponse:
+def _tell_command(request: pb.TellRequest) -> Command:
     rows = len(request.ids) + len(request.failures)
     requests.check_rows("ids", rows)
     requests.check_request_id(request.request_id)
@@ -72,9 +95,9 @@ async def tell(studies: Studies, request: pb.TellRequest) -> pb.TellResponse:
     def is_light(study: Study) -> bool:
         # A repeat is compared with the stored outcome, which may be far back.
         ids = chain(request.ids[:], (run.id for run in request.failures))
-        return study.spec.is_few(rows) and all(map(study.open.__contains__, ids))
+        return study.spec.is_few(rows) and study.open.ids >= set(ids)
 
-    return await studies.apply(request.study, operation, is_light=is_light)
+    return Command(operation, is_light=is_light)
 
 
 async def renew_leases(studies: Studies, request: pb.RenewLeasesRequest) -> pb.RenewLeasesResponse:

@@ -1,15 +1,16 @@
 """The rows of a study's tables. A *point* is packed doubles: the unit-cube position, then the design."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 
 @dataclass(slots=True)
-class Candidate:
-    """A design that awaits its result."""
+class Pack:
+    """Candidates with consecutive ids and one state, as columns. Its fields are those of its stored row."""
 
-    id: int
-    tag: int
-    point: bytes
+    id: int  # of the first
+    tags: Sequence[int]
+    points: bytes
     deadline: float = 0.0  # when its lease runs out; 0 while it is pending
     attempts: int = 0  # times handed out
     expiries: int = 0  # times its lease ran out
@@ -19,7 +20,10 @@ class Candidate:
     worker: str = ""  # who had it last
     handed_out: float = 0.0  # and when
     job: str = ""  # in a batch queue
-    row_ids: range | None = None  # the ids that share its stored row; None until it is stored
+
+    @property
+    def ids(self) -> range:
+        return range(self.id, self.id + len(self.tags))
 
     @property
     def unreported(self) -> int:
@@ -39,6 +43,11 @@ class Failure:
     reason: str
     records: str
     outputs: str  # JSON of the finite ones, if it failed for one that was not; else empty
+
+    @property
+    def points(self) -> bytes:
+        """As in a pack of one."""
+        return self.point
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,18 +1,21 @@
 """One turn at a stored study. Writes are held until `commit`, and reads already see them."""
 
+import struct
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
+from dataclasses import fields
+from operator import attrgetter
 
-from manypeaks.server.storage import candidate_rows
 from manypeaks.server.storage.database import Row, Transaction
-from manypeaks.server.storage.records import Block, Candidate, Failure
+from manypeaks.server.storage.records import Block, Failure, Pack
 
 _FAILURE_COLUMNS = "number, id, tag, point, unreported, reason, records, outputs"
-_CANDIDATE_COLUMNS = ", ".join(candidate_rows.COLUMNS)
-_PUT_CANDIDATE = (
-    f"INSERT INTO manypeaks_candidates VALUES (?{', ?' * len(candidate_rows.COLUMNS)})"
+_PACK_COLUMNS = [field.name for field in fields(Pack)]
+_after_tags = attrgetter(*_PACK_COLUMNS[2:])
+_PUT_PACK = (
+    f"INSERT INTO manypeaks_candidates VALUES (?{', ?' * len(_PACK_COLUMNS)})"
     " ON CONFLICT (study, id) DO UPDATE SET "
-    + ", ".join(f"{column} = excluded.{column}" for column in candidate_rows.COLUMNS[1:])
+    + ", ".join(f"{column} = excluded.{column}" for column in _PACK_COLUMNS[1:])
 )
 
 
@@ -31,8 +34,8 @@ class Session:
         self.now: float = claim[3]  # as the turn began
         self._began = time.monotonic()
         self._parts: dict[str, bytes] = {}
-        self._candidates: dict[int, Candidate] = {}
-        self._dead_rows: set[int] = set()  # by first id
+        self._packs: list[Row] = []
+        self._gone_packs: list[Row] = []
         self._blocks: list[tuple[Block, str]] = []  # each with its records
         self._failures: list[Failure] = []
         self._receipts: dict[str, tuple[int, bytes]] = {}
@@ -51,29 +54,15 @@ class Session:
     def put_part(self, name: str, data: bytes) -> None:
         self._parts[name] = data
 
-    def stored_candidates(self) -> list[Candidate]:
+    def stored_packs(self) -> list[Pack]:
         """The open candidates as the turn began."""
-        rows = self._query(f"SELECT {_CANDIDATE_COLUMNS} FROM manypeaks_candidates WHERE study = ?")
-        return list(candidate_rows.from_rows(rows))
+        rows = self._query(f"SELECT {', '.join(_PACK_COLUMNS)} FROM manypeaks_candidates WHERE study = ?")
+        return [Pack(first, struct.unpack(f"<{len(tags) // 8}q", tags), *rest) for first, tags, *rest in rows]
 
-    def put_candidates(self, candidates: Sequence[Candidate], all_open: Mapping[int, Candidate]) -> None:
-        self._unpack(candidates, all_open)
-        self._candidates.update({candidate.id: candidate for candidate in candidates})
-
-    def remove_candidates(self, candidates: Sequence[Candidate], still_open: Mapping[int, Candidate]) -> None:
-        self._unpack(candidates, still_open)
-        for candidate in candidates if self._candidates else ():
-            self._candidates.pop(candidate.id, None)
-        self._dead_rows.update({candidate.row_ids.start for candidate in candidates if candidate.row_ids})
-
-    def _unpack(self, changed: Sequence[Candidate], all_open: Mapping[int, Candidate]) -> None:
-        """Give a row of its own to each open candidate that shared one with these."""
-        for ids in {candidate.row_ids for candidate in changed}:
-            if ids and len(ids) > 1:
-                self._dead_rows.add(ids.start)
-                for number in filter(all_open.__contains__, ids):
-                    candidate = self._candidates[number] = all_open[number]
-                    candidate.row_ids = range(number, number + 1)
+    def change_packs(self, gone: set[int], changed: Iterable[Pack]) -> None:
+        """Remove the packs with these first ids, and then put in the others. Call once, before `commit`."""
+        self._gone_packs = _spans(gone)
+        self._packs = [(p.id, struct.pack(f"<{len(p.tags)}q", *p.tags), *_after_tags(p)) for p in changed]
 
     def blocks(self, start: int, stop: int) -> list[Block]:
         """The whole blocks that hold rows `start` up to `stop`."""
@@ -126,7 +115,10 @@ class Session:
             *(ledger, self.name, self.uid, self.revision),
         ):
             raise StaleSessionError
-        self._write_candidates()
+        self._write(
+            "DELETE FROM manypeaks_candidates WHERE study = ? AND id BETWEEN ? AND ?", self._gone_packs
+        )
+        self._write(_PUT_PACK, self._packs)
         self._write(
             "INSERT INTO manypeaks_parts VALUES (?, ?, ?)"
             " ON CONFLICT (study, name) DO UPDATE SET data = excluded.data",
@@ -153,12 +145,6 @@ class Session:
             )
         self._transaction.commit()
         self.revision += 1
-
-    def _write_candidates(self) -> None:
-        self._write(
-            "DELETE FROM manypeaks_candidates WHERE study = ? AND id BETWEEN ? AND ?", _spans(self._dead_rows)
-        )
-        self._write(_PUT_CANDIDATE, candidate_rows.to_rows(self._candidates.values()))
 
     def _block_rows(self, column: str, start: int, stop: int) -> list[Row]:
         return self._query(

@@ -1,7 +1,6 @@
 """Ask: which candidates to hand out, and when the algorithm learns."""
 
 import heapq
-import struct
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,16 +9,16 @@ import numpy as np
 from manypeaks.core import limits
 from manypeaks.core.algorithms.interface.algorithm import Progress
 from manypeaks.core.arrays import Floats, Ints
-from manypeaks.server.storage.records import Candidate
+from manypeaks.server.storage.records import Pack
 from manypeaks.server.study import leases, repairs, standing
+from manypeaks.server.study.candidates import ids_of
+from manypeaks.server.study.evaluations import designs_of
 from manypeaks.server.study.exploring import explore_new_region
 from manypeaks.server.study.proposing import propose_unseen
 from manypeaks.server.study.search import Search
 from manypeaks.server.study.state import Study
 
 Shortfall = Literal["wait", "paused", "budget_spent", "exhausted", "reply_full"]
-
-_RECEIPT_HEAD = struct.Struct("<2d")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,37 +33,36 @@ class Handout:
 
 def ask(study: Study, count: int, request_id: str = "", worker: str = "") -> Handout:
     """Lease `count` candidates or, for 0, the rest of the generation."""
-    receipt = _kept_receipt(study, request_id) if request_id else None
-    is_repeat = receipt is not None
-    if receipt is None:
-        receipt = _to_receipt(study, _lease(study, count, worker))
-        if receipt and request_id:
-            _keep_receipt(study, request_id, receipt)
-    cells = np.frombuffer(receipt, "<f8").reshape(-1, 2 + len(study.spec.definition.variables))
+    cells = _kept_receipt(study, request_id) if request_id else None
+    if cells is None:
+        cells = _to_receipt(study, _lease(study, count, worker))
+        if len(cells) and request_id:
+            _keep_receipt(study, request_id, cells.tobytes())
+    else:
+        study.lease(study.open.select([n for n in cells[:, 0].astype(np.int64).tolist() if n in study.open]))
     ids, attempts = cells[:, :2].T.astype(np.int64)
-    if is_repeat:
-        study.lease([study.open[number] for number in ids.tolist() if number in study.open])
     if len(ids) >= max(count, 1):
         return Handout(ids, attempts, cells[:, 2:])
     finished = not len(ids) and study.state in ("finished", "exhausted")
     return Handout(ids, attempts, cells[:, 2:], *_why_short(study, len(ids)), finished)
 
 
-def is_light(study: Study, count: int) -> bool:
+def is_light(study: Study, count: int, *, is_after_tell: bool) -> bool:
     """Whether this Ask is small, and needs no step of the algorithm or only a cheap one."""
     spec, ledger = study.spec, study.ledger
     if not study.is_ready_to_propose or not spec.is_few(count):
         return False
-    if 0 < count <= len(study.search.queue) - ledger.queue_taken and not ledger.has_heard_a_generation:
-        return True
     choice, unheard = spec.definition.algorithm, ledger.spent - ledger.absorbed_spent
+    most_unheard = unheard + is_after_tell * len(study.open)
+    if 0 < count <= len(study.search.queue) - ledger.queue_taken and most_unheard < ledger.generation_size:
+        return True
     # A discrete space may have to be searched for what is left of it, and rules for what they allow.
     has_add_on = choice.surrogate or choice.refine or spec.definition.noisy
     is_plain = not (has_add_on or spec.space.domain.regions or spec.space.size)
     return is_plain and spec.is_few(max(2 * (choice.population or 0), unheard, len(study.open)))
 
 
-def _lease(study: Study, count: int, worker: str) -> list[Candidate]:
+def _lease(study: Study, count: int, worker: str) -> list[Pack]:
     spec = study.spec
     leases.expire(study)
     if study.state != "running":
@@ -72,33 +70,29 @@ def _lease(study: Study, count: int, worker: str) -> list[Candidate]:
     free = (spec.definition.max_in_flight or spec.max_open) - study.in_flight
     most = min(count or limits.MAX_ROWS_PER_CALL, spec.rows_per_reply(), free)
     is_stopping = bool(standing.stop_reached(spec, study.ledger, study.session.now))
-    candidates = _next_pending(study, most, only_started=is_stopping)
-    while not is_stopping and (wanted := min(most - len(candidates), _room_for_new(study))) > 0:
+    packs = _next_pending(study, most, only_started=is_stopping)
+    given = len(ids_of(packs))
+    while not is_stopping and (wanted := min(most - given, _room_for_new(study))) > 0:
         new = _issue(study, wanted, at_least=wanted if count else 0)
-        candidates += new
+        packs, given = packs + new, given + sum(len(pack.tags) for pack in new)
         if not new or not count:
             break
     now = round(study.session.now + study.session.seconds_taken, 6)
-    for candidate in candidates:
-        candidate.attempts += 1
-        candidate.worker, candidate.handed_out, candidate.job = worker, now, ""
-    if candidates and not study.ledger.clock_start:
+    for pack in packs:
+        pack.attempts += 1
+        pack.worker, pack.handed_out, pack.job = worker, now, ""
+    if packs and not study.ledger.clock_start:
         study.ledger.clock_start = now
-    study.lease(candidates)
-    study.ledger.handed_out += len(candidates)
-    return candidates
+    study.lease(packs)
+    study.ledger.handed_out += given
+    return packs
 
 
-def _next_pending(study: Study, most: int, *, only_started: bool) -> list[Candidate]:
+def _next_pending(study: Study, most: int, *, only_started: bool) -> list[Pack]:
     while study.pending:
-        ids = (
-            [number for number in study.pending if study.open[number].attempts]
-            if only_started
-            else study.pending
-        )
-        candidates = [study.open[number] for number in heapq.nsmallest(max(most, 0), ids)]
-        if not repairs.drop_outsiders(study, candidates):
-            return candidates
+        ids = [n for n in study.pending if study.open.pack_of(n).attempts] if only_started else study.pending
+        if not repairs.drop_outsiders(study, chosen := heapq.nsmallest(max(most, 0), ids)):
+            return study.open.select(chosen)
     return []
 
 
@@ -108,7 +102,7 @@ def _room_for_new(study: Study) -> int:
     return min(study.spec.definition.budget - study.ledger.issued, study.spec.max_open - len(study.open))
 
 
-def _issue(study: Study, most: int, at_least: int) -> list[Candidate]:
+def _issue(study: Study, most: int, at_least: int) -> list[Pack]:
     """Make candidates from the queue, after moving the algorithm on if the schedule allows.
 
     With `at_least` 0, a new queue holds a whole generation.
@@ -128,11 +122,12 @@ def _issue(study: Study, most: int, at_least: int) -> list[Candidate]:
     if is_empty:
         _refill(study, search, at_least)
     taken = slice(ledger.queue_taken, ledger.queue_taken + most)
-    candidates = study.issue(search.queue.tags[taken].tolist(), search.queue_points[taken])
-    ledger.queue_taken += len(candidates)
+    tags = search.queue.tags[taken]
+    packs = study.issue(tags, search.queue_points[taken])
+    ledger.queue_taken += len(tags)
     if is_empty:
         search.save(study)
-    return candidates
+    return packs
 
 
 def _refill(study: Study, search: Search, at_least: int) -> None:
@@ -150,21 +145,23 @@ def _refill(study: Study, search: Search, at_least: int) -> None:
         ledger.scattered = study.spec.modelled_outputs(columns)
 
 
-def _to_receipt(study: Study, candidates: list[Candidate]) -> bytes:
+def _to_receipt(study: Study, packs: list[Pack]) -> Floats:
     """A row of doubles for each candidate: its id, its attempt and its design."""
-    design_start = 8 * study.spec.space.domain.dimension
-    return b"".join([_RECEIPT_HEAD.pack(c.id, c.attempts) + c.point[design_start:] for c in candidates])
+    designs = designs_of(packs, study.spec)
+    cells, row = np.empty((len(designs), 2 + designs.shape[1]), "<f8"), 0
+    cells[:, 0], cells[:, 2:] = ids_of(packs), designs
+    for pack in packs:
+        cells[row : (row := row + len(pack.tags)), 1] = pack.attempts
+    return cells
 
 
-def _kept_receipt(study: Study, request_id: str) -> bytes | None:
+def _kept_receipt(study: Study, request_id: str) -> Floats | None:
     if (kept := study.session.receipt(request_id)) is None:
         return None
     number, receipt = kept
-    for edition in study.spec.editions:
-        if number <= edition.end_handed_out:
-            cells = np.frombuffer(receipt, "<f8").reshape(-1, 2 + len(edition.definition.variables))
-            return np.hstack([cells[:, :2], study.spec.convert(edition, cells[:, 2:])], dtype="<f8").tobytes()
-    return receipt
+    edition = next((edition for edition in study.spec.editions if number <= edition.end_handed_out), None)
+    cells = np.frombuffer(receipt, "<f8").reshape(-1, 2 + len((edition or study.spec).definition.variables))
+    return np.hstack([cells[:, :2], study.spec.convert(edition, cells[:, 2:])]) if edition else cells
 
 
 def _keep_receipt(study: Study, request_id: str, receipt: bytes) -> None:

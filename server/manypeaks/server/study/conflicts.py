@@ -37,8 +37,8 @@ def other_designs(
 ) -> dict[int, Conflict]:
     """The rows of a Tell whose id does not stand for the design that was simulated."""
     rows: Iterable[int] = range(len(ids))
-    if not closed and all(map(study.open.__contains__, ids)):
-        designs = designs_of([study.open[number] for number in ids], study.spec)
+    if not closed and study.open.ids >= set(ids):
+        designs = designs_of(study.open.select(ids), study.spec)
         rows = np.flatnonzero((designs != stated).any(axis=1)).tolist()
     conflicts = {}
     for row in rows:

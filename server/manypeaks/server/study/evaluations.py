@@ -4,7 +4,6 @@ A row is its id, tag and import flag as integers, then its point and its outputs
 edition the list of outputs only grows, so an older row is a prefix of a newer one.
 """
 
-import struct
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -13,12 +12,12 @@ import numpy as np
 
 from manypeaks.core.algorithms.interface.batches import UNTAGGED, RawResults, Results, Rows
 from manypeaks.core.arrays import Bools, Floats, Ints
-from manypeaks.server.storage.records import Block, Candidate, Failure
+from manypeaks.server.storage.records import Block, Failure, Pack
+from manypeaks.server.study.candidates import ids_of
 from manypeaks.server.study.editions import Edition
 from manypeaks.server.study.spec import Spec
 
 _HEAD = 3
-_HEAD_CELLS = struct.Struct(f"<{_HEAD}q")
 # Reading one row loads its whole block.
 _BLOCK_BYTES = 2**18
 
@@ -56,15 +55,19 @@ class Evaluations(Rows):
         return RawResults(**vars(results), inputs=np.ascontiguousarray(np.clip(inputs, -1e100, 1e100)))
 
 
-def pack_points(x: Floats, designs: Floats) -> list[bytes]:
-    data = np.concatenate([x, designs], axis=1, dtype="<f8").tobytes()
-    size = 8 * (x.shape[1] + designs.shape[1])
-    return [data[start : start + size] for start in range(0, len(data), size)]
+def join_points(x: Floats, designs: Floats) -> Floats:
+    return np.concatenate([x, designs], axis=1, dtype="<f8")
 
 
-def encode_points(designs: Floats, spec: Spec) -> list[bytes]:
+def encode_points(designs: Floats, spec: Spec) -> Floats:
     """The points of designs that no algorithm proposed."""
-    return pack_points(spec.space.encode(designs), designs)
+    return join_points(spec.space.encode(designs), designs)
+
+
+def untagged_packs(ids: Iterable[int], designs: Floats, spec: Spec) -> list[Pack]:
+    """A pack of one for each such design."""
+    points = zip(ids, encode_points(designs, spec), strict=True)
+    return [Pack(number, (UNTAGGED,), point.tobytes()) for number, point in points]
 
 
 def unpack_points(points: Iterable[bytes], spec: Spec) -> tuple[Floats, Floats]:
@@ -74,28 +77,25 @@ def unpack_points(points: Iterable[bytes], spec: Spec) -> tuple[Floats, Floats]:
     return cells[:, :dimension], cells[:, dimension:]
 
 
-def designs_of(runs: Iterable[Candidate | Failure], spec: Spec) -> Floats:
-    return unpack_points([run.point for run in runs], spec)[1]
+def designs_of(runs: Iterable[Pack | Failure], spec: Spec) -> Floats:
+    return unpack_points([run.points for run in runs], spec)[1]
 
 
-def convert_points(points: Iterable[bytes], edition: Edition, spec: Spec) -> list[bytes]:
+def convert_points(points: Iterable[bytes], edition: Edition, spec: Spec) -> Floats:
     """An earlier edition's points in today's layout."""
     cells = np.frombuffer(b"".join(points), "<f8").reshape(-1, edition.point_width)
     return encode_points(spec.convert(edition, cells[:, edition.dimension :]), spec)
 
 
-def to_blocks(
-    candidates: Sequence[Candidate], outputs: Floats, imported: bool, first_row: int
-) -> Iterator[Block]:
-    data, size = outputs.astype("<f8", copy=False).tobytes(), 8 * outputs.shape[1]
-    rows = [
-        _HEAD_CELLS.pack(candidate.id, candidate.tag, imported) + candidate.point + data[start : start + size]
-        for candidate, start in zip(candidates, range(0, len(data), size), strict=True)
-    ]
-    step = max(1, _BLOCK_BYTES // len(rows[0]))
-    for start in range(0, len(rows), step):
-        part = rows[start : start + step]
-        yield Block(first_row + start, len(part), b"".join(part))
+def to_blocks(packs: Sequence[Pack], outputs: Floats, imported: bool, first_row: int) -> Iterator[Block]:
+    points = np.frombuffer(b"".join([pack.points for pack in packs]), "<f8").reshape(len(outputs), -1)
+    head = np.empty((len(outputs), _HEAD), "<i8")
+    head[:, 0], head[:, 1], head[:, 2] = ids_of(packs), [tag for pack in packs for tag in pack.tags], imported
+    cells = np.concatenate([head, points.view("<i8"), outputs.astype("<f8", copy=False).view("<i8")], axis=1)
+    step = max(1, _BLOCK_BYTES // cells[0].nbytes)
+    for start in range(0, len(cells), step):
+        part = cells[start : start + step]
+        yield Block(first_row + start, len(part), part.tobytes())
 
 
 def from_blocks(blocks: Sequence[Block], spec: Spec) -> Evaluations:

@@ -115,6 +115,9 @@ class History:
             same = list(group)
             if edition:
                 points = convert_points([failure.point for failure in same], edition, self.spec)
-                same = [replace(failure, point=point) for failure, point in zip(same, points, strict=True)]
+                same = [
+                    replace(failure, point=point.tobytes())
+                    for failure, point in zip(same, points, strict=True)
+                ]
             converted += same
         return converted

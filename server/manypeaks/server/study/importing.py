@@ -9,10 +9,10 @@ from manypeaks.core.algorithms.interface.batches import UNTAGGED
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.definition.scoring import rows_with_outputs
 from manypeaks.core.errors import InputError
-from manypeaks.server.storage.records import Candidate
+from manypeaks.server.storage.records import Pack
 from manypeaks.server.study import outcomes, stopping
 from manypeaks.server.study.conflicts import Conflict, dispute
-from manypeaks.server.study.evaluations import designs_of, encode_points
+from manypeaks.server.study.evaluations import designs_of, encode_points, untagged_packs
 from manypeaks.server.study.outcomes import Outcome
 from manypeaks.server.study.rebuilding import rebuild
 from manypeaks.server.study.repeats import beyond_stored
@@ -60,7 +60,7 @@ def import_evaluations(
     ids = {row: run.id for row, run in answered.items()} | {row: run.id for row, run in mended.items()}
     ids |= zip(new.tolist(), study.take_ids(len(new)), strict=True)
     if rows := sorted(ids):
-        study.close([candidate.id for candidate in answered.values()])
+        study.close(list(answered.values()))
         study.ledger.issued -= len(answered)
         if mended:
             study.take_back(
@@ -69,8 +69,8 @@ def import_evaluations(
         study.replace_spec(spec)
         own_records = [records[row] if records else Record() for row in rows]
         _store(study, [ids[row] for row in rows], designs[rows], table[rows], own_records)
-    for candidate in study.issue([UNTAGGED] * len(unknown), encode_points(designs[unknown], spec)):
-        study.queue(candidate)
+    for pack in study.issue(np.full(len(unknown), UNTAGGED), encode_points(designs[unknown], spec)):
+        study.queue(pack)
     if needs_rebuild:
         rebuild(study)
     elif ids or len(unknown):
@@ -86,15 +86,13 @@ def import_evaluations(
     return Imported(len(ids), len(unknown), duplicates, outside, list(conflicts), len(mended), failed)
 
 
-def _without_result(
-    study: Study, designs: Floats, rows: Ints
-) -> tuple[dict[int, Candidate], dict[int, Outcome]]:
+def _without_result(study: Study, designs: Floats, rows: Ints) -> tuple[dict[int, Pack], dict[int, Outcome]]:
     """By row, the waiting candidates and the failed or retracted runs that have these rows' designs."""
     if not len(rows):
         return {}, {}
     keys, firsts = np.unique(design_keys(designs[rows]), return_index=True)
     row_of = dict(zip(keys.tolist(), rows[firsts].tolist(), strict=True))
-    idle = [c for number in study.pending if not (c := study.open[number]).unreported]
+    idle = [c for number in study.pending if not (c := study.open.alone(number)).unreported]
     waiting = design_keys(designs_of(idle, study.spec)).tolist()
     answered = {row_of[key]: candidate for key, candidate in zip(waiting, idle, strict=True) if key in row_of}
     if not study.ledger.failed and not study.ledger.retracted:
@@ -112,8 +110,5 @@ def _check_room(study: Study, count: int, freed: int) -> None:
 
 
 def _store(study: Study, ids: list[int], designs: Floats, outputs: Floats, records: list[Record]) -> None:
-    rows = zip(ids, encode_points(designs, study.spec), strict=True)
-    study.append(
-        [Candidate(number, UNTAGGED, point) for number, point in rows], outputs, records, imported=True
-    )
+    study.append(untagged_packs(ids, designs, study.spec), outputs, records, imported=True)
     study.ledger.imported += len(designs)

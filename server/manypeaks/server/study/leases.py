@@ -20,7 +20,7 @@ def check_ids(study: Study, ids: Sequence[int], field: str, excused: Sequence[bo
 def expire(study: Study) -> None:
     """Take back overdue candidates. Only an Ask does, so that looking at a study never changes it."""
     definition = study.spec.definition
-    for candidate in study.overdue():
+    for candidate in map(study.open.alone, study.overdue()):
         candidate.expiries += 1
         if candidate.expiries <= definition.max_reissues:
             study.queue(candidate)
@@ -38,13 +38,11 @@ def renew(study: Study, ids: Sequence[int], jobs: Sequence[str] = (), worker: st
     if jobs and len(jobs) != len(ids):
         raise InputError("jobs", f"has {len(jobs)} values for {len(ids)} ids; give one each, or none")
     # A renewal that crosses a failure report must not hold up the retry.
-    held = {
-        number: study.open[number] for number in ids if number in study.open and study.open[number].unreported
-    }
+    held = [n for n in dict.fromkeys(ids) if n in study.open and study.open.pack_of(n).unreported]
     for number, job in zip(ids, jobs, strict=False):
-        if candidate := held.get(number):
+        if (candidate := study.open.get(number)) and candidate.unreported:
             candidate.job, candidate.worker = job, worker or candidate.worker
-    study.lease(list(held.values()))
+    study.lease(study.open.select(sorted(held)))
     return [number for number in ids if number not in study.open]
 
 
@@ -63,4 +61,4 @@ def release(study: Study, ids: Sequence[int], attempts: Sequence[int] = ()) -> i
 
 
 def release_all(study: Study) -> int:
-    return release(study, list(study.open))
+    return release(study, list(study.open.ids))

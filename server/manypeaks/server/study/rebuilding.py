@@ -41,7 +41,7 @@ def _count_designs(study: Study) -> None:
     def keys_inside(designs: Floats) -> Keys:
         return design_keys(spec.comparable(designs[spec.space.contains(designs)]))
 
-    keys = [keys_inside(designs_of(study.open.values(), spec))]
+    keys = [keys_inside(designs_of(study.open.packs, spec))]
     if spec.space.size:  # otherwise they cannot run out
         keys += [keys_inside(part.designs) for part in history.parts(with_void=True)]
         keys += [keys_inside(designs_of(part, spec)) for part in history.failure_parts(with_void=True)]
@@ -49,12 +49,11 @@ def _count_designs(study: Study) -> None:
 
 
 def _restart_search(study: Study) -> None:
-    waiting = list(study.open.values())
-    for candidate in waiting:
-        candidate.tag = UNTAGGED
-    study.session.put_candidates(waiting, study.open)
+    for pack in study.open.packs:
+        pack.tags = [UNTAGGED] * len(pack.tags)
+    study.open.put(study.open.packs)
     study.forget()
     study.search.relearn(study)
     # The open runs make the first generation, so that the algorithm hears of them before it goes far.
-    study.ledger.generation_size = min(len(waiting), study.search.algorithm.setup.population)
+    study.ledger.generation_size = min(len(study.open), study.search.algorithm.setup.population)
     study.search.save(study)

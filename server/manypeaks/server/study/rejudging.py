@@ -8,7 +8,7 @@ import numpy as np
 from manypeaks.core.arrays import Floats
 from manypeaks.core.errors import InputError, suggest
 from manypeaks.server.study import outcomes
-from manypeaks.server.study.evaluations import convert_points, unpack_points
+from manypeaks.server.study.evaluations import convert_points
 from manypeaks.server.study.history import History
 from manypeaks.server.study.outcomes import Outcome
 from manypeaks.server.study.outdated import are_outdated
@@ -30,12 +30,11 @@ def effects(study: Study, spec: Spec) -> list[str]:
         f"{counts[key]} of {total} results {effect}" for key, effect in _OF_RESULTS.items() if counts[key]
     ]
     sentences += [f"{counts['feasible']} of {total} results are feasible answers"] if total else []
-    waiting = convert_points([study.open[number].point for number in study.pending], spec.editions[-1], spec)
+    points = [pack.points for pack in study.open.packs if not pack.deadline]
+    waiting = convert_points(points, spec.editions[-1], spec)[:, spec.space.domain.dimension :]
     others = {
         "failed runs that now count as results": len(failures_that_pass(history)),
-        "waiting designs that are retracted as outside": (
-            ~spec.space.contains(unpack_points(waiting, spec)[1])
-        ).sum(),
+        "waiting designs that are retracted as outside": (~spec.space.contains(waiting)).sum(),
         "designs that an earlier revision retracted, and that wait again": len(let_in_again(study, spec)),
     }
     return sentences + [f"{what}: {count}" for what, count in others.items() if count]

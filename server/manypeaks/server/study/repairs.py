@@ -6,11 +6,9 @@ from itertools import compress
 import numpy as np
 
 from manypeaks.core import limits
-from manypeaks.core.algorithms.interface.batches import UNTAGGED
 from manypeaks.core.errors import InputError, shorten, suggest
-from manypeaks.server.storage.records import Candidate
 from manypeaks.server.study import outcomes
-from manypeaks.server.study.evaluations import designs_of, encode_points
+from manypeaks.server.study.evaluations import designs_of, untagged_packs
 from manypeaks.server.study.outcomes import Outcome
 from manypeaks.server.study.outdated import OLD_FORMULAS, are_outdated
 from manypeaks.server.study.rebuilding import rebuild
@@ -42,9 +40,9 @@ def reopen(study: Study, runs: Sequence[Outcome], reason: str) -> None:
     """Have these handed out again. The caller rebuilds."""
     study.take_back("superseded", reason, [run.to_take_back for run in runs])
     designs = study.spec.space.canonical(np.array([run.design for run in runs]))
-    for run, point in zip(runs, encode_points(designs, study.spec), strict=True):
-        past = max(run.record.attempts, 1)
-        study.queue(Candidate(run.id, UNTAGGED, point, attempts=past, failures=past, excused=past))
+    for run, pack in zip(runs, untagged_packs([run.id for run in runs], designs, study.spec), strict=True):
+        pack.attempts = pack.failures = pack.excused = max(run.record.attempts, 1)
+        study.queue(pack)
 
 
 def retract(study: Study, ids: Sequence[int], reason: str, setup: str = "") -> int:
@@ -54,22 +52,19 @@ def retract(study: Study, ids: Sequence[int], reason: str, setup: str = "") -> i
     if not ids and not setup:
         raise InputError("ids", "there are none; name the runs to retract")
     runs = [run.to_take_back for run in _chosen(study, ids, setup) if not run.takeback]
-    runs += [_cut_short(study, study.open[number]) for number in dict.fromkeys(ids) if number in study.open]
+    runs += [_cut_short(study, number) for number in dict.fromkeys(ids) if number in study.open]
     if runs:
         study.take_back("retracted", reason, runs)
         rebuild(study)
     return len(runs)
 
 
-def drop_outsiders(study: Study, candidates: Sequence[Candidate]) -> bool:
+def drop_outsiders(study: Study, ids: Sequence[int]) -> bool:
     """Retract those that a revision has shut out, and return their budget. Says whether there were any."""
-    if not study.spec.editions or not candidates:
+    if not study.spec.editions or not ids:
         return False
-    designs = designs_of(candidates, study.spec)
-    runs = [
-        _cut_short(study, candidate)
-        for candidate in compress(candidates, ~study.spec.space.contains(designs))
-    ]
+    inside = study.spec.space.contains(designs_of(study.open.select(ids), study.spec))
+    runs = [_cut_short(study, number) for number in compress(ids, ~inside)]
     if runs:
         study.take_back("retracted", OUTSIDE, runs)
         study.ledger.issued -= len(runs)
@@ -82,9 +77,9 @@ def set_baseline(study: Study, number: int) -> None:
     study.ledger.baseline, study.changed = number, True
 
 
-def _cut_short(study: Study, candidate: Candidate) -> tuple[int, int, int]:
+def _cut_short(study: Study, number: int) -> tuple[int, int, int]:
     """An open run goes on record as a failure without an error."""
-    return candidate.id, NONE, study.close_as_failure(candidate, "")
+    return number, NONE, study.close_as_failure(study.open.alone(number), "")
 
 
 def _chosen(study: Study, ids: Sequence[int], setup: str) -> list[Outcome]:

@@ -17,7 +17,7 @@ def beyond_stored(
     """Of the rows with outputs and of those without, the ones that the study does not hold as often."""
     result_keys, run_keys = _keys(spec, designs, table), design_keys(designs).tolist()
     results: Counter[int] = Counter()
-    runs = Counter(design_keys(spec.comparable(designs_of(study.open.values(), spec))).tolist())
+    runs = Counter(design_keys(spec.comparable(designs_of(study.open.packs, spec))).tolist())
     wanted_results, wanted_runs = set(result_keys), set(run_keys)
     for part in study.history.parts():
         stored = spec.comparable(part.designs)

@@ -6,16 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from manypeaks.core.algorithms.choosing.planning import complete_choice, shape_of
-from manypeaks.core.algorithms.interface.batches import UNTAGGED
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition
 from manypeaks.core.definition.changes import changes
 from manypeaks.core.definition.space import check_rules
 from manypeaks.core.definition.variables import Value, Variable
 from manypeaks.core.errors import InputError, shorten, suggest
-from manypeaks.server.storage.records import Candidate
 from manypeaks.server.study import lifecycle, rejudging, repairs
 from manypeaks.server.study.editions import Edition
-from manypeaks.server.study.evaluations import convert_points, encode_points
+from manypeaks.server.study.evaluations import convert_points, untagged_packs
 from manypeaks.server.study.rebuilding import rebuild
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.state import Study
@@ -123,19 +121,18 @@ def _edition(study: Study) -> Edition:
 
 
 def _apply(study: Study, spec: Spec) -> None:
-    waiting = list(study.open.values())
-    points = convert_points([candidate.point for candidate in waiting], spec.editions[-1], spec)
-    for candidate, point in zip(waiting, points, strict=True):
-        candidate.point = point
+    waiting, row = study.open.packs, 0
+    points = convert_points([pack.points for pack in waiting], spec.editions[-1], spec)
+    for pack in waiting:
+        pack.points = points[row : (row := row + len(pack.tags))].tobytes()
     study.replace_spec(spec)
-    repairs.drop_outsiders(study, [study.open[number] for number in sorted(study.pending)])
+    repairs.drop_outsiders(study, sorted(study.pending))
     if returning := rejudging.let_in_again(study, spec):
         repairs.reopen(study, returning, "a revision let it in again")
     if mended := rejudging.failures_that_pass(study.history):
         runs, tables = zip(*mended, strict=True)
         study.take_back("superseded", "judged anew", [run.to_take_back for run in runs])
-        points = encode_points(np.array([run.design for run in runs]), spec)
-        candidates = [Candidate(run.id, UNTAGGED, point) for run, point in zip(runs, points, strict=True)]
-        study.append(candidates, np.array(tables), [run.record for run in runs], imported=False)
+        packs = untagged_packs([run.id for run in runs], np.array([run.design for run in runs]), spec)
+        study.append(packs, np.array(tables), [run.record for run in runs], imported=False)
     study.ledger.idle_from_row = study.ledger.rows
     rebuild(study)

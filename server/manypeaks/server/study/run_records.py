@@ -5,7 +5,7 @@ from itertools import groupby
 
 import pydantic_core
 
-from manypeaks.server.storage.records import Candidate
+from manypeaks.server.storage.records import Pack
 from manypeaks.v1.records import Record
 
 
@@ -21,14 +21,13 @@ def unpack_records(text: str, count: int) -> list[Record]:
     return records
 
 
-def closing_records(candidates: Iterable[Candidate], now: float) -> list[Record]:
+def closing_records(packs: Iterable[Pack], now: float) -> list[Record]:
     """What the server itself knows of runs that end now."""
     records: list[Record] = []
-    for (worker, since, attempts, job), same in groupby(
-        [(c.worker, c.handed_out, c.attempts, c.job) for c in candidates]
-    ):
-        seconds = round(max(now - since, 0.0), 6) if since else 0.0
-        records += [Record(worker, since, round(now, 6), seconds, attempts, job=job)] * len(list(same))
+    for pack in packs:
+        seconds = round(max(now - pack.handed_out, 0.0), 6) if pack.handed_out else 0.0
+        record = Record(pack.worker, pack.handed_out, round(now, 6), seconds, pack.attempts, job=pack.job)
+        records += [record] * len(pack.tags)
     return records
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from manypeaks.core.errors import InputError
-from manypeaks.server.storage.records import Candidate
+from manypeaks.server.storage.records import Pack
 from manypeaks.server.study import outcomes
 from manypeaks.server.study.evaluations import designs_of
 from manypeaks.server.study.outcomes import Outcome
@@ -38,7 +38,8 @@ def closed_runs(study: StoredStudy, ids: Sequence[int], field: str) -> dict[int,
 
 
 def closed_among(study: StoredStudy, ids: Sequence[int]) -> dict[int, Outcome]:
-    closed = [n for n in ids if n not in study.open and 0 < n < study.ledger.next_id]
+    open_ids = study.open.ids
+    closed = [n for n in ids if n not in open_ids and 0 < n < study.ledger.next_id]
     return outcomes.by_id(study.history, dict.fromkeys(closed)) if closed else {}
 
 
@@ -57,7 +58,7 @@ def _chosen(study: StoredStudy, ids: Sequence[int], start: int) -> Iterator[tupl
     closed = closed_among(study, ids[start:])
     for place, number in enumerate(ids[start:], start):
         if number in closed or number in study.open:
-            yield place, closed.get(number) or _so_far(study, study.open[number])
+            yield place, closed.get(number) or _so_far(study, study.open.alone(number))
 
 
 def _all(study: StoredStudy, state: RunState | None, start: int) -> Iterator[tuple[int, Outcome]]:
@@ -69,12 +70,12 @@ def _all(study: StoredStudy, state: RunState | None, start: int) -> Iterator[tup
     for number in sorted(study.takebacks.retracted) if state in (None, "retracted") else ():
         if _RETRACTED + number >= start:
             yield _RETRACTED + number, outcomes.taken_back(history, number, 1)[0]
-    for number in sorted(study.open) if state in (None, "pending", "running") else ():
-        if _OPEN + number >= start and state in (None, _open_state(study, study.open[number])):
-            yield _OPEN + number, _so_far(study, study.open[number])
+    for number in sorted(study.open.ids) if state in (None, "pending", "running") else ():
+        if _OPEN + number >= start and state in (None, _open_state(study, study.open.pack_of(number))):
+            yield _OPEN + number, _so_far(study, study.open.alone(number))
 
 
-def _so_far(study: StoredStudy, candidate: Candidate) -> Outcome:
+def _so_far(study: StoredStudy, candidate: Pack) -> Outcome:
     is_running = _open_state(study, candidate) == "running" and candidate.handed_out
     seconds = max(study.session.now - candidate.handed_out, 0.0) if is_running else 0.0
     record = Record(
@@ -85,9 +86,9 @@ def _so_far(study: StoredStudy, candidate: Candidate) -> Outcome:
 
 def _state_of(study: StoredStudy, outcome: Outcome) -> RunState:
     if outcome.id in study.open:
-        return _open_state(study, study.open[outcome.id])
+        return _open_state(study, study.open.pack_of(outcome.id))
     return "retracted" if outcome.takeback else "failed" if outcome.outputs is None else "completed"
 
 
-def _open_state(study: StoredStudy, candidate: Candidate) -> RunState:
+def _open_state(study: StoredStudy, candidate: Pack) -> RunState:
     return "running" if candidate.deadline and not study.is_overdue(candidate) else "pending"

@@ -9,8 +9,9 @@ import numpy as np
 from manypeaks.core.algorithms.interface.algorithm import Progress
 from manypeaks.core.algorithms.interface.batches import UNTAGGED, Proposals, Results
 from manypeaks.core.algorithms.registry import build_algorithm
+from manypeaks.core.arrays import Floats
 from manypeaks.server.storage.packing import pack_arrays, unpack_arrays
-from manypeaks.server.study.evaluations import Evaluations, pack_points
+from manypeaks.server.study.evaluations import Evaluations, join_points
 from manypeaks.server.study.ledger import Ledger
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.stored import StoredStudy
@@ -55,13 +56,13 @@ class Search:
 
     def set_queue(self, queue: Proposals) -> None:
         self.queue: Proposals = queue
-        self.queue_points: list[bytes] = pack_points(queue.x, self._space.decode(queue.x))
+        self.queue_points: Floats = join_points(queue.x, self._space.decode(queue.x))
 
     def hear(self, inbox: Inbox, queue_taken: int) -> None:
         """Take back the queue, which the news makes stale, and pass the news on."""
         if queue_taken < len(self.queue):
             self.algorithm.withdraw(self.queue[queue_taken:], failed=False)
-        self.queue, self.queue_points = self.queue[:0], []
+        self.queue, self.queue_points = self.queue[:0], self.queue_points[:0]
         if len(inbox.failures):
             self.algorithm.withdraw(inbox.failures, failed=True)
         for results in self._in_pieces(inbox.results):

@@ -97,7 +97,7 @@ class NoveltyFilter:
         self._seen = seen
         self._taken: set[int] = set()
         if study.open:
-            designs = designs_of(study.open.values(), study.spec)
+            designs = designs_of(study.open.packs, study.spec)
             self._taken.update(design_keys(study.spec.comparable(designs)).tolist())
 
     def admit(self, designs: Floats) -> Bools:

@@ -6,12 +6,13 @@ An operation checks all of its input before it changes anything. Changes reach t
 import math
 from collections.abc import Sequence
 
-from manypeaks.core.arrays import Floats
+from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.definition import Stop
-from manypeaks.server.storage.records import Candidate, Failure
+from manypeaks.server.storage.records import Failure, Pack
 from manypeaks.server.storage.session import Session
 from manypeaks.server.storage.store import DEFINITION_PART
 from manypeaks.server.study import standing
+from manypeaks.server.study.candidates import LARGEST_PACK, OpenCandidates, ids_of
 from manypeaks.server.study.evaluations import to_blocks
 from manypeaks.server.study.history import History
 from manypeaks.server.study.ledger import Ledger
@@ -38,8 +39,8 @@ class StoredStudy:
         if self.takebacks.count > self.ledger.takebacks:  # a backup has been restored
             self.takebacks = Takebacks()
         self.takebacks.catch_up(session, self.ledger.takebacks)
-        self.open = {candidate.id: candidate for candidate in session.stored_candidates()}
-        self.pending = {candidate.id for candidate in self.open.values() if not candidate.deadline}
+        self.open = OpenCandidates(session.stored_packs())
+        self.pending = set(ids_of(pack for pack in self.open.packs if not pack.deadline))
         self.earliest_deadline = 0.0  # no lease runs out before this
         self.reachable_seconds = 0.0  # for how long workers have been able to reach the server
         self.changed = False
@@ -74,7 +75,9 @@ class StoredStudy:
     def count_open(self) -> None:
         """Bring the ledger's count of candidates that a `[stop]` holds back up to date."""
         is_wanted = bool(self.pending) and self.spec.definition.stop != _NO_STOP
-        self.ledger.unstarted = sum(not self.open[n].attempts for n in self.pending) if is_wanted else 0
+        self.ledger.unstarted = (
+            sum(not self.open.pack_of(n).attempts for n in self.pending) if is_wanted else 0
+        )
 
     def commit(self) -> None:
         if not self.changed:
@@ -84,6 +87,7 @@ class StoredStudy:
         ledger.note_time(self.session.now, runs, self.spec.definition.lease_seconds)
         ledger.in_flight, ledger.pending = self.in_flight, len(self.pending)
         self.count_open()
+        self.open.save(self.session)
         self.session.commit(ledger.to_json())
         self.changed, self._spent_at_commit = False, ledger.spent
 
@@ -98,57 +102,65 @@ class StoredStudy:
         self.ledger.designs += count
         return range(self.ledger.next_id - count, self.ledger.next_id)
 
-    def issue(self, tags: list[int], points: list[bytes]) -> list[Candidate]:
+    def issue(self, tags: Ints, points: Floats) -> list[Pack]:
         """Spend budget on new candidates. The caller leases or queues them."""
-        candidates = list(map(Candidate, self.take_ids(len(tags)), tags, points))
-        self.open.update({candidate.id: candidate for candidate in candidates})
-        self.ledger.issued += len(candidates)
-        return candidates
+        first = self.take_ids(len(tags)).start
+        parts = (slice(start, start + LARGEST_PACK) for start in range(0, len(tags), LARGEST_PACK))
+        packs = [Pack(first + part.start, tags[part].tolist(), points[part].tobytes()) for part in parts]
+        self.open.put(packs)
+        self.ledger.issued += len(tags)
+        return packs
 
-    def lease(self, candidates: Sequence[Candidate]) -> None:
-        if not candidates:
+    def lease(self, packs: Sequence[Pack]) -> None:
+        if not packs:
             return
         # The time that the algorithm took to propose them is not the worker's.
         deadline = self.session.now + self.session.seconds_taken + self.spec.definition.lease_seconds
         self.earliest_deadline = min(self.earliest_deadline, deadline)
-        for candidate in candidates:
-            candidate.deadline = deadline
+        for pack in packs:
+            pack.deadline = deadline
+        self._end_waiting(packs)
+        self.open.put(packs)
+        self.changed = True
+
+    def queue(self, pack: Pack) -> None:
+        """Have the next Ask hand these candidates out."""
+        pack.deadline = 0.0
+        self.pending.update(pack.ids)
+        self.open.put([pack])
+        self.changed = True
+
+    def close(self, packs: Sequence[Pack]) -> None:
+        self._end_waiting(packs)
+        self.open.remove(packs)
+        self.changed = True
+
+    def _end_waiting(self, packs: Sequence[Pack]) -> None:
         if self.pending:
-            self.pending.difference_update([candidate.id for candidate in candidates])
-        self.session.put_candidates(candidates, self.open)
-        self.changed = True
+            self.pending.difference_update(ids_of(packs))
 
-    def queue(self, candidate: Candidate) -> None:
-        """Have the next Ask hand this candidate out."""
-        candidate.deadline = 0.0
-        self.open[candidate.id] = candidate
-        self.pending.add(candidate.id)
-        self.session.put_candidates([candidate], self.open)
-        self.changed = True
-
-    def close(self, ids: Sequence[int]) -> None:
-        closed = [self.open.pop(number) for number in ids if number in self.open]
-        self.pending.difference_update(ids)
-        self.session.remove_candidates(closed, self.open)
-        self.changed = True
-
-    def give_up(
-        self, candidate: Candidate, reason: str, told: Record | None = None, outputs: str = ""
-    ) -> None:
+    def give_up(self, candidate: Pack, reason: str, told: Record | None = None, outputs: str = "") -> None:
         self.close_as_failure(candidate, reason, told, outputs)
         self.ledger.note_failed(candidate.id, was_retried=candidate.id in self.takebacks.by_id)
         self.ledger.last_error = reason
 
     def close_as_failure(
-        self, candidate: Candidate, reason: str, told: Record | None = None, outputs: str = ""
+        self, candidate: Pack, reason: str, told: Record | None = None, outputs: str = ""
     ) -> int:
-        """Returns the failure's number. The caller counts it, or takes it back."""
-        self.close([candidate.id])
+        """For a pack of one. Returns the failure's number. The caller counts it, or takes it back."""
+        self.close([candidate])
         number, unreported = self.ledger.failures_recorded, candidate.unreported
         records = pack_records([amended(closing_records([candidate], self.session.now)[0], told)])
         self.session.put_failure(
             Failure(
-                number, candidate.id, candidate.tag, candidate.point, unreported, reason, records, outputs
+                number,
+                candidate.id,
+                candidate.tags[0],
+                candidate.points,
+                unreported,
+                reason,
+                records,
+                outputs,
             )
         )
         self.ledger.failures_recorded += 1
@@ -168,25 +180,25 @@ class StoredStudy:
         """Not until workers have had a whole lease in which to reach the server."""
         return self.reachable_seconds >= self.spec.definition.lease_seconds
 
-    def is_overdue(self, candidate: Candidate) -> bool:
-        return self._leases_can_run_out and 0 < candidate.deadline <= self.session.now
+    def is_overdue(self, pack: Pack) -> bool:
+        return self._leases_can_run_out and 0 < pack.deadline <= self.session.now
 
-    def overdue(self) -> list[Candidate]:
+    def overdue(self) -> list[int]:
         if self.session.now < self.earliest_deadline or not self._leases_can_run_out:
             return []
-        leased = [candidate for candidate in self.open.values() if candidate.deadline]
-        self.earliest_deadline = min((candidate.deadline for candidate in leased), default=math.inf)
-        return list(filter(self.is_overdue, leased))
+        leased = [pack for pack in self.open.packs if pack.deadline]
+        self.earliest_deadline = min((pack.deadline for pack in leased), default=math.inf)
+        return sorted(ids_of(filter(self.is_overdue, leased)))
 
     def append(
-        self, candidates: Sequence[Candidate], outputs: Floats, records: Sequence[Record], *, imported: bool
+        self, packs: Sequence[Pack], outputs: Floats, records: Sequence[Record], *, imported: bool
     ) -> None:
         """Store evaluations. The caller counts them as completed or imported."""
         ledger = self.ledger
-        for block in to_blocks(candidates, outputs, imported, ledger.rows):
+        for block in to_blocks(packs, outputs, imported, ledger.rows):
             own = records[block.first_row - ledger.rows : block.end_row - ledger.rows]
             self.session.append_block(block, pack_records(own))
-        ledger.rows += len(candidates)
+        ledger.rows += len(outputs)
         ledger.note_outputs(self.spec.scored_outputs, outputs)
         ledger.note_setups([record.setup for record in records])
         self.changed = True

@@ -11,8 +11,9 @@ from manypeaks.core import limits
 from manypeaks.core.algorithms.interface.batches import UNTAGGED
 from manypeaks.core.arrays import Floats
 from manypeaks.core.errors import InputError, shorten
-from manypeaks.server.storage.records import Candidate, Failure
+from manypeaks.server.storage.records import Failure, Pack
 from manypeaks.server.study import outcomes, stopping
+from manypeaks.server.study.candidates import ids_of
 from manypeaks.server.study.conflicts import Conflict, dispute, other_designs, outcome_difference
 from manypeaks.server.study.evaluations import designs_of
 from manypeaks.server.study.leases import check_ids
@@ -102,7 +103,7 @@ def _designs_for_formulas(study: Study, ids: Sequence[int], closed: Mapping[int,
     designs = np.full((len(ids), len(study.spec.definition.variables)), np.nan)
     if study.spec.definition.formulas:
         rows = [row for row, number in enumerate(ids) if number in study.open]
-        designs[rows] = designs_of([study.open[ids[row]] for row in rows], study.spec)
+        designs[rows] = designs_of(study.open.select([ids[row] for row in rows]), study.spec)
         for row, number in enumerate(ids) if closed else ():
             if number in closed:
                 designs[row] = closed[number].design
@@ -172,16 +173,18 @@ def _complete(
     study: Study, spec: Spec, ids: Sequence[int], table: Floats, told: Mapping[int, Record]
 ) -> Sequence[int]:
     """Returns the ids that were stored."""
-    found = [study.open.get(number) or _revive(study, number) for number in ids]
-    taken = list(filter(None, found))
+    if study.open.ids >= set(ids):
+        taken = study.open.select(ids)
+    else:
+        found = [study.open.get(number) or _revive(study, number) for number in ids]
+        taken = list(filter(None, found))
+        ids, table = ids_of(taken), table[list(map(bool, found))]
     if not taken:
         return ()
-    if len(taken) < len(found):
-        ids, table = [candidate.id for candidate in taken], table[list(map(bool, found))]
     records = closing_records(taken, study.session.now)
     if told:
         records = [amended(own, told.get(number)) for own, number in zip(records, ids, strict=True)]
-    study.close(ids)
+    study.close(taken)
     study.replace_spec(spec)
     study.append(taken, table, records, imported=False)
     study.ledger.note_completed(ids)
@@ -189,7 +192,7 @@ def _complete(
     return ids
 
 
-def _revive(study: Study, number: int) -> Candidate | None:
+def _revive(study: Study, number: int) -> Pack | None:
     """A run that was written off may still finish, and its result is worth more than the failure."""
     failure: Failure | None
     ledger, dropped = study.ledger, study.takebacks.dropped(number)
@@ -206,8 +209,8 @@ def _revive(study: Study, number: int) -> Candidate | None:
     ledger.failed -= not dropped
     tag = UNTAGGED if dropped or failure.number < ledger.absorbed_failures else failure.tag
     (was,) = unpack_records(failure.records, 1)
-    return Candidate(
-        number, tag, failure.point, attempts=was.attempts, worker=was.worker, handed_out=was.handed_out
+    return Pack(
+        number, (tag,), failure.point, attempts=was.attempts, worker=was.worker, handed_out=was.handed_out
     )
 
 

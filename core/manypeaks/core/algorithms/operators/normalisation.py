@@ -3,12 +3,13 @@
 It departs from the original so that no unit and no penalty value matters. Thresholds are relative to the
 previous span. Whole results are remembered instead of bounds, and are screened for penalties each time.
 
-A small span also shrinks only gradually. An early front may be a few points that share the best value of
-an easy objective. Zooming in on them would leave the population there for good, as on ZDT2.
+An objective also keeps its first range while the ideal point still travels along another. An early front may
+be a few points that share the best value of the easy objective. Zooming in on them would leave the population
+there, as on ZDT2.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,9 +24,11 @@ _DEGENERATE = 1e-6
 _NOISE = 1e-13
 # Keeps the largest score finite once it is divided by a span.
 _SMALLEST_SPAN = 1e-150
-# A small span keeps at least this share of its size, unless the bulk of the results lies closer in.
-_FASTEST_SHRINK = 0.9
+# The first range is that of this share of the results, so that a few far ones do not set it.
 _BULK = 0.9
+# The ideal point's travel counts for about 20 generations, and holds a range in full from a tenth of one on.
+_MEMORY = 0.95
+_FULL_HOLD = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +37,14 @@ class Normalisation:
 
     ideal: Floats
     span: Floats
-    small_span: Floats  # the range of the lowest quarter of the first results
+    first_range: Floats
+    travel: Floats  # how far the ideal point has moved lately, in first ranges
     landmarks: Floats  # the results that are lowest, highest and extreme in each objective
 
     @classmethod
     def blank(cls, objectives: int) -> "Normalisation":
         zeros = np.zeros(objectives)
-        return cls(zeros, np.full(objectives, np.inf), zeros, np.empty((0, objectives)))
+        return cls(zeros, np.full(objectives, np.inf), zeros, zeros, np.empty((0, objectives)))
 
     def updated(self, objectives: Floats) -> "Normalisation":
         """The normalisation after seeing one or more results."""
@@ -55,11 +59,15 @@ class Normalisation:
         find_extremes(scaled, extremes)
         span = np.minimum(_reach(scaled, extremes) * unit, widest)
 
-        small_span = np.where(self.small_span > 0.0, self.small_span, ordered[len(points) // 4] - ideal)
         bulk = ordered[int(_BULK * (len(points) - 1))] - ideal
-        least = np.maximum(np.minimum(_FASTEST_SHRINK * unit, np.minimum(small_span, bulk)), noise)
+        is_known = self.first_range > 0.0
+        first_range = np.where(is_known, self.first_range, bulk)
+        step = np.abs(self.ideal - ideal) / np.maximum(first_range, noise)
+        travel = _MEMORY * self.travel + np.minimum(step, 1.0) * is_known
+        held = first_range * np.minimum((travel.max() - travel) / _FULL_HOLD, 1.0)
+        span = np.maximum(span, np.clip(held, noise, widest))
         landmarks = points[np.concatenate([points.argmin(axis=0), points.argmax(axis=0), extremes])]
-        return Normalisation(ideal, np.maximum(span, least), small_span, landmarks)
+        return Normalisation(ideal, span, first_range, travel, landmarks)
 
     def apply(self, objectives: Floats) -> Floats:
         """Normalised objectives. Only an infeasible or penalised result can lie below the ideal point."""
@@ -70,7 +78,9 @@ class Normalisation:
 
     @classmethod
     def load(cls, state: State) -> "Normalisation":
-        return cls(**{field.name: state[field.name] for field in fields(cls)})
+        unknown = np.zeros(len(state["ideal"]))  # in format 1
+        first_range, travel = state.get("first_range", unknown), state.get("travel", unknown)
+        return cls(state["ideal"], state["span"], first_range, travel, state["landmarks"])
 
 
 def _reach(scaled: Floats, extremes: Ints) -> Floats:
