@@ -25,6 +25,7 @@ from benchmarks import (
     revising,
     rules,
     service,
+    threads,
     utilisation,
     vectors,
     waits,
@@ -34,6 +35,7 @@ from benchmarks.tables import Table
 
 SECTIONS: Mapping[str, Callable[[Settings], Iterator[Table]]] = {
     "in-process": in_process.tables,
+    "threads": threads.tables,
     "vectors": vectors.tables,
     "service": service.tables,
     "growth": growth.tables,

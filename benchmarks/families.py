@@ -11,11 +11,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from manypeaks.core.algorithms.choosing.planning import complete_choice
-from manypeaks.core.algorithms.interface.batches import Results
+from manypeaks.core.algorithms.interface.batches import BestSet, Results
 from manypeaks.core.algorithms.interface.loop import run_algorithm
 from manypeaks.core.algorithms.registry import build_algorithm
 from manypeaks.core.definition import AlgorithmChoice
 from manypeaks.core.families import History, find_families
+from manypeaks.core.front import FRONT_SIZE, Contenders
 from manypeaks.core.indicators import count_peaks
 from manypeaks.core.problems import get_problem
 from manypeaks.core.problems.problem import Problem
@@ -85,7 +86,14 @@ def outcome(case: Case, seed: int) -> str:
     heard: list[Results] = []
     run_algorithm(algorithm, problem.evaluate, case.budget, listen=heard.append)
     best, domain = algorithm.best(), problem.shape.domain
-    is_global = find_families(domain, best, History.of(domain, Results.join(heard))).globally_optimal
+    runs = Results.join(heard)
+    if best.is_part_of_front:  # as the server does
+        feasible = runs[runs.violation == 0]
+        keys, _ = Contenders(feasible.keys, feasible.keys, feasible.objectives).front(
+            best.results, FRONT_SIZE
+        )
+        best = BestSet(runs[np.isin(runs.keys, keys)], np.ones(len(keys), np.int64), anchors=best.results)
+    is_global = find_families(domain, best, History.of(domain, runs)).globally_optimal
     counts = f"{is_global.sum()} global" + (f" + {np.sum(~is_global)} local" if not is_global.all() else "")
     return counts if found_all(problem, best.results) else f"(sets missed: {counts})"
 

@@ -29,7 +29,7 @@ _PEERS: dict[str, Optimiser] = {
 # A peer, the population and budget, and those of our algorithms that are timed beside it.
 _CONTESTS = [
     ("pymoo NSGA-III", 91, 20_000, ["memo"]),
-    ("pygmo NSGA-II", 200, 40_000, ["memo", "mommop"]),
+    ("pygmo NSGA-II", 200, 40_000, ["memo", "mommop", "mmea-wi"]),
     ("pygmo NSGA-II", 2_000, 20_000, ["memo", "mommop"]),
     ("pymoo Omni-optimizer", 200, 10_000, ["mmea-wi", "mmoga"]),
 ]

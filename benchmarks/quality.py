@@ -72,7 +72,7 @@ def score(client: Client, case: Case, schedule: str, seed: int) -> float:
     else:
         # This schedule gives the same run whatever the workers do, so one worker will do.
         work(study, case.budget, None, problem)
-    designs = study.result().x
+    designs = study.result(own_set=True).x
     found = Found(designs, problem.scoring.objectives(problem.simulate(designs)), case.budget)
     return MEASURES[case.measure].score(problem, found)
 

@@ -12,7 +12,7 @@ from benchmarks.tables import Table
 from manypeaks.core.algorithms.warmup import warm_up
 
 _KERNELS = [
-    "memo.assign_clusters",
+    "memo._assign_clusters",
     "mommop._measure_widest",
     "mommop._measure_squared",
     "neighbours.measure_squares",

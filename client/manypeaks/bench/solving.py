@@ -77,7 +77,7 @@ def solve_on_server(case: Case, seed: int, address: str) -> Found:
         study = client.create_study(problem.study(name, case.budget, **keys))
         try:
             spent = (_work_in_turns if case.workers else _work_by_generations)(study, problem, case)
-            result = study.result().as_estimated()
+            result = study.result(own_set=not case.grouped).as_estimated()
         finally:
             client.delete_study(name)
     outputs = np.column_stack([result.outputs[f"f{i + 1}"] for i in range(problem.objectives)])

@@ -16,6 +16,7 @@ from manypeaks.v1.definitions import by_name
 
 # The most that a name, or a number, adds to a message beyond its own bytes.
 FRAMING_BYTES = 16
+_LONG_COLUMN = 64
 
 
 class DesignColumns:
@@ -59,11 +60,11 @@ class DesignColumns:
 
     def read_stated(self, columns: Iterable[pb.VariableColumn], rows: int) -> Floats:
         """As much of the designs as is given, and NaN for the rest."""
-        designs, given = np.full((len(self._variables), rows), np.nan), self._by_name(columns)
-        for position, name in enumerate(self._variables):
-            if name in given:
-                designs[position] = self._cells(given[name], rows, no_label=np.nan)
-        return designs.T
+        given, unstated = self._by_name(columns), [np.nan] * rows
+        cells = [
+            self._cells(given[name], rows, np.nan) if name in given else unstated for name in self._variables
+        ]
+        return np.array(cells, np.float64).T
 
     def _by_name(self, columns: Iterable[pb.VariableColumn]) -> dict[str, pb.VariableColumn]:
         given = by_name((c for c in columns if not c.formula and c.name not in self._computed), "variables")
@@ -79,20 +80,26 @@ class DesignColumns:
             if variable.only_value is None:
                 raise InputError(field, "is missing; give a column for every variable that is not fixed")
             return np.full(rows, 0.0 if variable.labels else variable.only_value, np.float64)
-        numbers = self._cells(column, rows, no_label=-1)
+        numbers = np.array(self._cells(column, rows, no_label=-1), np.float64)
         if len(blank := np.flatnonzero(~np.isfinite(numbers))):
             raise InputError(f"{field}[{blank[0]}]", f"is {numbers[blank[0]]}; give row {blank[0]} a number")
         return numbers
 
-    def _cells(self, column: pb.VariableColumn, rows: int, no_label: float) -> Floats:
-        labels, field = self._labels[column.name], f"variables.{column.name}"
-        if column.numbers if labels else column.labels:
+    def _cells(self, column: pb.VariableColumn, rows: int, no_label: float) -> Sequence[float]:
+        name, numbers, texts = column.name, column.numbers, column.labels
+        labels, field = self._labels[name], f"variables.{name}"
+        if numbers if labels else texts:
             raise InputError(field, "takes labels, not numbers" if labels else "takes numbers, not labels")
-        _check_length(field, len(column.labels or column.numbers), rows)
+        _check_length(field, len(texts or numbers), rows)
         if not labels:
-            return np.array(column.numbers, np.float64)
+            return _for_numpy(numbers)
         positions = {"": no_label} | {label: position for position, label in enumerate(labels)}
-        return np.array([positions.get(label, -1) for label in column.labels], np.float64)
+        return [positions.get(label, -1) for label in texts]
+
+
+def _for_numpy(numbers: Sequence[float]) -> Sequence[float]:
+    """Protobuf's own conversion is quick for a long column, but slow to start."""
+    return numbers[:] if len(numbers) < _LONG_COLUMN else numbers
 
 
 def read_values(columns: Iterable[pb.VariableColumn]) -> dict[str, NDArray[Any]]:
@@ -100,7 +107,7 @@ def read_values(columns: Iterable[pb.VariableColumn]) -> dict[str, NDArray[Any]]
     return {
         column.name: np.array(column.labels[:], object)
         if column.labels
-        else np.array(column.numbers, np.int64 if column.integer else np.float64)
+        else np.array(_for_numpy(column.numbers), np.int64 if column.integer else np.float64)
         for column in columns
     }
 
@@ -125,7 +132,7 @@ def read_outputs(columns: Iterable[pb.OutputColumn], rows: int) -> dict[str, Flo
     outputs = {}
     for name, column in by_name(columns, "outputs").items():
         _check_length(f"outputs.{shorten(name)}", len(column.numbers), rows)
-        outputs[name] = np.array(column.numbers, np.float64)
+        outputs[name] = np.array(_for_numpy(column.numbers), np.float64)
     return outputs
 
 

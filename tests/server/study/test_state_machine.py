@@ -158,7 +158,9 @@ class StudyMachine(RuleBasedStateMachine):
 
     @rule()
     def look_at_the_result(self):
-        best = self.study.do(lambda study: study.history.read_scattered(Snapshot.of(study).find_best().rows))
+        best = self.study.do(
+            lambda study: study.history.read_scattered(Snapshot.of(study).own_set().results.keys)
+        )
         answers = {number for number in self.results if self.designs[number][0] <= self.highest_a}
         assert set(best.ids.tolist()) <= answers
         assert bool(len(best)) == bool(answers)

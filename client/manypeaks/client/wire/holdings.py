@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 from manypeaks.client.errors import InvalidInputError
 from manypeaks.core import limits
@@ -9,31 +10,43 @@ from manypeaks.core.definition.variables import Value
 from manypeaks.v1 import optimizer_pb2 as pb
 
 
+class _Handout:
+    """One reply, which all its ids share."""
+
+    def __init__(self, reply: pb.AskResponse) -> None:
+        self.ids, self.variables = reply.ids[:], reply.variables
+
+    @cached_property
+    def _rows(self) -> dict[int, int]:
+        return {number: row for row, number in enumerate(self.ids)}
+
+    def design(self, number: int) -> dict[str, Value]:
+        return {c.name: (c.labels or c.numbers)[self._rows[number]] for c in self.variables if not c.formula}
+
+
 class Holdings:
     def __init__(self) -> None:
-        self._places: dict[int, tuple[pb.AskResponse, int]] = {}  # each untold id's reply and row
+        self._untold: dict[int, _Handout] = {}
         self._attempts: dict[int, int] = {}
         self._twice_used: set[int] = set()
 
     def add(self, reply: pb.AskResponse) -> None:
         if len(self._attempts) > limits.MAX_IN_FLIGHT:
             self._attempts.clear()  # most were told long ago
-        if len(self._places) > min(
+        if len(self._untold) > min(
             limits.MAX_IN_FLIGHT, limits.MAX_IN_FLIGHT_CELLS // (len(reply.variables) + 1)
         ):
-            self._places.clear()  # more than can be in flight, so others do the telling
-        ids = reply.ids[:]
-        self._attempts.update(zip(ids, reply.attempts[:], strict=True))
-        for number in self._places.keys() & ids:
-            if (held := self._places.get(number)) and _differ(
-                _design(*held), _design(reply, ids.index(number))
-            ):
+            self._untold.clear()  # more than can be in flight, so others do the telling
+        new = _Handout(reply)
+        self._attempts.update(zip(new.ids, reply.attempts[:], strict=True))
+        for number in self._untold.keys() & new.ids:
+            if (held := self._untold.get(number)) and _differ(held.design(number), new.design(number)):
                 self._twice_used.add(number)
-        self._places.update({number: (reply, row) for row, number in enumerate(ids)})
+        self._untold.update(dict.fromkeys(new.ids, new))
 
     def drop(self, ids: Sequence[int]) -> None:
         for number in ids:
-            self._places.pop(number, None)
+            self._untold.pop(number, None)
 
     def attempt(self, number: int) -> int:
         """The attempt that this handle was given, so that its report cannot end another's; or else 0."""
@@ -44,24 +57,20 @@ class Holdings:
         for number in self._twice_used.intersection(ids):
             problem = f"candidate {number} was handed out for two designs, as after a backup is restored"
             raise InvalidInputError(f"ids: {problem}; pass `values` to say which was simulated")
-        places = [self._places.get(number) for number in ids]
-        reply = next((place[0] for place in places if place), None)
-        if reply is None or (reply.ids == ids and all(places)):
-            return reply.variables if reply else ()
-        designs = [_design(*place) if place else {} for place in places]
+        places = list(map(self._untold.get, ids))
+        first = next(filter(None, places), None)
+        if first is None or (first.ids == ids and all(places)):
+            return first.variables if first else ()
+        designs = [place.design(number) if place else {} for number, place in zip(ids, places, strict=True)]
         return [
             pb.VariableColumn(name=like.name, labels=[str(design.get(like.name, "")) for design in designs])
             if like.labels
             else pb.VariableColumn(
                 name=like.name, numbers=[float(d.get(like.name, math.nan)) for d in designs]
             )
-            for like in reply.variables
+            for like in first.variables
             if not like.formula
         ]
-
-
-def _design(reply: pb.AskResponse, row: int) -> dict[str, Value]:
-    return {c.name: (c.labels or c.numbers)[row] for c in reply.variables if not c.formula}
 
 
 def _differ(one: dict[str, Value], other: dict[str, Value]) -> bool:

@@ -92,7 +92,9 @@ class Memo(RandomStart):
     def best(self) -> BestSet:
         population = self._population
         front = distinct(population[pareto_ranks(population.objectives, population.violation) == 0])
-        return BestSet(front, np.ones(len(front), np.int64))
+        return BestSet(
+            front, np.ones(len(front), np.int64), is_part_of_front=bool((front.violation == 0).any())
+        )
 
     def dump_arrays(self) -> State:
         return {
@@ -123,7 +125,7 @@ class Memo(RandomStart):
             draws = self.rng.integers(self.setup.population, size=len(parents))
             is_scout = draws < len(self._scouts)
             parents[is_scout] = self._scouts.x[draws[is_scout]]
-        return Proposals(self._children(parents, slice(count)), np.zeros(count, np.int64))
+        return Proposals(self._mutated(self._crossed(parents)[:count]), np.zeros(count, np.int64))
 
     def _mates(self, count: int) -> Ints:
         """Procedure 3: rows of the population, from as many shuffled mating pools as `count` needs."""
@@ -149,9 +151,7 @@ class Memo(RandomStart):
 
     def _rate(self, points: Floats, violation: Floats) -> tuple[Ints, Floats, Ints]:
         """Procedure 2: each point's cluster and fitness, and each cluster's best. Moves the pivot (eq. 5)."""
-        clusters, fitness = np.zeros(len(points), np.int64), np.empty(len(points))
-        columns, scratch = np.ascontiguousarray(points.T), np.empty((2, kernels.BLOCK))
-        kernels.assign_clusters(columns, self._directions, self._pivot, fitness, clusters, scratch)
+        clusters, fitness = kernels.assign_clusters(points, self._directions, self._pivot)
         best = np.where(violation == violation.min(), fitness, np.inf).argmin()
         self._pivot = max(float(points[best].sum()), _SMALLEST_PIVOT)
         leaders = np.full(len(self._directions), -1, np.int64)

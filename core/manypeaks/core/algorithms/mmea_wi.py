@@ -4,24 +4,44 @@ Where the paper and the authors' released code differ, this follows the code.
 docs/algorithms.md lists the departures from the paper, with their reasons.
 """
 
+from collections.abc import Mapping
+from functools import partial
+from typing import ClassVar
+
 import numpy as np
 
-from manypeaks.core.algorithms.interface.algorithm import Progress, Setup, Shape
+from manypeaks.core.algorithms.interface.algorithm import Option, Progress, Setup, Shape
 from manypeaks.core.algorithms.interface.batches import BestSet, Proposals, Results
 from manypeaks.core.algorithms.operators.archive import Archive
 from manypeaks.core.algorithms.operators.random_start import RandomStart
 from manypeaks.core.arrays import Floats, Ints, State
 from manypeaks.core.kernels.mmea_wi import sparsities, weighted_survivors
 from manypeaks.core.kernels.neighbours import design_columns, measure_squares, objective_columns
+from manypeaks.core.kernels.niches import find_niches, near_mates, neighbourhood_centres
+from manypeaks.core.kernels.threads import side_by_side
 from manypeaks.core.model.penalties import ordinary_rows
 
 # From this share of the budget on, this share of the broods is bred around the archive's sparsest member.
 _LOCAL_FROM = 0.4
 _LOCAL_SHARE = 0.5
+# Of the other broods, this share is bred from the leaders of niches, and the rest by the paper's tournaments.
+_LEADING = 0.5
+_FIRST_NICHES, _LAST_NICHES = 40, 12
+# Crossover does well with few variables, so steps downhill get their full share only with so many.
+_MANY_VARIABLES = 50
+_LONGEST_STEP = 4.0
+_FEWEST_NEAR = 6
 
 
 class MmeaWi(RandomStart):
-    """A population that explores, a tenth of it renewed at a time, and an archive that is the answer."""
+    """A population that explores, best first and renewed a brood at a time, and an archive: the answer."""
+
+    options: ClassVar[Mapping[str, Option]] = {
+        **RandomStart.options,
+        "brood_share": Option(0.01, 1.0, 0.2),  # of the population
+        "niche_share": Option(0.0, 0.9, 0.8),  # of the population
+        "downhill_share": Option(0.0, 1.0, 0.25),  # of the children
+    }
 
     def __init__(self, setup: Setup, rng: np.random.Generator) -> None:
         super().__init__(setup, rng)
@@ -31,24 +51,63 @@ class MmeaWi(RandomStart):
     def usual_population(cls, shape: Shape) -> int:
         return 200 if shape.objectives == 2 else 210 if shape.objectives < 10 else 230
 
+    def _option(self, name: str) -> float:
+        """A study of format 1 has none of these, and goes on as the authors' code would."""
+        return self.setup.options.get(name, 0.1 if name == "brood_share" else 0.0)
+
     @property
     def _brood_size(self) -> int:
-        return 2 * max(self.setup.population // 20, 1)
+        return 2 * max(int(self.setup.population * self._option("brood_share") / 2), 1)
+
+    def _niches(self, progress: Progress) -> int:
+        """Many while it is open where the sets lie, and in the end a few large ones."""
+        count = int(_FIRST_NICHES * (_LAST_NICHES / _FIRST_NICHES) ** progress.share)
+        return max(min(count, self.setup.population // 5), 1)
 
     def _breed(self, count: int, progress: Progress) -> Proposals:
-        broods = []
-        for start in range(0, count, self._brood_size):
-            size = min(self._brood_size, count - start)
-            local = progress.share >= _LOCAL_FROM and self.rng.random() < _LOCAL_SHARE
-            broods.append((self._local_parents if local else self._tournament_winners)(size + size % 2))
-        children = self._children(np.concatenate(broods), slice(count), bounded=False)
-        return Proposals(children, np.zeros(count, np.int64))
+        columns = design_columns(self._population.x, self.setup.shape.domain)
+        leaders, _ = find_niches(columns, np.arange(columns.shape[1]), self._niches(progress), 1)
+        share = self._option("downhill_share") * min(len(columns) / _MANY_VARIABLES, 1.0)
+        stepped = int(self.rng.binomial(count, share))
+        crossed, broods = count - stepped, []
+        for start in range(0, crossed, self._brood_size):
+            size = min(self._brood_size, crossed - start)
+            size += size % 2
+            if progress.share >= _LOCAL_FROM and self.rng.random() < _LOCAL_SHARE:
+                broods.append(self._local_parents(size))
+            elif self._option("niche_share") and self.rng.random() < _LEADING:
+                broods.append(self._leaders_and_mates(columns, leaders, size))
+            else:
+                broods.append(self._tournament_winners(columns, size))
+        children = [self._crossed(np.concatenate(broods), bounded=False)[:crossed]] if broods else []
+        children += [self._steps_downhill(columns, leaders, stepped)] if stepped else []
+        return Proposals(self._mutated(np.concatenate(children)), np.zeros(count, np.int64))
 
-    def _tournament_winners(self, count: int) -> Floats:
+    def _leaders_and_mates(self, columns: Floats, leaders: Ints, count: int) -> Floats:
+        draws, rows = self.rng.random((3, count // 2)), np.empty(count, np.int64)
+        rows[::2] = chosen = leaders[(draws[0] * len(leaders)).astype(np.int64)]
+        rows[1::2] = near_mates(columns, chosen, draws[1:])
+        return self._population.x.take(rows, axis=0)
+
+    def _steps_downhill(self, columns: Floats, leaders: Ints, count: int) -> Floats:
+        """From leaders towards their better neighbours, and on in the direction from the worse ones to those.
+
+        A mean of many points shows the slope in all variables at once, where crossover tries a few blindly.
+        """
+        domain, draws = self.setup.shape.domain, self.rng.random((3, count, 1))
+        chosen = leaders[(draws[0, :, 0] * len(leaders)).astype(np.int64)]
+        good, rest = neighbourhood_centres(columns, chosen, max(self.setup.population // 5, _FEWEST_NEAR))
+        x = self._population.x.take(chosen, axis=0)
+        # The population will have moved on by the time that the awaited children are back.
+        longest = _LONGEST_STEP * (1.0 + min(self._awaited / self.setup.population, 1.0))
+        steps = draws[1] * (good - x) + longest * draws[2] * (good - rest)
+        return domain.on_levels((x + steps * ~domain.labelled).clip(0.0, 1.0))
+
+    def _tournament_winners(self, columns: Floats, count: int) -> Floats:
         """Binary tournaments, won by less violation and then by more room in the design space."""
         members = self._population
         entrants = (self.rng.random(2 * count) * len(members)).astype(np.int64)
-        room = sparsities(design_columns(members.x, self.setup.shape.domain), entrants, len(members) // 2)
+        room = sparsities(columns, entrants, len(members) // 2)
         lead = room[count:] - room[:count]
         if self.setup.shape.constraints:
             first, second = members.violation[entrants].reshape(2, count)
@@ -81,23 +140,29 @@ class MmeaWi(RandomStart):
             self.absorb(results[:size], progress)
             results = results[size:]
         self._count_returns(results.tags)
-        self._archive.add(results)
+        # The archive and the population do not depend on each other.
+        side_by_side([partial(self._archive.add, results), partial(self._select, results, progress)], size)
+
+    def _select(self, results: Results, progress: Progress) -> None:
         points = Results.join([self._population, results])
-        self._population = points[self._survivors(points, progress)] if len(points) > size else points
+        self._population = points[self._survivors(points, progress)]
 
     def _survivors(self, points: Results, progress: Progress) -> Ints:
-        """Violation decides first. The weighted indicator settles a tie for the last places."""
-        size = self.setup.population
+        """Best first. Violation decides, and the weighted indicator settles a tie for the last places."""
+        size = min(self.setup.population, len(points))
         if not self.setup.shape.constraints or not (violation := points.violation).any():
             return self._fittest(points, size, progress)
         last = np.partition(violation, size - 1)[size - 1]
         safe, tied = np.flatnonzero(violation < last), np.flatnonzero(violation == last)
+        safe = safe[violation[safe].argsort(kind="stable")]
         return np.concatenate([safe, tied[self._fittest(points[tied], size - len(safe), progress)]])
 
     def _fittest(self, points: Results, count: int, progress: Progress) -> Ints:
         columns = design_columns(points.x, self.setup.shape.domain)
         scaled, _ = objective_columns(points.objectives, ordinary_rows(points.objectives))
-        return weighted_survivors(columns, scaled, progress.share, count)
+        niches = self._niches(progress)
+        quota = int(self._option("niche_share") * count / niches)
+        return weighted_survivors(columns, scaled, progress.share, count, niches, quota)
 
     def best(self) -> BestSet:
         members = self._archive.members

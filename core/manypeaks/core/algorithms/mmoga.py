@@ -16,6 +16,7 @@ from manypeaks.core.arrays import State
 from manypeaks.core.kernels.dominance import pareto_ranks
 from manypeaks.core.kernels.mmoga import Neighbourhoods
 from manypeaks.core.kernels.neighbours import design_columns
+from manypeaks.core.kernels.niches import near_mates
 
 # Bounds on the members that set a radius. Too few leave no neighbours; too many make ranking slow.
 _FEWEST_NEAREST = 8
@@ -28,6 +29,8 @@ class Mmoga(RandomStart):
     options: ClassVar[Mapping[str, Option]] = {
         **RandomStart.options,
         "fronts": Option(1, limits.MAX_POPULATION, whole=True),
+        # Crossover with the farthest neighbour takes steps too coarse for a narrow valley.
+        "near_share": Option(0.0, 1.0, 0.75),
     }
 
     def __init__(self, setup: Setup, rng: np.random.Generator) -> None:
@@ -53,9 +56,12 @@ class Mmoga(RandomStart):
         members = self._population
         places = (self._next_place + np.arange(count)) % len(members)
         self._next_place = (self._next_place + count) % len(members)
-        mates = self._neighbourhoods(members, len(members)).mates(places)
+        is_near, mates = self.rng.random(count) < self.setup.options.get("near_share", 0.0), places.copy()
+        mates[~is_near] = self._neighbourhoods(members, len(members)).mates(places[~is_near])
+        columns = design_columns(members.x, self.setup.shape.domain)
+        mates[is_near] = near_mates(columns, places[is_near], self.rng.random((2, int(is_near.sum()))))
         parents = members.x[np.column_stack([places, mates]).ravel()]
-        return Proposals(self._children(parents, slice(None, None, 2)), places)
+        return Proposals(self._mutated(self._crossed(parents)[::2]), places)
 
     def absorb(self, results: Results, progress: Progress) -> None:
         size = self.setup.population

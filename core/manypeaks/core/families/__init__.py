@@ -8,7 +8,7 @@ from manypeaks.core.algorithms.interface.batches import BestSet
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.definition.domain import Domain
 from manypeaks.core.families.geometry import Points
-from manypeaks.core.families.groups import connected_groups, join_valleys
+from manypeaks.core.families.groups import anchored_groups, connected_groups, find_groups
 from manypeaks.core.families.history import EARLY_RESULTS, History
 from manypeaks.core.families.optima import distinct_optima
 from manypeaks.core.families.trade_off import TradeOff
@@ -52,11 +52,12 @@ def find_families(domain: Domain, best: BestSet, history: History) -> Families:
 def _trade_offs(domain: Domain, best: BestSet, feasible: Ints, history: History) -> Families:
     results = best.results[feasible]
     trade_off = TradeOff(results.objectives)
-    if best.families is None:
-        groups = connected_groups(Points.of(domain, results.x), trade_off.places, trade_off.on_rim)
-        groups = join_valleys(domain, results, groups, trade_off.on_rim, history)
-    else:
+    if best.families is not None:
         groups = np.unique(best.families[feasible], return_inverse=True)[1]
+    elif best.anchors is not None:
+        groups = anchored_groups(domain, results, best.anchors, history)
+    else:
+        groups = find_groups(domain, results, history)
     members, representatives, is_global = trade_off.rank(groups)
     return _assemble([feasible[rows] for rows in members], feasible[representatives], is_global)
 

@@ -19,7 +19,7 @@ _ACROSS = 3.0
 _ALONG = 0.2
 _STRAY_REACH = 0.15
 # A group with at most this share of the rows, or two of them, is too small to show its own spacing.
-_STRAY_SHARE = 0.03
+STRAY_SHARE = 0.03
 _BRIDGES = 4
 
 
@@ -69,7 +69,7 @@ class _Forest:
         """Give small groups to their nearest, unless they are far enough away to be real alternatives."""
         for edge in self._open_edges():
             smaller = min(self.group[edge.ends], key=lambda group: self._sizes[group])
-            if self._sizes[smaller] <= max(_STRAY_SHARE * len(self.group), 2):
+            if self._sizes[smaller] <= max(STRAY_SHARE * len(self.group), 2):
                 reach = _STRAY_REACH * (2 if on_rim[self.group == smaller].all() else 1)
                 if edge.gap <= _ACROSS * self._spacing(edge) + reach:
                     self._join(edge)

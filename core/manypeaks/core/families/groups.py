@@ -5,9 +5,10 @@ import numpy as np
 from manypeaks.core.algorithms.interface.batches import Results
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.definition.domain import Domain
-from manypeaks.core.families.forest import grow_groups
+from manypeaks.core.families.forest import STRAY_SHARE, grow_groups
 from manypeaks.core.families.geometry import Points
 from manypeaks.core.families.history import History
+from manypeaks.core.families.trade_off import TradeOff
 from manypeaks.core.model.geometry import spread_out, squared_distances
 from manypeaks.core.model.valleys import connect, ridges, unexplored
 from manypeaks.core.model.yardstick import Yardstick
@@ -18,6 +19,30 @@ _LAYER_ROWS = 25
 _LAYER_SHARE = 0.1
 # A row is thinly surrounded if its fourth neighbour is this much further away than its neighbours' are.
 _THIN = 1.25
+
+
+def find_groups(domain: Domain, best: Results, history: History) -> Ints:
+    """Each design's group, numbered from 0."""
+    trade_off = TradeOff(best.objectives)
+    groups = connected_groups(Points.of(domain, best.x), trade_off.places, trade_off.on_rim)
+    return _join_valleys(domain, best, groups, trade_off.on_rim, history)
+
+
+def anchored_groups(domain: Domain, front: Results, anchors: Results, history: History) -> Ints:
+    """The same for the front of all runs, whose early runs lie in clumps and would make false families.
+
+    A design joins the group of its nearest anchor, unless it is part of a sizeable group that has none.
+    """
+    both, trade_off = Points.of(domain, np.concatenate([front.x, anchors.x])), TradeOff(front.objectives)
+    points, held = both[: len(front)], both[len(front) :]
+    nearest, distance = points.nearest(held)
+    own = connected_groups(points, trade_off.places, trade_off.on_rim)
+    is_new = np.bincount(own) > max(STRAY_SHARE * len(front), 2)
+    is_new[own[held.nearest(points)[0]]] = False
+    is_apart = is_new[own] | np.isinf(distance)  # as where no anchor has its labels
+    groups = np.where(is_apart, -1 - own, find_groups(domain, anchors, history)[nearest])
+    groups = np.unique(groups, return_inverse=True)[1].astype(np.int64)
+    return _join_valleys(domain, front, groups, trade_off.on_rim, history) if is_apart.any() else groups
 
 
 def connected_groups(points: Points, places: Floats, on_rim: Bools) -> Ints:
@@ -34,7 +59,7 @@ def connected_groups(points: Points, places: Floats, on_rim: Bools) -> Ints:
     return np.unique(group, return_inverse=True)[1].astype(np.int64)
 
 
-def join_valleys(domain: Domain, best: Results, groups: Ints, on_rim: Bools, history: History) -> Ints:
+def _join_valleys(domain: Domain, best: Results, groups: Ints, on_rim: Bools, history: History) -> Ints:
     """Merge the groups between which a model of the runs shows no ridge, as where a variable is idle."""
     if not groups.any():
         return groups

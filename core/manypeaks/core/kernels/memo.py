@@ -4,6 +4,7 @@ import numpy as np
 
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.kernels.jit import kernel
+from manypeaks.core.kernels.threads import in_pieces
 
 OFFSET = 0.01  # how far below the ideal point the reference rays start
 AUGMENTATION = 1e-4  # rho in equation 2
@@ -11,7 +12,7 @@ ON_AXIS = 1e-3  # a normalised objective below this counts as 0 in the search fo
 OFF_AXIS_WEIGHT = 1e6
 
 # Points rated at a time, so that their running figures stay in the first-level cache.
-BLOCK = 256
+_BLOCK = 256
 
 
 @kernel
@@ -31,23 +32,31 @@ def find_extremes(points: Floats, extremes: Ints) -> None:
                 least, extremes[axis] = largest, row
 
 
+def assign_clusters(points: Floats, directions: Floats, pivot: float) -> tuple[Ints, Floats]:
+    """Procedure 2: the direction that gives each normalised point its lowest AASF (equation 2), and that."""
+    clusters, fitness = np.empty(len(points), np.int64), np.empty(len(points))
+
+    def assign(start: int, stop: int) -> None:
+        columns, scratch = np.ascontiguousarray(points[start:stop].T), np.empty((2, _BLOCK))
+        _assign_clusters(columns, directions, pivot, fitness[start:stop], clusters[start:stop], scratch)
+
+    in_pieces(assign, 0, len(points), len(directions))
+    return clusters, fitness
+
+
 @kernel
-def assign_clusters(
+def _assign_clusters(
     columns: Floats, directions: Floats, pivot: float, fitness: Floats, clusters: Ints, scratch: Floats
 ) -> None:
-    """Procedure 2: fill in each point's lowest AASF (equation 2), and the direction that gives it.
-
-    `columns` has one row per normalised objective, and `scratch` has the shape (2, BLOCK).
-    The innermost loops run over points, without a branch or a reduction, so that they vectorise.
-    """
+    """The innermost loops run over points, without a branch or a reduction, so that they vectorise."""
     largest, total = scratch[0], scratch[1]
-    for start in range(0, len(fitness), BLOCK):
-        lowest, nearest = fitness[start : start + BLOCK], clusters[start : start + BLOCK]
+    for start in range(0, len(fitness), _BLOCK):
+        lowest, nearest = fitness[start : start + _BLOCK], clusters[start : start + _BLOCK]
         for i in range(len(lowest)):
             lowest[i], nearest[i], largest[i], total[i] = np.inf, 0, 0.0, 0.0
         for direction in range(len(directions)):
             for objective in range(len(columns)):
-                values = columns[objective, start : start + BLOCK]
+                values = columns[objective, start : start + _BLOCK]
                 inverse = 1.0 / (pivot * directions[direction, objective] + OFFSET)
                 for i in range(len(values)):
                     term = (values[i] + OFFSET) * inverse

@@ -7,6 +7,8 @@ import numpy as np
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.kernels.jit import kernel, kernel_with
 from manypeaks.core.kernels.neighbours import measure_squares, sum_of_nearest
+from manypeaks.core.kernels.niches import find_niches
+from manypeaks.core.kernels.threads import in_pieces
 
 _KAPPA = 0.05
 _SMALLEST_WIDTH = 1e-12
@@ -21,20 +23,28 @@ def sparsities(columns: Floats, points: Ints, nearest: int) -> Floats:
     return sums
 
 
-def weighted_survivors(columns: Floats, scaled: Floats, spent: float, keep: int) -> Ints:
+def weighted_survivors(
+    columns: Floats, scaled: Floats, spent: float, keep: int, niches: int = 0, quota: int = 0
+) -> Ints:
     """Which `keep` points remain if the one with the largest weighted badness is removed again and again.
 
-    `scaled` holds the objectives as columns, from 0 to 1. The weights narrow with the share `spent`.
+    They come least bad first. `scaled` holds the objectives as columns, from 0 to 1. The weights narrow with
+    the share `spent`. The best `quota` points of so many `niches` are never removed.
     """
     count = columns.shape[1]
     extent, widest = _extents(columns)
     spread = 2.0 * max(math.exp(-spent) * extent / count, _SMALLEST_WIDTH) ** 2
     present = np.ones(count, np.bool_)
     rates, badness, scores, weights, scratch = np.empty((5, count))
-    _rate_points(scaled, rates, badness, scratch)
+    in_pieces(lambda *rows: _rate_points(scaled, rates, badness, np.empty(count), *rows), 0, count, count)
+    order = badness.argsort(kind="stable")
     _first_scores(columns, widest, columns[widest].argsort(kind="stable"), spread, badness, scores, weights)
+    if niches and quota:
+        _, is_safe = find_niches(columns, order, niches, quota)
+        scores[is_safe], weights[is_safe] = -1.0, 0.0  # as if they were gone
     _remove_worst(columns, scaled, spread, count - keep, rates, badness, scores, weights, scratch, present)
-    return present.nonzero()[0]
+    survivors: Ints = order[present[order]]
+    return survivors
 
 
 @kernel
@@ -82,10 +92,12 @@ def _indicators(scaled: Floats, point: int, sign: float, values: Floats) -> None
 
 
 @kernel_with(fastmath={"reassoc", "contract"})
-def _rate_points(scaled: Floats, rates: Floats, badness: Floats, values: Floats) -> None:
+def _rate_points(
+    scaled: Floats, rates: Floats, badness: Floats, values: Floats, start: int, stop: int
+) -> None:
     """Fill in each point's 1 / (kappa c), c being its largest indicator in size, and its badness (eq. 3)."""
     bits = values.view(np.int64)
-    for point in range(len(rates)):
+    for point in range(start, stop):
         _indicators(scaled, point, 1.0, values)
         # Sizes order as their bits do, and a maximum vectorises over integers alone.
         top = 0

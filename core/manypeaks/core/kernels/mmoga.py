@@ -3,14 +3,19 @@
 The first `size` points are the population. Any after them are children, which are nobody's neighbours.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from manypeaks.core.arrays import Floats, Ints
+from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.kernels.jit import kernel
 from manypeaks.core.kernels.neighbours import FAR, dominance, sum_of_nearest
+from manypeaks.core.kernels.threads import MANY_POINTS, in_pieces
 
 # A distance equal to a mean distance counts as within it: on a grid, all the nearest can be equally far.
 _MARGIN = 1.0 + 1e-9
+_ROUNDS = 8
 
 
 class Neighbourhoods:
@@ -20,29 +25,37 @@ class Neighbourhoods:
         self, columns: Floats, objectives: Floats, violation: Floats, size: int, nearest: int
     ) -> None:
         self._size = size
-        scratch = np.empty(size), np.empty((3, size), np.int64)
-        self._arguments = (columns, objectives, violation, min(nearest, size - 1), *scratch)
+        self._points = (columns, objectives, violation, min(nearest, size - 1))
+
+    def _call(self, function: Callable[..., None], *arguments: object) -> None:
+        """With scratch space of its own, since threads share this object."""
+        function(*self._points, np.empty(self._size), np.empty((3, self._size), np.int64), *arguments)
 
     def standings(self) -> tuple[Ints, Floats]:
         """Each member's rank, from 0, and its crowding distance."""
-        ranks, crowding = zip(
-            *(_standing(*self._arguments, member) for member in range(self._size)), strict=True
-        )
-        return np.array(ranks), np.array(crowding)
+        ranks, crowding = np.empty(self._size, np.int64), np.empty(self._size)
+        in_pieces(partial(self._call, _fill_standings, ranks, crowding), 0, self._size, self._size)
+        return ranks, crowding
 
     def mates(self, members: Ints) -> Ints:
         """The farthest neighbour of each member that nothing in the neighbourhood dominates, else itself."""
         mates = members.copy()
-        _find_mates(*self._arguments, mates)
+        in_pieces(lambda start, stop: self._call(_find_mates, mates[start:stop]), 0, len(mates), self._size)
         return mates
 
     def contest(self, places: Ints) -> Ints:
         """Let each child in turn compete for its place. Returns the point that then holds each place.
 
-        Winners are copied into the arrays that this object was given.
+        Winners are copied into the arrays that this object was given. In a large population, the children
+        of a round are judged side by side, against the members as the round began.
         """
-        holders = np.arange(self._size)
-        _hold_contests(*self._arguments, places, holders)
+        holders, wins = np.arange(self._size), np.empty(len(places), np.bool_)
+        step = self._size // _ROUNDS if self._size >= MANY_POINTS else 0
+        for start in range(0, len(places), step or len(places) + 1):
+            stop = min(start + (step or len(places)), len(places))
+            if step:
+                in_pieces(partial(self._call, _judge, places, wins), start, stop, self._size)
+            self._call(_hold_contests, places, wins, holders, bool(step), start, stop)
         return holders
 
 
@@ -130,6 +143,49 @@ def _find_mates(
 
 
 @kernel
+def _fill_standings(
+    columns: Floats,
+    objectives: Floats,
+    violation: Floats,
+    nearest: int,
+    distances: Floats,
+    lists: Ints,
+    ranks: Ints,
+    crowding: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    for member in range(start, stop):
+        rank, room = _standing(columns, objectives, violation, nearest, distances, lists, member)
+        ranks[member], crowding[member] = rank, room
+
+
+@kernel
+def _judge(
+    columns: Floats,
+    objectives: Floats,
+    violation: Floats,
+    nearest: int,
+    distances: Floats,
+    lists: Ints,
+    places: Ints,
+    wins: Bools,
+    start: int,
+    stop: int,
+) -> None:
+    """A child wins by less violation, by dominating a member close by, by its rank, or else by crowding."""
+    for row in range(start, stop):
+        place, child = places[row], len(distances) + row
+        verdict = dominance(objectives, violation, child, place)
+        wins[row] = verdict > 0
+        if violation[child] == violation[place]:
+            rank, crowding = _standing(columns, objectives, violation, nearest, distances, lists, child)
+            if verdict == 0 or distances[place] > crowding * _MARGIN:
+                held_rank, held = _standing(columns, objectives, violation, nearest, distances, lists, place)
+                wins[row] = rank < held_rank or (rank == held_rank and crowding > held)
+
+
+@kernel
 def _hold_contests(
     columns: Floats,
     objectives: Floats,
@@ -138,19 +194,18 @@ def _hold_contests(
     distances: Floats,
     lists: Ints,
     places: Ints,
+    wins: Bools,
     holders: Ints,
+    are_judged: bool,
+    start: int,
+    stop: int,
 ) -> None:
-    """A child wins by less violation, by dominating a member close by, by its rank, or else by crowding."""
-    for row in range(len(places)):
+    for row in range(start, stop):
         place, child = places[row], len(holders) + row
-        verdict = dominance(objectives, violation, child, place)
-        wins = verdict > 0
-        if violation[child] == violation[place]:
-            rank, crowding = _standing(columns, objectives, violation, nearest, distances, lists, child)
-            if verdict == 0 or distances[place] > crowding * _MARGIN:
-                held_rank, held = _standing(columns, objectives, violation, nearest, distances, lists, place)
-                wins = rank < held_rank or (rank == held_rank and crowding > held)
-        if wins:
+        # A verdict does not hold against a sibling that has taken the place since.
+        if not are_judged or holders[place] >= len(holders) + start:
+            _judge(columns, objectives, violation, nearest, distances, lists, places, wins, row, row + 1)
+        if wins[row]:
             holders[place] = child
             violation[place] = violation[child]
             for axis in range(len(columns)):

@@ -4,13 +4,17 @@ Points come as `axes`, of shape (dimension, count), so that the inner loops run 
 Two different labels lie 1 apart. Memory is linear in the count.
 """
 
+from functools import partial
+
 import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.kernels.jit import kernel, kernel_with
+from manypeaks.core.kernels.threads import MANY_POINTS, in_pieces
 
 # The front of a point that repeats an earlier one.
 COPY = 0
+_BLOCKS = 12
 
 
 @kernel_with(inline="always")
@@ -20,98 +24,130 @@ def _gap(first: float, second: float, unordered: bool) -> float:
 
 
 @kernel
-def _measure_widest(axes: Floats, labelled: Bools, point: int, widest: Floats) -> None:
-    """The largest distance along any one axis from a point to each earlier one."""
-    for other in range(point):
+def _measure_widest(axes: Floats, labelled: Bools, point: int, start: int, widest: Floats) -> None:
+    """Fill `widest` with the largest distance along any one axis from a point to each from `start` on."""
+    for other in range(len(widest)):
         widest[other] = 0.0
     for axis in range(len(axes)):
-        own, unordered = axes[axis, point], labelled[axis]
-        for other in range(point):
-            gap = _gap(axes[axis, other], own, unordered)
+        own, others, unordered = axes[axis, point], axes[axis, start:], labelled[axis]
+        for other in range(len(widest)):
+            gap = _gap(others[other], own, unordered)
             widest[other] = gap if gap > widest[other] else widest[other]
 
 
 @kernel
-def _measure_squared(axes: Floats, labelled: Bools, point: int, count: int, squared: Floats) -> None:
-    """The squared Euclidean distance from a point to each of the first `count`."""
-    for other in range(count):
+def _measure_squared(axes: Floats, labelled: Bools, point: int, start: int, squared: Floats) -> None:
+    """The same for the squared Euclidean distance."""
+    for other in range(len(squared)):
         squared[other] = 0.0
     for axis in range(len(axes)):
-        own, unordered = axes[axis, point], labelled[axis]
-        for other in range(count):
-            gap = _gap(axes[axis, other], own, unordered)
+        own, others, unordered = axes[axis, point], axes[axis, start:], labelled[axis]
+        for other in range(len(squared)):
+            gap = _gap(others[other], own, unordered)
             squared[other] += gap * gap
 
 
-@kernel
 def rank_fronts(
     axes: Floats, labelled: Bools, values: Floats, violation: Floats, slope: float, radius: float
 ) -> Ints:
     """The front of each point, from 1, for points sorted by violation and then by value.
 
     A dominator always comes earlier in that order, so one pass is enough. `slope` is eta over the range
-    of the objective.
+    of the objective. The points of a block meet all earlier blocks side by side, and then each other in turn.
     """
     count = len(values)
-    fronts = np.empty(count, np.int64)
-    squared = np.empty(count)
-    widest = np.empty(count)
-    for point in range(count):
-        _measure_widest(axes, labelled, point, widest)
-        # Few points are close along every axis, and only those can be within the radius.
-        close = 0
-        for other in range(point):
-            squared[other] = np.inf
-            close += widest[other] < radius
-        if close:
-            _measure_squared(axes, labelled, point, point, squared)
-        value, excess = values[point], violation[point]
-        deepest = copies = 0
-        for other in range(point):
-            lead = value - values[other]
-            # Equation 11 in closed form: all the pairs of conflicting objectives agree.
-            in_every_pair = slope * lead >= widest[other]
-            too_close = squared[other] < radius * radius  # equation 12
-            dominates = (violation[other] < excess) | ((lead > 0.0) & (in_every_pair | too_close))
-            deepest = max(deepest, fronts[other] * dominates)
-            copies += widest[other] == 0.0
-        fronts[point] = COPY if copies else deepest + 1
+    fronts, step = np.ones(count, np.int64), count // _BLOCKS if count >= 2 * MANY_POINTS else max(count, 1)
+    deepen = partial(_deepen_fronts, axes, labelled, values, violation, slope, radius, fronts)
+    for start in range(0, count, step):
+        stop = min(start + step, count)
+        in_pieces(partial(deepen, 0, start), start, stop, count * bool(start))
+        deepen(start, stop, start, stop)
     return fronts
 
 
 @kernel
-def _note_neighbours(squared: Floats, kept: Bools, point: int, gaps: Floats, neighbours: Ints) -> None:
-    """Record the point's two nearest kept neighbours and their squared distances."""
-    first = second = np.inf
-    nearest = next_nearest = point
-    for other in range(len(kept)):
-        gap = squared[other]
-        if gap < second and kept[other] and other != point:
-            if gap < first:
-                first, second, nearest, next_nearest = gap, first, other, nearest
-            else:
-                second, next_nearest = gap, other
-    gaps[0, point], gaps[1, point] = first, second
-    neighbours[0, point], neighbours[1, point] = nearest, next_nearest
+def _deepen_fronts(
+    axes: Floats,
+    labelled: Bools,
+    values: Floats,
+    violation: Floats,
+    slope: float,
+    radius: float,
+    fronts: Ints,
+    first_rival: int,
+    end_of_rivals: int,
+    start: int,
+    stop: int,
+) -> None:
+    """Put each point from `start` up to `stop` behind those of the earlier rivals that dominate it."""
+    scratch = np.empty((2, end_of_rivals - first_rival))
+    their_values, their_excess, their_fronts = (
+        values[first_rival:],
+        violation[first_rival:],
+        fronts[first_rival:],
+    )
+    for point in range(start, stop):
+        rivals = min(point, end_of_rivals) - first_rival
+        squared, widest = scratch[0, :rivals], scratch[1, :rivals]
+        _measure_widest(axes, labelled, point, first_rival, widest)
+        # Few points are close along every axis, and only those can be within the radius.
+        close = 0
+        for other in range(rivals):
+            squared[other] = np.inf
+            close += widest[other] < radius
+        if close:
+            _measure_squared(axes, labelled, point, first_rival, squared)
+        value, excess = values[point], violation[point]
+        deepest = copies = 0
+        for other in range(rivals):
+            lead = value - their_values[other]
+            # Equation 11 in closed form: all the pairs of conflicting objectives agree.
+            in_every_pair = slope * lead >= widest[other]
+            too_close = squared[other] < radius * radius  # equation 12
+            dominates = (their_excess[other] < excess) | ((lead > 0.0) & (in_every_pair | too_close))
+            deepest = max(deepest, their_fronts[other] * dominates)
+            copies += widest[other] == 0.0
+        fronts[point] = COPY if copies or fronts[point] == COPY else max(fronts[point], deepest + 1)
 
 
 @kernel
+def _find_neighbours(
+    axes: Floats, labelled: Bools, kept: Bools, gaps: Floats, neighbours: Ints, start: int, stop: int
+) -> None:
+    """Record these points' two nearest kept neighbours and their squared distances."""
+    squared = np.empty(len(kept))
+    for point in range(start, stop):
+        _measure_squared(axes, labelled, point, 0, squared)
+        first = second = np.inf
+        nearest = next_nearest = point
+        for other in range(len(kept)):
+            gap = squared[other]
+            if gap < second and kept[other] and other != point:
+                if gap < first:
+                    first, second, nearest, next_nearest = gap, first, other, nearest
+                else:
+                    second, next_nearest = gap, other
+        gaps[0, point], gaps[1, point] = first, second
+        neighbours[0, point], neighbours[1, point] = nearest, next_nearest
+
+
 def thin_front(axes: Floats, labelled: Bools, room: int, protected: int) -> Bools:
     """Which points stay when the most crowded is dropped, again and again, until `room` are left.
 
     Ties go by the second-nearest neighbour, then against the later point. The first `protected` points stay.
     """
     count = axes.shape[1]
-    kept = np.empty(count, np.bool_)
-    squared = np.empty(count)
-    gaps = np.empty((2, count))
-    neighbours = np.empty((2, count), np.int64)
-    for point in range(count):
-        kept[point] = True
-    for point in range(protected, count):
-        _measure_squared(axes, labelled, point, count, squared)
-        _note_neighbours(squared, kept, point, gaps, neighbours)
-    left = count
+    kept, gaps, neighbours = np.ones(count, np.bool_), np.empty((2, count)), np.empty((2, count), np.int64)
+    in_pieces(partial(_find_neighbours, axes, labelled, kept, gaps, neighbours), protected, count, count)
+    _drop_crowded(axes, labelled, kept, gaps, neighbours, room, protected)
+    return kept
+
+
+@kernel
+def _drop_crowded(
+    axes: Floats, labelled: Bools, kept: Bools, gaps: Floats, neighbours: Ints, room: int, protected: int
+) -> None:
+    left = count = len(kept)
     while left > room:
         crowded = protected
         first = second = np.inf
@@ -124,6 +160,4 @@ def thin_front(axes: Floats, labelled: Bools, room: int, protected: int) -> Bool
             kept[crowded] = False
             left -= 1
         else:
-            _measure_squared(axes, labelled, crowded, count, squared)
-            _note_neighbours(squared, kept, crowded, gaps, neighbours)
-    return kept
+            _find_neighbours(axes, labelled, kept, gaps, neighbours, crowded, crowded + 1)

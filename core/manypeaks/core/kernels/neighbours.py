@@ -62,10 +62,11 @@ def measure_squares(columns: Floats, point: int, squares: Floats) -> None:
 
 
 @kernel_with(fastmath={"reassoc"})
-def sum_of_nearest(columns: Floats, point: int, count: int, distances: Floats) -> float:
-    """Fill `distances` with those from `point` to the first points, and add up the `count` smallest.
+def reach_of_nearest(columns: Floats, point: int, count: int, distances: Floats) -> float:
+    """Fill `distances` with those from `point` to the first points, and find one that `count` lie within.
 
-    Bisects on the largest of them: counting vectorises, where a partial sort would mispredict its branches.
+    A tie at that distance may be just beyond it. Bisects: counting vectorises, where a partial sort would
+    mispredict its branches.
     """
     measure_squares(columns, point, distances)
     for other in range(len(distances)):
@@ -82,6 +83,13 @@ def sum_of_nearest(columns: Floats, point: int, count: int, distances: Floats) -
             low = middle
             if within == count:
                 break
+    return low
+
+
+@kernel_with(fastmath={"reassoc"})
+def sum_of_nearest(columns: Floats, point: int, count: int, distances: Floats) -> float:
+    """Fill `distances` likewise, and add up the `count` smallest."""
+    low = reach_of_nearest(columns, point, count, distances)
     total, within = 0.0, 0
     for other in range(len(distances)):
         total += distances[other] if distances[other] <= low else 0.0

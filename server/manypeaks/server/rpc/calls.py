@@ -2,15 +2,17 @@
 
 import time
 from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import Any
 
 import grpc
 from google.protobuf.message import Message
 
 from manypeaks.server.rpc import history_calls, run_calls, study_calls, worker_calls
+from manypeaks.server.rpc.best_sets import BestSets
 from manypeaks.server.rpc.model_calls import ModelCalls
 from manypeaks.server.rpc.refusals import refusal
-from manypeaks.server.rpc.result_calls import ResultCalls
+from manypeaks.server.rpc.result_calls import get_result
 from manypeaks.server.studies import Studies
 from manypeaks.v1.methods import Answer
 
@@ -19,8 +21,8 @@ Observer = Callable[[str, str, float], None]
 
 
 def _build_calls() -> dict[str, Callable[[Studies, Any], Awaitable[Message]]]:
-    results = ResultCalls()
-    models = ModelCalls(results)
+    sets = BestSets()
+    models = ModelCalls(sets)
     return {
         "CreateStudy": study_calls.create_study,
         "GetStudy": study_calls.get_study,
@@ -41,7 +43,7 @@ def _build_calls() -> dict[str, Callable[[Studies, Any], Awaitable[Message]]]:
         "RetryRuns": run_calls.retry_runs,
         "RetractRuns": run_calls.retract_runs,
         "SetBaseline": run_calls.set_baseline,
-        "GetResult": results.get_result,
+        "GetResult": partial(get_result, sets),
         "Predict": models.predict,
         "Explain": models.explain,
     }

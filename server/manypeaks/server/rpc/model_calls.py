@@ -5,8 +5,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 from manypeaks.core.errors import InputError
-from manypeaks.server.errors import ResultChangedError
-from manypeaks.server.rpc.result_calls import ResultCalls
+from manypeaks.server.rpc.best_sets import BestSets
 from manypeaks.server.studies import Studies
 from manypeaks.server.study.modelling import Model
 from manypeaks.server.study.state import Study
@@ -34,8 +33,8 @@ def _version(study: Study) -> tuple[Hashable, tuple[int, int]]:
 class ModelCalls:
     """Remembers the models of the studies that were last asked about."""
 
-    def __init__(self, results: ResultCalls) -> None:
-        self._results = results
+    def __init__(self, sets: BestSets) -> None:
+        self._sets = sets
         self._recent: dict[str, _Remembered] = {}
 
     async def predict(self, studies: Studies, request: pb.PredictRequest) -> pb.PredictResponse:
@@ -65,14 +64,8 @@ class ModelCalls:
             # A study that has only begun is quick to model, and changes much with each result.
             if known.runs == runs or (is_young and 2 * known.runs[0] > runs[0]):
                 return known.model
-        era, best = await self._results.best_of(studies, name)
-
-        def copy(study: Study) -> Model:
-            if (study.uid, study.ledger.rebuilds) != era:
-                raise ResultChangedError("the study was repaired or revised just now; ask again")
-            return Model.of(study, best)
-
-        model = await studies.apply(name, copy)
+        era, best = await self._sets.find(studies, name)
+        model = await era.apply(studies, lambda study: Model.of(study, best))
         self._recent.pop(name, None)
         newest = [*self._recent.items(), (name, _Remembered(model, time.monotonic(), problem, runs))]
         self._recent = dict(newest[-_REMEMBERED_MODELS:])

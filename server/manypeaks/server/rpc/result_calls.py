@@ -1,63 +1,31 @@
 """GetResult: the best set, a page at a time."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
 
 from manypeaks.server.errors import ResultChangedError
 from manypeaks.server.rpc import requests
+from manypeaks.server.rpc.best_sets import BestSets
 from manypeaks.server.rpc.history_calls import write_evaluations
 from manypeaks.server.studies import Studies
-from manypeaks.server.study.best import Best, Estimates, Snapshot, version_of
+from manypeaks.server.study.best import Best, Estimates
 from manypeaks.server.study.evaluations import Evaluations
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.state import Study
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.columns import FRAMING_BYTES, write_outputs
 
-_REMEMBERED_SETS = 64
 
-
-class ResultCalls:
-    """Remembers recent best sets, so that their later pages hold while the study moves on."""
-
-    def __init__(self) -> None:
-        self._recent: dict[Hashable, Best] = {}
-
-    async def get_result(self, studies: Studies, request: pb.GetResultRequest) -> pb.GetResultResponse:
-        number, _, digest = request.page_token.partition(":")
-        start = requests.page_start(number)
-
-        era, best = await self.best_of(studies, request.study, digest)
-        if request.page_token and digest != best.digest:
-            raise ResultChangedError("the best set has changed since the first page; start from it again")
-
-        def read_page(study: Study) -> pb.GetResultResponse:
-            requests.check_uid(study, era[0])
-            if study.ledger.rebuilds != era[1]:
-                raise ResultChangedError("the study was repaired or revised just now; ask again")
-            return _page(study, best, min(start, len(best.rows)), request.page_size)
-
-        return await studies.apply(request.study, read_page)
-
-    async def best_of(self, studies: Studies, name: str, digest: str = "") -> tuple[tuple[str, int], Best]:
-        """The set with this digest, or else the latest; after the study's uid and its count of rebuilds."""
-
-        def look(study: Study) -> tuple[tuple[str, int], Hashable, Best | Snapshot]:
-            era = study.uid, study.ledger.rebuilds
-            known = self._recent.get((era, digest)) or self._recent.get(version_of(study))
-            return era, version_of(study), known or Snapshot.of(study)
-
-        era, version, best = await studies.apply(name, look)
-        if isinstance(best, Snapshot):
-            best = await studies.aside(best.find_best)
-            self._remember(best, version, (era, best.digest))
-        return era, best
-
-    def _remember(self, best: Best, *keys: Hashable) -> None:
-        newest = [*self._recent.items(), *((key, best) for key in keys)][-_REMEMBERED_SETS:]
-        self._recent = dict(newest)
+async def get_result(sets: BestSets, studies: Studies, request: pb.GetResultRequest) -> pb.GetResultResponse:
+    number, _, digest = request.page_token.partition(":")
+    start = requests.page_start(number)
+    era, best = await sets.find(studies, request.study, digest, own=request.own_set)
+    if request.page_token and digest != best.digest:
+        raise ResultChangedError("the best set has changed since the first page; start from it again")
+    return await era.apply(
+        studies, lambda study: _page(study, best, min(start, len(best.rows)), request.page_size)
+    )
 
 
 def _page(study: Study, best: Best, start: int, asked: int) -> pb.GetResultResponse:

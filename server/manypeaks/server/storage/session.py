@@ -66,7 +66,8 @@ class Session:
 
     def blocks(self, start: int, stop: int) -> list[Block]:
         """The whole blocks that hold rows `start` up to `stop`."""
-        blocks = [Block(*row) for row in self._block_rows("data", start, stop)]
+        is_all_new = bool(self._blocks) and self._blocks[0][0].first_row <= start
+        blocks = [] if is_all_new else [Block(*row) for row in self._block_rows("data", start, stop)]
         blocks += [block for block, _ in self._blocks]
         return [block for block in blocks if block.end_row > start and block.first_row < stop]
 

@@ -51,9 +51,10 @@ class Best:
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """All that `find_best` needs, so that it can work while the study goes on."""
+    """All that it takes to find the best set, so that the study can go on meanwhile."""
 
     spec: Spec
+    rows: int
     search: bytes | None
     queue_taken: int
     inbox: Inbox
@@ -61,14 +62,16 @@ class Snapshot:
 
     @classmethod
     def of(cls, study: Study) -> "Snapshot":
-        search = study.session.part(SEARCH_PART)
-        return cls(study.spec, search, study.ledger.queue_taken, Inbox.read(study), _history(study))
+        search, ledger = study.session.part(SEARCH_PART), study.ledger
+        return cls(study.spec, ledger.rows, search, ledger.queue_taken, Inbox.read(study), _history(study))
 
-    def find_best(self) -> Best:
-        """Let a copy of the algorithm absorb the newest results too, and group what it holds."""
+    def own_set(self) -> BestSet:
+        """What a copy of the algorithm holds once it has absorbed the newest results too."""
         search = Search(self.spec, self.search)
         search.hear(self.inbox, self.queue_taken)
-        best = search.algorithm.best()
+        return search.algorithm.best()
+
+    def group(self, best: BestSet) -> Best:
         found = find_families(self.spec.space.domain, best, self.history)
         fronts = best.fronts[found.rows]
         if self.spec.scoring.objective_count == 1:

@@ -39,6 +39,8 @@ def other_designs(
     rows: Iterable[int] = range(len(ids))
     if not closed and study.open.ids >= set(ids):
         designs = designs_of(study.open.select(ids), study.spec)
+        if designs.tobytes() == stated.tobytes():
+            return {}
         rows = np.flatnonzero((designs != stated).any(axis=1)).tolist()
     conflicts = {}
     for row in rows:

@@ -130,7 +130,7 @@ def _from_blocks(blocks: Sequence[Block], spec: Spec, edition: Edition | None) -
         excluded = ~(
             spec.space.contains(designs) & np.isfinite(outputs[:, : len(spec.scored_outputs)]).all(axis=1)
         )
-    rows = np.array([row for block in blocks for row in range(block.first_row, block.end_row)], np.int64)
+    rows = np.concatenate([np.arange(0), *(np.arange(block.first_row, block.end_row) for block in blocks)])
     return Evaluations(rows, ids, tags, imported != 0, x, designs, outputs, excluded)
 
 

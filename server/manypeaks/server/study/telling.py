@@ -114,10 +114,11 @@ def _check(
     study: Study, named: list[int], results: int, outputs: Mapping[str, Floats], designs: Floats | None
 ) -> None:
     ids, failed_ids = named[:results], named[results:]
-    # An unknown id that comes with its design is no slip of the caller's: a backup has been restored.
-    is_bound: list[bool] = [] if designs is None else (np.sum(~np.isnan(designs), axis=1) > 0).tolist()
-    check_ids(study, ids, "ids[{}]", excused=is_bound[:results])
-    check_ids(study, failed_ids, "failures[{}].id", excused=is_bound[results:])
+    if not study.open.ids >= set(named):
+        # An unknown id that comes with its design is no slip of the caller's: a backup has been restored.
+        is_bound: list[bool] = [] if designs is None else (np.sum(~np.isnan(designs), axis=1) > 0).tolist()
+        check_ids(study, ids, "ids[{}]", excused=is_bound[:results])
+        check_ids(study, failed_ids, "failures[{}].id", excused=is_bound[results:])
     if len(set(named)) < len(named):
         _refuse_repeat(ids, failed_ids)
     for name in study.spec.required_outputs if ids else ():

@@ -101,3 +101,7 @@ class BestSet:
     # `results` then holds the estimates too, and each constraint with a margin for its error.
     estimates: Floats | None = None
     errors: Floats | None = None
+    # The algorithm seeks the Pareto front alone, and has dropped runs that may belong to it.
+    is_part_of_front: bool = False
+    # If this is the front of all runs, the algorithm's own set, which shows best where the families lie.
+    anchors: Results | None = None

@@ -47,13 +47,15 @@ class RandomStart(PublishedAlgorithm):
     def _breed(self, count: int, progress: Progress) -> Proposals:
         """Exactly `count` tagged children of a population of two or more."""
 
-    def _children(self, parents: Floats, wanted: slice, *, bounded: bool = True) -> Floats:
-        """Cross rows 2i and 2i + 1, which gives a child built on each, and mutate the wanted ones."""
+    def _crossed(self, parents: Floats, *, bounded: bool = True) -> Floats:
+        """Cross rows 2i and 2i + 1, which gives a child built on each."""
         domain, options = self.setup.shape.domain, self.setup.options
         index, probability = options["crossover_index"], options["crossover_probability"]
-        crossed = crossover(parents, domain, self.rng, index=index, probability=probability, bounded=bounded)
-        index, rate = options["mutation_index"], options.get("mutation_probability")
-        return mutate(crossed[wanted], domain, self.rng, index=index, rate=rate)
+        return crossover(parents, domain, self.rng, index=index, probability=probability, bounded=bounded)
+
+    def _mutated(self, children: Floats) -> Floats:
+        index, rate = self.setup.options["mutation_index"], self.setup.options.get("mutation_probability")
+        return mutate(children, self.setup.shape.domain, self.rng, index=index, rate=rate)
 
     def _shortened(self, brood_size: int) -> int:
         """A smaller generation while children are awaited, to keep parents as fresh as with one worker.
