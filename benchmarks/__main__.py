@@ -14,6 +14,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from benchmarks import (
+    capacity,
     explaining,
     growth,
     in_process,
@@ -49,6 +50,7 @@ SECTIONS: Mapping[str, Callable[[Settings], Iterator[Table]]] = {
     "model": model.tables,
     "explaining": explaining.tables,
     "utilisation": utilisation.tables,
+    "capacity": capacity.tables,
     "quality": quality.tables,
 }
 
@@ -58,6 +60,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"{', '.join(SECTIONS)}; default: all")
     parser.add_argument("--quick", action="store_true", help="a smoke run, too short to mean anything")
     parser.add_argument("--vizier-python", type=Path, metavar="PATH", help="a Python that has Vizier")
+    parser.add_argument("--postgres", metavar="URL", help="a scratch database, for the capacity section")
     parser.add_argument(
         "--folder", type=Path, metavar="PATH", help="for the databases; default: a temporary one"
     )
@@ -92,7 +95,8 @@ def main() -> None:
     for name in arguments.sections or SECTIONS:
         started = time.perf_counter()
         with tempfile.TemporaryDirectory(dir=arguments.folder) as folder, threadpool_limits(1):
-            for table in SECTIONS[name](Settings(Path(folder), arguments.quick, arguments.vizier_python)):
+            settings = Settings(Path(folder), arguments.quick, arguments.vizier_python, arguments.postgres)
+            for table in SECTIONS[name](settings):
                 print(f"\n{table.to_markdown()}", flush=True)
         print(f"[{name} took {time.perf_counter() - started:.0f} s]", file=sys.stderr)
 

@@ -52,8 +52,8 @@ def listening(*command: str | Path, **environment: str) -> Iterator[Server]:
 
 
 @contextmanager
-def serving(storage: Path, **environment: str) -> Iterator[tuple[Server, Client]]:
-    """`manypeaks serve` on a SQLite file, and a client of it."""
+def serving(storage: Path | str, **environment: str) -> Iterator[tuple[Server, Client]]:
+    """`manypeaks serve` on a SQLite file or a PostgreSQL URL, and a client of it."""
     command = [sys.executable, "-m", "manypeaks.cli", "serve", "--listen", "127.0.0.1:0"]
     with (
         listening(*command, "--storage", storage, **environment) as server,

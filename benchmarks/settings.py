@@ -12,6 +12,7 @@ class Settings:
     folder: Path  # empty, and removed afterwards
     quick: bool
     vizier_python: Path | None
+    postgres: str | None = None  # a URL
 
     def size(self, full: Size, *, quick: Size) -> Size:
         return quick if self.quick else full

@@ -37,7 +37,7 @@ def tables(settings: Settings) -> Iterator[Table]:
             budget = max(settings.size(20_000, quick=0), 3 * population)
             turns = [
                 [_seconds(name, population, budget, count) / budget * 1e6 for count in (1, threads)]
-                for _ in range(settings.size(5, quick=1))
+                for _ in range(settings.size(3, quick=1))
             ]
             one, many = map(statistics.median, zip(*turns, strict=True))
             rows.append([name, f"{population:,}", figure(one), figure(many), figure(one / many)])

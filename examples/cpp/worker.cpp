@@ -60,23 +60,24 @@ class Worker {
   }
 
   void run() {
-    while (true) {
-      auto request = new_request<v1::AskRequest>();
-      request.set_count(1);
-      request.mutable_wait()->set_seconds(kAskWait.count());
-      const v1::AskResponse batch = call(&Stub::Ask, request);
-      if (batch.finished()) return;
+    v1::AskResponse batch;
+    while (!batch.finished()) {
       if (batch.ids().empty()) {
-        std::cerr << "waiting: " << batch.detail() << "\n";
-      } else {
-        v1::TellRequest report = evaluate(batch);
-        // With its design, a result cannot be stored under another after a backup is restored.
-        *report.mutable_variables() = batch.variables();
-        const v1::TellResponse told = call(&Stub::Tell, report);
-        for (const auto& conflict : told.conflicts()) {
-          std::cerr << "not stored: " << conflict.detail() << "\n" << report.ShortDebugString() << "\n";
-        }
+        auto request = new_ask();
+        request.mutable_wait()->set_seconds(kAskWait.count());
+        batch = call(&Stub::Ask, request);
+        if (batch.ids().empty() && !batch.finished()) std::cerr << "waiting: " << batch.detail() << "\n";
+        continue;
       }
+      v1::TellRequest report = evaluate(batch);
+      // With its design, a result cannot be stored under another after a backup is restored.
+      *report.mutable_variables() = batch.variables();
+      *report.mutable_next() = new_ask();  // the reply brings the next design, if one is ready
+      const v1::TellResponse told = call(&Stub::Tell, report);
+      for (const auto& conflict : told.conflicts()) {
+        std::cerr << "not stored: " << conflict.detail() << "\n" << report.ShortDebugString() << "\n";
+      }
+      batch = told.next();
     }
   }
 
@@ -128,6 +129,12 @@ class Worker {
     request.set_study(study_.name());
     request.set_study_uid(study_.uid());
     request.set_request_id(new_request_id());
+    return request;
+  }
+
+  v1::AskRequest new_ask() const {
+    auto request = new_request<v1::AskRequest>();
+    request.set_count(1);
     return request;
   }
 

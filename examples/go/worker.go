@@ -32,22 +32,25 @@ func main() {
 	}
 	server := connect(os.Args[1])
 	study := call(server.GetStudy, &pb.GetStudyRequest{Name: os.Args[2]}).Study
-	for {
-		// The request id makes a repeat harmless. The uid keeps results out of a later study of the same name.
-		batch := call(server.Ask, &pb.AskRequest{
-			Study: study.Name, StudyUid: study.Uid, RequestId: newID(), Count: 1, Wait: durationpb.New(askWait),
-		})
-		if batch.Finished {
-			return
-		}
-		if len(batch.Ids) == 0 {
-			log.Print("waiting: ", batch.Detail)
+	var batch *pb.AskResponse
+	for !batch.GetFinished() {
+		if len(batch.GetIds()) == 0 {
+			// The request id makes a repeat harmless. The uid keeps results out of a later study of the same name.
+			batch = call(server.Ask, &pb.AskRequest{
+				Study: study.Name, StudyUid: study.Uid, RequestId: newID(), Count: 1, Wait: durationpb.New(askWait),
+			})
+			if len(batch.Ids) == 0 && !batch.Finished {
+				log.Print("waiting: ", batch.Detail)
+			}
 			continue
 		}
 		report := evaluate(server, study, batch)
-		for _, conflict := range call(server.Tell, report).Conflicts {
+		report.Next = &pb.AskRequest{RequestId: newID(), Count: 1} // the reply brings the next design, if one is ready
+		told := call(server.Tell, report)
+		for _, conflict := range told.Conflicts {
 			log.Print("not stored: ", conflict.Detail, "\n", report)
 		}
+		batch = told.Next
 	}
 }
 

@@ -73,18 +73,21 @@ async function work(address, name) {
   // The request id makes a repeat harmless. The uid keeps results out of a later study of the same name.
   const send = (method, fields) =>
     call(stub, method, { study: study.name, studyUid: study.uid, requestId: randomUUID(), ...fields });
-  for (;;) {
-    const batch = await send("Ask", { count: 1, wait: { seconds: ASK_WAIT_SECONDS } });
-    if (batch.finished) return stub.close();
-    if (batch.ids.length === 0) {
-      console.error(`waiting: ${batch.detail}`);
-    } else {
-      // With its design, a result cannot be stored under another after a backup is restored.
-      const report = { variables: batch.variables, ...(await evaluate(stub, study, batch)) };
-      const { conflicts } = await send("Tell", report);
-      for (const { detail } of conflicts) console.error(`not stored: ${detail}\n${JSON.stringify(report)}`);
+  let batch = null;
+  while (!batch?.finished) {
+    if (!batch?.ids.length) {
+      batch = await send("Ask", { count: 1, wait: { seconds: ASK_WAIT_SECONDS } });
+      if (batch.ids.length === 0 && !batch.finished) console.error(`waiting: ${batch.detail}`);
+      continue;
     }
+    // With its design, a result cannot be stored under another after a backup is restored.
+    const report = { variables: batch.variables, ...(await evaluate(stub, study, batch)) };
+    // The reply brings the next design, if one is ready.
+    const told = await send("Tell", { ...report, next: { count: 1, requestId: randomUUID() } });
+    for (const { detail } of told.conflicts) console.error(`not stored: ${detail}\n${JSON.stringify(report)}`);
+    batch = told.next;
   }
+  stub.close();
 }
 
 if (process.argv.length !== 4) {

@@ -6,12 +6,15 @@ function worker(url, study)
   about = call(server, 'GetStudy', struct('name', study));
   common = struct('study', study, 'studyUid', about.study.uid);
 
+  reply = struct();
   while true
-    ask = with_new_id(common);
-    ask.count = 1;
-    ask.wait = '30s';
-    ask.worker = 'octave';
-    batch = call(server, 'Ask', ask);
+    if isfield(reply, 'next') && ~isempty(reply.next.ids)
+      batch = reply.next;
+    else
+      ask = new_ask(common);
+      ask.wait = '30s';
+      batch = call(server, 'Ask', ask);
+    end
     if batch.finished
       return
     elseif isempty(batch.ids)
@@ -33,6 +36,7 @@ function worker(url, study)
       end
       tell.failures = struct('id', batch.ids{1}, 'attempt', batch.attempts, 'reason', failure.message);
     end
+    tell.next = new_ask(common);  % the reply brings the next design, if one is ready
     reply = call(server, 'Tell', tell);
     for k = 1:numel(reply.conflicts)
       fprintf(2, 'conflict: %s\n', reply.conflicts(k).detail);
@@ -92,6 +96,12 @@ function column = number_column(name, value)
     error('%s is not one real number', name);
   end
   column = struct('name', name, 'numbers', sprintf('%.17g', value));
+end
+
+function ask = new_ask(common)
+  ask = with_new_id(common);
+  ask.count = 1;
+  ask.worker = 'octave';
 end
 
 function request = with_new_id(request)

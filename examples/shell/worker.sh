@@ -26,8 +26,9 @@ keep_lease() {
     done
 }
 
+next=
 while true; do
-    batch=$(manypeaks ask "$study" --wait 30)
+    batch=${next:-$(manypeaks ask "$study" --wait 30)}
     [ "$(printf '%s' "$batch" | jq .finished)" = false ] || break
     id=$(printf '%s' "$batch" | jq '.candidates[0].id // empty')
     [ -n "$id" ] || continue  # none is ready yet, or the study is paused
@@ -43,9 +44,11 @@ while true; do
     fi
     # The report repeats the design, so that it cannot be stored under another after a backup is restored.
     printf '%s' "$batch" | jq --argjson outcome "$outcome" '.candidates[0] + $outcome' > "$folder/report.json"
-    if manypeaks tell "$study" "$folder/report.json"; then
+    if told=$(manypeaks tell "$study" "$folder/report.json" --ask 1); then
         rm -r "$folder"
     else
         mv "$folder" "$folder.kept" && echo "the report is kept in $folder.kept" >&2
     fi
+    # The reply brings the next design, if one is ready.
+    next=$(printf '%s' "$told" | jq '.next | select(.candidates[0])')
 done

@@ -91,6 +91,9 @@ def test_a_worker_does_its_whole_job_over_an_unreliable_network(worker, client, 
     assert list(failures.rows()) == [SLENDER]
     assert failures.reasons == ["the bars buckle"]
 
+    # The second design came with the repeated Tell, and so was handed out only once.
+    assert all(request.next.count == 1 for request in relay.requests("Tell"))
+    assert study.run(2).attempts == 1 and len(relay.requests("Ask")) <= 3
     for method in ("Ask", "Tell"):
         lost, repeated, *later = relay.requests(method)
         assert lost.request_id == repeated.request_id != ""

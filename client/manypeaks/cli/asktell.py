@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, open_study
+from manypeaks.client.designs import Batch
 from manypeaks.client.errors import InvalidInputError, as_invalid_input
 from manypeaks.client.formats.reader.text import decode_text, read_bytes
 from manypeaks.client.study import Study
@@ -31,9 +32,12 @@ def ask(
 ) -> None:
     """Lease designs. Prints `candidates` (each with `id` and `values`) and `finished`."""
     with open_study(study, server, storage) as handle:
-        batch = handle.ask(count, wait=wait, request_id=request_id)
+        print(json.dumps(_to_json(handle.ask(count, wait=wait, request_id=request_id))))
+
+
+def _to_json(batch: Batch) -> dict[str, Any]:
     facts = {key: getattr(batch, key) for key in ("finished", "shortfall", "detail", "lease_seconds")}
-    print(json.dumps({"candidates": [vars(candidate) for candidate in batch], **facts}))
+    return {"candidates": [vars(candidate) for candidate in batch], **facts}
 
 
 def tell(
@@ -46,6 +50,10 @@ def tell(
     no_fault: Annotated[
         bool, typer.Option("--no-fault", help="With --error: the design is not to blame, and runs again.")
     ] = False,
+    then_ask: Annotated[
+        int,
+        typer.Option("--ask", metavar="COUNT", min=0, help="Also lease so many designs, printed as `next`."),
+    ] = 0,
     server: ServerOption = None,
     storage: StorageOption = None,
 ) -> None:
@@ -58,7 +66,7 @@ def tell(
     if error is None and id_ is not None:
         data = {"id": id_, "outputs": data}
     with open_study(study, server, storage) as handle, as_invalid_input():
-        _send(handle, data if isinstance(data, list) else [data])
+        _send(handle, data if isinstance(data, list) else [data], then_ask)
 
 
 def renew(
@@ -82,7 +90,7 @@ def _read_json(file: Path) -> Any:
         raise InvalidInputError(f"{name} is not JSON ({error}); give {_FORMS}") from None
 
 
-def _send(study: Study, given: list[Any]) -> None:
+def _send(study: Study, given: list[Any], then_ask: int) -> None:
     rows = [_checked_row(study, row, f"row {number}") for number, row in enumerate(given)]
     results, failed = [row for row in rows if "outputs" in row], [row for row in rows if "error" in row]
     names = dict.fromkeys(
@@ -101,9 +109,15 @@ def _send(study: Study, given: list[Any]) -> None:
     reasons = {number: str(row["error"]) for number, row in failures.items()}
     no_fault = [number for number, row in failures.items() if row.get("no_fault") is True]
     told = study.tell(
-        [row["id"] for row in results], columns, failures=reasons, values=values, no_fault=no_fault
+        [row["id"] for row in results],
+        columns,
+        failures=reasons,
+        values=values,
+        no_fault=no_fault,
+        ask=then_ask,
     )
-    print(json.dumps({key: value for key, value in vars(told).items() if value != {}}))
+    facts = vars(told) | {"next": {} if told.next is None else _to_json(told.next)}
+    print(json.dumps({key: value for key, value in facts.items() if value != {}}))
     # A repeat has its answer stored already, but these have not.
     if strays := len(results) + len(failures) - told.completed - told.failed - told.repeated:
         problem = f"{counted(strays, 'row')} not stored, since `values` is not the design of that id"

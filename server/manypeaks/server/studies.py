@@ -21,7 +21,8 @@ _SIDE_THREADS = 4
 _TICK_SECONDS = 0.2
 _FROZEN_SECONDS = 5.0
 _IDLE_SECONDS = 600.0
-_MOST_IDLE_STUDIES = 64
+# Beyond so many, a study stays loaded only while its calls come often enough for the loading to matter.
+_MOST_IDLE_STUDIES, _BUSY_SECONDS = 64, 10.0
 
 
 class Studies:
@@ -101,5 +102,5 @@ class Studies:
     def _unload_idle(self) -> None:
         idle = sorted((actor.last_used, name) for name, actor in self._actors.items() if actor.is_idle)
         for rank, (last_used, name) in enumerate(reversed(idle)):
-            if rank >= _MOST_IDLE_STUDIES or self._last_tick - last_used > _IDLE_SECONDS:
+            if self._last_tick - last_used > (_IDLE_SECONDS if rank < _MOST_IDLE_STUDIES else _BUSY_SECONDS):
                 del self._actors[name]

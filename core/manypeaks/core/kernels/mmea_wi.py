@@ -18,8 +18,12 @@ _NEGLIGIBLE = 36.0
 
 def sparsities(columns: Floats, points: Ints, nearest: int) -> Floats:
     """For each of `points`, the sum of the distances to its `nearest` neighbours."""
-    sums = np.empty(len(points))
-    _sum_distances(columns, points, nearest, np.empty(columns.shape[1]), sums)
+    sums, count = np.empty(len(points)), columns.shape[1]
+
+    def add_up(start: int, stop: int) -> None:
+        _sum_distances(columns, points[start:stop], nearest, np.empty(count), sums[start:stop])
+
+    in_pieces(add_up, 0, len(points), count)
     return sums
 
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.kernels.jit import kernel, kernel_with
-from manypeaks.core.kernels.threads import MANY_POINTS, in_pieces
+from manypeaks.core.kernels.threads import MANY_POINTS, in_pieces, pieces, side_by_side
 
 # The front of a point that repeats an earlier one.
 COPY = 0
-_BLOCKS = 12
+_BLOCKS = 16
 
 
 @kernel_with(inline="always")
@@ -53,15 +53,16 @@ def rank_fronts(
     """The front of each point, from 1, for points sorted by violation and then by value.
 
     A dominator always comes earlier in that order, so one pass is enough. `slope` is eta over the range
-    of the objective. The points of a block meet all earlier blocks side by side, and then each other in turn.
+    of the objective. While the points of one block meet their nearest predecessors in turn, those of the
+    next meet the finished blocks side by side.
     """
     count = len(values)
-    fronts, step = np.ones(count, np.int64), count // _BLOCKS if count >= 2 * MANY_POINTS else max(count, 1)
+    fronts, step = np.ones(count, np.int64), count // _BLOCKS if count >= MANY_POINTS else max(count, 1)
     deepen = partial(_deepen_fronts, axes, labelled, values, violation, slope, radius, fronts)
     for start in range(0, count, step):
         stop = min(start + step, count)
-        in_pieces(partial(deepen, 0, start), start, stop, count * bool(start))
-        deepen(start, stop, start, stop)
+        ahead = pieces(partial(deepen, 0, start), stop, min(stop + step, count)) if start else []
+        side_by_side([partial(deepen, max(start - step, 0), stop, start, stop), *ahead], count)
     return fronts
 
 

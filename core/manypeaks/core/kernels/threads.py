@@ -5,6 +5,7 @@ and share nothing with other calls, which makes them safe beside other studies a
 threading layers are not safe in both ways at once.
 """
 
+import math
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +15,7 @@ from functools import partial
 MANY_POINTS = 2_000
 _MOST_THREADS = 8
 # Pieces differ in cost, so each thread takes several.
-_PIECES_PER_THREAD = 4
+_PIECES_PER_THREAD = 6
 
 
 def thread_count() -> int:
@@ -43,12 +44,15 @@ def side_by_side(tasks: Sequence[Callable[[], object]], points: int) -> None:
             helper.result()
 
 
+def pieces(work: Callable[[int, int], object], start: int, stop: int) -> list[Callable[[], object]]:
+    """Tasks that cover a range of rows with calls of `work(start, stop)`."""
+    step = max(math.ceil((stop - start) / (thread_count() * _PIECES_PER_THREAD)), 1)
+    return [partial(work, first, min(first + step, stop)) for first in range(start, stop, step)]
+
+
 def in_pieces(work: Callable[[int, int], object], start: int, stop: int, points: int) -> None:
-    """Cover a range of rows with calls of `work(start, stop)`. Each row meets so many points."""
-    if points < MANY_POINTS or (threads := thread_count()) == 1:
+    """Do such tasks, in which each row meets so many points."""
+    if points < MANY_POINTS:
         work(start, stop)
-        return
-    step = max(-((start - stop) // (threads * _PIECES_PER_THREAD)), 1)
-    side_by_side(
-        [partial(work, first, min(first + step, stop)) for first in range(start, stop, step)], points
-    )
+    else:
+        side_by_side(pieces(work, start, stop), points)
