@@ -32,10 +32,7 @@ def test_extreme_points_minimise_the_scalarising_function_of_their_axis(rng):
 def test_a_point_joins_the_direction_of_lowest_aasf(rng):
     count, rows, pivot = rng.integers(2, 16), rng.integers(1, 700), rng.uniform(0.5, 2)
     points, directions = rng.random((rows, count)), reference_directions(count, rng.integers(2, 60))
-    fitness, clusters = np.empty(rows), np.full(rows, 99)
-    kernels.assign_clusters(
-        points.T.copy(), directions, pivot, fitness, clusters, np.ones((2, kernels.BLOCK))
-    )
+    clusters, fitness = kernels.assign_clusters(points, directions, pivot)
     table = np.array([aasf(point, directions, pivot) for point in points])
     np.testing.assert_allclose(fitness, table.min(axis=1))
     assert np.array_equal(clusters, table.argmin(axis=1))

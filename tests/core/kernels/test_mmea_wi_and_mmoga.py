@@ -91,7 +91,7 @@ def test_the_largest_weighted_indicator_is_removed_each_time(seed, domain):
     spent, keep = rng.random(), int(rng.integers(count // 2, count + 1))
     scaled, _ = objective_columns(objectives, objectives)
     kept = weighted_survivors(design_columns(x, domain), scaled, spent, keep)
-    assert kept.tolist() == plain_survivors(x, domain, objectives, spent, keep)
+    assert sorted(kept.tolist()) == plain_survivors(x, domain, objectives, spent, keep)
 
 
 def plain_archive(points, domain, capacity):

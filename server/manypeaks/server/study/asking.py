@@ -72,7 +72,9 @@ def _lease(study: Study, count: int, worker: str) -> list[Pack]:
     is_stopping = bool(standing.stop_reached(spec, study.ledger, study.session.now))
     packs = _next_pending(study, most, only_started=is_stopping)
     given = len(ids_of(packs))
-    while not is_stopping and (wanted := min(most - given, _room_for_new(study))) > 0:
+    # Designs that were given back are the rest of their generation, unless its queue has more.
+    is_rest = not count and given and not study.ledger.has_heard_a_generation and _is_queue_empty(study)
+    while not (is_stopping or is_rest) and (wanted := min(most - given, _room_for_new(study))) > 0:
         new = _issue(study, wanted, at_least=wanted if count else 0)
         packs, given = packs + new, given + sum(len(pack.tags) for pack in new)
         if not new or not count:
@@ -96,6 +98,10 @@ def _next_pending(study: Study, most: int, *, only_started: bool) -> list[Pack]:
     return []
 
 
+def _is_queue_empty(study: Study) -> bool:
+    return study.ledger.queue_taken >= len(study.search.queue)
+
+
 def _room_for_new(study: Study) -> int:
     if standing.is_exhausted(study.spec, study.ledger):
         return 0
@@ -108,7 +114,7 @@ def _issue(study: Study, most: int, at_least: int) -> list[Pack]:
     With `at_least` 0, a new queue holds a whole generation.
     """
     ledger, search = study.ledger, study.search
-    is_empty = ledger.queue_taken >= len(search.queue)
+    is_empty = _is_queue_empty(study)
     if study.spec.definition.schedule == "generational":
         at_least = 0
         if is_empty and ledger.generation_size and study.open:
