@@ -62,3 +62,22 @@ def test_the_default_at_200_beats_what_nsga2_reached_with_far_more(problem, nsga
 def test_a_rugged_problem_does_not_make_the_default_much_worse_than_plain_memo(problem):
     default, plain = measure("rugged", problem, labels=["default at 200", "memo at 200"])
     assert default.ours <= 1.5 * plain.ours
+
+
+def test_zdt2_seldom_collapses():
+    [case] = selection.select_problems(selection.load_suite("memo"), ["ZDT2"]).cases
+    assert sum(run_case(case, seed).scores["hv"] < 0.5 for seed in range(1, 61)) <= 1
+
+
+@pytest.mark.parametrize(
+    ("suite", "problem", "seeds", "limit"),
+    [
+        ("memo", "C1-DTLZ3-M3", 5, 0.04),
+        ("mmea-wi", "IDMPM4T[234]", 5, 0.05),
+        ("mmea-wi", "Poly-3-100", 3, 35),
+        ("mmoga", "MMF10", 11, 0.08),
+        ("mmoga", "MMF1_e", 11, 0.28),
+    ],
+)
+def test_the_options_beyond_the_papers_mend_their_misses(suite, problem, seeds, limit):
+    assert max(row.ours for row in measure(suite, problem, seeds)) <= limit

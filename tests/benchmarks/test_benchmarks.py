@@ -43,3 +43,20 @@ def test_fifty_async_workers_cost_memo_little_quality(client):
         for schedule in ("generational", "async")
     )
     assert asynchronous < 1.15 * generational
+
+
+@pytest.mark.slow
+def test_the_capacity_section_measures_every_storage(postgres):
+    command = [
+        sys.executable,
+        "-m",
+        "benchmarks",
+        "--quick",
+        "capacity",
+        "--postgres",
+        postgres.new_database(),
+    ]
+    output = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    _, _, *rows = (line[2:-2].split(" | ") for line in output.splitlines() if line.startswith("|"))
+    assert [row[0] for row in rows] == ["SQLite", "PostgreSQL, 1 replica", "PostgreSQL, 2 replicas"]
+    assert all(0 < float(row[-1].removesuffix("%")) < 100 for row in rows)

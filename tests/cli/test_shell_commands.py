@@ -43,6 +43,12 @@ def test_a_study_from_creation_to_deletion(call, tmp_path):
     assert call("delete", name) == {"deleted": name}
 
 
+def test_a_tell_can_bring_the_next_designs(call, client):
+    study = client.create_study(make_definition())
+    told = call("tell", study.name, "--id", study.ask().ids[0], "--ask", 2, input='{"f": 1, "g": 2}')
+    assert (told["completed"], [candidate["id"] for candidate in told["next"]["candidates"]]) == (1, [2, 3])
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

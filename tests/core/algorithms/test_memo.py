@@ -38,7 +38,21 @@ def test_reaches_the_targets_on_curved_fronts(name, limit):
 def test_keeps_the_whole_front_of_zdt2():
     problem = get_problem("ZDT2")
     fronts = [solve(problem, 32, 12_000, seed=seed).best().results.objectives for seed in range(11)]
-    assert sum(hypervolume(front, problem.hypervolume_point) > 0.5 for front in fronts) >= 8
+    assert sum(hypervolume(front, problem.hypervolume_point) > 0.5 for front in fronts) >= 10
+
+
+def test_scouts_cross_an_infeasible_band_that_stops_the_population():
+    def evaluate(x):
+        lag = x[:, 1:].mean(axis=1, keepdims=True)
+        return np.hstack([x[:, :1], 1 - x[:, :1]]) + lag, 0.1 - np.abs(lag - 0.2)
+
+    def lag(**options):
+        banded = Problem("banded", [(0, 1)] * 30, 2, lambda x: np.hstack(evaluate(x)), limits=[0])
+        best = solve(banded, 30, 20_000, **options).best().results
+        assert not best.violation.any()
+        return best.x[:, 1:].mean()
+
+    assert lag() < 0.1 < 0.3 <= lag(infeasible_share=0.0)
 
 
 def test_the_first_feasible_designs_do_not_draw_the_population_to_their_end_of_the_front():

@@ -30,6 +30,15 @@ def test_a_stored_study_opens_and_continues(tmp_path, version, name):
     check_and_continue(tmp_path / "old.db", version, name)
 
 
+@pytest.mark.parametrize("name", ["memo", "mmea-wi", "mmoga"])
+def test_a_revision_gives_an_old_study_no_option_of_a_later_release(tmp_path, name):
+    (tmp_path / "old.db").write_bytes(gzip.decompress((FOLDER / "format-1.db.gz").read_bytes()))
+    with open_storage(tmp_path / "old.db", own=True) as client:
+        before = client.get_study(name).definition
+        status = client.revise_study({**before.to_dict(), "retries": 5}).status()
+        assert (status.definition.algorithm, status.revisions) == (before.algorithm, 0)
+
+
 # Dies by SIGKILL just after the statement that starts with the given words.
 KILLED_MIGRATION = """
 import os, signal, sys

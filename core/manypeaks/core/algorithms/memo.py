@@ -76,7 +76,7 @@ class Memo(RandomStart):
             order = order[np.sort(turns[: self.setup.population])]
         self._population, self._clusters = merged[order], clusters[order]
         self._scouts = merged[:0]
-        if progress.share < _SCOUTING_ENDS and violation.any() and not violation.all():
+        if progress.share < _SCOUTING_ENDS and violation.any():
             self._scouts = merged[self._pick_scouts(clusters, fitness / fitness[leaders[clusters]], order)]
 
     def _pick_scouts(self, clusters: Ints, ratios: Floats, survivors: Ints) -> Ints:
@@ -121,10 +121,11 @@ class Memo(RandomStart):
     def _breed(self, count: int, progress: Progress) -> Proposals:
         parents = self._population.x[self._mates(count + count % 2)]
         if len(self._scouts):
-            # Each is a parent about as often as a member is.
-            draws = self.rng.integers(self.setup.population, size=len(parents))
-            is_scout = draws < len(self._scouts)
-            parents[is_scout] = self._scouts.x[draws[is_scout]]
+            # Each is a parent about as often as a member is. Mates among the members would hold them back.
+            is_scout = np.repeat(
+                self.rng.random(len(parents) // 2) * self.setup.population < len(self._scouts), 2
+            )
+            parents[is_scout] = self._scouts.x[self.rng.integers(len(self._scouts), size=int(is_scout.sum()))]
         return Proposals(self._mutated(self._crossed(parents)[:count]), np.zeros(count, np.int64))
 
     def _mates(self, count: int) -> Ints:

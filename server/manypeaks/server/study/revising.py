@@ -71,7 +71,9 @@ def _algorithm(old: Spec, new: StudyDefinition) -> tuple[AlgorithmChoice, Algori
     shape, before = shape_of(new), shape_of(old.definition)
     is_alike = len({(each.objectives, each.domain.dimension, each.noisy) for each in (shape, before)}) == 1
     if new.algorithm == old.definition.algorithm or (new.algorithm == old.requested and is_alike):
-        return old.requested, complete_choice(old.definition.algorithm, shape, new.budget)
+        # Only checked, since completing it anew would add the options of a later release.
+        complete_choice(old.definition.algorithm, shape, new.budget)
+        return old.requested, old.definition.algorithm
     return new.algorithm, complete_choice(new.algorithm, shape, new.budget)
 
 
