@@ -39,7 +39,7 @@ class MmeaWi(RandomStart):
     options: ClassVar[Mapping[str, Option]] = {
         **RandomStart.options,
         "brood_share": Option(0.01, 1.0, 0.2),  # of the population
-        "niche_share": Option(0.0, 0.9, 0.8),  # of the population
+        "niche_share": Option(0.0, 0.9, 0.8),  # of the population, at the start
         "downhill_share": Option(0.0, 1.0, 0.25),  # of the children
     }
 
@@ -60,7 +60,7 @@ class MmeaWi(RandomStart):
         return 2 * max(int(self.setup.population * self._option("brood_share") / 2), 1)
 
     def _niches(self, progress: Progress) -> int:
-        """Many while it is open where the sets lie, and in the end a few large ones."""
+        """Many while it is open where the sets lie, and fewer in the end."""
         count = int(_FIRST_NICHES * (_LAST_NICHES / _FIRST_NICHES) ** progress.share)
         return max(min(count, self.setup.population // 5), 1)
 
@@ -161,7 +161,8 @@ class MmeaWi(RandomStart):
         columns = design_columns(points.x, self.setup.shape.domain)
         scaled, _ = objective_columns(points.objectives, ordinary_rows(points.objectives))
         niches = self._niches(progress)
-        quota = int(self._option("niche_share") * count / niches)
+        # Poor niches are safe too, so their part shrinks as the budget is spent.
+        quota = int(self._option("niche_share") * (1.0 - progress.share) * count / niches)
         return weighted_survivors(columns, scaled, progress.share, count, niches, quota)
 
     def best(self) -> BestSet:
