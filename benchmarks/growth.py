@@ -30,6 +30,14 @@ def _costs(study: Study, settings: Settings) -> list[float]:
     ]
 
 
+def _result_seconds(study: Study) -> float:
+    """After one more generation, so that no remembered result serves."""
+    work(study, 1, None)
+    started = time.perf_counter()
+    study.result()
+    return time.perf_counter() - started
+
+
 def _restart_seconds(storage: Path, name: str) -> float:
     """From the command's start until a new generation has been bred and checked against the history."""
     started = time.perf_counter()
@@ -48,12 +56,15 @@ def tables(settings: Settings) -> Iterator[Table]:
             work(study, size, None)
         turns = [[_costs(study, settings) for study in studies] for _ in range(settings.size(7, quick=1))]
         memory = short.peak_megabytes(), long.peak_megabytes()
+        results = [list(map(_result_seconds, studies)) for _ in range(2)]
+        results.append([short.peak_megabytes(), long.peak_megabytes()])
     restarts = [
         [_restart_seconds(file, study.name) for file, study in zip(files, studies, strict=True)]
         for _ in range(settings.size(3, quick=1))
     ]
-    pairs = [*np.median(turns, axis=0).T, np.median(restarts, axis=0), memory]
+    pairs = [*np.median(turns, axis=0).T, np.median(restarts, axis=0), memory, *results]
     names = [*_COSTS, "Restart after a kill, s", "Server's peak memory, MB"]
+    names += ["The first result, s", "A later result, s", "Peak memory with those results, MB"]
     rows = [
         [name, figure(before), figure(after), figure(after / before)]
         for name, (before, after) in zip(names, pairs, strict=True)
