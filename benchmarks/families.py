@@ -89,9 +89,8 @@ def outcome(case: Case, seed: int) -> str:
     runs = Results.join(heard)
     if best.is_part_of_front:  # as the server does
         feasible = runs[runs.violation == 0]
-        keys, _ = Contenders(feasible.keys, feasible.keys, feasible.objectives).front(
-            best.results, FRONT_SIZE
-        )
+        front = Contenders(feasible.keys, feasible.keys, feasible.objectives).unbeaten()
+        keys = front.spread(best.results, FRONT_SIZE)
         best = BestSet(runs[np.isin(runs.keys, keys)], np.ones(len(keys), np.int64), anchors=best.results)
     is_global = find_families(domain, best, History.of(domain, runs)).globally_optimal
     counts = f"{is_global.sum()} global" + (f" + {np.sum(~is_global)} local" if not is_global.all() else "")

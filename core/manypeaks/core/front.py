@@ -6,10 +6,12 @@ import numpy as np
 
 from manypeaks.core.algorithms.interface.batches import Results, Rows
 from manypeaks.core.arrays import Floats, Ints
-from manypeaks.core.kernels.front import pick_unbeaten
+from manypeaks.core.families.geometry import evenly_chosen
 from manypeaks.core.model.penalties import ordinary_rows
 
 FRONT_SIZE = 1_000
+# A larger front is sampled first, which bounds the time that spreading takes.
+_MOST_SPREAD = 10_000
 # A design that is barely best in one objective can be very bad in the others. Beyond so many times the
 # population's range, such designs count as close together, so that they take few places.
 _REACH = 2.0
@@ -23,15 +25,27 @@ class Contenders(Rows):
     ids: Ints  # settle ties, whatever order the runs arrived in
     objectives: Floats
 
-    def front(self, own: Results, count: int) -> tuple[Ints, "Contenders"]:
-        """The keys of up to `count` unbeaten runs, those of `own` first, and the runs that still contend."""
-        if not len(self):
-            return self.keys, self
-        runs = self[self.ids.argsort(kind="stable")]
+    def unbeaten(self) -> "Contenders":
+        """Those that no other dominates, by id."""
+        import moocore  # which a server's start need not wait for
+
+        runs = self[moocore.is_nondominated(self.objectives, keep_weakly=True)] if len(self) > 1 else self
+        return runs[runs.ids.argsort(kind="stable")]
+
+    def spread(self, own: Results, count: int) -> Ints:
+        """Up to `count` keys: those of `own`, and then each time the farthest from those before it."""
+        if len(self) <= count:
+            return self.keys
+        first = np.flatnonzero(np.isin(self.keys, own.keys))
+        sample = np.union1d(evenly_chosen(len(self), _MOST_SPREAD), self.objectives.argmin(axis=0))
+        runs = self[np.append(first, np.setdiff1d(sample, first))]
         ordinary = ordinary_rows(own.objectives)
         low, span = ordinary.min(axis=0), np.ptp(ordinary, axis=0)
         span = np.where(span > 1e-100, span, np.maximum(np.abs(low), 1e-100))
-        scaled = np.clip((runs.objectives - low) / span, -_REACH, _REACH)
-        first = np.flatnonzero(np.isin(runs.keys, own.keys))
-        picks, is_left = pick_unbeaten(runs.objectives, scaled, first, count)
-        return runs.keys[picks], runs[is_left]
+        columns = np.ascontiguousarray(np.clip((runs.objectives - low) / span, -_REACH, _REACH).T)
+        gaps, picks = np.full(len(runs), np.inf), np.arange(count)
+        for turn in range(count):
+            pick = picks[turn] = turn if turn < len(first) else int(gaps.argmax())
+            np.minimum(gaps, np.square(columns - columns[:, pick, None]).sum(axis=0), out=gaps)
+            gaps[pick] = -1.0
+        return runs.keys[picks]

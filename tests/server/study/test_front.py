@@ -5,8 +5,8 @@ import pytest
 from scipy.spatial import KDTree
 
 from manypeaks.client.connection import open_storage
+from manypeaks.core.front import Contenders
 from manypeaks.core.kernels.dominance import pareto_ranks
-from manypeaks.core.kernels.front import pick_unbeaten
 from manypeaks.core.problems import get_problem
 from manypeaks.server.study import history, sieve
 from tests.support.studies import finish, make_definition
@@ -76,14 +76,9 @@ def test_the_front_follows_repairs_and_revisions(client):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_picks_are_unbeaten_and_do_not_depend_on_the_beaten(seed):
+def test_ties_and_repeats_leave_the_right_runs_unbeaten(seed):
     rng = np.random.default_rng(seed)
-    objectives = rng.integers(6, size=(rng.integers(1, 200), rng.integers(2, 6))).astype(float)
-    front, count = np.flatnonzero(pareto_ranks(objectives) == 0), int(rng.integers(1, 30))
-    first = np.flatnonzero(rng.random(len(objectives)) < 0.1)
-    picks, is_left = pick_unbeaten(objectives, objectives, first, count)
-    assert len(set(picks.tolist())) == min(count, len(front)) and is_left[front].all()
-    alone, _ = pick_unbeaten(
-        objectives[front], objectives[front], np.flatnonzero(np.isin(front, first)), count
-    )
-    assert picks.tolist() == front[alone].tolist()
+    objectives = rng.integers(6, size=(rng.integers(1, 400), rng.integers(2, 7))).astype(float)
+    keys = np.arange(len(objectives))
+    front = Contenders(keys, keys, objectives).unbeaten()
+    assert front.keys.tolist() == np.flatnonzero(pareto_ranks(objectives) == 0).tolist()

@@ -13,7 +13,6 @@ from manypeaks.core.definition import AlgorithmChoice
 from manypeaks.core.definition.domain import Domain
 from manypeaks.core.kernels.covariance import covariance, covariance_terms
 from manypeaks.core.kernels.dominance import pareto_ranks
-from manypeaks.core.kernels.front import pick_unbeaten
 from manypeaks.core.kernels.gain import expected_gains
 
 # Continuous, stepped and labelled axes.
@@ -30,7 +29,6 @@ def warm_up(names: Iterable[str] | None = None) -> None:
     covariance(square, square, square[0], 1.0, 1.0)
     covariance_terms(square, square, square[0])
     expected_gains(np.ones((2, 2, 2)), np.arange(2), square, np.eye(2, dtype=np.int64), square, 2)
-    pick_unbeaten(square, square, np.arange(1), 2)
     for name in ALGORITHMS if names is None else names:
         _rehearse(name)
 

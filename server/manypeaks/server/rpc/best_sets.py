@@ -73,15 +73,14 @@ class BestSets:
 
     async def _whole_front(self, studies: Studies, era: Era, snapshot: Snapshot, own: Results) -> BestSet:
         sieve, spec = self._sieves.pop(era, None) or Sieve.empty(snapshot.spec), snapshot.spec
-        while True:
-            sieve, new = await era.apply(studies, partial(sieve.read_on, stop=snapshot.rows))
-            if sieve.rows < snapshot.rows:  # a long history is thinned as it is read
-                _, new = await studies.aside(partial(new.front, own, len(own)))
-            sieve = replace(sieve, contenders=Contenders.join([sieve.contenders, new]))
-            if sieve.rows == snapshot.rows:
-                break
+        found: list[Contenders] = []
+        while not found or sieve.rows < snapshot.rows:
+            read_on = partial(sieve.read_on, stop=snapshot.rows, is_first=not found)
+            sieve, new = await era.apply(studies, read_on)
+            found.append(await studies.aside(new.unbeaten))
+        left = await studies.aside(lambda: Contenders.join([sieve.contenders, *found]).unbeaten())
         size = max(FRONT_SIZE, spec.definition.algorithm.population or 0)
-        rows, left = await studies.aside(partial(sieve.contenders.front, own, size))
+        rows = await studies.aside(partial(left.spread, own, size))
         newest = [*self._sieves.items(), (era, replace(sieve, contenders=left))]
         self._sieves = dict(newest[-_REMEMBERED_SIEVES:])
         front = await era.apply(studies, lambda study: study.history.read_scattered(rows))

@@ -27,11 +27,11 @@ class Sieve:
         none = np.empty(0, np.int64)
         return cls(Contenders(none, none, np.empty((0, spec.scoring.objective_count))))
 
-    def read_on(self, study: StoredStudy, stop: int) -> "tuple[Sieve, Contenders]":
+    def read_on(self, study: StoredStudy, stop: int, *, is_first: bool) -> "tuple[Sieve, Contenders]":
         """The sieve after some more rows short of `stop`, and apart from it the feasible runs among those."""
-        if study.ledger.rows < stop:
-            raise ResultChangedError("a backup was restored just now; ask again")
         is_sound = self.rows <= stop and self.last_row == _row_before(study, self.rows)
+        if study.ledger.rows < stop or not (is_sound or is_first):
+            raise ResultChangedError("a backup was restored just now; ask again")
         sieve, spec = self if is_sound else Sieve.empty(study.spec), study.spec
         found, rows = [sieve.contenders[:0]], sieve.rows
         for part in islice(study.history.parts(rows, with_void=True), _PARTS_PER_TURN):
