@@ -25,7 +25,9 @@ _WORKERS_PER_STUDY = 5
 # Each study starts with so many results, so that it is past its random start.
 _HISTORY = 100
 # Whether the studies use the surrogate, and the mean seconds of a run.
-_TRIALS = ((False, 5.0), (False, 2.0), (False, 0.5), (True, 120.0), (True, 30.0))
+_TRIALS = ((False, 5.0), (False, 0.5))
+# The surrogate takes far longer than any storage, so one storage will do.
+_SURROGATE_TRIALS = ((True, 120.0), (True, 20.0))
 
 
 @dataclass
@@ -102,7 +104,8 @@ def _rows(storage: str, replicas: int, settings: Settings) -> Iterator[list[str]
     seconds = settings.size(20.0, quick=0.5)
     with ExitStack() as stack:
         servers, clients = zip(*(stack.enter_context(serving(storage)) for _ in range(replicas)), strict=True)
-        for surrogate, mean in settings.size(_TRIALS, quick=((False, 0.05),)):
+        trials = _TRIALS if "://" in storage else (*_TRIALS, *_SURROGATE_TRIALS)
+        for surrogate, mean in settings.size(trials, quick=((False, 0.05),)):
             names = [
                 _create_study(clients[0], n, surrogate=surrogate) for n in range(settings.size(100, quick=2))
             ]
