@@ -15,7 +15,8 @@ from manypeaks.bench.problems import get_problem
 from manypeaks.client import Client, Study
 from manypeaks.client.views.digest import minimised
 from manypeaks.core.arrays import Floats
-from manypeaks.core.coverage import Coverage
+from manypeaks.core.model.hypervolume import Hypervolume
+from manypeaks.core.model.yardstick import Yardstick
 from manypeaks.core.problems import Problem
 
 # No choice in the outlook rests on these.
@@ -74,12 +75,12 @@ def _outlook(client: Client, problem: Problem, budget: int, algorithm: Mapping[s
         results = study.evaluations()
         return minimised(results, study.definition)[results.feasible]
 
-    before, best = spend(), minimised(study.result(), study.definition)
+    before = spend()
     if not (outlook := study.explain().outlook):
         return []
     study.update(budget=2 * budget)
-    after, coverage = spend(), Coverage.of(before, best)
-    share = coverage.growth(after)[-1] / coverage.growth(before)[-1] - 1
+    after, measure = spend(), Hypervolume.of(Yardstick.of(before))
+    share = measure.growth(after)[-1] / measure.growth(before)[-1] - 1
     return [
         outlook.low,
         outlook.expected,

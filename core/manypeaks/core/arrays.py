@@ -11,3 +11,6 @@ Bools = NDArray[np.bool_]
 
 # Named numeric arrays: all that an algorithm or a store may persist.
 State = dict[str, NDArray[Any]]
+
+# Stands in for a size of 0 that is to be divided by.
+TINY = 1e-305

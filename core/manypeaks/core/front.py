@@ -8,6 +8,7 @@ from manypeaks.core.algorithms.interface.batches import Results, Rows
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.families.geometry import evenly_chosen
 from manypeaks.core.model.penalties import ordinary_rows
+from manypeaks.core.model.yardstick import unbeaten
 
 FRONT_SIZE = 1_000
 # A larger front is sampled first, which bounds the time that spreading takes.
@@ -27,9 +28,7 @@ class Contenders(Rows):
 
     def unbeaten(self) -> "Contenders":
         """Those that no other dominates, by id."""
-        import moocore  # which a server's start need not wait for
-
-        runs = self[moocore.is_nondominated(self.objectives, keep_weakly=True)] if len(self) > 1 else self
+        runs = self[unbeaten(self.objectives)]
         return runs[runs.ids.argsort(kind="stable")]
 
     def spread(self, own: Results, count: int) -> Ints:

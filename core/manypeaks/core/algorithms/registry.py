@@ -23,7 +23,7 @@ ALGORITHMS: Mapping[str, type[PublishedAlgorithm]] = {
 # With a model, any algorithm takes this option: how far an alternative may lag behind the best designs.
 ALTERNATIVES, USUAL_MARGIN = "alternatives_within", 0.05
 # The evaluations for which a surrogate is worth keeping before `refine` takes over.
-_SURROGATE_LEAD = 500
+_SURROGATE_LEAD, _LEAD_PER_VARIABLE = 500, 20
 
 
 def build_algorithm(choice: AlgorithmChoice, shape: Shape, seed: int) -> Algorithm:
@@ -47,4 +47,5 @@ def build_algorithm(choice: AlgorithmChoice, shape: Shape, seed: int) -> Algorit
         algorithm = SurrogateAssisted(method, rng)
     else:
         algorithm = published(setup, rng)
-    return Refined(algorithm, _SURROGATE_LEAD if choice.surrogate else 0) if choice.refine else algorithm
+    lead = max(_SURROGATE_LEAD, _LEAD_PER_VARIABLE * shape.domain.dimension) if choice.surrogate else 0
+    return Refined(algorithm, lead) if choice.refine else algorithm

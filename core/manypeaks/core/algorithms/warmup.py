@@ -11,7 +11,7 @@ from manypeaks.core.algorithms.registry import ALGORITHMS, build_algorithm
 from manypeaks.core.arrays import Floats
 from manypeaks.core.definition import AlgorithmChoice
 from manypeaks.core.definition.domain import Domain
-from manypeaks.core.kernels.covariance import covariance, covariance_terms
+from manypeaks.core.kernels.covariance import covariance, covariance_slopes, matern, own_variances
 from manypeaks.core.kernels.dominance import pareto_ranks
 from manypeaks.core.kernels.gain import expected_gains
 
@@ -26,8 +26,11 @@ def warm_up(names: Iterable[str] | None = None) -> None:
     """Ready every kernel that the named algorithms (by default all) can call, by a tiny run of each."""
     # The add-ons and the grouping into families need these, whichever algorithm runs.
     pareto_ranks(square := np.eye(2))
-    covariance(square, square, square[0], 1.0, 1.0)
-    covariance_terms(square, square, square[0])
+    rates, variances = np.ones(2), np.ones(5)
+    covariance(square, square, rates, variances)
+    covariance_slopes(rates, square, rates, variances)
+    own_variances(square, rates, variances)
+    matern(square)
     expected_gains(np.ones((2, 2, 2)), np.arange(2), square, np.eye(2, dtype=np.int64), square, 2)
     for name in ALGORITHMS if names is None else names:
         _rehearse(name)

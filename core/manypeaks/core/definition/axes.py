@@ -1,4 +1,7 @@
-"""Each kind of variable as an axis from 0 to 1. `size` counts its values, if they can be counted."""
+"""Each kind of variable as an axis from 0 to 1. `size` counts its values, if they can be counted.
+
+`origin` is where a variable that is positive throughout would be 0 on its axis, or else -inf.
+"""
 
 import math
 
@@ -7,6 +10,10 @@ import numpy as np
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.definition.rounding import DIGITS, as_written
 from manypeaks.core.definition.variables import Variable
+
+
+def origin_of(start: float, end: float) -> float:
+    return min(start / (start - end), -1e-9) if 0 < start < end else -math.inf
 
 
 class Range:
@@ -23,6 +30,7 @@ class Range:
         self.start, self.end = low - margin, high + margin
         if self.log:
             self.start, self.end = math.log(self.start), math.log(self.end)
+        self.origin = -math.inf if self.log else origin_of(self.start, self.end)
 
     def decode(self, unit: Floats) -> Floats:
         values = self.start + unit * (self.end - self.start)
@@ -52,6 +60,7 @@ class Steps:
         # A value this near to a step is that step. It allows for a file with few digits to spare.
         self._slack = min(max(abs(low), abs(high)) * 10.0**-DIGITS, step / 100)
         self.size = self.levels = math.floor((high - low + self._slack) / step) + 1
+        self.origin = origin_of(low - step / 2, low + (self.levels - 0.5) * step)
 
     def decode(self, unit: Floats) -> Floats:
         return self.nth(np.clip((unit * self.levels).astype(np.int64), 0, self.levels - 1))
@@ -85,6 +94,7 @@ class Options:
         listed = range(len(variable.labels)) if variable.labels else variable.values
         self.options = np.sort(np.array(listed, np.float64))
         self.size = self.levels = len(self.options)
+        self.origin = -math.inf
 
     def decode(self, unit: Floats) -> Floats:
         return self.options[np.clip((unit * self.levels).astype(np.int64), 0, self.levels - 1)]

@@ -1,5 +1,7 @@
 """The objectives and constraints that formulas give, as functions of a point and of raw outputs."""
 
+import math
+
 import numpy as np
 
 from manypeaks.core.arrays import Floats
@@ -28,11 +30,11 @@ class Composition:
         return cls(definition, space) if set(definition.formulas) & set(definition.scored_outputs) else None
 
     def scores(self, x: Floats, inputs: Floats) -> Floats:
-        """From (inputs, samples, points) to (columns, samples, points). What is not finite scores worst."""
-        _, samples, count = inputs.shape
-        raw = dict(zip(self.inputs, inputs.reshape(len(inputs), samples * count), strict=True))
+        """From (..., points, inputs) to (..., points, columns). What is not finite scores worst."""
+        samples, count = math.prod(inputs.shape[:-2]), len(x)
+        raw = dict(zip(self.inputs, inputs.reshape(samples * count, len(self.inputs)).T, strict=True))
         values = self._formulas.evaluate(np.tile(self._space.decode(x), (samples, 1)), raw, self._names)
         outputs = np.column_stack([values.get(name, np.zeros(samples * count)) for name in self._scored])
         outputs[~np.isfinite(outputs)] = np.nan
         scores = np.hstack([self._scoring.objectives(outputs), self._scoring.constraints(outputs)])
-        return np.nan_to_num(scores[:, self.columns], nan=_WORST).T.reshape(-1, samples, count)
+        return np.nan_to_num(scores[:, self.columns], nan=_WORST).reshape(*inputs.shape[:-1], len(self.columns))

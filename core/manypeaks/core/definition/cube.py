@@ -21,6 +21,7 @@ class Cube:
         self.domain = Domain(
             levels=np.array([self.axes[column].levels for column in self.free], np.int64),
             labelled=np.array([labelled[column] for column in self.free], np.bool_),
+            origins=np.array([self.axes[column].origin for column in self.free]),
         )
         # Plain ranges are the usual case, so they are decoded together; the rest go one by one.
         free_axes = [self.axes[column] for column in self.free]

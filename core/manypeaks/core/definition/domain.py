@@ -36,6 +36,7 @@ class Domain:
     levels: Ints  # 0 on a continuous axis
     labelled: Bools  # the axis's levels have no order: any two are equally far apart
     regions: tuple[Region, ...] = ()  # no two share an axis
+    origins: Floats | None = None  # where a variable that is positive throughout would be 0; else -inf
 
     @classmethod
     def continuous(cls, dimension: int) -> "Domain":
@@ -49,6 +50,11 @@ class Domain:
     def stepped(self) -> Ints:
         """The axes that have levels."""
         return np.flatnonzero(self.levels)
+
+    @cached_property
+    def cells(self) -> Floats:
+        """For each axis, the distance between its levels; 0 if it is continuous."""
+        return np.asarray((self.levels > 0) / np.maximum(self.levels, 1))
 
     def snap(self, x: Floats) -> Floats:
         """The points that may be proposed in place of these: on the levels, and within the rules."""
@@ -64,6 +70,19 @@ class Domain:
             np.clip(np.floor(x[:, self.stepped] * levels), 0, levels - 1) + 0.5
         ) / levels
         return snapped
+
+    def neighbours(self, point: Floats) -> tuple[Ints, Floats]:
+        """The points one step or one label away, and the axis along which each differs."""
+        hops = [
+            (axis, level)
+            for axis, levels in enumerate(self.levels.tolist())
+            for own in [int(point[axis] * levels)]
+            for level in (range(levels) if self.labelled[axis] else (own - 1, own + 1))
+            if level != own and 0 <= level < levels
+        ]
+        axes, levels = np.array(hops, np.int64).reshape(-1, 2).T
+        is_moved = axes[:, None] == np.arange(self.dimension)
+        return axes, np.where(is_moved, ((levels + 0.5) / self.levels[axes])[:, None], point)
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Uniform random points among those that the rules allow."""
@@ -98,6 +117,11 @@ class Domain:
             slopes.append(np.zeros((len(own_margins[0]), self.dimension)))
             slopes[-1][:, region.axes] = own_slopes[0]
         return np.concatenate(margins), np.concatenate(slopes)
+
+    @cached_property
+    def one_hot_origins(self) -> Floats:
+        origins = np.full(self.dimension, -np.inf) if self.origins is None else self.origins
+        return np.append(origins[~self.labelled], np.full(self.levels[self.labelled].sum(), -np.inf))
 
     def one_hot(self, x: Floats) -> Floats:
         """Euclidean coordinates in which two different labels lie 1 apart. Ordered axes come first."""

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from manypeaks.core.arrays import Floats
+from manypeaks.core.definition.axes import origin_of
 from manypeaks.core.definition.variables import Variable
 
 # A list of numbers that spans more than this factor is taken on a log scale.
@@ -26,6 +27,10 @@ class Coordinates:
         self._is_log |= is_list & (self.low > 0) & (self.high / _WIDE_LIST > self.low)
         self._start = self._straight(self.low)
         self._span = self._straight(self.high) - self._start
+        origins = np.where(self._is_log, -np.inf, [*map(origin_of, self.low, self.high)])
+        # A process needs an axis, even if every variable is fixed.
+        self._width = max(len(numeric) + sum(count for _, count in self._labelled), 1)
+        self.origins = np.append(origins, np.full(self._width - len(origins), -np.inf))
 
     def _straight(self, numbers: Floats) -> Floats:
         return np.where(self._is_log, np.log(np.maximum(numbers, 1e-300)), numbers)
@@ -41,11 +46,5 @@ class Coordinates:
         return designs
 
     def place(self, designs: Floats) -> Floats:
-        """Points within half a unit of the origin, as a `Process` takes them."""
-        labels = [
-            ((designs[:, column, None] == np.arange(count)) - 0.5) * np.sqrt(0.5)
-            for column, count in self._labelled
-        ]
-        # A process needs an axis, even if every variable is fixed.
-        padding = np.zeros((len(designs), int(not labels and not len(self.columns))))
-        return np.ascontiguousarray(np.hstack([self.shares(designs) - 0.5, *labels, padding]))
+        labels = [(designs[:, column, None] == np.arange(count)) * np.sqrt(0.5) for column, count in self._labelled]
+        return np.hstack([self.shares(designs), *labels, np.zeros((len(designs), 1))])[:, : self._width]

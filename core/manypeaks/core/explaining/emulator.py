@@ -6,25 +6,23 @@ from functools import cached_property
 
 import numpy as np
 
-from manypeaks.core.arrays import Bools, Floats, Ints
+from manypeaks.core.arrays import TINY, Bools, Floats, Ints
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.scoring import Scoring
 from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.explaining import validation
 from manypeaks.core.explaining.coordinates import Coordinates
 from manypeaks.core.explaining.outputs import Outputs
-from manypeaks.core.explaining.surface import Surface, likeliest_warp
 from manypeaks.core.findings import Prediction, poor_outputs
 from manypeaks.core.model.evidence import lack_margins
 from manypeaks.core.model.geometry import clearance, farthest_first, signed_distances, spread_out
 from manypeaks.core.model.penalties import penalised
+from manypeaks.core.model.regression import Data, Regression
 
-FEWEST_RESULTS = 3
-# Rows squared, summed over the outputs: of those that inform a surface, and of those that set its parameters.
-_MOST_CELLS, _MOST_FITTED_CELLS = 2e6, 5e5
-_MOST_ROWS, _MOST_FITTED_ROWS, _LEAST_ROWS = 800, 300, 40
-_WARP_ROWS, _RANDOM_DESIGNS = 80, 200
-_ROWS_TO_PREPARE = 50  # readying a design costs as much as so many rows of a surface
+# Rows squared, summed over the outputs, which bounds the memory; and the rows that set hyperparameters.
+_MOST_CELLS, _MOST_ROWS, _MOST_FITTED_ROWS = 4e7, 800, 300
+_RANDOM_DESIGNS = 200
+_WORK = 1.5e9  # the multiplications that one finding may take
 # Near the best designs, a miss of this share of an output's usual spread does no harm.
 _SLIGHT = 0.02
 # A model guesses if its error at random designs is this share of the spread of the runs themselves.
@@ -52,19 +50,19 @@ class Emulator:
         self.runs = replace(runs, outputs=_without_penalties(runs.outputs))
         self._points = self.coordinates.place(space.canonical(runs.designs))
         simulated = [name for name in self.names if name not in definition.formulas]
-        count, width = len(simulated) + 1, self._points.shape[1]
-        self._rows = rows = self._choose(_rows_within(_MOST_CELLS / count / max(width / 30, 1), _MOST_ROWS))
+        self._rows = rows = self._choose(min(int(np.sqrt(_MOST_CELLS / (len(simulated) + 1))), _MOST_ROWS))
 
         self._random = random = space.decode(
             space.domain.sample(_RANDOM_DESIGNS, np.random.Generator(np.random.PCG64(0)))
         )
         crowd = validation.crowds(self._points[rows], self.coordinates.place(random))
-        most = _rows_within(_MOST_FITTED_CELLS / count / (1 + width / 30), _MOST_FITTED_ROWS)
-        self._fitted = validation.rows_to_fit(crowd, most)
+        self._fitted = validation.rows_to_fit(crowd, _MOST_FITTED_ROWS)
         self._heads = rows[np.unique(crowd)]
         self.spreads = np.array(list(map(_usual_spread, self.runs.outputs[self._heads].T)))
-        surfaces = {name: surface for name in simulated if (surface := self._learn(name))}
-        self.outputs = Outputs(definition, space, self.coordinates, surfaces)
+        table = self.runs.outputs[np.ix_(rows, [self.names.index(name) for name in simulated])]
+        data = Data(self._points[rows], self.coordinates.origins, table, np.zeros(len(simulated), np.bool_), definition.noisy)
+        columns = {name: column for column, name in enumerate(simulated)}
+        self.outputs = Outputs(definition, space, self.coordinates, columns, Regression.fit(data, rows=self._fitted))
         self.quality, self.widening = self._check(
             self.names, validation.folds_everywhere(crowd, self._fitted)
         )
@@ -78,34 +76,14 @@ class Emulator:
         rows = spread_out(points, most, np.union1d(leaders, nearest))
         return np.asarray(rows[farthest_first(points[rows], len(rows))])
 
-    def _known(self, name: str, rows: Ints) -> tuple[Floats, Floats]:
-        values = self.runs.outputs[rows, self.names.index(name)]
-        return self._points[rows[np.isfinite(values)]], values[np.isfinite(values)]
-
-    def _learn(self, name: str) -> Surface | None:
-        points, values = self._known(name, self._rows)
-        if len(values) < FEWEST_RESULTS:
-            return None
-        # A crowd would have the warp magnify its last digits.
-        apart, own = self._known(name, self._heads)
-        if len(own) < FEWEST_RESULTS or not np.ptp(own[:_WARP_ROWS]):
-            apart, own = points, values
-        most = min(_WARP_ROWS, self._fitted)
-        warp = likeliest_warp(apart[:most], own[:most], noisy=self.definition.noisy)
-        return Surface.fit(points, values, warp, self._fitted, noisy=self.definition.noisy)
-
     def _without(self, is_kept: Bools, names: list[str]) -> Outputs:
-        """Parameters that saw a left-out row are fitted afresh, since many of them can follow even noise."""
-        surfaces = {}
-        for name in self.outputs.sources(names):
-            whole, (points, values) = self.outputs.surfaces[name], self._known(name, self._rows[is_kept])
-            if np.array_equal(points[: self._fitted], whole.process.points[: self._fitted]):
-                surfaces[name] = whole.informed_by(points, values)
-            elif len(values) >= FEWEST_RESULTS:
-                surfaces[name] = Surface.fit(
-                    points, values, whole.warp, self._fitted, noisy=self.definition.noisy
-                )
-        return replace(self.outputs, surfaces=surfaces)
+        """Hyperparameters that saw a left-out row are fitted afresh, since many can follow even noise."""
+        whole = self.outputs.model
+        is_needed = np.isin(np.arange(len(whole.noise)), self.outputs.sources(names))
+        data = replace(whole.data, table=np.where(is_kept[:, None] & is_needed, whole.data.table, np.nan))
+        if is_kept[: self._fitted].all():
+            return replace(self.outputs, model=Regression(data, whole.choices))
+        return replace(self.outputs, model=Regression.fit(data, effort=0.2, rows=self._fitted))
 
     def _check(
         self, names: list[str], folds: Iterable[validation.Fold], least_share: float = 0.0
@@ -124,8 +102,10 @@ class Emulator:
     def unexplored(self) -> tuple[str, ...]:
         """The outputs that the model predicts well where the runs lie, but must guess at elsewhere."""
         _, errors = self.outputs.estimate(self._random, self.names, with_noise=False)
-        doubts = np.sqrt(np.nan_to_num((errors * self.widening) ** 2).mean(axis=0))
-        seen = np.ma.masked_invalid(self.runs.outputs[self._heads]).std(axis=0).filled(np.inf)
+        heads = np.ma.masked_invalid(self.runs.outputs[self._heads])
+        size = np.abs(heads).max(axis=0).filled(1.0) + TINY  # so that squares stay within range
+        doubts = np.sqrt(np.nan_to_num((errors * self.widening / size).clip(max=1e100) ** 2).mean(axis=0))
+        seen = (heads / size).std(axis=0).filled(np.inf)
         return tuple(
             n
             for n, d, s in zip(self.names, doubts, seen, strict=True)
@@ -142,7 +122,7 @@ class Emulator:
         # Near an optimum, noise is nearly all the variance that there is.
         return tuple(name for name in poor if not (self.definition.noisy and self.trusts([name])))
 
-    def _learn_failures(self, rows: Ints) -> Surface | None:
+    def _learn_failures(self, rows: Ints) -> Regression | None:
         """As in the search: of the distance to the nearest run of the other kind, which is smooth."""
         is_rated = np.asarray(np.isfinite(self.runs.outputs[:, : len(self.scored)]).all(axis=1))
         failed = np.concatenate([self.coordinates.place(self.runs.failed), self._points[~is_rated]])
@@ -153,13 +133,13 @@ class Emulator:
         points = np.concatenate([self._points[rows], failed[:_MOST_ROWS]])
         distances = signed_distances(points, np.arange(len(points)) >= len(rows))
         order = farthest_first(points, len(points))
-        warp = likeliest_warp(points, distances, noisy=False, kinds=1)
-        return Surface.fit(points[order], distances[order], warp, self._fitted, noisy=False)
+        data = Data(points[order], self.coordinates.origins, distances[order, None], np.ones(1, np.bool_))
+        return Regression.fit(data, rows=self._fitted)
 
-    def affordable(self, work: float, names: list[str]) -> int:
-        """For how many designs these outputs can be predicted with so many multiplications."""
-        width, surfaces = self._points.shape[1], len(self.outputs.sources(names))
-        return int(work / ((width + 10) * (len(self._rows) * surfaces + _ROWS_TO_PREPARE)))
+    def affordable(self, names: list[str]) -> int:
+        """For how many designs a finding may have these outputs predicted."""
+        readying = 50 * (self._points.shape[1] + len(self.names))
+        return int(_WORK / (self.outputs.model.only(self.outputs.sources(names)).cost + readying))
 
     def trusts(self, names: Iterable[str]) -> bool:
         return not poor_outputs({name: self.quality[name] for name in names})
@@ -191,16 +171,15 @@ class Emulator:
 
         if self._failure is None:
             return np.zeros(len(designs))
-        mean, deviation = self._failure.believe(self.coordinates.place(designs))
-        return np.asarray(ndtr((mean - self._failure.warp.apply(np.zeros(1))) / deviation))
+        mean, deviation = self._failure.predict(self.coordinates.place(designs))
+        lead = mean - self._failure.warp.apply(np.zeros(1))
+        return np.asarray(ndtr(lead / np.sqrt(deviation**2 + self._failure.noise))[:, 0])
 
     def failure_margin(self, designs: Floats) -> Floats:
         """About how far each design is from the runs that fail; negative among them."""
-        return (
-            -self._failure.likeliest(self.coordinates.place(designs))
-            if self._failure
-            else np.ones(len(designs))
-        )
+        if self._failure is None:
+            return np.ones(len(designs))
+        return -self._failure.warp.undo(self._failure.mean(self.coordinates.place(designs)))[:, 0]
 
     def predict(self, designs: Floats) -> Prediction:
         values, errors = self.outputs.estimate(designs, self.names)
@@ -240,10 +219,6 @@ class Emulator:
         sources = np.array(self.scoring.sources[self.scoring.objective_count :], np.int64)
         chance: Floats = (1 - breaking @ (sources[:, None] == np.unique(sources))).clip(0.0).prod(axis=1)
         return chance if self.trusts(self.definition.constraints) else np.full(len(values), np.nan)
-
-
-def _rows_within(cells: float, most: int) -> int:
-    return int(np.clip(np.sqrt(cells), _LEAST_ROWS, most))
 
 
 def _usual_spread(values: Floats) -> float:

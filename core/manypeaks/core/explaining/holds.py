@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from manypeaks.core.arrays import Floats, Ints
+from manypeaks.core.arrays import TINY, Floats, Ints
 from manypeaks.core.explaining.emulator import Emulator
 from manypeaks.core.findings import Hold, HoldKind
 
@@ -27,16 +27,16 @@ def find_holds(emulator: Emulator, row: int, outputs: Floats) -> tuple[Hold, ...
     if not len(here):
         return ()
     rules, values, slopes = _linearise(emulator, design, outputs)
-    sizes = np.abs(slopes).max(axis=1) + 1e-100
+    sizes = np.abs(slopes).max(axis=1) + TINY
     room = np.append(np.zeros(count), np.maximum(-values[count:], 0.0))
     reach = np.maximum(_REACH, _steps(emulator))
     box = np.column_stack([np.maximum(-here, -reach), np.minimum(1 - here, reach)])
-    solved = [_prices(slopes / sizes[:, None], room / sizes, box, goal) for goal in range(count)]
+    solved = [_prices(slopes / sizes[:, None], np.minimum(room, 1e6 * sizes) / sizes, box, goal) for goal in range(count)]
     prices, pulls = (np.array(part) for part in zip(*solved, strict=True))
     prices[prices < _NOTABLE] = 0.0
 
     limits, names = emulator.scoring.limits, list(emulator.definition.objectives)
-    rates = prices * sizes[:count, None] / sizes  # of each objective, by each score
+    rates = prices * sizes[:count, None] / np.where(prices > 0, sizes, 1.0)  # of each objective, by each score
     holds = [
         _limit_hold(emulator, *limit, dict(zip(names, own.tolist(), strict=True)))
         if not is_flag
@@ -94,7 +94,6 @@ def _prices(slopes: Floats, room: Floats, box: Floats, goal: int) -> tuple[Float
     """What room in each row is worth to row `goal`, and how hard each axis presses downwards."""
     from scipy.optimize import linprog
 
-    room = np.minimum(room, 1e6)
     room[goal] = 1e6
     found = linprog(slopes[goal], slopes, room, bounds=box)
     if not found.success:

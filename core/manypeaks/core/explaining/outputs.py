@@ -1,15 +1,15 @@
-"""Every output of a study. Simulated ones have a surface each, and formulas are computed from those."""
+"""Every output of a study. Simulated ones are modelled, and formulas are computed from those."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from manypeaks.core.arrays import Floats
+from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.explaining.coordinates import Coordinates
-from manypeaks.core.explaining.surface import Surface
+from manypeaks.core.model.regression import Regression
 
 # So many designs are predicted at once, which bounds the memory.
 _BLOCK = 2_000
@@ -17,61 +17,58 @@ _BLOCK = 2_000
 
 @dataclass(frozen=True, eq=False)
 class Outputs:
-    """Methods return a column for each name. An output without a surface is NaN."""
+    """Methods return a column for each name. An output that too few runs have is NaN."""
 
     definition: StudyDefinition
     space: SearchSpace
     coordinates: Coordinates
-    surfaces: Mapping[str, Surface]
+    columns: dict[str, int]  # of the simulated outputs, in the model
+    model: Regression
 
-    def sources(self, names: Iterable[str]) -> list[str]:
-        """The surfaces that these outputs need."""
+    def sources(self, names: Iterable[str]) -> Ints:
+        """The model's columns that these outputs need."""
         formulas = self.definition.formulas
         needs = [self.definition.formula_set.raw_inputs(n) if n in formulas else [n] for n in names]
-        return [name for name in dict.fromkeys(raw for own in needs for raw in own) if name in self.surfaces]
+        return np.array(sorted({self.columns[raw] for own in needs for raw in own if raw in self.columns}), int)
 
     def likeliest(self, designs: Floats, names: list[str]) -> Floats:
-        def of_block(block: Floats) -> Floats:
-            return self._table(block, self._raw(block, names, Surface.likeliest), names)
+        model = self.model.only(self.sources(names))
+        return np.vstack([self._table(own, model.mean(self._place(own)), names) for own in _blocks(designs)])
 
-        return np.concatenate(list(map(of_block, _blocks(designs))))
-
-    def estimate(
-        self, designs: Floats, names: list[str], *, with_noise: bool = True
-    ) -> tuple[Floats, Floats]:
+    def estimate(self, designs: Floats, names: list[str], *, with_noise: bool = True) -> tuple[Floats, Floats]:
         """The likeliest values and their standard deviations. A skewed doubt counts with its longer side."""
-        values, errors = np.concatenate(
-            [self._estimate(block, names, with_noise) for block in _blocks(designs)], axis=1
-        )
+        values, errors = np.hstack([self._estimate(block, names, with_noise) for block in _blocks(designs)])
         return values, errors
 
     def _estimate(self, designs: Floats, names: list[str], with_noise: bool) -> Floats:
-        bands = self._raw(designs, names, lambda surface, points: surface.band(points, with_noise=with_noise))
-        middle = {name: band[0] for name, band in bands.items()}
-        values = self._table(designs, middle, names)
-        errors, needs = np.zeros(values.shape), [self.sources([name]) for name in names]
-        for source, band in bands.items():
-            columns = [column for column, own in enumerate(needs) if source in own]
-            affected = [names[column] for column in columns]
-            low, high = (self._table(designs, {**middle, source: end}, affected) for end in band[1:])
-            reach = np.fmax(np.abs(low - values[:, columns]), np.abs(high - values[:, columns]))
-            errors[:, columns] = np.hypot(errors[:, columns], reach / 2)
+        mean, deviation = self.model.only(self.sources(names)).predict(self._place(designs))
+        # A constant has no scale for its doubt, and is taken to stay as it is.
+        deviation = self.model.data.varies * np.sqrt(deviation**2 + with_noise * self.model.noise)
+        values = self._table(designs, mean, names)
+
+        def errors_from(doubt: Floats, own: list[str]) -> Floats:
+            middle, low, high = (self._table(designs, mean + side * doubt, own) for side in (0, -2, 2))
+            return np.fmax(np.abs(low - middle), np.abs(high - middle)) / 2
+
+        errors, is_formula = errors_from(deviation, names), np.isin(names, list(self.definition.formulas))
+        formulas, errors[:, is_formula] = [name for name in names if name in self.definition.formulas], 0.0
+        for source in self.sources(formulas):
+            doubt = deviation * (np.arange(len(self.columns)) == source)
+            errors[:, is_formula] = np.hypot(errors[:, is_formula], errors_from(doubt, formulas))
         return np.array([values, np.where(np.isnan(values), np.nan, errors)])
 
     def draw(self, designs: Floats, names: list[str], count: int, rng: np.random.Generator) -> Floats:
         """(count, designs, names): what the outputs may be at all these designs together."""
-        raw = self._raw(designs, names, lambda surface, points: surface.draw(points, count, rng).ravel())
-        return self._table(np.tile(designs, (count, 1)), raw, names).reshape(count, len(designs), -1)
+        draws = self.model.only(self.sources(names)).draw(self._place(designs), count, rng)
+        return self._table(np.tile(designs, (count, 1)), np.vstack(list(draws)), names).reshape(count, len(designs), -1)
 
-    def _raw(
-        self, designs: Floats, names: list[str], look: Callable[[Surface, Floats], Floats]
-    ) -> dict[str, Floats]:
-        points = self.coordinates.place(self.space.canonical(designs))
-        return {name: look(self.surfaces[name], points) for name in self.sources(names)}
+    def _place(self, designs: Floats) -> Floats:
+        return self.coordinates.place(self.space.canonical(designs))
 
-    def _table(self, designs: Floats, raw: Mapping[str, Floats], names: list[str]) -> Floats:
+    def _table(self, designs: Floats, warped: Floats, names: list[str]) -> Floats:
+        raw = dict(zip(self.columns, self.model.warp.undo(warped).T, strict=True))
         if formulas := [name for name in names if name in self.definition.formulas]:
-            raw = {**raw, **self.definition.formula_set.evaluate(designs, raw, formulas)}
+            raw |= self.definition.formula_set.evaluate(designs, raw, formulas)
         table = np.full((len(designs), len(names)), np.nan)
         for column, name in enumerate(names):
             table[:, column] = raw.get(name, np.nan)

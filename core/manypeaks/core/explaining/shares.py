@@ -10,10 +10,8 @@ from manypeaks.core.arrays import Floats
 from manypeaks.core.explaining.emulator import Emulator
 from manypeaks.core.explaining.outputs import Outputs
 
-_MOST_WORK = 2e9  # in multiplications
 _MOST_WALKS, _WALKS_AT_ONCE = 8_192, 128
-# However dear they are, so many walks are made, as far as they stay within so many steps.
-_LEAST_WALKS, _LEAST_STEPS = 512, 30_000
+_LEAST_STEPS = 15_000  # however dear they are
 
 
 def variance_shares(emulator: Emulator) -> dict[str, dict[str, float]]:
@@ -28,11 +26,11 @@ def variance_shares(emulator: Emulator) -> dict[str, dict[str, float]]:
     free = [name for name, variable in variables.items() if variable.only_value is None]
     effects = np.zeros((len(free), len(names)))
     if names and free:
-        walks = emulator.affordable(_MOST_WORK, names) // (len(free) + 1)
+        walks = emulator.affordable(names) // (len(free) + 1)
+        sizes = np.nanmax(np.abs(emulator.runs.outputs[:, [*map(emulator.names.index, names)]]), axis=0)
         rng = np.random.Generator(np.random.PCG64(0))
-        least = min(_LEAST_WALKS, _LEAST_STEPS // len(free))
-        for _ in range(0, int(np.clip(walks, least, _MOST_WALKS)), _WALKS_AT_ONCE):
-            effects += _effects(emulator.outputs, names, domain.sample(2 * _WALKS_AT_ONCE, rng), rng)
+        for _ in range(0, int(np.clip(walks, _LEAST_STEPS // len(free), _MOST_WALKS)), _WALKS_AT_ONCE):
+            effects += _effects(emulator.outputs, names, sizes, domain.sample(2 * _WALKS_AT_ONCE, rng), rng)
     effects = effects.clip(0.0)
     shares = effects / np.maximum(effects.sum(axis=0), 1e-300)
     found = {
@@ -47,7 +45,7 @@ def _varies(values: Floats) -> bool:
     return len(np.unique(values[np.isfinite(values)])) > 1
 
 
-def _effects(outputs: Outputs, names: list[str], ends: Floats, rng: np.random.Generator) -> Floats:
+def _effects(outputs: Outputs, names: list[str], sizes: Floats, ends: Floats, rng: np.random.Generator) -> Floats:
     starts, goals = np.split(ends, 2)
     turns = rng.random(starts.shape).argsort(axis=1)  # the step at which each axis changes
     space = outputs.space
@@ -57,5 +55,5 @@ def _effects(outputs: Outputs, names: list[str], ends: Floats, rng: np.random.Ge
             for step in range(starts.shape[1] + 1)
         ]
     )
-    parts = np.nan_to_num(np.diff(values, axis=0) * (values[-1] - values[0]))
+    parts = np.nan_to_num(np.diff(values, axis=0) / sizes * ((values[-1] - values[0]) / sizes))
     return np.asarray(parts[turns.T, np.arange(len(starts))].sum(axis=1))

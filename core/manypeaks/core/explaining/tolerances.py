@@ -7,7 +7,6 @@ from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.explaining.emulator import Emulator
 from manypeaks.core.findings import AsBuilt
 
-_MOST_WORK = 1e9  # in multiplications, for all designs together
 _LEAST_PARTS, _MOST_PARTS = 200, 1_000
 _DOUBTED_PARTS, _DRAWS = 24, 16
 _NO_EFFECT = 1e-3  # as a share of the change that a move of this size usually makes
@@ -22,7 +21,7 @@ def tolerances_of(definition: StudyDefinition) -> Floats:
 def as_built(emulator: Emulator, row: int, outputs: Floats, designs: int) -> AsBuilt:
     """For one of so many designs: the run in this row, with these outputs. The model gives the changes."""
     definition, design = emulator.definition, emulator.runs.designs[row]
-    size = int(np.clip(emulator.affordable(_MOST_WORK / designs, emulator.scored), _LEAST_PARTS, _MOST_PARTS))
+    size = int(np.clip(emulator.affordable(emulator.scored) / designs, _LEAST_PARTS, _MOST_PARTS))
     # A Latin hypercube: each variable takes every one of its equally likely offsets once.
     orders = np.random.Generator(np.random.PCG64(0)).random((size, len(design))).argsort(axis=0)
     parts = design + tolerances_of(definition) * ((2 * orders + 1) / size - 1)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from manypeaks.core.arrays import Bools, Floats, Ints
+from manypeaks.core.arrays import TINY, Bools, Floats, Ints
 from manypeaks.core.model.geometry import clearance, squared_distances, squares_to_earlier
 
 _FOLDS, _ENOUGH_CHECKS = 6, 150
@@ -72,12 +72,13 @@ def judge(checks: Floats, least_spread: float) -> tuple[float, float]:
     known = np.isfinite(true) & np.isfinite(predicted) & np.isfinite(errors)
     if known.sum() < _FEWEST_CHECKS:
         return np.nan, 1.0
-    true, misses = true[known], np.abs(true[known] - predicted[known])
+    true, predicted, errors = checks[:, known] / (size := np.abs(true[known]).max() + TINY)
+    misses, least_spread = np.abs(true - predicted).clip(max=1e100), min(least_spread, 1e100 * size) / size
     # Rounding must not count against the model of a constant.
-    rounding = 1e-13 * np.abs(true).max() + 1e-150
+    rounding = 1e-13
     misses = np.where(misses > rounding, misses, 0.0)
     quality = 1 - np.mean(misses**2) / max(true.std(), least_spread, rounding) ** 2
-    widening = np.quantile(misses / np.maximum(errors[known], rounding), 0.95) / 2
+    widening = np.quantile(misses / np.maximum(errors, rounding), 0.95) / 2
     if known.sum() < _FEW_CHECKS and quality < _NEARLY_PERFECT:
         quality = np.nan
     return float(np.maximum(quality, -1.0)), float(max(widening, 1.0))

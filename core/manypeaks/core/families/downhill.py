@@ -37,6 +37,8 @@ class _Walk:
 
     def __init__(self, points: Points, values: Floats, extent: float) -> None:
         self._points, self._extent, self._resolution = points, extent, _RESOLUTION * extent
+        if len(points) < _CROWD:  # so few runs cannot show detail that is fine beside their own region
+            self._resolution = 5 * _RESOLUTION * points.extent
         self._values, self._ranks = values, np.argsort(np.argsort(values, kind="stable"))
         self._neighbours = min(len(points) - 1, max(len(points) // 10, 1), 3 + len(points) // 1_000)
         self._step = np.arange(len(points))

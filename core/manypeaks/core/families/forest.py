@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats, Ints
-from manypeaks.core.families.geometry import TOUCHING, Points, spanning_tree
+from manypeaks.core.families.geometry import TOUCHING, Points
 
 # The widest gap within a family, in units of its spacing.
 _ACROSS = 3.0
@@ -41,9 +41,12 @@ class _Forest:
     """Groups that grow along the edges of a spanning tree."""
 
     def __init__(self, points: Points, places: Floats) -> None:
+        from scipy.sparse.csgraph import minimum_spanning_tree
+
         self._points, self._places = points, places
         self._distances = points.distances(points)
-        first, second = spanning_tree(self._distances)
+        # To scipy, a length of 0 is no edge.
+        first, second = minimum_spanning_tree(np.nan_to_num(self._distances + 1.0, posinf=0.0)).nonzero()
         gaps = points.gaps(first, second)
         self._edges = self._shortest_first(first, second)
         self._usual_gap = float(np.median(gaps)) if len(gaps) else 0.0

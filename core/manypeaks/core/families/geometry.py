@@ -33,13 +33,13 @@ class Points:
     def of(cls, domain: Domain, x: Floats) -> "Points":
         kinds: dict[bytes, int] = {}
         kind = [kinds.setdefault(labels.tobytes(), len(kinds)) for labels in x[:, domain.labelled]]
-        levels = domain.levels[~domain.labelled]
+        cells = domain.cells[~domain.labelled]
         sketch = ordered = x[:, ~domain.labelled] if domain.labelled.any() else x
-        if len(x) > _SKETCH_ABOVE_ROWS and len(levels) > _SKETCH_AXES:
-            directions = np.random.Generator(np.random.PCG64(0)).standard_normal((len(levels), _SKETCH_AXES))
+        if len(x) > _SKETCH_ABOVE_ROWS and len(cells) > _SKETCH_AXES:
+            directions = np.random.Generator(np.random.PCG64(0)).standard_normal((len(cells), _SKETCH_AXES))
             sketch = ordered @ directions / np.sqrt(_SKETCH_AXES)
         return cls(
-            ordered, np.arange(len(x)), sketch, np.array(kind, np.int64), (levels > 0) / np.maximum(levels, 1)
+            ordered, np.arange(len(x)), sketch, np.array(kind, np.int64), cells
         )
 
     def __len__(self) -> int:
@@ -106,24 +106,6 @@ class Points:
         forgiven = diagonals | (np.sum(apart[:, self.step > 0] > 0, axis=1, keepdims=True) <= 1)
         gaps: Floats = np.linalg.norm(np.maximum(apart - forgiven * self.step, 0.0), axis=1)
         return gaps
-
-
-def spanning_tree(distances: Floats) -> tuple[Ints, Ints]:
-    """The two ends of each edge in a minimum spanning tree, by Prim's method. None is infinite."""
-    outside = np.arange(1, len(distances))
-    parent, reach = np.zeros(len(outside), np.int64), distances[0, 1:]
-    edges = []
-    while len(outside):
-        closest = reach.argmin()
-        row = outside[closest]
-        if np.isfinite(reach[closest]):
-            edges.append((parent[closest], row))
-        others = outside != row
-        outside, parent, reach = outside[others], parent[others], reach[others]
-        nearer = distances[row, outside] < reach
-        parent[nearer], reach[nearer] = row, distances[row, outside[nearer]]
-    first, second = np.array(edges, np.int64).reshape(-1, 2).T
-    return first, second
 
 
 def blocks(rows: int, columns: int) -> Iterator[slice]:

@@ -65,7 +65,7 @@ def _join_valleys(domain: Domain, best: Results, groups: Ints, on_rim: Bools, hi
         return groups
     history = history.including(best)
     forecast = history.forecast(domain, best.x, _MODELLED_RUNS)
-    yardstick = Yardstick.of(domain.one_hot(best.x), best.objectives)
+    yardstick = Yardstick.of(best.objectives)
     if forecast is None or not history.confirms(forecast, best.x, yardstick.span):
         return groups
     places = forecast.stretched(best.x)
@@ -79,7 +79,7 @@ def _join_valleys(domain: Domain, best: Results, groups: Ints, on_rim: Bools, hi
 
     def is_cut(one: Ints, other: Ints) -> Bools:
         ends = x[one], x[other]
-        return ridges(forecast, yardstick, *ends, probes=7, doubt=3.0) | unexplored(forecast, *ends)
+        return ridges(forecast, yardstick, *ends, doubt=3.0) | unexplored(forecast, *ends)
 
     joined = connect(squares, is_cut, groups[rows])
     merged: Ints = joined[np.unique(groups[rows], True)[1]][groups]

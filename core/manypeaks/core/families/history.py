@@ -1,6 +1,6 @@
 """What a study has seen besides its best set, and models of that."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,20 +10,17 @@ from manypeaks.core.definition.domain import Domain
 from manypeaks.core.model.evidence import Evidence
 from manypeaks.core.model.forecast import Forecast
 from manypeaks.core.model.geometry import clearance, farthest_first, spread_out, squared_distances
-from manypeaks.core.model.penalties import ordinary_rows, penalised
+from manypeaks.core.model.penalties import penalised
+from manypeaks.core.model.yardstick import Yardstick, typical
 
 # How many of a study's first results `History` wants. Later ones may already crowd around an optimum.
 EARLY_RESULTS = 10
 # The same for its latest runs, unless they hold more numbers than this.
 _RECENT_RUNS, _RECENT_CELLS = 10_000, 200_000
-_FEWEST_RUNS, _MOST_CONSTRAINTS = 10, 10
 # A model is checked on so many runs, and may miss by this share of what a guess from the nearest run does.
 _CHECKS, _RELIABLE = 100, 0.3
 _SLIGHT = 0.01  # or by this share of the objectives' span
 _CROWDED = 2.0**-10  # as a share of a model's region
-_LEAST_SCALE = 1e-3
-# A penalty is this many times larger than the best value, or else repeats and is this far above all others.
-_HUGE_PENALTY, _REPEATED_PENALTY = 1e20, 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +56,9 @@ class History:
         chosen = self.recent[np.argsort(turns, kind="stable")[: min(rows, np.isfinite(turns).sum())]]
         failed = self.failed[clearance(domain.one_hot(self.failed), centres) <= reach]
         failed = failed[spread_out(domain.one_hot(failed), rows // 3)]
-        violated = (chosen.constraints > 0).sum(axis=0)
-        binding = np.argsort(-violated, kind="stable")[: min(np.count_nonzero(violated), _MOST_CONSTRAINTS)]
-        evidence = Evidence(
-            chosen.x, chosen.objectives, chosen.constraints[:, binding], chosen.x[:, :0], failed, noisy
-        )
-        return Forecast(domain, evidence) if evidence.usable.sum() >= _FEWEST_RUNS else None
+        broken = chosen.constraints[:, (chosen.constraints > 0).any(axis=0)]
+        evidence = Evidence(chosen.x, chosen.objectives, broken, chosen.x[:, :0], failed, noisy)
+        return Forecast(domain, evidence, effort=0.3) if evidence.is_enough else None
 
     def confirms(self, forecast: Forecast, x: Floats, span: Floats) -> bool:
         """Whether the runs between these designs that a model has not seen bear it out, if there are any."""
@@ -80,18 +74,14 @@ class History:
         naive = np.abs(guesses - checks.objectives).sum(axis=0)
         return bool((np.abs(misses).sum(axis=0) <= _RELIABLE * naive + _SLIGHT * len(checks) * span).all())
 
-    def scale(self, domain: Domain, values: Floats) -> float:
-        """How far an ordinary design lies above the best of these values of a single objective."""
-        best, early = values.min(), self.early[:, 0] if len(self.early) else values
-        # An early design can be better than the best, by being infeasible.
-        ordinary = np.abs(_capped(ordinary_rows(early[:, None])[:, 0], values) - best)
-        scale = np.median(ordinary[ordinary > 0]) if ordinary.any() else abs(best) or 1.0
+    def yardstick(self, domain: Domain, objectives: Floats) -> Yardstick:
+        early = Yardstick.of(objectives, self.early if len(self.early) else None)
         feasible = self.recent[self.recent.violation == 0]
-        if 0 < len(feasible) < len(self.recent):
-            # Limits may leave only a small region, whose designs are all far better than the early ones.
-            typical = feasible.objectives[spread_out(domain.one_hot(feasible.x), EARLY_RESULTS), 0]
-            scale = np.clip(np.median(typical) - best, _LEAST_SCALE * scale, scale)
-        return max(float(scale), 1e-100)
+        if not 0 < len(feasible) < len(self.recent):
+            return early
+        # Limits may leave only a small region, whose designs are all far better than the early ones.
+        span = Yardstick.of(objectives, typical(domain.one_hot(feasible.x), feasible.objectives)).span
+        return replace(early, span=span.clip(early.span / 1e3, early.span))
 
 
 def _turns(runs: Floats, gaps: Floats, count: int) -> Floats:
@@ -101,23 +91,3 @@ def _turns(runs: Floats, gaps: Floats, count: int) -> Floats:
         members = np.flatnonzero(rings == ring)
         turns[members[farthest_first(runs[members], count)]] = np.arange(len(members)) * (1 + ring / 2)
     return turns
-
-
-def _capped(early: Floats, values: Floats) -> Floats:
-    """The early values, with the worst ordinary one in place of each penalty.
-
-    Where most designs get a penalty, the early ones alone cannot show that it is one. The best value can.
-    """
-    best, worst = values.min(), early.max()
-    size = max(abs(best), 1.0)
-    is_penalty = early > _HUGE_PENALTY * size
-    is_worst = early == worst
-    if is_worst.sum() > 1 and worst > _REPEATED_PENALTY * np.abs(early[~is_worst]).max(initial=size):
-        is_penalty |= is_worst
-    if not is_penalty.any():
-        return early
-    # The best set may have converged too far to show any spread.
-    cap = best + size if is_penalty.all() else early[~is_penalty].max()
-    ordinary = values[values < min(early[is_penalty].min(), _HUGE_PENALTY * size)]
-    capped: Floats = np.minimum(early, ordinary.max(initial=cap))
-    return capped

@@ -6,7 +6,6 @@ the best to an ordinary design.
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -15,8 +14,8 @@ from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.definition.domain import Domain
 from manypeaks.core.families.downhill import walk_downhill
 from manypeaks.core.families.geometry import Points
-from manypeaks.core.families.history import History
-from manypeaks.core.model.descent import descend
+from manypeaks.core.families.history import EARLY_RESULTS, History
+from manypeaks.core.model.descent import Descent
 from manypeaks.core.model.forecast import Forecast
 from manypeaks.core.model.geometry import squares_to_earlier
 from manypeaks.core.model.valleys import ridges, unexplored
@@ -29,7 +28,7 @@ _TIED = 1e-5
 _DIFFERENT = 3.0
 # Bounds on the work: the runs in a model of all the optima and of a pair, the pairs, and the descents.
 _RUNS_FOR_ALL, _RUNS_FOR_PAIR, _MOST_PAIRS, _MOST_DESCENTS = 200, 60, 12, 30
-_DESCENT_STEPS, _NEIGHBOURS = 30, 3
+_NEIGHBOURS = 3
 _REACHES, _LEAST_GAIN = (0.1, 0.3, 1.0, 1.0), 1e-7
 
 
@@ -37,16 +36,16 @@ def distinct_optima(
     domain: Domain, best: Results, errors: Floats | None, history: History
 ) -> tuple[Ints, Bools]:
     """The rows that are optima, best first, and whether each is as good as the best."""
-    values, scale = best.objectives[:, 0], history.scale(domain, best.objectives[:, 0])
-    excess = (values - values.min()) / scale
-    doubt = 0 * excess if errors is None else _DIFFERENT * np.hypot(errors, errors[values.argmin()]) / scale
+    yardstick = history.yardstick(domain, best.objectives)
+    excess, scale = yardstick.lag(best.objectives), float(yardstick.span[0])
+    doubt = 0 * excess if errors is None else _DIFFERENT * np.hypot(errors, errors[excess.argmin()]) / scale
     good = np.argsort(excess, kind="stable")[: np.sum(excess <= _GOOD + doubt.min())]
     # Under noise, only the estimates say which way is downhill, and only the runs are evidence.
     noisy = errors is not None
     leaders, rises = walk_downhill(
         domain, best[good], history.recent[: 0 if noisy else None].scores, history.failed, scale
     )
-    rows, yardstick = good[leaders], Yardstick(values.min(keepdims=True), np.array([scale]), np.zeros((1, 1)))
+    rows = good[leaders]
     is_global = excess[rows] <= _GLOBAL + doubt[rows] + np.minimum(rises, _UNSETTLED)
     kept = _Valleys(
         domain, best[rows], yardstick, history if noisy else history.including(best), noisy
@@ -96,14 +95,12 @@ class _Valleys:
         left = np.flatnonzero(is_known)[self._lead(rows[is_known], x[is_known], forecast)]
         # A straight line leaves a curved valley, but descents meet in it. They start with a short reach, so
         # as not to leap a ridge, and go on only while they gain.
-        axes, walking = np.flatnonzero(~self.domain.labelled), left[-_MOST_DESCENTS:]
-        extents = np.ptp(x[:, axes], axis=0)
+        is_free, walking, extents = ~self.domain.labelled, left[-_MOST_DESCENTS:], np.ptp(forecast.scale.apply(x), axis=0)
         extents = np.maximum(extents, 1e-3 * extents.max(initial=0.0) or 1.0)  # a valley may be very thin
         for share in _REACHES:
             if len(left) < 2 or not len(walking):
                 break
-            down = partial(descend, forecast, reach=share * extents, caution=0.0, steps=_DESCENT_STEPS)
-            ends = np.array([down(x[row], axes, span) for row in walking])
+            ends = np.array([Descent(forecast, own, share * extents, span).slide(own, is_free) for own in x[walking]])
             has_gained = (
                 forecast.predict(ends)[:, 0] < forecast.predict(x[walking])[:, 0] - _LEAST_GAIN * span
             )
@@ -114,18 +111,17 @@ class _Valleys:
 
     def _lead(self, rows: Ints, x: Floats, forecast: Forecast) -> Bools:
         """Which of these leaders, moved to `x`, are cut off from each of the nearest better ones."""
-        leads, high = np.ones(len(x), np.bool_), _GOOD if self.noisy else _UNSETTLED
-        # A design as good as the best is never given up on a guess.
+        leads = np.ones(len(x), np.bool_)
+        # A design as good as the best is never given up on a guess, and a model of few runs only guesses.
         starts, is_open = self.leaders.x[rows], self.yardstick.lag(self.leaders.objectives[rows]) > _TIED
         for better in _nearest_better(starts)[:1]:
-            is_open |= ~unexplored(forecast, starts, starts[better])
+            is_seen = ~unexplored(forecast, starts, starts[better])
+            is_open = is_open & is_seen if len(forecast.evidence.x) < EARLY_RESULTS else is_open | is_seen
         for turn, better in enumerate(_nearest_better(forecast.stretched(x))[:_NEIGHBOURS]):
             is_open &= leads & (np.arange(len(x)) > turn)
             if is_open.any():
                 ends = x[is_open], x[better[is_open]]
-                leads[is_open] = ridges(
-                    forecast, self.yardstick, *ends, probes=7, doubt=1.0, high=high, curved=True
-                )
+                leads[is_open] = ridges(forecast, self.yardstick, *ends, doubt=1.0)
         return leads
 
 

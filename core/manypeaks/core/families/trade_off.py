@@ -4,9 +4,9 @@ import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.families.geometry import blocks, evenly_chosen
-from manypeaks.core.model.penalties import ordinary_rows
+from manypeaks.core.model.yardstick import Yardstick
 
-# Lags are shares of the objectives' ranges. A family that lags by less is as good as any.
+# Lags are in the yardstick's units. A family that lags by less is as good as any.
 _NEGLIGIBLE_LAG = 0.005
 _RIM = 0.03
 _MOST_COMPARISONS = 100_000_000
@@ -16,11 +16,7 @@ class TradeOff:
     """The objectives of a best set, each scaled to about 0 to 1."""
 
     def __init__(self, objectives: Floats) -> None:
-        # A design that is barely best in one objective can be very bad in the others, and sets no scale.
-        low, high = np.quantile(ordinary_rows(objectives), [0.01, 0.97], axis=0, method="nearest")
-        self._scaled: Floats = np.clip(
-            (objectives - low) / np.where(high - low > 1e-100, high - low, 1.0), -1.0, 3.0
-        )
+        self._scaled = Yardstick.of(objectives).scale(objectives).clip(-1.0, 3.0)
 
     @property
     def places(self) -> Floats:

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats
+from manypeaks.core.definition.domain import Domain
+from manypeaks.core.model.geometry import clearance
 from manypeaks.core.model.penalties import penalised
-
-_FEWEST_RESULTS = 3
+from manypeaks.core.model.regression import FEWEST_RESULTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +28,19 @@ class Evidence:
 
     @property
     def is_enough(self) -> bool:
-        return int(self.usable.sum()) >= _FEWEST_RESULTS
+        return int(self.usable.sum()) >= FEWEST_RESULTS
 
     @property
     def is_blind(self) -> bool:
         """Whether a constraint has always been violated alike, as a flag that has never passed is."""
         return bool(((np.ptp(self.constraints, axis=0) == 0) & (self.constraints[0] > 0)).any())
+
+    def near(self, domain: Domain, x: Floats, count: int) -> "Evidence":
+        """So many usable results nearest to a point, and the failures among them."""
+        gaps, misses = (clearance(domain.one_hot(own), domain.one_hot(x[None])) for own in (self.x, self.unrated))
+        rows = np.sort(np.lexsort((gaps, ~self.usable))[:count])
+        parts = (part[rows] for part in (self.x, self.objectives, self.constraints, self.inputs))
+        return Evidence(*parts, self.unrated[misses <= gaps[rows].max()], self.noisy)
 
     @property
     def unrated(self) -> Floats:

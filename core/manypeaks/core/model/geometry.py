@@ -4,6 +4,9 @@ import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats, Ints
 
+# Points of the unit cube that lie closer than this are one design.
+SAME_POINT = 1e-7
+
 
 def squared_distances(a: Floats, b: Floats) -> Floats:
     """From each row of `a` to each row of `b`. Exact to about 1e-15 for points of the unit cube."""

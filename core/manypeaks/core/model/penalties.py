@@ -10,6 +10,8 @@ from manypeaks.core.arrays import Bools, Floats
 # A penalty is this many times larger than every ordinary value, and than 1. Quantile fences would not do:
 # they reject the real values of an objective whose distribution is very skewed.
 _GAP = 1e3
+# Or it is this many times larger than the best value, or else repeats and is this far above all others.
+_HUGE_PENALTY, _REPEATED_PENALTY = 1e20, 10.0
 
 
 def penalised(values: Floats) -> Bools:
@@ -36,3 +38,22 @@ def ordinary_rows(values: Floats) -> Floats:
         return values
     ordinary = ~marks.any(axis=1)
     return values[ordinary] if ordinary.any() else values
+
+
+def capped(usual: Floats, values: Floats) -> Floats:
+    """The usual values, with the worst ordinary one in place of each penalty.
+
+    Where most designs get a penalty, the usual ones alone cannot show that it is one. The best value can.
+    """
+    best, worst = values.min(), usual.max()
+    size = max(abs(best), 1.0)
+    is_penalty = usual > _HUGE_PENALTY * size
+    is_worst = usual == worst
+    if is_worst.sum() > 1 and worst > _REPEATED_PENALTY * np.abs(usual[~is_worst]).max(initial=size):
+        is_penalty |= is_worst
+    if not is_penalty.any():
+        return usual
+    # The best set may have converged too far to show any spread.
+    cap = best + size if is_penalty.all() else usual[~is_penalty].max()
+    ordinary = values[values < min(usual[is_penalty].min(), _HUGE_PENALTY * size)]
+    return np.asarray(np.minimum(usual, ordinary.max(initial=cap)))

@@ -1,58 +1,70 @@
-"""A Gaussian process of one output, at points within half a unit of the origin and values of about 1.
+"""A Gaussian process, at points within half a unit of the origin and with values of about 1.
 
-Its parameters are logarithms: of a length for each axis, and of the Matérn, trend and noise variances.
-Equation numbers are those of Rasmussen and Williams (2006).
+Its hyperparameters are logarithms: of a length for each axis, infinite for one without effect, and of the
+variances of the kernel's terms and of the noise. Equation numbers are Rasmussen and Williams's (2006).
 """
+
+from copy import copy
 
 import numpy as np
 
 from manypeaks.core.arrays import Floats
-from manypeaks.core.kernels.covariance import covariance, covariance_terms
+from manypeaks.core.kernels.covariance import covariance, covariance_slopes, matern, own_variances
+from manypeaks.core.model.geometry import squared_distances
 
+VARIANCES = 6
 # Rounding errors grow with the prior variance, so this share of it is always added to the diagonal.
 _JITTER = 1e-12
-# Normal priors. That of the lengths grows with the number of axes, as distances do.
-_LENGTH_VARIANCE, _TERM_VARIANCES = 3.0, (9.0, 25.0)
-# The noise's mean and variance. A few results cannot tell noise from detail, so the study's word counts.
-_ANY_NOISE, _DECLARED_NOISE = (-8.0, 400.0), (-4.0, 6.0)
-_LENGTH_BOUNDS, _OTHER_BOUNDS = (-6.0, 8.0), [(-20.0, 8.0), (-15.0, 10.0), (-24.0, 1.0)]
 
 
-def prior_of(width: int, *, noisy: bool = False) -> Floats:
-    """The parameters' means and variances, as two rows."""
-    length = np.log(0.25 * np.sqrt(width)) + 1, _LENGTH_VARIANCE
-    terms = [(0.0, variance) for variance in _TERM_VARIANCES]
-    return np.array([*[length] * width, *terms, _DECLARED_NOISE if noisy else _ANY_NOISE]).T
+class Hyperprior:
+    """Normal. The lengths grow with the number of axes, as distances do (Hvarfner and others, 2024)."""
+
+    def __init__(self, axes: int, *, noisy: bool) -> None:
+        # A few results cannot tell noise from detail, so the study's word counts.
+        noise = (-4.0, 6.0) if noisy else (-14.0, 16.0)
+        length, trend = (np.log(0.25 * np.sqrt(axes)) + 1, 3.0), (0.0, 25.0)
+        self.mean, self.variance = np.array([*[length] * axes, (0.0, 9.0), *[trend] * 4, noise]).T
+        self.bounds = [*[(-6.0, 8.0)] * axes, (-20.0, 8.0), *[(-20.0, 10.0)] * 4, (-24.0, 1.0)]
+
+    def loss(self, parameters: Floats) -> Floats:
+        return np.asarray(((parameters - self.mean) ** 2 / self.variance).sum(axis=-1) / 2)
 
 
-def fit_parameters(
-    points: Floats, values: Floats, prior: Floats, start: Floats, steps: int
-) -> tuple[Floats, float]:
-    """The likeliest parameters that so many steps find, and their negative log posterior."""
+def fit_hyperparameters(points: Floats, values: Floats, start: Floats, steps: int, *, noisy: bool) -> Floats:
+    """The likeliest that so many steps find, for one output. Axes without effect stay so."""
     from scipy.optimize import fmin_l_bfgs_b
 
-    bounds = [_LENGTH_BOUNDS] * points.shape[1] + _OTHER_BOUNDS
-    data = points, np.ascontiguousarray(points.T), values, prior
-    found, loss, _ = fmin_l_bfgs_b(misfit, start, args=data, bounds=bounds, maxfun=steps, factr=1e11)
-    return found, float(loss)
+    is_used, found = np.isfinite(start), start.copy()
+    points = points[:, is_used[:-VARIANCES]]
+    prior = Hyperprior(points.shape[1], noisy=noisy)
+    found[is_used] = fmin_l_bfgs_b(
+        misfit, start[is_used], args=(points, values, prior), bounds=prior.bounds, maxfun=steps, factr=1e11
+    )[0]
+    return found
 
 
-def misfit(
-    parameters: Floats, points: Floats, axes: Floats, values: Floats, prior: Floats
-) -> tuple[float, Floats]:
-    """The negative log posterior (equation 5.8) and its slopes (5.9)."""
-    rates, (local, trend, noise) = 5 * np.exp(-2 * parameters[:-3]), np.exp(parameters[-3:])
-    matern, slope, quadratic = covariance_terms(points, axes, rates)
-    root = _inverse_root(local * matern + trend * quadratic, noise + _JITTER * (local + trend))
+def misfit(parameters: Floats, points: Floats, values: Floats, prior: Hyperprior) -> tuple[float, Floats]:
+    """The negative log posterior (equation 5.8) and its slopes (5.9). The kernel is built term by term."""
+    rates, variances = 5 * np.exp(-2 * parameters[:-VARIANCES]), np.exp(parameters[-VARIANCES:])
+    width, scaled = len(rates), points * np.sqrt(rates)
+    local, falls = matern(squared_distances(scaled, scaled))
+    quadratic = np.square(1 + points @ (4 / width * points.T))
+    common = 2 / np.sqrt(width) * points.sum(axis=1)
+    basis = np.column_stack([np.ones(len(points)), scaled, np.sqrt(8) * scaled * points, common])
+    terms = np.repeat([2, 3, 4], [1 + width, width, 1])
+    matrix = basis * variances[terms] @ basis.T + variances[0] * local + variances[1] * quadratic
+    root = _inverse_root(matrix, variances[-1] + _JITTER * variances[:-1].sum())
     whitened = root @ values
-    weights = whitened @ root
-    pull = root.T @ root - np.outer(weights, weights)
-    slope *= pull
-    lengths = local * rates * (slope.sum(axis=1) @ points**2 - np.einsum("ij,ij->j", points, slope @ points))
-    others = np.array([local * np.vdot(pull, matern), trend * np.vdot(pull, quadratic), noise * pull.trace()])
-    offsets = parameters - prior[0]
-    loss = (whitened @ whitened + offsets @ (offsets / prior[1])) / 2 - np.log(root.diagonal()).sum()
-    return float(loss), np.append(lengths, others / 2) + offsets / prior[1]
+    pull = root.T @ root - np.outer(whitened @ root, whitened @ root)
+    falls *= pull
+    along = variances[terms] * np.einsum("ij,ij->j", basis, pull @ basis)
+    lengths = variances[0] * (falls.sum(axis=1) @ scaled**2 - np.einsum("ij,ij->j", scaled, falls @ scaled))
+    lengths -= along[1:-1].reshape(2, width).sum(axis=0)
+    others = variances * [np.vdot(pull, local), np.vdot(pull, quadratic), 0, 0, 0, pull.trace()]
+    others += np.bincount(terms, along, VARIANCES)
+    loss = whitened @ whitened / 2 - np.log(root.diagonal()).sum() + prior.loss(parameters)
+    return float(loss), np.append(lengths, others / 2) + (parameters - prior.mean) / prior.variance
 
 
 def _inverse_root(matrix: Floats, noise: float) -> Floats:
@@ -69,38 +81,54 @@ def _inverse_root(matrix: Floats, noise: float) -> Floats:
 
 
 class Process:
-    """The posterior. Means and variances are those of the underlying function, without the noise."""
+    """The posterior of outputs (columns) that share a kernel, and so one factorisation.
+
+    Variances leave out the noise, and are to be multiplied by each output's own `amplitudes`.
+    """
 
     def __init__(self, points: Floats, values: Floats, parameters: Floats) -> None:
-        self.points, self.values, self.parameters = points, values, parameters
-        self.rates: Floats = 5 * np.exp(-2 * parameters[:-3])
-        self._local, self._trend, noise = np.exp(parameters[-3:]).tolist()
-        self.noise: float = noise + _JITTER * (self._local + self._trend)
-        self._axes = np.ascontiguousarray(points.T)
-        self._root = _inverse_root(self.between(points, self._axes), self.noise)
-        self._weights = self._root @ values @ self._root
+        self.used = np.flatnonzero(np.isfinite(parameters[:-VARIANCES]))
+        self._rates, self._variances = 5 * np.exp(-2 * parameters[self.used]), np.exp(parameters[-VARIANCES:])
+        self.noise = float(self._variances[-1] + _JITTER * self._variances[:-1].sum())
+        self._observe(points, values)
+        self.amplitudes: Floats = np.mean(self._whitened**2, axis=0) + 1e-30
 
-    def between(self, points: Floats, axes: Floats) -> Floats:
-        return covariance(points, axes, self.rates, self._local, self._trend)
+    def _observe(self, points: Floats, values: Floats) -> None:
+        self.points, self.values, self._axes = points, values, np.ascontiguousarray(points[:, self.used].T)
+        self._root = _inverse_root(self.between(points), self.noise)
+        self._whitened = self._root @ values
+        self._weights = self._whitened.T @ self._root
+
+    def between(self, points: Floats, others: Floats | None = None) -> Floats:
+        """The prior covariance with other points, or else with the process's own."""
+        axes = self._axes if others is None else np.ascontiguousarray(others[:, self.used].T)
+        return covariance(points.take(self.used, axis=1), axes, self._rates, self._variances)
 
     def mean(self, points: Floats) -> Floats:
-        return self.between(points, self._axes) @ self._weights  # equation 2.25
+        return self._weights @ self.between(points).T  # equation 2.25
+
+    def slopes(self, point: Floats) -> Floats:
+        """Of each mean (rows) along the `used` axes."""
+        return self._weights @ covariance_slopes(point[self.used], self._axes, self._rates, self._variances).T
 
     def predict(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """Means, variances (equation 2.26), and rows whose products are the covariance that data explain."""
-        shared = self.between(points, self._axes)
+        shared = self.between(points)
         explained = shared @ self._root.T
-        trend = (1 + 4 * np.einsum("ij,ij->i", points, points) / points.shape[1]) ** 2
-        prior = self._local + self._trend * trend
+        prior = own_variances(points.take(self.used, axis=1), self._rates, self._variances)
         variances = np.maximum(prior - np.einsum("ij,ij->i", explained, explained), 1e-15 * prior)
-        return shared @ self._weights, variances, explained
+        return self._weights @ shared.T, variances, explained
 
     def expecting(self, points: Floats) -> "Process":
         """As it would be if these points turned out as predicted: the same means, and less doubt."""
-        values = np.append(self.values, self.mean(points))
-        return Process(np.concatenate([self.points, points]), values, self.parameters)
+        believer = copy(self)
+        believer._observe(np.vstack([self.points, points]), np.vstack([self.values, self.mean(points).T]))
+        return believer
 
     def without_last(self, count: int) -> Floats:
         """The last values as the others predict them: equation 5.12, for a block of rows."""
-        block = self._root[-count:, -count:]
-        return self.values[-count:] - np.linalg.solve(block, self._root[-count:] @ self.values)
+        return self.values[-count:] - np.linalg.solve(self._root[-count:, -count:], self._whitened[-count:])
+
+    def losses(self) -> Floats:
+        """Each output's negative log likelihood at its amplitude, but for a constant."""
+        return np.asarray(len(self.points) / 2 * np.log(self.amplitudes) - np.log(self._root.diagonal()).sum())

@@ -1,6 +1,7 @@
-"""Which designs lie in one valley: those between which the forecast shows no ridge."""
+"""What "the same family" means: designs lie in one valley if the forecast shows no ridge between them."""
 
 from collections.abc import Callable
+from operator import itemgetter
 
 import numpy as np
 
@@ -10,31 +11,22 @@ from manypeaks.core.model.yardstick import Yardstick
 
 # A set of trade-offs may be curved, so a line between two of its designs may lag or violate by this share.
 _BEND = 0.03
-_ROUNDING = 3e-7
+_ROUNDING, _HIGH = 3e-7, 0.1
 # A stretch without runs is long if it spans this share of the region that they cover.
 _LONG = 0.15
 # Groups stay apart once so many rounds of their nearest links have all crossed a ridge.
 _TRIES = 4
 
 
-def ridges(
-    forecast: Forecast,
-    yardstick: Yardstick,
-    starts: Floats,
-    ends: Floats,
-    probes: int = 3,
-    *,
-    doubt: float = 0.0,
-    high: float = 0.1,
-    curved: bool = False,
-) -> Bools:
+def ridges(forecast: Forecast, yardstick: Yardstick, starts: Floats, ends: Floats, doubt: float = 0.0) -> Bools:
     """For each pair, whether a point on the line between is worse than both, by more than its error.
 
-    A `high` ridge, in the yardstick's units, need not be so certain. It counts if the forecast shows it with
-    `doubt` errors added, and with any doubt so does a likely violation.
-    In a `curved` valley the line may graze a limit, and rise by the worse end's lag.
+    A high ridge need not be so certain. It counts if the forecast shows it with `doubt` errors added, and
+    with any doubt so does a likely violation. About a single optimum the valley may be curved, so the line
+    may graze a limit, and rise by the worse end's lag.
     """
-    count, bend = forecast.objectives, _BEND if forecast.objectives > 1 else _ROUNDING
+    count, probes, curved = forecast.objectives, 7 if doubt else 3, forecast.objectives == 1
+    bend, high = _ROUNDING if curved else _BEND, _HIGH / 10 if curved and not forecast.evidence.noisy else _HIGH
     shares = np.linspace(0.0, 1.0, probes + 2)[:, None, None]
     x = forecast.domain.on_levels((starts + shares * (ends - starts)).reshape(-1, starts.shape[1]))
     # Many pairs share their ends.
@@ -63,17 +55,23 @@ def ridges(
 
 
 def unexplored(forecast: Forecast, starts: Floats, ends: Floats) -> Bools:
-    """For each pair, whether no run lies abreast of a long part of it, so that the forecast only guesses."""
+    """For each pair, whether no run lies abreast of a long part of it, so that the forecast only guesses.
+
+    An axis without effect is crossed by itself: runs at any values of the others show that it has none.
+    """
     domain, runs = forecast.domain, forecast.evidence.points
-    origins, lines = forecast.place(starts), forecast.place(ends) - forecast.place(starts)
-    squares = np.einsum("ij,ij->i", lines, lines)[:, None]
-    along = (lines @ forecast.place(runs).T - np.einsum("ij,ij->i", lines, origins)[:, None]) / (
-        squares + 1e-300
-    )
-    widest = np.diff(np.sort(along.clip(0, 1)), prepend=0.0, append=1.0).max(axis=1)
+
+    def is_open(place: Callable[[Floats], Floats]) -> Bools:
+        origins, lines = place(starts), place(ends) - place(starts)
+        squares = np.einsum("ij,ij->i", lines, lines)
+        along = (lines @ place(runs).T - np.einsum("ij,ij->i", lines, origins)[:, None]) / (squares[:, None] + 1e-100)
+        widest = np.diff(np.sort(along.clip(0, 1)), prepend=0.0, append=1.0).max(axis=1)
+        return np.asarray((widest * np.sqrt(squares) > _LONG * np.ptp(runs, axis=0).max()) & (widest > 0.3))
+
+    alone = [is_open(itemgetter((..., [axis]))) for axis in range(domain.dimension)]
     # Neighbouring steps have nothing between them.
     is_step = (np.abs(starts - ends) * np.where(domain.levels > 0, domain.levels, 1e9)).sum(axis=1) < 1.5
-    return np.asarray((widest * np.sqrt(squares[:, 0]) > _LONG) & (widest > 0.3) & ~is_step)
+    return np.asarray(np.any([is_open(forecast.stretched), *alone], axis=0) & ~is_step)
 
 
 def connect(distances: Floats, is_cut: Callable[[Ints, Ints], Bools], start: Ints | None = None) -> Ints:

@@ -11,6 +11,7 @@ from manypeaks.core.problems import (
     machines,
     mmf,
     polygons,
+    structures,
     two_objective,
     valleys,
 )
@@ -20,7 +21,7 @@ __all__ = ["PROBLEMS", "Peaks", "Problem", "get_problem"]
 
 PROBLEMS: Mapping[str, Problem] = {
     problem.name: problem
-    for family in (cec2013, two_objective, dtlz, cars, mmf, valleys, polygons, machines, landscapes)
+    for family in (cec2013, two_objective, dtlz, cars, mmf, valleys, polygons, machines, landscapes, structures)
     for problem in family.problems()
 }
 

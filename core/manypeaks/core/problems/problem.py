@@ -47,6 +47,7 @@ class Problem:
     # A design in each of the equally good sets. NaN, or a column left off, stands for any value.
     sites: Floats | None = None
     noisy: bool = False
+    baseline: Sequence[float] | None = None  # the design in production
 
     def with_noise(self, share: float, seed: int) -> "Problem":
         """Each output scatters normally, by this share of its value."""
@@ -122,7 +123,8 @@ class Problem:
 
     @cached_property
     def shape(self) -> Shape:
-        return Shape(self.space.domain, self.objectives, len(self.limits), self.noisy)
+        baseline = None if self.baseline is None else self.space.encode(np.array([self.baseline]))[0]
+        return Shape(self.space.domain, self.objectives, len(self.limits), self.noisy, baseline=baseline)
 
     @cached_property
     def reference_set(self) -> Floats:

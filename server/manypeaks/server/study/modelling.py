@@ -7,9 +7,10 @@ import numpy as np
 
 from manypeaks.core.arrays import Floats
 from manypeaks.core.errors import InputError, shorten
-from manypeaks.core.explaining.emulator import FEWEST_RESULTS, Emulator, Runs
+from manypeaks.core.explaining.emulator import Emulator, Runs
 from manypeaks.core.explaining.explanation import MOST_FAMILIES, Baseline, Question, describe_poor, explain
 from manypeaks.core.findings import Explanation, Prediction
+from manypeaks.core.model.regression import FEWEST_RESULTS
 from manypeaks.core.model.threads import single_thread
 from manypeaks.server.study.best import Best
 from manypeaks.server.study.evaluations import Evaluations, designs_of

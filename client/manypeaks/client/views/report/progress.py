@@ -9,7 +9,8 @@ from manypeaks.client.views import digest
 from manypeaks.client.views.report.snapshot import Snapshot
 from manypeaks.client.wire.replies import join_evaluations
 from manypeaks.core.arrays import Floats, Ints
-from manypeaks.core.coverage import Coverage
+from manypeaks.core.model.hypervolume import Hypervolume
+from manypeaks.core.model.yardstick import Yardstick
 
 _MOST_STEPS = 300
 
@@ -25,7 +26,7 @@ def progress_curves(snapshot: Snapshot) -> list[dict[str, Any]]:
     curves = []
     if len(feasible) and len(definition.objectives) > 1:
         objectives = digest.minimised(evaluations, definition)[feasible]
-        volume = Coverage.of(objectives, digest.minimised(snapshot.result, definition)).growth(objectives)
+        volume = Hypervolume.of(Yardstick.of(objectives)).growth(objectives)
         covered = 100 * volume / (float(volume[-1]) or 1.0)
         curves.append(
             _curve("Hypervolume (% of what it is now)", spent[feasible], covered) | {"objective": ""}

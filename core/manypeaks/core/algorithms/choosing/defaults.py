@@ -6,8 +6,6 @@ from manypeaks.core.definition import AlgorithmChoice
 
 # A larger budget implies a cheap simulator, beside which the surrogate's own milliseconds would dominate.
 _MOST_SURROGATE_BUDGET = 10_000
-# A model of a few hundred results says little about more variables than this.
-_MOST_SURROGATE_VARIABLES = 200
 # Below this, a surrogate makes better use of the whole budget than `refine` does of what would be left.
 _LEAST_REFINE_BUDGET = 1_000
 # With fewer evaluations for each variable, `refine` ends before its searches have overtaken plain breeding.
@@ -23,8 +21,7 @@ _MOST_POPULATION = 400
 def default_choice(shape: Shape, budget: int, surrogate: bool | None = None) -> AlgorithmChoice:
     """The name, population and add-ons for a study that names no algorithm, but may settle `surrogate`."""
     if surrogate is None:
-        is_affordable = budget <= _MOST_SURROGATE_BUDGET or shape.noisy
-        surrogate = is_affordable and shape.domain.dimension <= _MOST_SURROGATE_VARIABLES
+        surrogate = budget <= _MOST_SURROGATE_BUDGET or shape.noisy
     name = next(name for name in ("mommop", "memo", "mmea-wi") if _serves(name, shape))
     population = default_population(name, shape, budget)
     if shape.objectives > 1:

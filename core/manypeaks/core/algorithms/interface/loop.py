@@ -37,6 +37,8 @@ def run_with_workers(
 ) -> None:
     """Keep so many designs in flight, as the async schedule does. The oldest always ends first."""
     out, spent = Proposals.untagged(np.empty((0, algorithm.setup.shape.domain.dimension))), 0
+    if (baseline := algorithm.setup.shape.baseline) is not None:
+        out = Proposals.untagged(baseline[None])
     while spent < budget:
         progress = Progress(spent, budget)
         step = min(algorithm.step_size(progress), budget - spent)

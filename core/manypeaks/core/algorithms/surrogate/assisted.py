@@ -1,124 +1,168 @@
 """Wraps an algorithm so that it searches a model, and only the most promising points are simulated."""
 
-from copy import deepcopy
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from manypeaks.core.algorithms.interface.algorithm import Algorithm, Progress
 from manypeaks.core.algorithms.interface.batches import UNTAGGED, BestSet, Proposals, RawResults, Results
+from manypeaks.core.algorithms.surrogate.batch import Batch
+from manypeaks.core.algorithms.surrogate.incumbents import Incumbents
 from manypeaks.core.algorithms.surrogate.memory import Memory
 from manypeaks.core.algorithms.surrogate.method import Method
-from manypeaks.core.algorithms.surrogate.picking import pick
+from manypeaks.core.algorithms.surrogate.models import Models
 from manypeaks.core.algorithms.surrogate.repeats import pick_repeats, repeats_due
-from manypeaks.core.algorithms.surrogate.standing import Standing
+from manypeaks.core.algorithms.surrogate.trust_region import TrustRegions
 from manypeaks.core.arrays import Floats, Ints, State
 from manypeaks.core.kernels.dominance import pareto_ranks
 from manypeaks.core.model.checks import relative_error, roughness, scattered
-from manypeaks.core.model.fitting import Fits
-from manypeaks.core.model.forecast import Forecast
 from manypeaks.core.model.threads import single_thread
+from manypeaks.core.model.warps import LogScale
 
-_SMALLEST_BATCH, _LARGEST_BATCH = 4, 100
+_START, _SMALLEST_BATCH, _LARGEST_BATCH = 10, 4, 100
 # As `relative_error` goes from good to bad, the model's share of a batch goes from all to least.
 _GOOD_ERROR, _BAD_ERROR, _LEAST_SHARE = 0.7, 1.1, 0.3
 # Beyond this `roughness` a model shows only the trend, and so many results exhaust what that can give.
 _RUGGED, _TREND_RESULTS = 0.005, 100
-# The tag of a pick by a model that is not good. The plain algorithm never hears of it: on a rugged problem
-# such picks beat its early members, and would take over its population in some poor local optimum.
-_DOUBTFUL = -2
+# The plain algorithm never hears of a local step, or of a pick by a model that is not good. On a rugged
+# problem those beat its early members, and would take over its population in some poor local optimum.
+_SAMPLED, _DOUBTFUL = -3, -2
 
 
 class SurrogateAssisted(Algorithm):
-    """After a Latin hypercube, each batch is part picks from a model and part the plain algorithm's children.
+    """A batch is part local steps, part picks from a model of the whole box, and part plain children.
 
-    The worse the model has predicted the latest results, the larger the plain algorithm's part.
+    The fewer runs there are for the number of variables, the larger the first part. The worse the model has
+    predicted the latest results, the larger the last.
     """
 
     def __init__(self, method: Method, rng: np.random.Generator) -> None:
         super().__init__(method.setup, rng)
-        self._method = method
+        self._method, self._domain = method, method.setup.shape.domain
         self._plain = method.build(method.setup, rng)
-        self._memory = Memory(method)
-        self._fits = Fits.blank(method.outputs, method.width)
-        self._finished = 0  # results and failures
+        self._memory, self._models = Memory(method), Models(method.setup.shape)
+        self._regions = TrustRegions(self._domain, rng)
         self._scattered: Ints | None = None
 
+    @property
+    def _origin(self) -> Floats | None:
+        """The design to start about: the best so far unless we drew that at random, or the baseline."""
+        results = self._memory.results
+        for row in np.lexsort((results.objectives[:, 0], results.violation))[:1]:
+            if results.tags[row] != _SAMPLED:
+                return np.asarray(results.x[row])
+        return self.setup.shape.baseline
+
     def _start_points_due(self, progress: Progress) -> int:
-        """How many more points to spread over the cube before the first model."""
-        enough = min(max(self.setup.shape.domain.dimension + 1, 10), _LARGEST_BATCH, progress.budget // 3)
-        return max(enough, _SMALLEST_BATCH) - self._finished
+        """How many more runs to make before the first model."""
+        enough = min(_START if self._origin is None else self._domain.dimension + 1, _START, progress.budget // 3)
+        return max(enough, _SMALLEST_BATCH) - self._models.runs
 
     def generation_size(self, progress: Progress) -> int:
         if not self._method.guides:
             return self._plain.generation_size(progress)
         # It takes about a tenth more results to change the model much.
-        batch = min(self._finished // 10, self.setup.population, _LARGEST_BATCH)
+        batch = min(self._models.runs // 10, self.setup.population, _LARGEST_BATCH)
         return max(self._start_points_due(progress), batch, _SMALLEST_BATCH)
 
     def step_size(self, progress: Progress) -> int:
         if not self._method.guides:
             return self._plain.generation_size(progress)
-        return max(self._start_points_due(progress), min(self._finished // 30, _LARGEST_BATCH), 1)
+        batch = int(self._models.runs / (max(30, 2 * self._domain.dimension) * _effort(progress)))
+        return max(self._start_points_due(progress), min(batch, _LARGEST_BATCH), 1)
 
     def propose(self, count: int, progress: Progress) -> Proposals:
-        method, memory = self._method, self._memory
-        picks = repeats = Proposals.untagged(memory.pending[:0])
-        due = repeats_due(progress, len(memory.pending), count) if self.setup.shape.noisy else 0
+        method, memory, self._models.effort = self._method, self._memory, _effort(progress)
+        parts: list[Proposals] = []
+
+        def take(stream: Iterable[Proposals]) -> int:
+            """Each part is pending by the time that the next is made. Returns the places that are left."""
+            for part in stream:
+                parts.append(part)
+                memory.expect(part.x)
+            return count - sum(map(len, parts))
+
+        due = repeats_due(progress, len(memory.pending), count) * self.setup.shape.noisy
         if method.guides and (self._start_points_due(progress) > 0 or not memory.evidence.is_enough):
-            picks = Proposals.untagged(self._latin_hypercube(count))
+            take([self._start_points(count)])
         elif method.guides or (due and memory.evidence.is_enough):
             with single_thread():
-                standing = self._standing(self._fits)
-                repeats = Proposals.untagged(pick_repeats(standing, memory.pending, due))
-                picks = self._model_part(standing, count - len(repeats), progress) if method.guides else picks
-        missing = count - len(picks) - len(repeats)
-        proposals = Proposals.join(
-            [picks, *([self._plain.propose(missing, progress)] if missing else []), repeats]
-        )
-        memory.expect(proposals.x)
-        return proposals
+                incumbents = Incumbents(method, memory, self._models)
+                left = take([Proposals.untagged(pick_repeats(incumbents, memory.pending, due))] if due else [])
+                if method.guides:
+                    left = take(self._local_steps(incumbents, min(left, _LARGEST_BATCH)))
+                    take(self._global_picks(incumbents, left, progress) if left else [])
+        if left := take([]):
+            take([self._plain.propose(left, progress)])
+        return Proposals.join(parts)
 
-    def _latin_hypercube(self, count: int) -> Floats:
-        domain = self.setup.shape.domain
+    def _start_points(self, count: int) -> Proposals:
+        """Probes about the origin, unless those have all failed. Else a Latin hypercube."""
+        domain, origin = self._domain, self._origin
+        if origin is not None and len(self._memory.failed) < _START:
+            return Proposals.untagged(self._regions.probes(np.tile(origin, (count, 1)), LogScale(domain.origins)))
         cells = self.rng.permuted(np.tile(np.arange(count)[:, None], domain.dimension), axis=0)
         x = np.ascontiguousarray((cells + self.rng.random(cells.shape)) / count)
-        return domain.scatter(domain.on_levels(x), self.rng)
+        return Proposals(domain.scatter(domain.on_levels(x), self.rng), np.full(count, _SAMPLED))
 
-    def _standing(self, fits: Fits) -> Standing:
-        shape = self.setup.shape
-        forecast = Forecast(shape.domain, self._memory.evidence, shape.composition, fits, self._finished)
-        return Standing(self._method, self._memory, forecast)
+    def _local_steps(self, incumbents: Incumbents, places: int) -> Iterator[Proposals]:
+        """A model says little of the whole box until it has as many runs as a quadratic has terms.
 
-    def _model_part(self, standing: Standing, batch: int, progress: Progress) -> Proposals:
-        error, is_rugged = 0.0, False
+        A front reaches across the box, so it passes to the global search sooner.
+        """
+        axes, regions = self._domain.dimension, self._regions
+        terms = (axes + 1) * (axes + 2) / 2 / self.setup.shape.objectives**3
+        for _ in range(self.rng.binomial(places, 1 / (1 + (self._models.runs / terms) ** 2))):
+            if (centre := regions.leader(incumbents)) is None:
+                yield from self._rival_steps(incumbents, 1)
+            else:
+                yield regions.propose(incumbents, centre, self._memory.pending)
+
+    def _rival_steps(self, incumbents: Incumbents, places: int) -> Iterator[Proposals]:
+        """Of the places that are for alternatives, local searches from other valleys take about half."""
+        for _ in range(self.rng.binomial(places, 0.6)):
+            if (centre := self._regions.rival(incumbents)) is not None:
+                yield self._regions.propose(incumbents, centre, self._memory.pending)
+
+    def _global_picks(self, incumbents: Incumbents, places: int, progress: Progress) -> Iterator[Proposals]:
+        error, is_rugged, runs, memory = 0.0, False, self._models.runs, self._memory
         if not self.setup.shape.noisy:
-            error, is_rugged = relative_error(standing.forecast), roughness(standing.forecast) > _RUGGED
-            self._scattered = scattered(standing.forecast)
+            error, is_rugged = relative_error(incumbents.forecast), roughness(incumbents.forecast) > _RUGGED
+            self._scattered = scattered(incumbents.forecast)
         share = float(np.interp(error, [_GOOD_ERROR, _BAD_ERROR], [1.0, _LEAST_SHARE]))
-        if is_rugged and self._finished > _TREND_RESULTS:
+        if is_rugged and runs > _TREND_RESULTS:
             share = _LEAST_SHARE / 2
-        count = min(int(share * batch + self.rng.random()), _LARGEST_BATCH)
-        x = pick(standing, self._memory.pending, count, self.rng) if count else self._memory.pending[:0]
+        if not (left := min(int(share * places + self.rng.random()), _LARGEST_BATCH)):
+            return
         # Ruggedness takes some results to show, and a long study can afford to wait for them.
-        is_untried = self._finished <= _TREND_RESULTS < progress.budget / 3
-        is_doubtful = is_rugged or is_untried or error > _GOOD_ERROR
-        return Proposals(x, np.full(len(x), _DOUBTFUL if is_doubtful else UNTAGGED))
+        is_untried = runs <= _TREND_RESULTS < progress.budget / 3
+        tag, batch = _DOUBTFUL if is_rugged or is_untried or error > _GOOD_ERROR else UNTAGGED, Batch(incumbents, self.rng)
+        x = batch.improvements(memory.pending, left)
+        yield Proposals(x, np.full(len(x), tag))
+        for step in self._rival_steps(incumbents, left := left - len(x)):
+            left -= 1
+            yield step
+        x = batch.alternatives(memory.pending, left)
+        yield Proposals(x, np.full(len(x), tag))
 
     def absorb(self, results: Results, progress: Progress) -> None:
-        self._finished += len(results)
+        self._models.runs += len(results)
         self._memory.release(results.x)
         with single_thread():
             self._memory.add_results(RawResults.of(results, 0))
-        if len(shared := results.scores[results.tags != _DOUBTFUL]):
-            self._plain.absorb(shared, progress)
+        self._regions.note_results(results, self._memory.results)
+        if len(shared := results.scores[(results.tags >= UNTAGGED) | (results.tags == _SAMPLED)]):
+            self._plain.absorb(replace(shared, tags=shared.tags.clip(UNTAGGED)), progress)
 
     def withdraw(self, proposals: Proposals, *, failed: bool) -> None:
         self._memory.release(proposals.x)
         if failed:
-            self._finished += len(proposals)
+            self._models.runs += len(proposals)
+            self._regions.note_failures(proposals.tags)
             with single_thread():
                 self._memory.add_failures(proposals.x)
-        self._plain.withdraw(proposals[proposals.tags != _DOUBTFUL], failed=failed)
+        self._plain.withdraw(proposals[proposals.tags >= UNTAGGED], failed=failed)
 
     def scattered_outputs(self) -> Ints | None:
         return self._scattered
@@ -127,7 +171,7 @@ class SurrogateAssisted(Algorithm):
         memory, shape = self._memory, self.setup.shape
         if memory.evidence.is_enough and (shape.noisy or shape.objectives > 1):
             with single_thread():
-                return self._standing(deepcopy(self._fits)).best()
+                return Incumbents(self._method, memory, self._models.scratch()).best()
         results, violation = memory.results.scores, memory.results.violation
         if shape.objectives == 1:
             # The results around the optima show which of them lie in one valley.
@@ -137,12 +181,16 @@ class SurrogateAssisted(Algorithm):
         return BestSet(results, 1 + pareto_ranks(results.objectives) if len(results) else results.keys)
 
     def dump_arrays(self) -> State:
-        own = {**self._memory.dump("surrogate."), **self._fits.dump("surrogate.fits.")}
-        return {**self._plain.dump_arrays(), **own, "surrogate.finished": np.array([self._finished])}
+        own = {**self._memory.dump(), **self._models.dump(), **self._regions.dump()}
+        return self._plain.dump_arrays() | {"surrogate." + name: array for name, array in own.items()}
 
     def load_arrays(self, state: State) -> None:
         self._plain.load_arrays(state)
-        self._memory.load(state, "surrogate.")
-        if "surrogate.fits.seen" in state:  # format 1 kept no model
-            self._fits = Fits.load(state, "surrogate.fits.")
-        self._finished = int(state["surrogate.finished"][0])
+        own = {name[len("surrogate.") :]: array for name, array in state.items() if name.startswith("surrogate.")}
+        for part in (self._memory, self._models, self._regions):
+            part.load(own)
+
+
+def _effort(progress: Progress) -> float:
+    """Beside a simulation of minutes or hours, seconds spent on the model cost nothing."""
+    return float(np.clip(np.sqrt(progress.run_seconds / 60), 1.0, 10.0))

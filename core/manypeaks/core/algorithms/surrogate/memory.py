@@ -9,11 +9,9 @@ from manypeaks.core.algorithms.interface.algorithm import Progress
 from manypeaks.core.algorithms.interface.batches import UNTAGGED, RawResults, Results
 from manypeaks.core.algorithms.surrogate.method import Method
 from manypeaks.core.arrays import Bools, Floats, Ints, State
-from manypeaks.core.kernels.dominance import pareto_ranks
 from manypeaks.core.model.evidence import Evidence
-from manypeaks.core.model.fitting import thrift
 from manypeaks.core.model.geometry import clearance, local_minima, spread_out
-from manypeaks.core.model.yardstick import Yardstick
+from manypeaks.core.model.yardstick import Yardstick, typical, unbeaten
 
 # Choosing among results is quadratic in their number, so a large import joins in parts.
 _PART = 1_000
@@ -25,8 +23,9 @@ class Memory:
     def __init__(self, method: Method) -> None:
         self._method = method
         self._domain = method.setup.shape.domain
-        self._most_examples = method.rows_within(int(36_000 / thrift(method.width)), 40, 300)
-        self._most_leaders = method.rows_within(600_000, 40, 1_000)
+        # Enough for a slope and a curvature along each axis, as far as the outputs' factors fit in memory.
+        self._most_examples = int(min(np.clip(3 * method.width, 300, 600), np.sqrt(4e7 / method.outputs)))
+        self._most_leaders = int(np.clip(600_000 / (method.width + 10 * method.outputs), 40, 1_000))
         self.results = RawResults.of(
             method.setup.shape.no_results(), method.setup.shape.inputs
         )  # oldest first
@@ -79,8 +78,8 @@ class Memory:
         points, objectives = self._domain.one_hot(pool.x[rows]), pool.objectives[rows]
         if objectives.shape[1] == 1:
             return rows[local_minima(points, objectives[:, 0])[: self._most_leaders]], rows[:0]
-        yardstick = Yardstick.of(points, objectives)
-        leads = _local_sets(pool[rows], method) if method.keeps_local_sets else pareto_ranks(objectives) == 0
+        yardstick = Yardstick.of(objectives, typical(points, objectives))
+        leads = _local_sets(pool[rows], method) if method.keeps_local_sets else unbeaten(objectives)
         near = np.flatnonzero(~leads & (yardstick.lag(objectives) < method.margin))
         places = points if method.covers_sets else yardstick.scale(objectives).clip(-1.0, 2.0)
         ends = np.unique(objectives[leads].argmin(axis=0))
@@ -102,21 +101,21 @@ class Memory:
         nearest = others[np.argsort(clearance(points[others], points[leaders]), kind="stable")[:quarter]]
         return spread_out(points, self._most_examples, np.union1d(chosen, nearest))
 
-    def dump(self, prefix: str) -> State:
+    def dump(self) -> State:
         return {
-            **self.results.dump(prefix + "results."),
-            prefix + "fronts": self.is_leader.astype(np.int64),
-            prefix + "is_example": self._is_example.astype(np.int64),
-            prefix + "failed": self.failed,
-            prefix + "pending": self.pending,
+            **self.results.dump("results."),
+            "fronts": self.is_leader.astype(np.int64),
+            "is_example": self._is_example.astype(np.int64),
+            "failed": self.failed,
+            "pending": self.pending,
         }
 
-    def load(self, state: State, prefix: str) -> None:
-        results = Results.load(state, prefix + "results.")
-        inputs = state.get(prefix + "results.inputs", np.empty((len(results), 0)))  # format 1 has none
+    def load(self, state: State) -> None:
+        results = Results.load(state, "results.")
+        inputs = state.get("results.inputs", np.empty((len(results), 0)))  # format 1 has none
         self.results = RawResults(**vars(results), inputs=inputs)
-        self.is_leader, self._is_example = state[prefix + "fronts"] > 0, state[prefix + "is_example"] > 0
-        self.failed, self.pending = state[prefix + "failed"], state[prefix + "pending"]
+        self.is_leader, self._is_example = state["fronts"] > 0, state["is_example"] > 0
+        self.failed, self.pending = state["failed"], state["pending"]
 
 
 def _local_sets(results: Results, method: Method) -> Bools:

@@ -28,7 +28,3 @@ class Method:
         """The columns of `Evidence.table`."""
         shape = self.setup.shape
         return shape.objectives + shape.constraints + shape.inputs + 1
-
-    def rows_within(self, cells: int, least: int, most: int) -> int:
-        """How many rows to work with, so that a wide study costs no more than a narrow one."""
-        return min(max(cells // (self.width + 10 * self.outputs), least), most)

@@ -1,4 +1,4 @@
-"""Where a study stands: which of its results are good, and which of those form a family."""
+"""The incumbents: which of a study's results are good, and which of those form a family."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -8,6 +8,7 @@ import numpy as np
 from manypeaks.core.algorithms.interface.batches import BestSet, Results
 from manypeaks.core.algorithms.surrogate.memory import Memory
 from manypeaks.core.algorithms.surrogate.method import Method
+from manypeaks.core.algorithms.surrogate.models import Models
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.kernels.dominance import pareto_ranks
 from manypeaks.core.model.evidence import lack_margins
@@ -15,7 +16,7 @@ from manypeaks.core.model.forecast import Forecast
 from manypeaks.core.model.geometry import local_minima, spread_out, squared_distances
 from manypeaks.core.model.penalties import penalised
 from manypeaks.core.model.valleys import connect, ridges
-from manypeaks.core.model.yardstick import Yardstick
+from manypeaks.core.model.yardstick import Yardstick, typical, unbeaten
 
 # A noisy design is called feasible if each constraint is met with so many standard errors to spare.
 SAFETY = 2.5
@@ -24,21 +25,39 @@ _MOST_GROUPED = 300
 _FLOOR = 0.01
 
 
-class Standing:
+class Incumbents:
     """Under noise, results are judged by their estimates. Otherwise the simulated values are the truth."""
 
-    def __init__(self, method: Method, memory: Memory, forecast: Forecast) -> None:
-        self.method, self.forecast = method, forecast
+    def __init__(self, method: Method, memory: Memory, models: Models) -> None:
+        self.method, self._models, self._evidence = method, models, memory.evidence
         self.results, self._is_leader = memory.results.scores, memory.is_leader
-        self.estimates = self.errors = np.zeros((len(self.results), forecast.width))
+        self.estimates = self.errors = np.zeros(self.results.objectives.shape)
+        self._local: dict[int, Forecast | None] = {}
         if method.setup.shape.noisy:
             self._judge_by_estimates()
         violation = self.results.violation
         self.is_feasible = bool(violation.min() == 0)
-        self._least_violating = rows = np.flatnonzero(violation == violation.min())
-        self.yardstick = Yardstick.of(
-            forecast.domain.one_hot(self.results.x[rows]), self.results.objectives[rows]
-        )
+        self.contenders = rows = np.flatnonzero(violation == violation.min())
+        points, objectives = method.setup.shape.domain.one_hot(self.results.x[rows]), self.results.objectives[rows]
+        self.yardstick = Yardstick.of(objectives, typical(points, objectives))
+        self.span, self.effort = self.yardstick.span, models.effort
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        return self._models.whole(self._evidence)
+
+    def forecast_near(self, row: int, rng: np.random.Generator) -> Forecast:
+        if row not in self._local:
+            self._local[row] = self._models.near(self._evidence, self.results.x[row], rng)
+        return self._local[row] or self.forecast
+
+    def a_leader(self, rng: np.random.Generator) -> int:
+        """The best row. Of a front, any: the likelier, the wider the gap beside it, and most so an end."""
+        rows = self.contenders[unbeaten(self.results.objectives[self.contenders])]
+        places = self.yardstick.scale(self.results.objectives[rows]).clip(-1.0, 2.0)
+        gaps = np.sort(squared_distances(places, places), axis=1)[:, : 2 * places.shape[1] - 1].max(axis=1) ** 0.5 + 1e-9
+        gaps[places.argmin(axis=0)] += gaps.sum() / 10
+        return int(rng.choice(rows, p=gaps / gaps.sum()))
 
     def _judge_by_estimates(self) -> None:
         # The model has no estimate for a design that gave only a penalty.
@@ -61,10 +80,10 @@ class Standing:
     @cached_property
     def good(self) -> Ints:
         """The rows that lag no more than an alternative may, as far as their errors can tell; best first."""
-        rows, count = self._least_violating, self.forecast.objectives
+        rows, count = self.contenders, len(self.span)
         objectives = self.results.objectives[rows]
         lag = self.yardstick.lag(objectives - SAFETY * self.errors[rows, :count])
-        is_good = (lag <= self.method.margin) | (pareto_ranks(objectives) == 0)
+        is_good = (lag <= self.method.margin) | unbeaten(objectives)
         is_good |= self._is_leader[rows] & self.method.keeps_local_sets
         return np.asarray(rows[is_good][np.argsort(self.yardstick.lag(objectives[is_good]), kind="stable")])
 
@@ -77,7 +96,7 @@ class Standing:
     @property
     def blur(self) -> float:
         """The usual error of the good designs' objectives, in the yardstick's units; 0 without noise."""
-        return float(np.median(self.errors[self.good, : self.forecast.objectives] / self.yardstick.span))
+        return float(np.median(self.errors[self.good, : self.forecast.objectives] / self.span))
 
     @cached_property
     def floors(self) -> Floats:
@@ -114,23 +133,23 @@ class Standing:
     def families_of(self, x: Floats) -> Ints:
         """The family of each point's nearest good design, or a new one if a ridge lies between them."""
         nearest = squared_distances(self.forecast.stretched(x), self._places).argmin(axis=1)
-        is_new = ridges(self.forecast, self.yardstick, x, self.results.x[self.good[nearest]], probes=2)
+        is_new = ridges(self.forecast, self.yardstick, x, self.results.x[self.good[nearest]])
         return np.asarray(np.where(is_new, self.families.max() + 1, self.families[nearest]))
 
     @property
     def finalists(self) -> Ints:
         """The rows that no other in their family beats."""
         if self.forecast.objectives > 1 and not self.method.margin:
-            return np.extract(pareto_ranks(self.results.objectives[self.good]) == 0, self.good)
+            return np.extract(unbeaten(self.results.objectives[self.good]), self.good)
         is_unbeaten = np.zeros(len(self.good), np.bool_)
         for family in np.unique(self.families):
             members = self.families == family
-            is_unbeaten[members] = pareto_ranks(self.results.objectives[self.good[members]]) == 0
+            is_unbeaten[members] = unbeaten(self.results.objectives[self.good[members]])
         return self.good[is_unbeaten]
 
     def best(self) -> BestSet:
         """The front of each family, or for one objective all good designs, among which optima are sought."""
-        rows, families = self._least_violating, None
+        rows, families = self.contenders, None
         if self.forecast.objectives > 1:
             is_kept = (
                 np.isin(self.good, self.finalists) | self._is_leader[self.good] & self.method.keeps_local_sets
