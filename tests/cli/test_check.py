@@ -115,3 +115,22 @@ def test_it_shows_the_line_of_a_json_value_and_of_an_extreme(study, capsys):
     check(study, [])
     shown = capsys.readouterr().out
     assert "3 values)\n     2| width 9\n" in shown and '     6|  "stress": 5\n' in shown
+
+
+def test_the_baseline_is_the_design_that_is_tried(study, capsys, manypeaks):
+    stated = STUDY.replace("max = 3", "max = 3, baseline = 2.75").replace(
+        '"S355"]', '"S355"], baseline = "DP600"'
+    )
+    study.write_text(stated)
+    check(study)
+    check(study, ["steel=S355"])
+    shown = capsys.readouterr().out
+    assert "width  2.75 DP600" in shown and "width  2.75 S355" in shown
+    manypeaks("create", study, "--storage", study.with_suffix(".db"))
+    study.write_text(stated.replace("max = 3", "max = 2"))
+    manypeaks("revise", study)
+    check(study)
+    assert "width   1.5 " in capsys.readouterr().out
+    study.with_suffix(".db").unlink()
+    with pytest.raises(InvalidInputError, match=r"beam\.toml: variables\.width\.baseline: is 2\.75"):
+        check(study)

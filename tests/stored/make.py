@@ -19,7 +19,9 @@ CHOICES = {name: (name, {}) for name in ALGORITHMS} | {
     "memo-surrogate": ("memo", {"surrogate": True}),
     "mommop-refine": ("mommop", {"refine": True}),
     "mommop-noisy": ("mommop", {"surrogate": True}),
+    "mommop-baseline": ("mommop", {"surrogate": True}),
 }
+BASELINE = {"a": -0.25, "b": 0.5, "ribs": 4, "gauge": 1.2, "material": "Ålu"}
 NOISY = {"noisy": True, "formulas": {"h": "f - g / 100"}, "objectives": {"h": "minimize"}}
 
 
@@ -32,6 +34,7 @@ def contents(study):
         "outputs": {name: column.tolist() for name, column in evaluations.outputs.items()},
         "imported": evaluations.ids[evaluations.imported].tolist(),
         "failures": dict(zip(map(str, failures.ids), failures.reasons, strict=True)),
+        **({"baseline": number} if (number := study.status().baseline) else {}),
     }
 
 
@@ -66,7 +69,11 @@ def main():
                     **(NOISY if name.endswith("noisy") else {}),
                 }
                 definition = make_definition(algorithm, options=options, population=8, name=name, **keys)
-                expected[name] = run_partly(client, client.create_study(definition))
+                study = client.create_study(definition)
+                if name.endswith("baseline"):
+                    study.update(baseline=BASELINE)
+                    tell_all(study, study.ask(1))
+                expected[name] = run_partly(client, study)
         with contextlib.closing(sqlite3.connect(storage)) as database:
             database.execute("VACUUM")
         for suffix, data in (("db", storage.read_bytes()), ("json", json.dumps(expected).encode())):

@@ -38,6 +38,7 @@ from manypeaks.client.worker.simulator.placeholders import unfilled_placeholders
 from manypeaks.client.worker.simulator.simulator import explain_failure
 from manypeaks.core.arrays import Floats
 from manypeaks.core.definition import Constraint, StudyDefinition
+from manypeaks.core.definition.baseline import baseline_point, check_baseline
 from manypeaks.core.definition.scoring import explain_non_finite
 from manypeaks.core.definition.space import SearchSpace, check_rules
 from manypeaks.core.errors import shorten
@@ -50,7 +51,7 @@ def check(
     study: StudyFileArgument,
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help="A variable's value, in place of mid-range."),
+        typer.Option("--set", metavar="NAME=VALUE", help="A value in place of the baseline's, or mid-range."),
     ] = None,
     id_: Annotated[int | None, typer.Option("--id", help="Simulate this stored design again.")] = None,
     server: ServerOption = None,
@@ -60,13 +61,16 @@ def check(
     study_file = load_study_file(study)
     definition = study_file.definition
     simulator = load_simulator(study_file)
-    if id_ is None:
-        _look_for_differences(study, definition, server, storage)
+    known = _look_for_study(study, definition, server, storage) if id_ is None else None
     stored = None if id_ is None else _stored_run(study, definition, id_, server, storage)
     with as_invalid_input(str(study)):
         check_rules(definition)
+        # A stored study may have been narrowed past its baseline.
+        if not (stored or (known and known.baseline == definition.baseline)):
+            check_baseline(definition)
         print(f"Study {definition.name}: {_describe_plan(definition)}")
-    design, row = choose_design(definition, stored.values if stored else {}, settings or [])
+    usual = {} if baseline_point(definition, SearchSpace.of(definition)) is None else definition.baseline
+    design, row = choose_design(definition, stored.values if stored else usual, settings or [])
     candidate = Candidate(stored.id, design, stored.attempts + 1) if stored else Candidate(1, design)
     _show("Design", [f"{name} = {value}" for name, value in candidate.values.items()])
     if unplaced := unplaced_variables(simulator, definition, free_variables(definition)):
@@ -115,15 +119,16 @@ def _stored_run(
         return _find_stored(client, file, definition).run(number)
 
 
-def _look_for_differences(
+def _look_for_study(
     file: Path, definition: StudyDefinition, server: str | None, storage: str | None
-) -> None:
+) -> StudyDefinition | None:
     """The study may well be missing, so there is no wait for a server that only the environment names."""
     if not (server or storage) and default_storage(file).exists():
         storage = str(default_storage(file))
     if server or storage:
         with suppress(ManypeaksError), open_for_file(file, server, storage) as client:
-            _find_stored(client, file, definition)
+            return _find_stored(client, file, definition).definition
+    return None
 
 
 def _find_stored(client: Client, file: Path, definition: StudyDefinition) -> Study:

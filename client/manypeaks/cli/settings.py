@@ -66,11 +66,5 @@ def _read_value(variable: Variable, text: str, within_bounds: bool) -> Value:
     if not within_bounds:
         return number
     if not SearchSpace({"": variable}).allowed(np.array([[number]])).all():
-        listed = ", ".join(map(str, variable.values or ()))
-        kind = "a whole number" if variable.is_whole else "a number"
-        allowed = (
-            f"one of {shorten(listed)}" if listed else f"{kind} from {variable.min:g} to {variable.max:g}"
-        )
-        steps = f" in steps of {variable.step:g}" if variable.step else ""
-        raise InputError("", f"the variable cannot take this value; give {allowed}{steps}")
+        raise InputError("", f"the variable cannot take this value; give {variable.describe_numbers()}")
     return int(number) if variable.is_whole else number

@@ -334,7 +334,7 @@ class Study:
         return self._status_from("GetStudy", pb.GetStudyRequest(name=self.name))
 
     def update(self, **settings: Any) -> Status:
-        """Change `budget`, another key in `manypeaks.core.definition.SETTINGS`, or `tolerances`."""
+        """Change a key in `manypeaks.core.definition.SETTINGS`, `tolerances` or `baseline`."""
         if not settings:
             return self.status()
         with as_invalid_input():

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from google.protobuf.duration_pb2 import Duration
 
 from manypeaks.core.definition import SETTINGS, StudyDefinition, parse_definition
-from manypeaks.core.definition.study import TOLERANCES
+from manypeaks.core.definition.study import VARIABLE_SETTINGS
 from manypeaks.core.definition.variables import Variable
 from manypeaks.core.errors import InputError, shorten, suggest
 from manypeaks.v1 import optimizer_pb2 as pb
@@ -95,7 +95,7 @@ def definition_from_message(message: pb.StudyDefinition) -> StudyDefinition:
             # A message's map comes in another order in each process.
             "algorithm": {**algorithm, "options": dict(sorted(message.algorithm.options.items()))},
             "variables": {
-                name: _variable_table(variable) | _present(variable, "active", "tolerance")
+                name: _variable_table(variable) | _optional_keys(variable)
                 for name, variable in by_name(message.variables, "variables").items()
             },
             "formulas": _expressions(message.formulas, "formulas"),
@@ -116,7 +116,7 @@ def update_request(definition: StudyDefinition, keys: Iterable[str]) -> pb.Updat
     """The request that gives a study these settings of `definition`."""
     request = pb.UpdateStudyRequest(name=definition.name, definition=definition_to_message(definition))
     request.update_mask.paths.extend(field for field, key in _SETTING_FIELDS.items() if key in keys)
-    request.update_mask.paths.extend({TOLERANCES}.intersection(keys))
+    request.update_mask.paths.extend(key for key in VARIABLE_SETTINGS if key in keys)
     return request
 
 
@@ -127,9 +127,9 @@ def settings_from_request(request: pb.UpdateStudyRequest) -> dict[str, object]:
         return present
     settings: dict[str, object] = {}
     for path in request.update_mask.paths:
-        if path == TOLERANCES:
-            stated = [variable for variable in request.definition.variables if variable.HasField("tolerance")]
-            settings[path] = {variable.name: variable.tolerance for variable in stated}
+        if own_key := VARIABLE_SETTINGS.get(path):
+            tables = {variable.name: _optional_keys(variable) for variable in request.definition.variables}
+            settings[path] = {name: table[own_key] for name, table in tables.items() if own_key in table}
             continue
         key = _SETTING_FIELDS.get(path.removeprefix("definition."))
         if key is None:
@@ -171,8 +171,14 @@ def _present(message: pb.Variable | pb.Range, *keys: str) -> dict[str, Any]:
     return {field.name: value for field, value in message.ListFields() if field.name in keys}
 
 
+def _optional_keys(message: pb.Variable) -> dict[str, Any]:
+    kind = message.WhichOneof("baseline")
+    return _present(message, "active", "tolerance") | ({"baseline": getattr(message, kind)} if kind else {})
+
+
 def _variable_to_message(name: str, variable: Variable) -> pb.Variable:
-    named = partial(pb.Variable, name=name, active=variable.active, tolerance=variable.tolerance)
+    baseline: dict[str, Any] = {"baseline_label" if variable.labels else "baseline_number": variable.baseline}
+    named = partial(pb.Variable, name=name, active=variable.active, tolerance=variable.tolerance, **baseline)
     if variable.labels:
         return named(labels=pb.LabelList(values=variable.labels))
     if variable.min is None or variable.max is None:

@@ -495,11 +495,15 @@ class Variable(google.protobuf.message.Message):
     LABELS_FIELD_NUMBER: builtins.int
     ACTIVE_FIELD_NUMBER: builtins.int
     TOLERANCE_FIELD_NUMBER: builtins.int
+    BASELINE_NUMBER_FIELD_NUMBER: builtins.int
+    BASELINE_LABEL_FIELD_NUMBER: builtins.int
     name: builtins.str
     active: builtins.str
     """A condition on other variables. Where it is false, this variable takes one fixed value."""
     tolerance: builtins.float
     """As built, a numeric variable varies evenly by up to this much either way. Only Explain uses it."""
+    baseline_number: builtins.float
+    baseline_label: builtins.str
     @property
     def range(self) -> global___Range: ...
     @property
@@ -515,13 +519,17 @@ class Variable(google.protobuf.message.Message):
         labels: global___LabelList | None = ...,
         active: builtins.str | None = ...,
         tolerance: builtins.float | None = ...,
+        baseline_number: builtins.float = ...,
+        baseline_label: builtins.str = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_active", b"_active", "_tolerance", b"_tolerance", "active", b"active", "kind", b"kind", "labels", b"labels", "numbers", b"numbers", "range", b"range", "tolerance", b"tolerance"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_active", b"_active", "_tolerance", b"_tolerance", "active", b"active", "kind", b"kind", "labels", b"labels", "name", b"name", "numbers", b"numbers", "range", b"range", "tolerance", b"tolerance"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_active", b"_active", "_tolerance", b"_tolerance", "active", b"active", "baseline", b"baseline", "baseline_label", b"baseline_label", "baseline_number", b"baseline_number", "kind", b"kind", "labels", b"labels", "numbers", b"numbers", "range", b"range", "tolerance", b"tolerance"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_active", b"_active", "_tolerance", b"_tolerance", "active", b"active", "baseline", b"baseline", "baseline_label", b"baseline_label", "baseline_number", b"baseline_number", "kind", b"kind", "labels", b"labels", "name", b"name", "numbers", b"numbers", "range", b"range", "tolerance", b"tolerance"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_active", b"_active"]) -> typing.Literal["active"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_tolerance", b"_tolerance"]) -> typing.Literal["tolerance"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["baseline", b"baseline"]) -> typing.Literal["baseline_number", "baseline_label"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["kind", b"kind"]) -> typing.Literal["range", "numbers", "labels"] | None: ...
 
@@ -707,7 +715,7 @@ class Study(google.protobuf.message.Message):
     retracted_count: builtins.int
     """Runs that are retracted. They are in no other count."""
     baseline_id: builtins.int
-    """See SetBaseline. 0 if there is none."""
+    """See SetBaseline and Variable.baseline. 0 if there is none."""
     revision_count: builtins.int
     """How often the problem has been revised."""
     written_off_count: builtins.int
@@ -954,7 +962,8 @@ class UpdateStudyRequest(google.protobuf.message.Message):
     def update_mask(self) -> google.protobuf.field_mask_pb2.FieldMask:
         """Any of budget, lease_duration, max_reissues, retries, pause_after_failures, max_in_flight and stop.
         A listed field that is unset returns to its default. Without a mask, those that are set change.
-        The path "tolerances" gives every variable the tolerance that it has in `definition.variables`.
+        The path "tolerances" gives every variable the tolerance that it has in `definition.variables`,
+        and the path "baseline" does the same for the baseline.
         """
 
     def __init__(

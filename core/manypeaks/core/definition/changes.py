@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from manypeaks.core.definition.study import SETTINGS, TOLERANCES, StudyDefinition
+from manypeaks.core.definition.study import SETTINGS, VARIABLE_SETTINGS, StudyDefinition
 from manypeaks.core.errors import shorten
 
 _LONGEST_VALUE = 200
@@ -20,14 +20,14 @@ class Change:
 
     @property
     def field(self) -> str:
-        if self.key == TOLERANCES:
-            return f"variables.{self.name}.tolerance"
+        if self.key in VARIABLE_SETTINGS:
+            return f"variables.{self.name}.{VARIABLE_SETTINGS[self.key]}"
         return f"{self.key}.{self.name}" if self.name else self.key
 
     @property
     def is_setting(self) -> bool:
-        """Whether it changes only how the study is run, and not the problem or the search."""
-        return self.key in (*SETTINGS, TOLERANCES)
+        """Whether it changes only how the study is run, and not the problem or the algorithm."""
+        return self.key in (*SETTINGS, *VARIABLE_SETTINGS)
 
     def __str__(self) -> str:
         before, after = (shorten(_spell(value), _LONGEST_VALUE) for value in (self.before, self.after))
@@ -47,11 +47,11 @@ def changes(old: StudyDefinition, new: StudyDefinition) -> list[Change]:
 
 
 def _keys(definition: StudyDefinition) -> dict[str, Any]:
-    """With the tolerances apart from their variables, since the search does not depend on them."""
+    """With the variables' settings apart from them, since the problem does not depend on those."""
     keys = definition.to_dict()
-    for table in keys["variables"].values():
-        table.pop("tolerance", None)
-    return {**keys, TOLERANCES: definition.tolerances}
+    for setting, key in VARIABLE_SETTINGS.items():
+        keys[setting] = {name: table.pop(key) for name, table in keys["variables"].items() if key in table}
+    return keys
 
 
 def _changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Change]:

@@ -13,7 +13,7 @@ from manypeaks.core.definition.hints import explain_no_objectives, explain_unkno
 from manypeaks.core.definition.language.program import Program
 from manypeaks.core.definition.tables import AlgorithmChoice, Constraint, Stop
 from manypeaks.core.definition.validation import Table, parse_table
-from manypeaks.core.definition.variables import Variable
+from manypeaks.core.definition.variables import Value, Variable
 from manypeaks.core.errors import InputError, shorten, suggest
 
 Sense = Annotated[Literal["minimize", "maximize"], KEYWORD]
@@ -28,8 +28,8 @@ SETTINGS = (
     "max_in_flight",
     "stop",
 )
-# No key of a study file, but changed like a setting: each variable's name to its tolerance.
-TOLERANCES = "tolerances"
+# Changed like settings, as tables by the variables' names. A study file has them as these keys of a variable.
+VARIABLE_SETTINGS = {"tolerances": "tolerance", "baseline": "baseline"}
 
 
 class StudyDefinition(Table):
@@ -78,6 +78,10 @@ class StudyDefinition(Table):
     @property
     def tolerances(self) -> dict[str, float]:
         return {name: v.tolerance for name, v in self.variables.items() if v.tolerance is not None}
+
+    @property
+    def baseline(self) -> dict[str, Value]:
+        return {name: v.baseline for name, v in self.variables.items() if v.baseline is not None}
 
     @cached_property
     def formula_set(self) -> FormulaSet:
@@ -178,24 +182,23 @@ class StudyDefinition(Table):
     def with_settings(self, settings: Mapping[str, object]) -> "StudyDefinition":
         """A checked copy with some of the changeable keys replaced."""
         for key in settings:
-            if key not in (*SETTINGS, TOLERANCES):
+            if key not in (*SETTINGS, *VARIABLE_SETTINGS):
                 raise InputError(shorten(key), f"cannot be changed; {suggest(key, SETTINGS)}")
-        changed = dict(settings)
-        if TOLERANCES in changed:
-            changed["variables"] = self._variables_with(changed.pop(TOLERANCES))
+        changed: dict[str, Any] = dict(settings)
+        for key in sorted(VARIABLE_SETTINGS.keys() & settings):
+            tables = changed.get("variables") or self.to_dict()["variables"]
+            changed["variables"] = _variables_with(tables, key, changed.pop(key))
         checked = parse_definition({**self.to_dict(), **changed})
         # A copy remembers which keys were stated, and which are defaults.
         return self.model_copy(update={key: getattr(checked, key) for key in changed})
 
-    def _variables_with(self, tolerances: object) -> dict[str, Any]:
-        if not isinstance(tolerances, Mapping):
-            raise InputError(TOLERANCES, 'must give each by its variable, such as {"wall": 0.1}')
-        for name in map(str, tolerances.keys() - self.variables.keys()):
-            raise InputError(
-                f"{TOLERANCES}.{shorten(name)}", f"is no variable; {suggest(name, self.variables)}"
-            )
-        tables = self.to_dict()["variables"].items()
-        return {name: {**table, "tolerance": tolerances.get(name)} for name, table in tables}
+
+def _variables_with(tables: Mapping[str, Any], key: str, given: object) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        raise InputError(key, 'must give each by its variable, such as {"wall": 0.1}')
+    for name in map(str, given.keys() - tables.keys()):
+        raise InputError(f"{key}.{shorten(name)}", f"is no variable; {suggest(name, tables)}")
+    return {name: {**table, VARIABLE_SETTINGS[key]: given.get(name)} for name, table in tables.items()}
 
 
 def parse_definition(data: Mapping[str, Any]) -> StudyDefinition:

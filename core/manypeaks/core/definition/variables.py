@@ -11,7 +11,7 @@ from manypeaks.core import limits
 from manypeaks.core.definition.fields import KEYWORD, Formula, Number, check_name, is_number
 from manypeaks.core.definition.rounding import DIGITS
 from manypeaks.core.definition.validation import Table
-from manypeaks.core.errors import InputError
+from manypeaks.core.errors import InputError, shorten
 
 # A variable's value in the user's terms.
 Value = float | int | str
@@ -32,6 +32,7 @@ class Variable(Table):
     step: Number | None = None
     active: Formula | None = None  # where this condition is false, the variable is `resting`
     tolerance: Number | None = None  # as built, it varies evenly by up to this much either way
+    baseline: float | str | None = None  # its value in the design that is in production
 
     @classmethod
     def rewrite(cls, data: dict[str, Any]) -> dict[str, Any]:
@@ -69,6 +70,22 @@ class Variable(Table):
             return self.min
         return 0.0 if self.labels else min(float(value) for value in self.values or ())
 
+    def describe_numbers(self) -> str:
+        """What a numeric variable can take, for a message."""
+        if self.values:
+            return f"one of {shorten(', '.join(map(str, self.values)))}"
+        steps = f" in steps of {self.step:.15g}" if self.step else ""
+        return f"a {'whole ' * self.is_whole}number from {self.min:.15g} to {self.max:.15g}{steps}"
+
+    @field_validator("baseline", mode="before")
+    @classmethod
+    def _check_baseline(cls, given: Any) -> float | str | None:
+        if given is None or isinstance(given, str):
+            return given if given is None else check_name(str(given))
+        if not (is_number(given) and abs(given) <= _MAX_BOUND):
+            raise InputError("", f"must be one finite number or one label, not {shorten(repr(given))}")
+        return float(given)
+
     @field_validator("values", mode="before")
     @classmethod
     def _check_values(cls, given: Any) -> tuple[Value, ...] | None:
@@ -102,6 +119,9 @@ class Variable(Table):
             self._check_range(self.min, self.max)
             if self.step is not None:
                 self._check_step(self.step, self.min, self.max)
+        if self.baseline is not None and isinstance(self.baseline, str) != bool(self.labels):
+            remedy = "one of the labels, in quotes" if self.labels else "a number, without quotes"
+            raise InputError("baseline", f"is {self.baseline!r}; give {remedy}")
         return self
 
     def _check_tolerance(self, tolerance: float) -> None:

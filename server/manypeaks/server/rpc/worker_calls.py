@@ -7,7 +7,7 @@ from manypeaks.core.errors import InputError, shorten
 from manypeaks.server.keeper import Command
 from manypeaks.server.rpc import requests
 from manypeaks.server.studies import Studies
-from manypeaks.server.study import asking, importing, leases, telling
+from manypeaks.server.study import asking, baseline, importing, leases, telling
 from manypeaks.server.study.conflicts import Conflict
 from manypeaks.server.study.state import Study
 from manypeaks.v1 import optimizer_pb2 as pb
@@ -143,6 +143,7 @@ async def import_evaluations(
         outputs = read_outputs(request.outputs, len(designs))
         records = requests.read_records(request.records, len(designs))
         summary = importing.import_evaluations(study, designs, outputs, records)
+        baseline.settle(study)
         return pb.ImportEvaluationsResponse(
             imported_count=summary.imported,
             queued_count=summary.queued,

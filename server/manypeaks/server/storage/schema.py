@@ -59,6 +59,7 @@ _STEPS = [
         "ALTER TABLE manypeaks_failed_runs RENAME TO manypeaks_failures",
         "CREATE INDEX manypeaks_failures_by_id ON manypeaks_failures (study, id)",
     ],
+    [],  # The tables stay. Definitions, the ledger and the surrogate's arrays hold more.
 ]
 
 FORMAT_VERSION = len(_STEPS)

@@ -10,7 +10,7 @@ from manypeaks.core import limits
 from manypeaks.core.algorithms.interface.algorithm import Progress
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.server.storage.records import Pack
-from manypeaks.server.study import leases, repairs, standing
+from manypeaks.server.study import baseline, leases, repairs, standing
 from manypeaks.server.study.candidates import ids_of
 from manypeaks.server.study.evaluations import designs_of
 from manypeaks.server.study.exploring import explore_new_region
@@ -67,6 +67,8 @@ def _lease(study: Study, count: int, worker: str) -> list[Pack]:
     leases.expire(study)
     if study.state != "running":
         return []
+    if spec.shape.baseline is not None and _room_for_new(study) > 0:
+        baseline.settle(study)  # if it has had to wait for room
     free = (spec.definition.max_in_flight or spec.max_open) - study.in_flight
     most = min(count or limits.MAX_ROWS_PER_CALL, spec.rows_per_reply(), free)
     is_stopping = bool(standing.stop_reached(spec, study.ledger, study.session.now))
@@ -93,7 +95,10 @@ def _lease(study: Study, count: int, worker: str) -> list[Pack]:
 def _next_pending(study: Study, most: int, *, only_started: bool) -> list[Pack]:
     while study.pending:
         ids = [n for n in study.pending if study.open.pack_of(n).attempts] if only_started else study.pending
-        if not repairs.drop_outsiders(study, chosen := heapq.nsmallest(max(most, 0), ids)):
+        chosen = heapq.nsmallest(max(most, 0), ids)
+        if (first := study.ledger.stated_baseline) in ids:
+            chosen = list(dict.fromkeys([first, *chosen]))[: len(chosen)]
+        if not repairs.drop_outsiders(study, chosen):
             return study.open.select(chosen)
     return []
 
@@ -145,7 +150,9 @@ def _refill(study: Study, search: Search, at_least: int) -> None:
         size = len(explorers)
     search.set_queue(explorers or propose_unseen(study, search.algorithm, count, progress))
     ledger.queue_taken = 0
-    ledger.generation_size = ledger.generation_size or min(size, len(search.queue))
+    # A baseline that went ahead joins the first generation, so that both schedules end that at the same run.
+    ahead = bool(ledger.stated_baseline) and (ledger.issued, ledger.absorbed_spent) == (1, 0)
+    ledger.generation_size = ledger.generation_size or min(size, len(search.queue)) + ahead
     ledger.nothing_new = not len(search.queue)
     if (columns := search.algorithm.scattered_outputs()) is not None:
         ledger.scattered = study.spec.modelled_outputs(columns)

@@ -35,7 +35,8 @@ class Ledger:
     paused: bool = False  # by a person
     nothing_new: bool = False  # a search for an unseen design found none
 
-    baseline: int = 0  # an id
+    baseline: int = 0  # the id that is marked
+    stated_baseline: int = 0  # the id of the definition's baseline, once that has a run
 
     # How much has been stored, whether or not it was taken back later.
     rows: int = 0

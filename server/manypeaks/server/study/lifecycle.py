@@ -6,11 +6,12 @@ from dataclasses import replace
 
 from manypeaks.core.algorithms.choosing.planning import complete_choice, shape_of
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition
+from manypeaks.core.definition.baseline import check_baseline
 from manypeaks.core.definition.changes import changes
 from manypeaks.core.definition.space import check_rules
 from manypeaks.core.errors import InputError, suggest
 from manypeaks.server.errors import AlreadyExistsError
-from manypeaks.server.study import stopping
+from manypeaks.server.study import baseline, stopping
 from manypeaks.server.study.spec import Spec
 from manypeaks.server.study.state import Study
 
@@ -18,6 +19,7 @@ from manypeaks.server.study.state import Study
 def new_spec(definition: StudyDefinition) -> Spec:
     """Fill in the seed and the algorithm, or raise `InputError`."""
     check_rules(definition)
+    check_baseline(definition)
     algorithm = complete_choice(definition.algorithm, shape_of(definition), definition.budget)
     seed = secrets.randbits(31) if definition.seed is None else definition.seed
     complete = definition.model_copy(update={"algorithm": algorithm, "seed": seed})
@@ -44,16 +46,21 @@ def reopen(study: Study, definition: StudyDefinition) -> None:
     if definition.budget > study.spec.requested_budget:
         update(study, {"budget": max(definition.budget, study.spec.definition.budget)})
         study.replace_spec(replace(study.spec, requested_budget=definition.budget))
+    baseline.settle(study)
 
 
 def update(study: Study, settings: Mapping[str, object]) -> None:
     before = study.spec.definition
     definition = before.with_settings(settings)
     check_settings(study, definition)
+    spec = replace(study.spec, definition=definition)
+    if has_new_baseline := definition.baseline != before.baseline:
+        baseline.check(study, spec)
     if definition != before:
-        study.replace_spec(replace(study.spec, definition=definition))
+        study.replace_spec(spec)
     if definition.stop != before.stop:
         stopping.watch_anew(study)
+    (baseline.follow_change if has_new_baseline else baseline.settle)(study)
 
 
 def check_settings(study: Study, definition: StudyDefinition) -> None:

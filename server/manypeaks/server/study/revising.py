@@ -11,7 +11,7 @@ from manypeaks.core.definition.changes import changes
 from manypeaks.core.definition.space import check_rules
 from manypeaks.core.definition.variables import Value, Variable
 from manypeaks.core.errors import InputError, shorten, suggest
-from manypeaks.server.study import lifecycle, rejudging, repairs
+from manypeaks.server.study import baseline, lifecycle, rejudging, repairs
 from manypeaks.server.study.editions import Edition
 from manypeaks.server.study.evaluations import convert_points, untagged_packs
 from manypeaks.server.study.rebuilding import rebuild
@@ -33,6 +33,7 @@ def revise(
     lifecycle.check_settings(study, spec.definition)
     added = _values_of_added(study, spec.definition, earlier_values)
     if not added and all(change.is_setting for change in found):
+        baseline.check(study, spec)
         if not dry_run:
             study.replace_spec(replace(spec, definition=old.definition))
             lifecycle.update(study, {change.key: getattr(spec.definition, change.key) for change in found})
@@ -44,6 +45,7 @@ def revise(
         editions=(*old.editions, _edition(study)),
         earlier_values={**old.earlier_values, **added},
     )
+    baseline.check(study, spec)
     effects = rejudging.effects(study, spec)
     if not dry_run:
         _apply(study, spec)
@@ -138,3 +140,4 @@ def _apply(study: Study, spec: Spec) -> None:
         study.append(packs, np.array(tables), [run.record for run in runs], imported=False)
     study.ledger.idle_from_row = study.ledger.rows
     rebuild(study)
+    baseline.follow_change(study)

@@ -99,6 +99,9 @@ class NoveltyFilter:
         if study.open:
             designs = designs_of(study.open.packs, study.spec)
             self._taken.update(design_keys(study.spec.comparable(designs)).tolist())
+        if study.ledger.stated_baseline and (point := study.spec.shape.baseline) is not None:
+            # Its point may decode to a design that differs from it in the last digit.
+            self._taken.update(design_keys(study.spec.space.decode(point[None])).tolist())
 
     def admit(self, designs: Floats) -> Bools:
         keys = design_keys(designs)

@@ -12,6 +12,7 @@ from manypeaks.core.algorithms.choosing.planning import shape_of
 from manypeaks.core.algorithms.interface.algorithm import Shape
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition, parse_definition
+from manypeaks.core.definition.baseline import baseline_design
 from manypeaks.core.definition.fields import check_name
 from manypeaks.core.definition.scoring import Scoring, explain_non_finite
 from manypeaks.core.definition.space import SearchSpace
@@ -72,6 +73,11 @@ class Spec:
     @cached_property
     def shape(self) -> Shape:
         return shape_of(self.definition, self.space)
+
+    @cached_property
+    def baseline(self) -> Floats | None:
+        """As a design. A revision may have left it outside the problem."""
+        return baseline_design(self.definition, self.space, self.labels)
 
     @cached_property
     def columns(self) -> DesignColumns:

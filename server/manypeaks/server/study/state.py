@@ -29,6 +29,11 @@ class Study(StoredStudy):
             self._search = Search(self.spec, self.session.part(SEARCH_PART))
         return self._search
 
+    def reload_search(self) -> None:
+        """Have every replica build the algorithm anew from its stored state, for a shape that has changed."""
+        self._search = None
+        self.ledger.search_revision += 1
+
     def forget(self) -> None:
         """Start with a new algorithm, and find the seen designs anew."""
         self._search, self._seen = Search(self.spec, None), None

@@ -5,6 +5,7 @@ from manypeaks.core.algorithms.choosing.defaults import default_choice, default_
 from manypeaks.core.algorithms.interface.algorithm import Option, Shape
 from manypeaks.core.algorithms.registry import ALGORITHMS, ALTERNATIVES
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition
+from manypeaks.core.definition.baseline import baseline_point
 from manypeaks.core.definition.composition import Composition
 from manypeaks.core.definition.scoring import Scoring
 from manypeaks.core.definition.space import SearchSpace
@@ -19,9 +20,8 @@ def shape_of(definition: StudyDefinition, space: SearchSpace | None = None) -> S
     scoring = Scoring(definition)
     has_model = definition.algorithm.surrogate or definition.noisy
     composition = Composition.of(definition, space) if has_model else None
-    return Shape(
-        space.domain, scoring.objective_count, scoring.constraint_count, definition.noisy, composition
-    )
+    counts = scoring.objective_count, scoring.constraint_count
+    return Shape(space.domain, *counts, definition.noisy, composition, baseline_point(definition, space))
 
 
 def complete_choice(choice: AlgorithmChoice, shape: Shape, budget: int) -> AlgorithmChoice:

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from manypeaks.core.algorithms.interface.batches import BestSet, Proposals, Results
-from manypeaks.core.arrays import Ints, State
+from manypeaks.core.arrays import Floats, Ints, State
 from manypeaks.core.definition.composition import Composition
 from manypeaks.core.definition.domain import Domain
 
@@ -22,6 +22,7 @@ class Shape:
     constraints: int = 0
     noisy: bool = False
     composition: Composition | None = None  # the scores that formulas give, for a model
+    baseline: Floats | None = None  # the design in production, as a point; it may change before a `load`
 
     @property
     def inputs(self) -> int:
