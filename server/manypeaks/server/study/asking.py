@@ -10,7 +10,7 @@ from manypeaks.core import limits
 from manypeaks.core.algorithms.interface.algorithm import Progress
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.server.storage.records import Pack
-from manypeaks.server.study import baseline, leases, repairs, standing
+from manypeaks.server.study import baseline, effort, leases, repairs, standing
 from manypeaks.server.study.candidates import ids_of
 from manypeaks.server.study.evaluations import designs_of
 from manypeaks.server.study.exploring import explore_new_region
@@ -143,7 +143,7 @@ def _issue(study: Study, most: int, at_least: int) -> list[Pack]:
 
 def _refill(study: Study, search: Search, at_least: int) -> None:
     ledger, budget = study.ledger, study.spec.definition.budget
-    progress = Progress(ledger.absorbed_spent, budget)
+    progress = Progress(ledger.absorbed_spent, budget, effort.run_seconds(study))
     size = (search.algorithm.step_size if at_least else search.algorithm.generation_size)(progress)
     count = min(max(size, at_least), budget - ledger.issued)
     if explorers := explore_new_region(study):

@@ -47,6 +47,7 @@ class Progress:
 
     spent: int
     budget: int
+    run_seconds: float = 0.0  # of a typical simulation, for `propose`; 0 if unknown or if it must not matter
 
     @property
     def share(self) -> float:

@@ -33,10 +33,8 @@ class Refined(Algorithm):
         """The first stage's own budget. It grows with the share of stepped axes, at which it does better."""
         domain = self.setup.shape.domain
         share = _FIRST_SHARE + (1 - _FIRST_SHARE) * len(domain.stepped) / domain.dimension
-        return Progress(
-            progress.spent,
-            int(max(1, share * progress.budget, min(self._least, _LARGEST_FIRST_SHARE * progress.budget))),
-        )
+        budget = max(1, share * progress.budget, min(self._least, _LARGEST_FIRST_SHARE * progress.budget))
+        return replace(progress, budget=int(budget))
 
     def generation_size(self, progress: Progress) -> int:
         if self._refining:
