@@ -118,7 +118,7 @@ class Family:
     number: int  # from 1, best first
     size: int
     representative_id: int
-    globally_optimal: bool  # else it is only locally optimal
+    globally_optimal: bool  # as good as the best found, which proves no optimum; else a runner-up
     ranges: Mapping[str, tuple[float, float]]  # of each numeric variable, objective and constrained output
     labels: Mapping[str, tuple[str, ...]]  # the values that each labelled variable takes
 
@@ -128,7 +128,7 @@ class Result(Evaluations):
     """The best set. When nothing is feasible it holds the least violating designs."""
 
     family: Ints  # each row's `Family.number`
-    front: Ints  # 1 where no other row dominates it; higher for rows that are only locally optimal
+    front: Ints  # 1 where no other row dominates it; higher for runners-up
     families: tuple[Family, ...]
     # Empty unless the study is noisy. Then each objective and constrained output as it is estimated to be
     # without the noise, and one standard deviation of that. `violation` allows for these errors.

@@ -2262,8 +2262,8 @@ global___GetResultRequest = GetResultRequest
 
 @typing.final
 class GetResultResponse(google.protobuf.message.Message):
-    """The best set, family by family, best first. For one objective it is the distinct optima. When
-    nothing is feasible it is the least violating designs, and their violations are above 0.
+    """The best set, family by family, best first. For one objective it is the distinct best designs
+    found. When nothing is feasible it is the least violating designs, whose violations are above 0.
     """
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
@@ -2288,7 +2288,7 @@ class GetResultResponse(google.protobuf.message.Message):
 
     @property
     def fronts(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
-        """1 where no other row dominates the row; higher where it is only locally optimal."""
+        """1 where no other row dominates the row; higher for a runner-up."""
 
     @property
     def families(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Family]:
@@ -2338,7 +2338,9 @@ class Family(google.protobuf.message.Message):
     representative_id: builtins.int
     """The id of a typical member."""
     globally_optimal: builtins.bool
-    """Otherwise it is only locally optimal."""
+    """It is as good as the best found, which is no proof that nothing better exists. Otherwise it is a
+    runner-up: the best found in its own neighbourhood.
+    """
     @property
     def extents(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Extent]:
         """One per variable, objective and constrained output."""

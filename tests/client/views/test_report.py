@@ -74,7 +74,7 @@ def test_two_objectives_show_families_hover_shortlist_and_constraints(client, sh
     listed = page.inner_text("#shortlist tbody")
     row = next(row for row in range(2, 40) if f"#{result.ids[row]}\t" not in listed)
     tooltip = point_at(page, page.locator("#design-space .point").nth(row))
-    assert f"#{result.ids[row]} · family 1, global" in tooltip
+    assert f"#{result.ids[row]} · family 1, best found" in tooltip
     assert f"width\t{result.values['width'][row]:.6g}" in tooltip
     assert page.locator("#objective-space .mark circle").count() == 1
     page.mouse.down()
@@ -100,7 +100,7 @@ def test_names_and_errors_stay_text(client, show):
 
 def test_one_objective_shows_its_optima_and_progress(client, show):
     page = show(two_well_study(client, "report-one"))
-    assert page.locator("#families .pill").all_inner_texts() == ["global", "local"]
+    assert page.locator("#families .pill").all_inner_texts() == ["best found", "runner-up"]
     assert "loss\t0\nx\t0.2" in point_at(page, page.locator("#design-space .point").last)
     assert page.evaluate("document.querySelector('#progress .plot').data[0].y.at(-1)") == 0
 

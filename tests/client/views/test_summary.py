@@ -23,9 +23,9 @@ def cells_after(heading, text):
 
 def test_one_objective_lists_the_optima_and_their_standing(client):
     text = summary_of(two_well_study(client, "summary-wells"))
-    assert text.startswith("2 distinct optima: 1 global, 1 local.")
-    assert cells_after("1 ", text)[::3] == ["global", "0.2"]
-    assert cells_after("2 ", text)[::3] == ["local", "0.8"]
+    assert text.startswith("2 distinct designs: 1 best found, 1 runner-up.")
+    assert cells_after("1 ", text.replace("best found", "best-found"))[::3] == ["best-found", "0.2"]
+    assert cells_after("2 ", text)[::3] == ["runner-up", "0.8"]
 
 
 @pytest.mark.parametrize("width", [40, 60])

@@ -105,13 +105,17 @@ def describe_result(result: Result, definition: StudyDefinition) -> str:
         return "No simulation has completed yet."
     if not result.feasible.any():
         return "No feasible design was found. These violate the constraints least."
-    local = sum(not family.globally_optimal for family in result.families)
+    behind = sum(not family.globally_optimal for family in result.families)
     if len(definition.objectives) == 1:
-        found = counted(len(result.families), "distinct optimum", "distinct optima")
+        found = counted(len(result.families), "distinct design")
     else:
         families = counted(len(result.families), "family", "families")
         found = f"{counted(len(result), 'design')} in {families}"
-    return f"{found}: {len(result.families) - local} global, {local} local." if local else f"{found}."
+    if not behind:
+        return f"{found}."
+    return (
+        f"{found}: {len(result.families) - behind} best found, {counted(behind, 'runner-up', 'runners-up')}."
+    )
 
 
 def describe_noise(result: Result) -> str:
@@ -127,7 +131,7 @@ def describe_noise(result: Result) -> str:
 def describe_standing(family: Family, result: Result) -> str:
     if not result.feasible.any():
         return "infeasible"
-    return "global" if family.globally_optimal else "local"
+    return "best found" if family.globally_optimal else "runner-up"
 
 
 def free_variables(definition: StudyDefinition) -> list[str]:

@@ -37,7 +37,7 @@ def _family(snapshot: Snapshot, family: Family, variables: list[str]) -> Html:
     standing = digest.describe_standing(family, snapshot.result)
     return row(
         tag("span", str(family.number), class_="badge"),
-        tag("span", standing, class_=f"pill {standing}"),
+        tag("span", standing, class_=f"pill {standing.replace(' ', '-')}"),
         f"{family.size:,}",
         f"#{family.representative_id}",
         *(_objective(snapshot, family, name) for name in definition.objectives),

@@ -55,8 +55,8 @@ function markerTrace(columns, rows, marker) {
 function familyTraces(columns, rows, size) {
   const shown = new Set(rows);
   const leaders = designs.representatives.filter((row) => shown.has(row)).reverse();
-  const isLocal = (row) => designs.standings[designs.family[row] - 1] === "local";
-  const marker = (part) => ({ color: part.map(rowColour), symbol: part.map((row) => (isLocal(row) ? "diamond" : "circle")) });
+  const isRunnerUp = (row) => designs.standings[designs.family[row] - 1] === "runner-up";
+  const marker = (part) => ({ color: part.map(rowColour), symbol: part.map((row) => (isRunnerUp(row) ? "diamond" : "circle")) });
   const members = markerTrace(columns, rows, { ...marker(rows), size, opacity: 0.85, line: { width: 0 } });
   if (leaders.length > MOST_NUMBERED) return [members];
   // A trace each, so that where they overlap one number shows and not a jumble.
@@ -99,8 +99,8 @@ function planeFigure(columns, rows) {
   const [x, y] = columns;
   const others = (feasible) => otherRows.filter((row) => designs.feasible[row] === feasible);
   const failed = failedRows.filter((row) => columns.every((column) => column.values[row] !== null));
-  const local = designs.standings.filter((standing) => standing === "local");
-  const keys = [[local, "diamonds: only locally optimal"], [others(true), objectives.length > 1 ? "grey: other runs" : "grey: other runs, darker if better"], [others(false), "pink rings: infeasible"], [failed, "crosses: failed"]];
+  const runnersUp = designs.standings.filter((standing) => standing === "runner-up");
+  const keys = [[runnersUp, "diamonds: runners-up"], [others(true), objectives.length > 1 ? "grey: other runs" : "grey: other runs, darker if better"], [others(false), "pink rings: infeasible"], [failed, "crosses: failed"]];
   return {
     data: [
       markerTrace(columns, others(false), { color: "#e9b4ae", size: 4, symbol: "circle-open" }),
