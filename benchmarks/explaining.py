@@ -15,7 +15,7 @@ from manypeaks.bench.problems import get_problem
 from manypeaks.client import Client, Study
 from manypeaks.client.views.digest import minimised
 from manypeaks.core.arrays import Floats
-from manypeaks.core.model.hypervolume import Hypervolume
+from manypeaks.core.hypervolume import Hypervolume
 from manypeaks.core.model.yardstick import Yardstick
 from manypeaks.core.problems import Problem
 

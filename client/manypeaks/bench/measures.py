@@ -64,6 +64,16 @@ def _regret(problem: Problem, found: Found) -> float:
     return _best(problem, found) - problem.optimum
 
 
+def _excess(problem: Problem, best: float) -> float:
+    """In percent above the optimum."""
+    return 100 * (best / (problem.optimum or math.nan) - 1)
+
+
+def _hypervolume_share(problem: Problem, found: Found) -> float:
+    whole = Found(problem.reference_set, problem.reference_front, 0)
+    return _hypervolume(problem, found) / _hypervolume(problem, whole)
+
+
 def _is_counted_right(problem: Problem, found: Found) -> float:
     return float(len(found.families) == len(problem.sites_found(found.designs)))
 
@@ -111,6 +121,9 @@ MEASURES: Mapping[str, Measure] = {
     "all_sets": Measure(lambda *run: float(_igdx(*run) < _IGDX_WITH_ALL_SETS), True, is_share=True),
     "best": Measure(_best, higher_is_better=False),
     "regret": Measure(_regret, higher_is_better=False),
+    "excess": Measure(lambda problem, found: _excess(problem, _best(problem, found)), False),
+    "early_excess": Measure(lambda problem, found: _excess(problem, found.early), False),
+    "hv_share": Measure(_hypervolume_share, higher_is_better=True),
     "sets": Measure(lambda problem, found: problem.sites_found(found.designs).mean(), True, is_share=True),
     "count_right": Measure(_is_counted_right, higher_is_better=True, is_share=True),
     "called_equal": Measure(_are_called_equal, higher_is_better=True, is_share=True),

@@ -16,11 +16,40 @@ _NSGA2_POPULATION = 50
 _module = partial(optional_module, extra="bench")
 
 
-def _found(problem: Problem, batches: list[tuple[Floats, Floats, Floats]]) -> Found:
+def _found(problem: Problem, batches: list[tuple[Floats, Floats, Floats]], budget: int) -> Found:
     """From the points, objectives and constraints of each batch."""
     x, objectives, constraints = map(np.concatenate, zip(*batches, strict=True))
     feasible = (constraints <= 0).all(axis=1) & np.isfinite(objectives).all(axis=1)
-    return Found(problem.space.decode(x[feasible]), objectives[feasible], len(x))
+    early = objectives[feasible & (np.arange(len(x)) < budget // 3), 0].min(initial=np.inf)
+    return Found(problem.space.decode(x[feasible]), objectives[feasible], len(x), early=early)
+
+
+def random_search(problem: Problem, budget: int, seed: int) -> Found:
+    """The baseline, if there is one, and then uniform random designs: what any search must beat."""
+    x = problem.shape.domain.sample(budget, np.random.default_rng(seed))
+    x[0] = x[0] if problem.shape.baseline is None else problem.shape.baseline
+    return _found(problem, [(x, *problem.evaluate(x))], budget)
+
+
+def cobyqa(problem: Problem, budget: int, seed: int) -> Found:
+    """scipy's COBYQA from the baseline, in the unit cube with a first radius of 0.1. It takes no seed."""
+    from scipy.optimize import Bounds, NonlinearConstraint, minimize
+
+    runs: dict[bytes, tuple[Floats, Floats, Floats]] = {}
+
+    def run(x: Floats) -> tuple[Floats, Floats, Floats]:
+        return runs.setdefault(x.tobytes(), (x[None].copy(), *problem.evaluate(x[None].clip(0.0, 1.0))))
+
+    start = np.array(problem.shape.baseline)
+    minimize(
+        lambda x: run(x)[1].item() / abs(run(start)[1].item()),
+        start,
+        method="COBYQA",
+        bounds=Bounds(0 * start, 0 * start + 1),
+        constraints=NonlinearConstraint(lambda x: run(x)[2][0], -np.inf, 0.0),
+        options={"maxfev": budget, "initial_tr_radius": 0.1},
+    )
+    return _found(problem, list(runs.values())[:budget], budget)
 
 
 def nsga2(problem: Problem, budget: int, seed: int) -> Found:
@@ -39,7 +68,7 @@ def nsga2(problem: Problem, budget: int, seed: int) -> Found:
         algorithm.evaluator.eval(static(box, F=objectives, G=constraints), population)
         algorithm.tell(infills=population)
         batches.append((x, objectives, constraints))
-    return _found(problem, batches)
+    return _found(problem, batches, budget)
 
 
 def tpe(problem: Problem, budget: int, seed: int) -> Found:
@@ -79,4 +108,4 @@ def _optuna(problem: Problem, budget: int, sampler: Any) -> Found:
         warnings.simplefilter("ignore")  # Optuna marks its handling of constraints as experimental
         study = optuna.create_study(directions=["minimize"] * problem.objectives, sampler=sampler)
         study.optimize(simulate, n_trials=budget)
-    return _found(problem, batches)
+    return _found(problem, batches, budget)

@@ -18,6 +18,7 @@ SUITES = {
     "refine": "papers:refine",
     "refine-small": "papers:refine_small",
     "mixed": "mixed:mixed",
+    "large": "large:large",
     "alternatives": "answers:alternatives",
     "noise": "answers:noise",
     "cars": "small_budgets:cars",

@@ -3,7 +3,7 @@
 import time
 import uuid
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,6 +37,7 @@ class Run:
 
 def _problem_of(case: Case, seed: int) -> Problem:
     problem = get_problem(case.problem)
+    problem = problem if case.has_baseline else replace(problem, baseline=None)
     return problem.with_noise(case.noise, seed) if case.noise else problem
 
 
@@ -51,18 +52,19 @@ def solve_in_process(case: Case, seed: int) -> Found:
     problem = _problem_of(case, seed)
     algorithm = build_algorithm(choice_of(case), problem.shape, seed)
     spent, heard = case.budget, list[Results]()
-    listen = heard.append if case.grouped else None
+    listen = heard.append if case.grouped or "early_excess" in case.measures else None
     if case.workers:
         run_with_workers(algorithm, problem.evaluate, case.budget, case.workers, listen=listen)
     else:
         spent = run_algorithm(algorithm, problem.evaluate, case.budget, case.generations, listen=listen)
     best, domain = algorithm.best(), problem.shape.domain
     results, families = best.results, []
-    if heard:
+    if case.grouped:
         found = find_families(domain, best, History.of(domain, Results.join(heard)))
         results, families = results[found.rows], found.globally_optimal.tolist()
-    results = results[results.violation == 0]
-    return Found(problem.space.decode(results.x), results.objectives, spent, families)
+    results, runs = results[results.violation == 0], Results.join([problem.shape.no_results(), *heard])
+    early = runs.objectives[(runs.violation == 0) & (runs.keys < case.budget // 3), 0].min(initial=np.inf)
+    return Found(problem.space.decode(results.x), results.objectives, spent, families, early)
 
 
 def solve_on_server(case: Case, seed: int, address: str) -> Found:
@@ -77,15 +79,15 @@ def solve_on_server(case: Case, seed: int, address: str) -> Found:
         study = client.create_study(problem.study(name, case.budget, **keys))
         try:
             spent = (_work_in_turns if case.workers else _work_by_generations)(study, problem, case)
-            result = study.result(own_set=not case.grouped).as_estimated()
+            result, runs = study.result(own_set=not case.grouped).as_estimated(), study.evaluations()
         finally:
             client.delete_study(name)
     outputs = np.column_stack([result.outputs[f"f{i + 1}"] for i in range(problem.objectives)])
     designs = problem.designs(result.values)
     families = [family.globally_optimal for family in result.families]
-    return Found(
-        designs[result.feasible], problem.scoring.objectives(outputs[result.feasible]), spent, families
-    )
+    early = runs.outputs["f1"][runs.feasible & (runs.ids <= case.budget // 3)].min(initial=np.inf)
+    objectives = problem.scoring.objectives(outputs[result.feasible])
+    return Found(designs[result.feasible], objectives, spent, families, early)
 
 
 def _work_by_generations(study: "Study", problem: Problem, case: Case) -> int:

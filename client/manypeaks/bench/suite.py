@@ -1,5 +1,6 @@
 """What a benchmark is made of. A suite is a list of cases, and a case is one row of its table."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -16,6 +17,7 @@ class Found:
     objectives: Floats  # to be minimised; under noise, as estimated
     evaluations: int  # that the run spent
     families: Sequence[bool] = ()  # whether each is global, if the case groups its designs
+    early: float = math.inf  # the best feasible value of the first objective after a third of the budget
 
 
 # Another library's optimiser, given a problem, a budget and a seed. It must be a module-level function.
@@ -33,6 +35,7 @@ class Case:
     generations: int | None = None  # stop after so many, not counting the initial population
     workers: int = 0  # designs in flight under the async schedule; 0 runs a generation at a time
     noise: float = 0.0  # the share by which each output scatters
+    has_baseline: bool = True  # start from the problem's baseline, if it has one
     grouped: bool = False  # score the result that a user sees, in families, and not the algorithm's own set
     peer: Peer | None = None  # runs instead of `algorithm`
     label: str = ""  # tells cases of one problem apart

@@ -39,7 +39,7 @@ def test_the_default_follows_objectives_and_budget(objectives, budget, table, ex
 
 def test_the_default_follows_the_variables():
     assert not planned(1, 3_000, Domain(np.array([9, 9]), np.array([False, True]))).refine
-    assert not planned(2, 3_000, Domain.continuous(1_000)).surrogate
+    assert planned(2, 3_000, Domain.continuous(1_000)).surrogate
     assert not planned(1, 3_000, Domain.continuous(1_000)).refine
     assert planned(1, 10_000, Domain.continuous(1_000)).refine
 

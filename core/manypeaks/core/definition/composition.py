@@ -37,4 +37,6 @@ class Composition:
         outputs = np.column_stack([values.get(name, np.zeros(samples * count)) for name in self._scored])
         outputs[~np.isfinite(outputs)] = np.nan
         scores = np.hstack([self._scoring.objectives(outputs), self._scoring.constraints(outputs)])
-        return np.nan_to_num(scores[:, self.columns], nan=_WORST).reshape(*inputs.shape[:-1], len(self.columns))
+        return np.nan_to_num(scores[:, self.columns], nan=_WORST).reshape(
+            *inputs.shape[:-1], len(self.columns)
+        )

@@ -72,13 +72,13 @@ class Domain:
         return snapped
 
     def neighbours(self, point: Floats) -> tuple[Ints, Floats]:
-        """The points one step or one label away, and the axis along which each differs."""
+        """For each axis with levels, the points at most one step or one label away; and their axes."""
         hops = [
             (axis, level)
             for axis, levels in enumerate(self.levels.tolist())
             for own in [int(point[axis] * levels)]
-            for level in (range(levels) if self.labelled[axis] else (own - 1, own + 1))
-            if level != own and 0 <= level < levels
+            for level in (range(levels) if self.labelled[axis] else (own - 1, own, own + 1))
+            if 0 <= level < levels
         ]
         axes, levels = np.array(hops, np.int64).reshape(-1, 2).T
         is_moved = axes[:, None] == np.arange(self.dimension)

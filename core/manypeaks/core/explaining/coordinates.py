@@ -46,5 +46,7 @@ class Coordinates:
         return designs
 
     def place(self, designs: Floats) -> Floats:
-        labels = [(designs[:, column, None] == np.arange(count)) * np.sqrt(0.5) for column, count in self._labelled]
+        labels = [
+            (designs[:, column, None] == np.arange(count)) * np.sqrt(0.5) for column, count in self._labelled
+        ]
         return np.hstack([self.shares(designs), *labels, np.zeros((len(designs), 1))])[:, : self._width]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -19,12 +20,12 @@ from manypeaks.core.model.geometry import clearance, farthest_first, signed_dist
 from manypeaks.core.model.penalties import penalised
 from manypeaks.core.model.regression import Data, Regression
 
-# Rows squared, summed over the outputs, which bounds the memory; and the rows that set hyperparameters.
-_MOST_CELLS, _MOST_ROWS, _MOST_FITTED_ROWS = 4e7, 800, 300
+# Rows squared, summed over the outputs, which bounds the memory.
+_MOST_CELLS, _MOST_ROWS = 4e7, 800
 _RANDOM_DESIGNS = 200
 _WORK = 1.5e9  # the multiplications that one finding may take
-# Near the best designs, a miss of this share of an output's usual spread does no harm.
-_SLIGHT = 0.02
+# The best runs hug their limits and hardly vary, so misses count against this share of the usual spread.
+_SLIGHT = 0.05
 # A model guesses if its error at random designs is this share of the spread of the runs themselves.
 _GUESSWORK = 0.7
 
@@ -47,6 +48,7 @@ class Emulator:
         self.definition, self.space, self.scoring = definition, space, Scoring(definition)
         self.coordinates, self.names = Coordinates(definition.variables), list(runs.names)
         self.scored = definition.scored_outputs
+        self.huge = list(compress(self.names, (np.abs(runs.outputs) >= 1e100).all(axis=0)))
         self.runs = replace(runs, outputs=_without_penalties(runs.outputs))
         self._points = self.coordinates.place(space.canonical(runs.designs))
         simulated = [name for name in self.names if name not in definition.formulas]
@@ -56,13 +58,21 @@ class Emulator:
             space.domain.sample(_RANDOM_DESIGNS, np.random.Generator(np.random.PCG64(0)))
         )
         crowd = validation.crowds(self._points[rows], self.coordinates.place(random))
-        self._fitted = validation.rows_to_fit(crowd, _MOST_FITTED_ROWS)
+        self._fitted = validation.rows_to_fit(crowd, len(simulated))
         self._heads = rows[np.unique(crowd)]
         self.spreads = np.array(list(map(_usual_spread, self.runs.outputs[self._heads].T)))
         table = self.runs.outputs[np.ix_(rows, [self.names.index(name) for name in simulated])]
-        data = Data(self._points[rows], self.coordinates.origins, table, np.zeros(len(simulated), np.bool_), definition.noisy)
+        data = Data(
+            self._points[rows],
+            self.coordinates.origins,
+            table,
+            np.zeros(len(simulated), np.bool_),
+            definition.noisy,
+        )
         columns = {name: column for column, name in enumerate(simulated)}
-        self.outputs = Outputs(definition, space, self.coordinates, columns, Regression.fit(data, rows=self._fitted))
+        self.outputs = Outputs(
+            definition, space, self.coordinates, columns, Regression.fit(data, 0.7, rows=self._fitted)
+        )
         self.quality, self.widening = self._check(
             self.names, validation.folds_everywhere(crowd, self._fitted)
         )

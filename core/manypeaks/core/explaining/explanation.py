@@ -64,9 +64,7 @@ def _representatives(
     emulator: Emulator, question: Question, baseline: Floats | None, *, can_conclude: bool
 ) -> Iterator[Representative]:
     definition, objectives = emulator.definition, emulator.scoring.objectives
-    can_vary = tolerances_of(definition).any() and definition.constraints.keys().isdisjoint(
-        emulator.poor_near_best
-    )
+    can_vary = _can_vary(emulator)
     for place, (number, outputs) in enumerate(zip(question.ids, question.outputs, strict=True)):
         row = int(emulator.runs.best[place])
         gains = (
@@ -81,11 +79,18 @@ def _representatives(
         )
 
 
+def _can_vary(emulator: Emulator) -> bool:
+    is_known = emulator.definition.constraints.keys().isdisjoint(emulator.poor_near_best)
+    return bool(tolerances_of(emulator.definition).any()) and is_known
+
+
 def describe_poor(emulator: Emulator) -> list[str]:
     unknown = [name for name, quality in emulator.quality.items() if np.isnan(quality)]
     poor = [name for name in poor_outputs(emulator.quality) if name not in unknown]
+    huge, unknown = emulator.huge, [name for name in unknown if name not in emulator.huge]
     sentences = {
         f"The model of {_listed(poor)} is poor over the whole space (R² below {GOOD_QUALITY}).": poor,
+        f"Values of 1e100 or more count as penalties, so {_listed(huge)} has no model. Rescale it.": huge,
         f"There are too few distinct results to check the model of {_listed(unknown)}.": unknown,
     }
     return [sentence for sentence, names in sentences.items() if names]
@@ -103,6 +108,8 @@ def _notes(emulator: Emulator, question: Question, baseline: Floats | None) -> I
         )
     elif not emulator.trusts(emulator.scored):
         yield "Near the best designs the model does predict well, and what is said of them rests on that."
+    if tolerances_of(emulator.definition).any() and not _can_vary(emulator):
+        yield "Nothing is said of the tolerances, since the model of a limit is poor near the best designs."
     if question.baseline and baseline is None:
         yield "The baseline has no value for an objective, so nothing is compared with it."
     elif baseline is not None and emulator.scoring.violation(baseline[None])[0] > 0:

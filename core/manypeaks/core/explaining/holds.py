@@ -31,12 +31,17 @@ def find_holds(emulator: Emulator, row: int, outputs: Floats) -> tuple[Hold, ...
     room = np.append(np.zeros(count), np.maximum(-values[count:], 0.0))
     reach = np.maximum(_REACH, _steps(emulator))
     box = np.column_stack([np.maximum(-here, -reach), np.minimum(1 - here, reach)])
-    solved = [_prices(slopes / sizes[:, None], np.minimum(room, 1e6 * sizes) / sizes, box, goal) for goal in range(count)]
+    solved = [
+        _prices(slopes / sizes[:, None], np.minimum(room, 1e6 * sizes) / sizes, box, goal)
+        for goal in range(count)
+    ]
     prices, pulls = (np.array(part) for part in zip(*solved, strict=True))
     prices[prices < _NOTABLE] = 0.0
 
     limits, names = emulator.scoring.limits, list(emulator.definition.objectives)
-    rates = prices * sizes[:count, None] / np.where(prices > 0, sizes, 1.0)  # of each objective, by each score
+    rates = (
+        prices * sizes[:count, None] / np.where(prices > 0, sizes, 1.0)
+    )  # of each objective, by each score
     holds = [
         _limit_hold(emulator, *limit, dict(zip(names, own.tolist(), strict=True)))
         if not is_flag

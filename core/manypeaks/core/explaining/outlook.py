@@ -11,7 +11,7 @@ from manypeaks.core.algorithms.surrogate.maximiser import steps_from
 from manypeaks.core.arrays import TINY, Floats, Ints
 from manypeaks.core.explaining.emulator import Emulator
 from manypeaks.core.findings import Outlook
-from manypeaks.core.model.hypervolume import Hypervolume
+from manypeaks.core.hypervolume import Hypervolume
 from manypeaks.core.model.yardstick import Yardstick
 
 _SEARCHERS, _DRAWS, _ROUNDS = 128, 64, (10, 80)
@@ -60,14 +60,18 @@ def find_outlook(emulator: Emulator, simulations: int) -> Outlook:
     expected = min(likely, max(certain, lately))
     most = float(gain(longest(floors[None]))) if np.isfinite(floors).all() else np.inf
     high = min(max(high * _LUCKIER, lately), most)
-    return Outlook(simulations, emulator.scored[0] * (count == 1), expected, min(low, expected) / _SLOWER, high)
+    return Outlook(
+        simulations, emulator.scored[0] * (count == 1), expected, min(low, expected) / _SLOWER, high
+    )
 
 
 def _scores(emulator: Emulator, predicted: Floats) -> Floats:
     return emulator.scores(predicted) - np.append(np.zeros(emulator.scoring.objective_count), emulator.leeway)
 
 
-def _search(emulator: Emulator, measure: Hypervolume, starts: Floats, rays: Ints, rng: np.random.Generator) -> Floats:
+def _search(
+    emulator: Emulator, measure: Hypervolume, starts: Floats, rays: Ints, rng: np.random.Generator
+) -> Floats:
     """Each searcher lengthens its reach along a ray of its own, by steps and differential evolution in turn."""
     space, count = emulator.space, emulator.scoring.objective_count
 

@@ -29,13 +29,17 @@ class Outputs:
         """The model's columns that these outputs need."""
         formulas = self.definition.formulas
         needs = [self.definition.formula_set.raw_inputs(n) if n in formulas else [n] for n in names]
-        return np.array(sorted({self.columns[raw] for own in needs for raw in own if raw in self.columns}), int)
+        return np.array(
+            sorted({self.columns[raw] for own in needs for raw in own if raw in self.columns}), int
+        )
 
     def likeliest(self, designs: Floats, names: list[str]) -> Floats:
         model = self.model.only(self.sources(names))
         return np.vstack([self._table(own, model.mean(self._place(own)), names) for own in _blocks(designs)])
 
-    def estimate(self, designs: Floats, names: list[str], *, with_noise: bool = True) -> tuple[Floats, Floats]:
+    def estimate(
+        self, designs: Floats, names: list[str], *, with_noise: bool = True
+    ) -> tuple[Floats, Floats]:
         """The likeliest values and their standard deviations. A skewed doubt counts with its longer side."""
         values, errors = np.hstack([self._estimate(block, names, with_noise) for block in _blocks(designs)])
         return values, errors
@@ -60,7 +64,9 @@ class Outputs:
     def draw(self, designs: Floats, names: list[str], count: int, rng: np.random.Generator) -> Floats:
         """(count, designs, names): what the outputs may be at all these designs together."""
         draws = self.model.only(self.sources(names)).draw(self._place(designs), count, rng)
-        return self._table(np.tile(designs, (count, 1)), np.vstack(list(draws)), names).reshape(count, len(designs), -1)
+        return self._table(np.tile(designs, (count, 1)), np.vstack(list(draws)), names).reshape(
+            count, len(designs), -1
+        )
 
     def _place(self, designs: Floats) -> Floats:
         return self.coordinates.place(self.space.canonical(designs))

@@ -45,7 +45,9 @@ def _varies(values: Floats) -> bool:
     return len(np.unique(values[np.isfinite(values)])) > 1
 
 
-def _effects(outputs: Outputs, names: list[str], sizes: Floats, ends: Floats, rng: np.random.Generator) -> Floats:
+def _effects(
+    outputs: Outputs, names: list[str], sizes: Floats, ends: Floats, rng: np.random.Generator
+) -> Floats:
     starts, goals = np.split(ends, 2)
     turns = rng.random(starts.shape).argsort(axis=1)  # the step at which each axis changes
     space = outputs.space

@@ -7,10 +7,9 @@ import numpy as np
 from manypeaks.core.arrays import TINY, Bools, Floats, Ints
 from manypeaks.core.model.geometry import clearance, squared_distances, squares_to_earlier
 
-_FOLDS, _ENOUGH_CHECKS = 6, 150
+_FOLDS, _LEAST_CHECKS, _ENOUGH_CHECKS = 6, 45, 150
 # With few checks a good score may be luck, so only one that is nearly perfect counts.
 _FEWEST_CHECKS, _FEW_CHECKS, _NEARLY_PERFECT = 5, 10, 0.98
-_NEARBY_FOLDS, _NEARBY_CHECKS = 3, 45
 # As a share of a variable's range. Runs that are closer than this are repeats, and check nothing.
 _REPEAT = 1e-3
 
@@ -32,10 +31,14 @@ def _gather(points: Floats, radius: float) -> Ints:
     return np.asarray(heads[squared_distances(points, points[heads]).argmin(axis=1)])
 
 
-def rows_to_fit(crowd: Ints, most: int) -> int:
-    """How many of the first rows set the parameters. With enough left over for the checks, one fit serves."""
-    spare = len(np.unique(crowd)) - _ENOUGH_CHECKS
-    return min(most, spare) if spare >= most // 2 else most * 2 // 3
+def rows_to_fit(crowd: Ints, outputs: int) -> int:
+    """How many of the first rows set the hyperparameters. With enough left over to check, one fit serves.
+
+    With many outputs a fit is dear, so fewer checks are enough.
+    """
+    checks = max(_ENOUGH_CHECKS * 10 // max(outputs, 10), _LEAST_CHECKS)
+    spare = len(np.unique(crowd)) - checks
+    return min(2 * _ENOUGH_CHECKS, spare if spare >= checks else 200)
 
 
 def folds_everywhere(crowd: Ints, fitted: int) -> Iterator[Fold]:
@@ -50,12 +53,12 @@ def folds_nearby(points: Floats, best: Floats, fitted: int) -> Iterator[Fold]:
     repeats = _gather(points, _REPEAT)
     heads = _spare(np.unique(repeats), fitted)
     nearest = heads[np.argsort(clearance(points[heads], best), kind="stable")]
-    return _split(repeats, nearest[: np.clip(len(heads) // 3, _FEW_CHECKS, _NEARBY_CHECKS)], _NEARBY_FOLDS)
+    return _split(repeats, nearest[: np.clip(len(heads) // 3, _FEW_CHECKS, _LEAST_CHECKS)], _FOLDS // 2)
 
 
 def _spare(heads: Ints, fitted: int) -> Ints:
     """Leaving out none of the first `fitted` rows saves new fits."""
-    return heads[heads >= fitted] if (heads >= fitted).sum() >= _ENOUGH_CHECKS else heads
+    return heads[heads >= fitted] if (heads >= fitted).sum() >= _LEAST_CHECKS else heads
 
 
 def _split(groups: Ints, heads: Ints, folds: int) -> Iterator[Fold]:

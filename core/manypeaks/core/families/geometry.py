@@ -38,9 +38,7 @@ class Points:
         if len(x) > _SKETCH_ABOVE_ROWS and len(cells) > _SKETCH_AXES:
             directions = np.random.Generator(np.random.PCG64(0)).standard_normal((len(cells), _SKETCH_AXES))
             sketch = ordered @ directions / np.sqrt(_SKETCH_AXES)
-        return cls(
-            ordered, np.arange(len(x)), sketch, np.array(kind, np.int64), cells
-        )
+        return cls(ordered, np.arange(len(x)), sketch, np.array(kind, np.int64), cells)
 
     def __len__(self) -> int:
         return len(self.rows)

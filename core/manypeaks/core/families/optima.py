@@ -95,12 +95,18 @@ class _Valleys:
         left = np.flatnonzero(is_known)[self._lead(rows[is_known], x[is_known], forecast)]
         # A straight line leaves a curved valley, but descents meet in it. They start with a short reach, so
         # as not to leap a ridge, and go on only while they gain.
-        is_free, walking, extents = ~self.domain.labelled, left[-_MOST_DESCENTS:], np.ptp(forecast.scale.apply(x), axis=0)
+        is_free, walking, extents = (
+            ~self.domain.labelled,
+            left[-_MOST_DESCENTS:],
+            np.ptp(forecast.scale.apply(x), axis=0),
+        )
         extents = np.maximum(extents, 1e-3 * extents.max(initial=0.0) or 1.0)  # a valley may be very thin
         for share in _REACHES:
             if len(left) < 2 or not len(walking):
                 break
-            ends = np.array([Descent(forecast, own, share * extents, span).slide(own, is_free) for own in x[walking]])
+            ends = np.array(
+                [Descent(forecast, own, share * extents, span).slide(own, is_free) for own in x[walking]]
+            )
             has_gained = (
                 forecast.predict(ends)[:, 0] < forecast.predict(x[walking])[:, 0] - _LEAST_GAIN * span
             )

@@ -98,5 +98,7 @@ def covariance_slopes(point: Floats, axes: Floats, rates: Floats, variances: Flo
             there = row[centre]
             trend = rate * (variances[2] + 16 * variances[3] * here * there)
             trend += variances[1] * 8 / len(axes) * root[centre]
-            slope[centre] = variances[0] * rate * falls[centre] * (there - here) + trend * there + common[centre]
+            slope[centre] = (
+                variances[0] * rate * falls[centre] * (there - here) + trend * there + common[centre]
+            )
     return slopes

@@ -46,7 +46,9 @@ def scattered(forecast: Forecast) -> Ints:
     squares = squares_to_earlier(points)
     gaps = np.sqrt(squares.min(axis=1))
     closest = np.argsort(gaps, kind="stable")[:_PAIRS]
-    if len(rows) < _FEWEST_FOR_SCATTER or np.median(gaps[closest]) > _CLOSE * np.linalg.norm(np.ptp(points, axis=0)):
+    if len(rows) < _FEWEST_FOR_SCATTER or np.median(gaps[closest]) > _CLOSE * np.linalg.norm(
+        np.ptp(points, axis=0)
+    ):
         return rows[:0]
     misses: Floats = model.warp.apply(model.data.table[rows]) - model.mean(points)
     jumps = np.median(np.abs(misses[closest] - misses[squares[closest].argmin(axis=1)]), axis=0)

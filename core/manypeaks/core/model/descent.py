@@ -31,12 +31,16 @@ class Descent:
     caution: float = 0.0
     steps: int = 16
 
-    def to_design(self) -> Floats:
+    def to_design(self, rng: np.random.Generator) -> Floats:
         """The end as one row, on the steps and within the rules."""
         domain = self.forecast.domain
         end = self.slide(self.start, ~domain.labelled)
         if len(domain.stepped):
-            end = self.slide(self._hop(domain.on_levels(end[None])[0]), domain.levels == 0)
+            # Either way of rounding may prove the better, once the continuous axes have followed.
+            is_drawn = not domain.levels.all() and rng.random() < 0.5
+            jolt = is_drawn * ~domain.labelled * domain.cells * (rng.random(len(end)) - 0.5)
+            end = domain.on_levels((end + jolt)[None])[0]
+            end = self.slide(end if is_drawn else self._hop(end), domain.levels == 0)
         return domain.snap(end[None])
 
     def slide(self, x: Floats, is_free: Bools) -> Floats:
@@ -53,7 +57,9 @@ class Descent:
     def _heights(self, x: Floats, warped: Floats) -> Floats:
         """The scores, with each limit that has a model left in its warped units, where it bends least."""
         heights, limits = self.forecast.scores(x, warped), self.forecast.limits
-        own = warped[:, self.forecast.columns[limits]] - self.forecast.thresholds[self.forecast.columns[limits]]
+        own = (
+            warped[:, self.forecast.columns[limits]] - self.forecast.thresholds[self.forecast.columns[limits]]
+        )
         heights[:, limits] = own
         return heights
 
@@ -64,7 +70,10 @@ class Descent:
             # Ripples that the model takes for noise count against a design, where true noise does not.
             doubt = np.sqrt(belief.deviation**2 + forecast.model.noise * (not forecast.evidence.noisy))
             margins = forecast.estimate(replace(belief, deviation=doubt))[1][0]
-            margins[forecast.limits], margins[: len(self.span)] = doubt[0, forecast.columns[forecast.limits]], 0.0
+            margins[forecast.limits], margins[: len(self.span)] = (
+                doubt[0, forecast.columns[forecast.limits]],
+                0.0,
+            )
         return self.caution * margins
 
     def _linearise(self, x: Floats, margins: Floats) -> tuple[Floats, Floats]:
@@ -85,11 +94,8 @@ class Descent:
         low, high = ((ends - here) / self.reach)[:, axes]
         return low.clip(max=0.0), high.clip(0.0)
 
-    def _programme(self, values: Floats, slopes: Floats) -> tuple[Ints, Floats, Floats, Floats]:
-        """The rows in play, their limits, units that make slopes about 1, and what a gain and a slack add.
-
-        With the slack there is always a solution.
-        """
+    def _programme(self, values: Floats, slopes: Floats) -> tuple[Ints, Floats, Floats]:
+        """The rows in play, their limits, and units that make slopes about 1."""
         count, units = len(self.span), np.abs(slopes).max(axis=1, initial=0.0)
         units *= np.linalg.norm(slopes / (units[:, None] + TINY), axis=1)
         movable = count + np.flatnonzero(units[count:])
@@ -101,20 +107,20 @@ class Descent:
             target = self.forecast.predict(self.start[None])[0, :count] + self.allowance * self.span
             limits[:count] = target + self.span * ((values[:count] - target) / self.span).max()
             rows = np.append(np.arange(count), rows)
-        return rows, limits[rows], units[rows], np.column_stack([rows < count, -1.0 * (rows >= count)])
+        return rows, limits[rows], units[rows]
 
     def _solve(self, x: Floats, axes: Ints, margins: Floats, steps: int) -> Floats:
-        """SLSQP, whose last two unknowns are the gain and the slack."""
+        """SLSQP. The last two unknowns are the gain, and a slack with which there is always a solution."""
         from scipy.optimize import Bounds, minimize
 
         values, slopes = self._linearise(x, margins)
-        rows, limits, units, extras = self._programme(values, slopes[:, axes])
+        rows, limits, units = self._programme(values, slopes[:, axes])
         scale, is_short = self.forecast.scale, self.allowance is None
         # Its first step is as long as the objective is steep, and is to cross the box.
-        weight = np.sqrt(len(axes))
-        prices = weight * np.append(np.zeros(len(axes)), [is_short - 1.0, _PENALTY])
-        pulls, extras = np.append(np.full(len(axes), 1.0 * is_short), [0.0, 0.0]), extras * [weight, 1]
-        prices[-2] *= weight
+        size = np.sqrt(len(axes))
+        extras = np.where(rows[:, None] < len(self.span), [size, 0.0], [0.0, -1.0])
+        prices = size * np.append(np.zeros(len(axes)), [size * (is_short - 1.0), _PENALTY])
+        pulls = np.append(np.full(len(axes), 1.0 * is_short), [0.0, 0.0])
         back = np.append(((scale.apply(x) - scale.apply(self.start)) / self.reach)[axes], [0.0, 0.0])
 
         def place(state: Floats) -> Floats:
@@ -134,30 +140,39 @@ class Descent:
             jac=True,
             method="SLSQP",
             bounds=Bounds(np.append(low, [-np.inf, 0.0]), np.append(high, [np.inf, np.inf])),
-            constraints={"type": "ineq", "fun": lambda s: room(s.tobytes())[0], "jac": lambda s: room(s.tobytes())[1]},
+            constraints={
+                "type": "ineq",
+                "fun": lambda s: room(s.tobytes())[0],
+                "jac": lambda s: room(s.tobytes())[1],
+            },
             options={"maxiter": steps, "ftol": 1e-7},
         )
         return place(found.x)
 
     def _hop(self, x: Floats) -> Floats:
-        """The best set of moves to neighbouring steps and to other labels, if their effects add up: a MILP."""
-        from scipy.optimize import Bounds, milp
+        """Take neighbouring steps and other labels greedily, as if their effects added up.
 
+        Breaking a limit grows dearer by stages, so the cheapest cures come first. What the continuous axes
+        can make up for stays cheap.
+        """
         domain, margins = self.forecast.domain, self._margins(x)
-        axes, neighbours = domain.neighbours(x)
-        points, free = np.vstack([x, neighbours]), np.flatnonzero(domain.levels == 0)
-        heights = self._heights(points, self.forecast.model.mean(domain.one_hot(points)))
-        values, slopes = (part[: len(margins)] for part in self._linearise(x, margins))
-        effects = np.hstack([(heights[1:] - heights[0]).T, slopes[:, free]])
-        rows, limits, units, extras = self._programme(values, effects)
-        is_hop, (low, high) = np.arange(effects.shape[1] + 2) < len(axes), self._box(x, free)
-        once = np.pad(axes == np.unique(axes)[:, None], ((0, 0), (0, len(free) + 2)))
-        rises = np.hstack([effects[rows] / units[:, None], extras])
-        found = milp(
-            np.append(1e-6 * is_hop[:-2], [-1.0, _PENALTY] if self.allowance is not None else [0.0, 1.0]),
-            integrality=is_hop,
-            bounds=Bounds(np.r_[0 * axes, low / 2, -1e6, 0], np.r_[0 * axes + 1, high / 2, 1e6, np.inf]),
-            constraints=[(rises, -np.inf, ((limits - values[rows]) / units).clip(-1e6, 1e6)), (once, 0, 1)],
-            options={"node_limit": 1, "mip_rel_gap": 0.05},
+        axes, points = domain.neighbours(x)
+        heights = self._heights(
+            np.vstack([x, points]), self.forecast.model.mean(domain.one_hot(np.vstack([x, points])))
         )
-        return x if found.x is None else domain.on_levels((x + found.x[is_hop].round() @ (neighbours - x))[None])[0]
+        values, slopes = (part[: len(margins)] for part in self._linearise(x, margins))
+        effects, slopes = (heights[1:] - heights[0]).T, slopes[:, domain.levels == 0]
+        rows, limits, units = self._programme(values, np.hstack([effects, slopes]))
+        effects, relief = effects[rows] / units[:, None], np.abs(slopes[rows]).sum(axis=1) / units / 2
+        levels, made, end = (values[rows] - limits) / units, np.zeros(effects.shape), x.copy()
+        is_limit = rows >= len(self.span)
+        for penalty in _PENALTY ** np.linspace(0, 3, 7):
+            for _ in axes:
+                after = levels[:, None] + np.column_stack([0 * levels, effects - made])
+                broken = after[is_limit].clip(0.0) + penalty * (after - relief[:, None])[is_limit].clip(0.0)
+                costs = broken.sum(axis=0) + (after[~is_limit].max(axis=0) if not is_limit.all() else 0.0)
+                if costs[0] <= costs[best := int(costs.argmin())] + 1e-9:
+                    break
+                axis, levels = axes[best - 1], after[:, best]
+                made[:, axes == axis], end[axis] = effects[:, best - 1, None], points[best - 1, axis]
+        return end

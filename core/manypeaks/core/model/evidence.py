@@ -37,7 +37,9 @@ class Evidence:
 
     def near(self, domain: Domain, x: Floats, count: int) -> "Evidence":
         """So many usable results nearest to a point, and the failures among them."""
-        gaps, misses = (clearance(domain.one_hot(own), domain.one_hot(x[None])) for own in (self.x, self.unrated))
+        gaps, misses = (
+            clearance(domain.one_hot(own), domain.one_hot(x[None])) for own in (self.x, self.unrated)
+        )
         rows = np.sort(np.lexsort((gaps, ~self.usable))[:count])
         parts = (part[rows] for part in (self.x, self.objectives, self.constraints, self.inputs))
         return Evidence(*parts, self.unrated[misses <= gaps[rows].max()], self.noisy)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from itertools import product, takewhile
 
-
 import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats, Ints
@@ -18,7 +17,13 @@ _STEPS = 12
 # An output needs no fit if screening leaves only this share of its variance.
 _EXACT = 1e-9
 # The kernels that all outputs may share: how far the lengths are from the usual, and the terms' variances.
-_SHAPES = [(0, -7, -7, 0, -7, 0), (0, -3, -3, 0, -3, 0), (0, 0, 0, 0, 0, -3), (-1.2, 0, -2, -2, -2, -5), (-2.8, 0, -2, 0, 0, -3)]
+_SHAPES = [
+    (0, -7, -7, 0, -7, 0),
+    (0, -3, -3, 0, -3, 0),
+    (0, 0, 0, 0, 0, -3),
+    (-1.2, 0, -2, -2, -2, -5),
+    (-2.8, 0, -2, 0, 0, -3),
+]
 _NOISES = (-18, -9, -4.5)
 
 

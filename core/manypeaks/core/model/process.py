@@ -131,4 +131,6 @@ class Process:
 
     def losses(self) -> Floats:
         """Each output's negative log likelihood at its amplitude, but for a constant."""
-        return np.asarray(len(self.points) / 2 * np.log(self.amplitudes) - np.log(self._root.diagonal()).sum())
+        return np.asarray(
+            len(self.points) / 2 * np.log(self.amplitudes) - np.log(self._root.diagonal()).sum()
+        )

@@ -149,7 +149,10 @@ class _Frame:
         self._logs, self._count = LogScale(data.origins), 1 + np.isfinite(data.origins).any()
         plain = self._unscaled(data.points)
         low, high = plain.min(axis=1, keepdims=True), plain.max(axis=1, keepdims=True)
-        self._middle, self._size = (low + high) / 2, np.maximum((high - low).max(axis=2, keepdims=True), 1e-12)
+        self._middle, self._size = (
+            (low + high) / 2,
+            np.maximum((high - low).max(axis=2, keepdims=True), 1e-12),
+        )
 
     def _unscaled(self, points: Floats) -> Floats:
         return np.array([points, self._logs.apply(points)] if self._count > 1 else [points])

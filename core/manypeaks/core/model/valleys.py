@@ -18,7 +18,9 @@ _LONG = 0.15
 _TRIES = 4
 
 
-def ridges(forecast: Forecast, yardstick: Yardstick, starts: Floats, ends: Floats, doubt: float = 0.0) -> Bools:
+def ridges(
+    forecast: Forecast, yardstick: Yardstick, starts: Floats, ends: Floats, doubt: float = 0.0
+) -> Bools:
     """For each pair, whether a point on the line between is worse than both, by more than its error.
 
     A high ridge need not be so certain. It counts if the forecast shows it with `doubt` errors added, and
@@ -26,7 +28,10 @@ def ridges(forecast: Forecast, yardstick: Yardstick, starts: Floats, ends: Float
     may graze a limit, and rise by the worse end's lag.
     """
     count, probes, curved = forecast.objectives, 7 if doubt else 3, forecast.objectives == 1
-    bend, high = _ROUNDING if curved else _BEND, _HIGH / 10 if curved and not forecast.evidence.noisy else _HIGH
+    bend, high = (
+        _ROUNDING if curved else _BEND,
+        _HIGH / 10 if curved and not forecast.evidence.noisy else _HIGH,
+    )
     shares = np.linspace(0.0, 1.0, probes + 2)[:, None, None]
     x = forecast.domain.on_levels((starts + shares * (ends - starts)).reshape(-1, starts.shape[1]))
     # Many pairs share their ends.
@@ -64,7 +69,9 @@ def unexplored(forecast: Forecast, starts: Floats, ends: Floats) -> Bools:
     def is_open(place: Callable[[Floats], Floats]) -> Bools:
         origins, lines = place(starts), place(ends) - place(starts)
         squares = np.einsum("ij,ij->i", lines, lines)
-        along = (lines @ place(runs).T - np.einsum("ij,ij->i", lines, origins)[:, None]) / (squares[:, None] + 1e-100)
+        along = (lines @ place(runs).T - np.einsum("ij,ij->i", lines, origins)[:, None]) / (
+            squares[:, None] + 1e-100
+        )
         widest = np.diff(np.sort(along.clip(0, 1)), prepend=0.0, append=1.0).max(axis=1)
         return np.asarray((widest * np.sqrt(squares) > _LONG * np.ptp(runs, axis=0).max()) & (widest > 0.3))
 

@@ -34,7 +34,9 @@ class Warp:
         is_telling = is_apart[:, None] & (sizes > 0)
         middle = np.maximum(is_telling.sum(axis=0, keepdims=True) - 1, 0) // 2
         usual = np.take_along_axis(np.sort(np.where(is_telling, sizes, np.inf), axis=0), middle, 0)[0]
-        usual = np.where(sizes.any(axis=0), np.minimum(usual, sizes.max(axis=0)), np.abs(centre) + (centre == 0))
+        usual = np.where(
+            sizes.any(axis=0), np.minimum(usual, sizes.max(axis=0)), np.abs(centre) + (centre == 0)
+        )
         # The logarithm of an output that reaches 0 would be a cliff.
         least = np.where(sizes.min(axis=0) > 1e-6 * usual, sizes.min(axis=0), usual / 30)
         sharp = np.where(np.ptp(np.sign(values - centre), axis=0), least, least / 1e3)
@@ -42,7 +44,9 @@ class Warp:
         width = np.maximum(np.choose(kinds, [*widths, usual, usual / 10]), TINY)
         bent = np.arcsinh((values - centre) / width)
         # A constant has no scale of its own, and is taken to stay as it is.
-        return cls(centre, width, bent.mean(axis=0), np.maximum(bent.std(axis=0), 1e-13 * abs(bent[0]) + 1e-20))
+        return cls(
+            centre, width, bent.mean(axis=0), np.maximum(bent.std(axis=0), 1e-13 * abs(bent[0]) + 1e-20)
+        )
 
     def __getitem__(self, outputs: Ints | slice | int) -> "Warp":
         return Warp(*(part[outputs] for part in vars(self).values()))
@@ -68,7 +72,9 @@ class LogScale:
     """Takes each axis that has an origin to its variable's logarithm, which again runs from 0 to 1."""
 
     def __init__(self, origins: Floats | None) -> None:
-        self._ratios = 1 / np.minimum(np.inf if origins is None else -origins, 1e12)  # as good as linear without one
+        self._ratios = 1 / np.minimum(
+            np.inf if origins is None else -origins, 1e12
+        )  # as good as linear without one
         self._ranges = np.log1p(self._ratios)
 
     def apply(self, x: Floats) -> Floats:

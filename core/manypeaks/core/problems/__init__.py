@@ -21,7 +21,18 @@ __all__ = ["PROBLEMS", "Peaks", "Problem", "get_problem"]
 
 PROBLEMS: Mapping[str, Problem] = {
     problem.name: problem
-    for family in (cec2013, two_objective, dtlz, cars, mmf, valleys, polygons, machines, landscapes, structures)
+    for family in (
+        cec2013,
+        two_objective,
+        dtlz,
+        cars,
+        mmf,
+        valleys,
+        polygons,
+        machines,
+        landscapes,
+        structures,
+    )
     for problem in family.problems()
 }
 

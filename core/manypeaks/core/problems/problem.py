@@ -76,6 +76,8 @@ class Problem:
         variables = [{"min": low, "max": high} for low, high in self.bounds]
         for column, kind in self.kinds.items():
             variables[column] = {**kind} if "values" in kind else {**variables[column], **kind}
+        for variable, value in zip(variables, self.baseline or (), strict=False):
+            variable["baseline"] = value
         return {
             "name": name,
             "budget": budget,

@@ -19,7 +19,7 @@ _STOREYS = 4
 
 
 def _cantilever(x: Floats) -> Floats:
-    """From the widths and then the heights: volume, tip deflection, and each step's stress and slenderness."""
+    """From widths and then heights: volume, tip deflection, and each step's stress and slenderness."""
     width, height = np.split(x, 2, axis=1)
     steps = width.shape[1]
     levers = np.linspace(_LENGTH, 0.0, steps + 1)
@@ -38,7 +38,9 @@ def _beam(steps: int, optimum: float) -> Problem:
 def _tower() -> tuple[Floats, Floats]:
     """Each bar's length, and its stretch for a unit move of each free node. Nodes count from the top."""
     square = [(0, 0), (120, 0), (120, 120), (0, 120)]
-    nodes = np.array([(*corner, 60 * (_STOREYS - level)) for level in range(_STOREYS + 1) for corner in square])
+    nodes = np.array(
+        [(*corner, 60 * (_STOREYS - level)) for level in range(_STOREYS + 1) for corner in square]
+    )
     sides = [(corner, (corner + 1) % 4) for corner in range(4)]
     posts = [(corner, corner + 4) for corner in range(4)]
     braces = [brace for one, other in sides for brace in ((one, other + 4), (other, one + 4))]
@@ -84,7 +86,7 @@ def _lightest_beams(steps: int) -> Floats:
     return np.hstack([width, height])
 
 
-def _made_up(variables: int) -> Callable[[Floats], Floats]:
+def _kinked(variables: int) -> Callable[[Floats], Floats]:
     """Signed variables, a bowl, and limits that each take the worst of three planes in three variables."""
     rng = np.random.Generator(np.random.PCG64(variables))
     own = rng.random((variables // 2, variables)).argsort(axis=1)[:, :3]
@@ -105,7 +107,9 @@ def problems() -> Iterator[Problem]:
     yield Problem("truss72", [(0.1, 4)] * 72, 1, _truss, limits, optimum=288.807, baseline=[1.0] * 72)
     smooth = _beam(20, 63841.64)  # a lucky ripple can score slightly below this
     yield replace(smooth, name="rugged40", simulate=partial(_rippled, smooth))
-    yield Problem("kinks80", [(-1, 1)] * 80, 1, _made_up(80), [1.4] * 40, optimum=0.13497155, baseline=[0.0] * 80)
+    yield Problem(
+        "kinks80", [(-1, 1)] * 80, 1, _kinked(80), [1.4] * 40, optimum=0.13497155, baseline=[0.0] * 80
+    )
     yield replace(
         beam30,
         name="beam30-M2",

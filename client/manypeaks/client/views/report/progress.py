@@ -9,7 +9,7 @@ from manypeaks.client.views import digest
 from manypeaks.client.views.report.snapshot import Snapshot
 from manypeaks.client.wire.replies import join_evaluations
 from manypeaks.core.arrays import Floats, Ints
-from manypeaks.core.model.hypervolume import Hypervolume
+from manypeaks.core.hypervolume import Hypervolume
 from manypeaks.core.model.yardstick import Yardstick
 
 _MOST_STEPS = 300

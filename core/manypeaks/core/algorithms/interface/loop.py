@@ -22,7 +22,9 @@ def run_algorithm(
     listen: Listener | None = None,
 ) -> int:
     """Run until the budget, or a number of generations after the first, is spent. Returns the evaluations."""
-    spent = generation = 0
+    spent, generation = len(first := _baseline(algorithm)), 0
+    if spent:
+        _simulate(algorithm, first, evaluate, Progress(0, budget), listen)
     while spent < budget and (generations is None or generation <= generations):
         progress = Progress(spent, budget)
         count = min(algorithm.generation_size(progress), budget - spent)
@@ -36,9 +38,7 @@ def run_with_workers(
     algorithm: Algorithm, evaluate: Evaluate, budget: int, workers: int, *, listen: Listener | None = None
 ) -> None:
     """Keep so many designs in flight, as the async schedule does. The oldest always ends first."""
-    out, spent = Proposals.untagged(np.empty((0, algorithm.setup.shape.domain.dimension))), 0
-    if (baseline := algorithm.setup.shape.baseline) is not None:
-        out = Proposals.untagged(baseline[None])
+    out, spent = _baseline(algorithm), 0
     while spent < budget:
         progress = Progress(spent, budget)
         step = min(algorithm.step_size(progress), budget - spent)
@@ -46,6 +46,12 @@ def run_with_workers(
             out = Proposals.join([out, algorithm.propose(wanted, progress)])
         _simulate(algorithm, out[:step], evaluate, progress, listen)
         out, spent = out[step:], spent + step
+
+
+def _baseline(algorithm: Algorithm) -> Proposals:
+    """It is simulated first, if there is one."""
+    shape = algorithm.setup.shape
+    return Proposals.untagged(shape.no_results().x if shape.baseline is None else shape.baseline[None])
 
 
 def _simulate(

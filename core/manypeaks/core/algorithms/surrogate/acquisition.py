@@ -4,9 +4,9 @@ import numpy as np
 
 from manypeaks.core.algorithms.surrogate.incumbents import SAFETY, Incumbents
 from manypeaks.core.arrays import Floats, Ints
+from manypeaks.core.hypervolume import Hypervolume, kronecker
 from manypeaks.core.kernels.gain import expected_gains
 from manypeaks.core.model.forecast import QUANTILES, Belief
-from manypeaks.core.model.hypervolume import Hypervolume, kronecker
 from manypeaks.core.model.yardstick import Yardstick
 
 # The log gain of a design that is expected to gain nothing. Among those, the nearer miss is the better.
@@ -40,10 +40,16 @@ class Acquisition:
             np.concatenate([pending, incumbents.forecast.evidence.unrated])
         )
         self.by_family = alternatives and incumbents.is_feasible and incumbents.method.margin > 0
-        self._inflation = _MOST_INFLATION ** rng.random() if alternatives else rng.uniform(_LEAST_INFLATION, 1.0)
+        self._inflation = (
+            _MOST_INFLATION ** rng.random() if alternatives else rng.uniform(_LEAST_INFLATION, 1.0)
+        )
         # Each ray takes one quantile of each objective.
         count = self.forecast.objectives
-        cells = kronecker(2 * count, rng) if count > 1 else (np.arange(QUANTILES)[:, None] + [0.5, 0.5]) / QUANTILES
+        cells = (
+            kronecker(2 * count, rng)
+            if count > 1
+            else (np.arange(QUANTILES)[:, None] + [0.5, 0.5]) / QUANTILES
+        )
         self._measure = Hypervolume.of(_frame(incumbents, candidates, rng), cells[:, :count])
         self._draws = (cells[:, count:] * QUANTILES).astype(np.int64)
         front = incumbents.to_beat
@@ -110,5 +116,7 @@ def _frame(incumbents: Incumbents, x: Floats, rng: np.random.Generator) -> Yards
         return incumbents.yardstick
     scores, errors = forecast.estimate(forecast.believe(x))
     hoped = (scores - rng.exponential() * errors)[(scores[:, count:] <= 0).all(axis=1), :count]
-    objectives = np.concatenate([incumbents.results.objectives[incumbents.good], hoped.clip(incumbents.floors)])
+    objectives = np.concatenate(
+        [incumbents.results.objectives[incumbents.good], hoped.clip(incumbents.floors)]
+    )
     return Yardstick.of(objectives)

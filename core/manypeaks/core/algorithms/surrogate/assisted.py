@@ -56,7 +56,9 @@ class SurrogateAssisted(Algorithm):
 
     def _start_points_due(self, progress: Progress) -> int:
         """How many more runs to make before the first model."""
-        enough = min(_START if self._origin is None else self._domain.dimension + 1, _START, progress.budget // 3)
+        enough = min(
+            _START if self._origin is None else self._domain.dimension + 1, _START, progress.budget // 3
+        )
         return max(enough, _SMALLEST_BATCH) - self._models.runs
 
     def generation_size(self, progress: Progress) -> int:
@@ -83,25 +85,29 @@ class SurrogateAssisted(Algorithm):
                 memory.expect(part.x)
             return count - sum(map(len, parts))
 
-        due = repeats_due(progress, len(memory.pending), count) * self.setup.shape.noisy
+        due, repeats = repeats_due(progress, len(memory.pending), count), memory.pending[:0]
+        due *= self.setup.shape.noisy
         if method.guides and (self._start_points_due(progress) > 0 or not memory.evidence.is_enough):
             take([self._start_points(count)])
         elif method.guides or (due and memory.evidence.is_enough):
             with single_thread():
                 incumbents = Incumbents(method, memory, self._models)
-                left = take([Proposals.untagged(pick_repeats(incumbents, memory.pending, due))] if due else [])
-                if method.guides:
-                    left = take(self._local_steps(incumbents, min(left, _LARGEST_BATCH)))
-                    take(self._global_picks(incumbents, left, progress) if left else [])
+                repeats = pick_repeats(incumbents, memory.pending, due) if due else repeats
+                count -= len(repeats)
+                if method.guides and (left := take(self._local_steps(incumbents, count))):
+                    take(self._global_picks(incumbents, left, progress))
         if left := take([]):
             take([self._plain.propose(left, progress)])
+        take([Proposals.untagged(repeats)])
         return Proposals.join(parts)
 
     def _start_points(self, count: int) -> Proposals:
         """Probes about the origin, unless those have all failed. Else a Latin hypercube."""
         domain, origin = self._domain, self._origin
         if origin is not None and len(self._memory.failed) < _START:
-            return Proposals.untagged(self._regions.probes(np.tile(origin, (count, 1)), LogScale(domain.origins)))
+            return Proposals.untagged(
+                self._regions.probes(np.tile(origin, (count, 1)), LogScale(domain.origins))
+            )
         cells = self.rng.permuted(np.tile(np.arange(count)[:, None], domain.dimension), axis=0)
         x = np.ascontiguousarray((cells + self.rng.random(cells.shape)) / count)
         return Proposals(domain.scatter(domain.on_levels(x), self.rng), np.full(count, _SAMPLED))
@@ -113,7 +119,9 @@ class SurrogateAssisted(Algorithm):
         """
         axes, regions = self._domain.dimension, self._regions
         terms = (axes + 1) * (axes + 2) / 2 / self.setup.shape.objectives**3
-        for _ in range(self.rng.binomial(places, 1 / (1 + (self._models.runs / terms) ** 2))):
+        for _ in range(
+            self.rng.binomial(min(places, _LARGEST_BATCH), 1 / (1 + (self._models.runs / terms) ** 2))
+        ):
             if (centre := regions.leader(incumbents)) is None:
                 yield from self._rival_steps(incumbents, 1)
             else:
@@ -137,7 +145,10 @@ class SurrogateAssisted(Algorithm):
             return
         # Ruggedness takes some results to show, and a long study can afford to wait for them.
         is_untried = runs <= _TREND_RESULTS < progress.budget / 3
-        tag, batch = _DOUBTFUL if is_rugged or is_untried or error > _GOOD_ERROR else UNTAGGED, Batch(incumbents, self.rng)
+        tag, batch = (
+            _DOUBTFUL if is_rugged or is_untried or error > _GOOD_ERROR else UNTAGGED,
+            Batch(incumbents, self.rng),
+        )
         x = batch.improvements(memory.pending, left)
         yield Proposals(x, np.full(len(x), tag))
         for step in self._rival_steps(incumbents, left := left - len(x)):
@@ -186,7 +197,9 @@ class SurrogateAssisted(Algorithm):
 
     def load_arrays(self, state: State) -> None:
         self._plain.load_arrays(state)
-        own = {name[len("surrogate.") :]: array for name, array in state.items() if name.startswith("surrogate.")}
+        own = {
+            name[len("surrogate.") :]: array for name, array in state.items() if name.startswith("surrogate.")
+        }
         for part in (self._memory, self._models, self._regions):
             part.load(own)
 

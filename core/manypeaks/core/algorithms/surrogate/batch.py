@@ -3,15 +3,15 @@
 import numpy as np
 
 from manypeaks.core.algorithms.surrogate.acquisition import Acquisition
+from manypeaks.core.algorithms.surrogate.incumbents import Incumbents
 from manypeaks.core.algorithms.surrogate.maximiser import (
     climb,
     scatter_around,
     search_forecast,
 )
-from manypeaks.core.algorithms.surrogate.incumbents import Incumbents
 from manypeaks.core.arrays import Floats
-from manypeaks.core.model.geometry import SAME_POINT, clearance, farthest_first
 from manypeaks.core.model.forecast import Pool
+from manypeaks.core.model.geometry import SAME_POINT, clearance, farthest_first
 
 # Once a simulation is expected to gain only this share, half of those that may go to alternatives do so.
 _SMALL_GAIN = 3e-4
@@ -38,7 +38,9 @@ class Batch:
             picks = _fill_gaps(found, incumbents, pending, rng.binomial(count, _FOR_GAPS))
         elif incumbents.forecast.evidence.is_blind:
             picks = incumbents.forecast.domain.sample(rng.binomial(count, 0.5), rng)
-        return np.vstack([picks, self._pick(np.vstack([pending, picks]), count - len(picks), alternatives=False)])
+        return np.vstack(
+            [picks, self._pick(np.vstack([pending, picks]), count - len(picks), alternatives=False)]
+        )
 
     def alternatives(self, pending: Floats, count: int) -> Floats:
         return self._pick(pending, count, alternatives=True)
@@ -46,7 +48,9 @@ class Batch:
     def _pick(self, pending: Floats, count: int, *, alternatives: bool) -> Floats:
         if not count:
             return pending[:0]
-        acquisition = Acquisition(self._incumbents, pending, self._candidates, self._rng, alternatives=alternatives)
+        acquisition = Acquisition(
+            self._incumbents, pending, self._candidates, self._rng, alternatives=alternatives
+        )
         share = _MOST_FOR_ALTERNATIVES * (self._incumbents.is_feasible and not alternatives)
         return _take(self._candidates, acquisition, count, share, self._rng)
 
@@ -54,7 +58,11 @@ class Batch:
 def _take(x: Floats, acquisition: Acquisition, count: int, share: float, rng: np.random.Generator) -> Floats:
     """The candidates of most value. As that falls, up to a `share` of the places is left unfilled."""
     x, evidence = climb(x, acquisition, count, rng), acquisition.forecast.evidence
-    known = [acquisition.pending, evidence.failed, *([] if evidence.noisy else [acquisition.incumbents.results.x])]
+    known = [
+        acquisition.pending,
+        evidence.failed,
+        *([] if evidence.noisy else [acquisition.incumbents.results.x]),
+    ]
     is_free = clearance(x, np.concatenate(known)) > SAME_POINT
     pool, families = Pool(acquisition.forecast, x), acquisition.families_of(x)
     rows, values = [], acquisition.log_value(pool.belief, families)

@@ -38,7 +38,10 @@ class Incumbents:
         violation = self.results.violation
         self.is_feasible = bool(violation.min() == 0)
         self.contenders = rows = np.flatnonzero(violation == violation.min())
-        points, objectives = method.setup.shape.domain.one_hot(self.results.x[rows]), self.results.objectives[rows]
+        points, objectives = (
+            method.setup.shape.domain.one_hot(self.results.x[rows]),
+            self.results.objectives[rows],
+        )
         self.yardstick = Yardstick.of(objectives, typical(points, objectives))
         self.span, self.effort = self.yardstick.span, models.effort
 
@@ -55,7 +58,11 @@ class Incumbents:
         """The best row. Of a front, any: the likelier, the wider the gap beside it, and most so an end."""
         rows = self.contenders[unbeaten(self.results.objectives[self.contenders])]
         places = self.yardstick.scale(self.results.objectives[rows]).clip(-1.0, 2.0)
-        gaps = np.sort(squared_distances(places, places), axis=1)[:, : 2 * places.shape[1] - 1].max(axis=1) ** 0.5 + 1e-9
+        gaps = (
+            np.sort(squared_distances(places, places), axis=1)[:, : 2 * places.shape[1] - 1].max(axis=1)
+            ** 0.5
+            + 1e-9
+        )
         gaps[places.argmin(axis=0)] += gaps.sum() / 10
         return int(rng.choice(rows, p=gaps / gaps.sum()))
 

@@ -8,10 +8,10 @@ from manypeaks.core.algorithms.interface.algorithm import Progress
 from manypeaks.core.algorithms.interface.batches import Proposals, Results
 from manypeaks.core.algorithms.surrogate.acquisition import Acquisition
 from manypeaks.core.algorithms.surrogate.incumbents import Incumbents
-from manypeaks.core.arrays import Bools, Floats
+from manypeaks.core.arrays import Floats
 from manypeaks.core.definition.domain import Domain
 from manypeaks.core.model.descent import Descent
-from manypeaks.core.model.geometry import clearance, spread_out
+from manypeaks.core.model.geometry import spread_out
 
 _POPULATION, _GENERATIONS = 60, 8
 _CLIMBERS, _CHILDREN, _ROUNDS = 12, 12, 4
@@ -104,7 +104,9 @@ def climb(x: Floats, acquisition: Acquisition, count: int, rng: np.random.Genera
     tried.append(np.concatenate([_polished(start, acquisition, rng) for start in starts]))
     scores.append(rate(tried[-1]))
     return np.concatenate(tried)[
-        np.argsort(-np.concatenate(scores), kind="stable")[: count + _afford(100 + 3 * count, acquisition.incumbents)]
+        np.argsort(-np.concatenate(scores), kind="stable")[
+            : count + _afford(100 + 3 * count, acquisition.incumbents)
+        ]
     ]
 
 
@@ -119,5 +121,5 @@ def _polished(start: Floats, acquisition: Acquisition, rng: np.random.Generator)
     """Points on the way to the forecast's optimum nearby."""
     forecast, span = acquisition.forecast, acquisition.incumbents.span
     caution = rng.uniform(0.0, 2.0) + forecast.evidence.noisy
-    end = Descent(forecast, start, 0.5 * 10 ** -rng.random(), span, caution=caution).to_design()[0]
+    end = Descent(forecast, start, 0.5 * 10 ** -rng.random(), span, caution=caution).to_design(rng)[0]
     return forecast.domain.snap(np.array([end, start + 0.5 * (end - start)]))

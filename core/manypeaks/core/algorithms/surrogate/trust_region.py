@@ -71,7 +71,9 @@ class TrustRegions:
         is_near = squared_distances(points, points) < (2 * _FIRST_RADIUS) ** 2 * self._domain.dimension
         is_open = ~(is_near & (lag[:, None] > lag)).any(axis=1) & (lag > margin * (len(incumbents.span) > 1))
         is_open &= np.array([self._radius(key) > _CONVERGED_RADIUS for key in results.keys.tolist()])
-        return int(incumbents.contenders[is_open][lag[is_open].argmin()]) if margin and is_open.any() else None
+        return (
+            int(incumbents.contenders[is_open][lag[is_open].argmin()]) if margin and is_open.any() else None
+        )
 
     def propose(self, incumbents: Incumbents, centre: int, pending: Floats) -> Proposals:
         """A way back if one is due, and else a step or a probe."""
@@ -85,8 +87,13 @@ class TrustRegions:
         for row in overshoots[np.argsort(lag(results.objectives[overshoots]), kind="stable")[:1]]:
             own, bar = self._overshoots.pop(int(results.keys[row])), lag(results.objectives[centre, None])
             if lag(results.objectives[row, None]) < bar:
-                x = Descent(forecast, results.x[row], radius, incumbents.span, None, caution + 1).to_design()
-                if lag(forecast.predict(x)[:, : forecast.objectives]) < bar and clearance(x, known) > SAME_POINT:
+                x = Descent(forecast, results.x[row], radius, incumbents.span, None, caution + 1).to_design(
+                    rng
+                )
+                if (
+                    lag(forecast.predict(x)[:, : forecast.objectives]) < bar
+                    and clearance(x, known) > SAME_POINT
+                ):
                     return Proposals(x, np.array([_FIRST_TAG - own]))
         x = self.probes(start[None], forecast.scale, radius)
         if rng.random() > _PROBES:
@@ -94,7 +101,7 @@ class TrustRegions:
             # Along a front, one objective may give way to another.
             allowance = rng.standard_normal(forecast.objectives) * 10 ** rng.uniform(-1.5, 0.5)
             allowance *= lag(results.objectives[centre, None]) <= 0
-            step = Descent(forecast, start, reach, incumbents.span, allowance, caution).to_design()
+            step = Descent(forecast, start, reach, incumbents.span, allowance, caution).to_design(rng)
             x = step if clearance(step, known) > np.linalg.norm(step - start) / 10 + SAME_POINT else x
         return Proposals(x, np.array([_FIRST_TAG - key]))
 
