@@ -37,3 +37,11 @@ def test_pultrusion_outside_the_source_tree_says_where_to_run_it(monkeypatch, tm
     monkeypatch.chdir(tmp_path)
     with pytest.raises(InputError, match="top folder of the manypeaks source"):
         get_problem("pultrusion")
+
+
+def test_cobyqa_starts_from_the_baseline_and_keeps_to_its_budget():
+    problem = get_problem("beam30")
+    found = peers.cobyqa(problem, 66, 1)
+    assert found.evaluations == 66
+    assert found.designs[0] == pytest.approx(problem.baseline)
+    assert found.objectives.min() <= found.early < found.objectives[0, 0]

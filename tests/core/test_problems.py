@@ -263,3 +263,19 @@ def test_without_ioh_the_error_names_the_extra(monkeypatch):
 def test_an_unknown_name_gets_a_suggestion():
     with pytest.raises(InputError, match="did you mean 'DTLZ2-M3'"):
         get_problem("dtlz2-3")
+
+
+@pytest.mark.parametrize(("name", "excess"), [("beam30", 135), ("beam100", 135), ("truss72", 195)])
+def test_a_structures_baseline_is_feasible_and_far_above_the_optimum(name, excess):
+    problem = get_problem(name)
+    objectives, constraints = problem.evaluate(problem.shape.baseline[None])
+    assert constraints.max() < 0
+    assert 100 * (objectives.item() / problem.optimum - 1) == pytest.approx(excess, abs=0.6)
+
+
+def test_the_beams_front_is_feasible_and_passes_through_the_single_optimum():
+    problem = get_problem("beam30-M2")
+    outputs = problem.simulate(problem.reference_set)
+    assert (outputs[:, 2:] <= np.multiply(problem.limits, 1 + 1e-12)).all()
+    volume = np.interp(2.5, outputs[::-1, 1], outputs[::-1, 0])
+    assert volume == pytest.approx(get_problem("beam30").optimum, rel=1e-5)

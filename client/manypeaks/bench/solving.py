@@ -114,7 +114,7 @@ def _work_in_turns(study: "Study", problem: Problem, case: Case) -> int:
 
 def run_case(case: Case, seed: int, server: str | None = None) -> Run:
     """Solve and score."""
-    problem = get_problem(case.problem)
+    problem = _problem_of(replace(case, noise=0.0), seed)
     # Runs share the cores among themselves.
     with threadpool_limits(1):
         started = time.process_time()

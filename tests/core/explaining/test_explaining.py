@@ -258,3 +258,43 @@ def test_the_outlook_is_what_is_left_to_gain():
     assert outlook.low < left < outlook.high
     assert outlook.expected == pytest.approx(left, rel=0.1)
     assert explained(emulate(bowl, variables, 50, best=[[0.3] * 4])).outlook.high < left / 50
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1e-170, 1e90])
+def test_an_explanation_is_the_same_at_any_scale(scale):
+    def at(scale):
+        def simulate(a, b):
+            return {"f": scale * (1 + (a - 0.3) ** 2 + (b - 0.3) ** 2), "g": scale * (1 + a)}
+
+        objectives = {"f": "minimize", "g": "maximize"}
+        return explained(emulate(simulate, {"a": UNIT, "b": UNIT}, 30, objectives=objectives))
+
+    assert at(scale).importance["f"] == pytest.approx({"a": 0.5, "b": 0.5}, abs=0.02)
+    assert at(scale).outlook.expected == pytest.approx(at(1.0).outlook.expected, rel=0.1)
+
+
+def test_values_that_count_as_penalties_are_named_as_the_reason():
+    (note, *others) = explained(emulate(lambda a: {"f": 1e100 * (1 + a)}, {"a": UNIT}, 30)).notes
+    assert "1e100 or more" in note and not any("too few" in other for other in others)
+
+
+@pytest.mark.parametrize("offset", [0, 5])
+@pytest.mark.parametrize("seed", range(3))
+def test_no_gain_is_expected_once_an_optimum_is_reached(offset, seed):
+    def himmelblau(a, b):
+        return {"f": offset + (a**2 + b - 11) ** 2 + (a + b**2 - 7) ** 2}
+
+    closing_in = [3, 2] + np.geomspace(5e-5, 0.5, 25)[:, None] * np.random.default_rng(seed).normal(
+        size=(25, 2)
+    )
+    closing_in = closing_in[np.argsort(himmelblau(*closing_in.T)["f"])]
+    emulator = emulate(himmelblau, dict.fromkeys("ab", {"min": -6, "max": 6}), 50, best=closing_in, seed=seed)
+    outlook, left = explained(emulator).outlook, emulator.runs.outputs.min() - offset
+    assert outlook.low <= outlook.expected <= 2 * left
+    assert offset or outlook.high <= 1.001 * left
+
+
+def test_withheld_tolerances_are_mentioned():
+    rng, rough = np.random.default_rng(1), {"a": {**UNIT, "tolerance": 0.01}}
+    emulator = emulate(lambda a: {"f": a, "g": rng.random(len(a))}, rough, 40, constraints={"g": {"max": 2}})
+    assert any("Nothing is said of the tolerances" in note for note in explained(emulator).notes)

@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 
 from manypeaks.core.algorithms.choosing.planning import complete_choice
 from manypeaks.core.algorithms.interface.batches import BestSet, Results
-from manypeaks.core.algorithms.interface.loop import run_algorithm
+from manypeaks.core.algorithms.interface.loop import run_algorithm, run_with_workers
 from manypeaks.core.algorithms.registry import build_algorithm
 from manypeaks.core.definition import AlgorithmChoice
 from manypeaks.core.definition.domain import Domain
 from manypeaks.core.families import EARLY_RESULTS, History, find_families
-from manypeaks.core.problems import get_problem
+from manypeaks.core.problems import Problem, get_problem
 
 
 def families_of(x, objectives, *, levels=None, labelled=None, violation=None, early=(1.0,)):
@@ -229,5 +229,18 @@ def test_an_optimum_in_a_thin_curved_valley_between_limits_is_one_family(seed):
         [],
     )
     run_algorithm(search, problem.evaluate, 200, listen=heard.append)
+    domain = problem.shape.domain
+    assert len(find_families(domain, search.best(), History.of(domain, Results.join(heard))).rows) == 1
+
+
+@pytest.mark.parametrize("dimension", [1, 2])
+@pytest.mark.parametrize("seed", range(4))
+def test_eight_runs_that_close_in_on_a_limit_show_one_optimum(dimension, seed):
+    def simulate(t):
+        return np.column_stack([t.sum(axis=1), 300 / t.prod(axis=1)])
+
+    problem, heard = Problem("plate", [(1, 3)] * dimension, 1, simulate, [200 / dimension]), []
+    search = build_algorithm(complete_choice(AlgorithmChoice(), problem.shape, 8), problem.shape, seed)
+    run_with_workers(search, problem.evaluate, 8, 1, listen=heard.append)
     domain = problem.shape.domain
     assert len(find_families(domain, search.best(), History.of(domain, Results.join(heard))).rows) == 1

@@ -84,3 +84,10 @@ def test_designs_with_other_labels_are_never_joined():
     floor = np.vstack([np.column_stack([FLOOR, [label] * 2]) for label in (0.25, 0.75)])
     x = np.column_stack([around(FLOOR, 800), np.resize([0.25, 0.75], 800)])
     assert count_optima(trough, floor, results_of(x, trough(x)), domain=domain) == 2
+
+
+def test_idle_variables_make_no_further_optima_though_no_run_lies_abreast_of_the_line_between():
+    # Each idle variable has taken all its values, but their sum has always been 1.
+    along, height = np.linspace(0, 1, 40), np.random.default_rng(1).random(40)
+    x, floor = np.column_stack([along, height, 1 - along]), np.array([[0.0, 0.5, 0.0], [1.0, 0.5, 1.0]])
+    assert count_optima(trough, floor, results_of(x, trough(x)), domain=Domain.continuous(3)) == 1

@@ -8,10 +8,9 @@ from manypeaks.core.definition.composition import Composition
 from manypeaks.core.definition.domain import Domain
 from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.model.checks import relative_error, scattered
-from manypeaks.core.model.descent import descend
+from manypeaks.core.model.descent import Descent
 from manypeaks.core.model.evidence import Evidence
-from manypeaks.core.model.forecast import Forecast
-from manypeaks.core.model.pool import Pool
+from manypeaks.core.model.forecast import Forecast, Pool
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -65,7 +64,7 @@ def test_a_region_of_crashes_is_forecast_and_penalties_count_among_them():
     x = points(120, 2)
     ran, crashed = x[x[:, 0] < 0.7], x[x[:, 0] >= 0.7]
     forecast = forecast_of(ran, np.where(ran[:, 1] > 0.8, 1e30, ran[:, 1]), failed=crashed)
-    (margins,) = forecast.margins(forecast.believe(np.array([[0.3, 0.3], [0.9, 0.3], [0.3, 0.95]])))
+    (margins,) = forecast.margins(forecast.believe(np.array([[0.3, 0.3], [0.9, 0.3], [0.3, 0.95]]))).T
     assert margins[0] > 1 and (margins[1:] < -1).all()
 
 
@@ -87,11 +86,37 @@ def test_a_pool_narrows_as_a_new_model_would():
     for row in (0, 3):
         pool.expect(row)
     expected = forecast.expecting(new[[0, 3]]).believe(new).deviation
-    assert pool.belief.deviation == pytest.approx(expected, abs=1e-3)
+    assert pool.belief.deviation == pytest.approx(expected, abs=1e-3, nan_ok=True)
 
 
-def test_a_descent_ends_on_the_limit_that_holds_the_optimum_back():
+@pytest.mark.parametrize(
+    ("start", "allowance", "expected"),
+    [((0.1, 0.6), 0.0, (0.5, 0.5)), ((0.6, 0.8), None, (0.6 * 0.5**0.5, 0.8 * 0.5**0.5))],
+    ids=["downhill", "the shortest way back"],
+)
+def test_a_descent_ends_on_the_limit(start, allowance, expected):
     x = points(30, 2)
     forecast = forecast_of(x, -x.sum(axis=1), (x**2).sum(axis=1, keepdims=True) - 0.5)
-    end = descend(forecast, np.array([0.1, 0.6]), np.arange(2), np.ones(1), reach=1.0, caution=0.0, steps=30)
-    assert end == pytest.approx([0.5, 0.5], abs=5e-3)
+    (end,) = Descent(forecast, np.array(start), 1.0, np.ones(1), allowance).to_design(
+        np.random.default_rng(0)
+    )
+    assert end == pytest.approx(expected, abs=5e-3)
+
+
+def test_a_descent_in_more_axes_than_one_step_takes_still_gains():
+    x = points(40, 300)
+    descent = Descent(forecast_of(x, x.sum(axis=1)), x[0], 0.1, np.ones(1))
+    assert descent.to_design(np.random.default_rng(0)).sum() < x[0].sum() - 10
+
+
+def test_a_descent_on_steps_rounds_the_way_that_keeps_the_limit():
+    domain = Domain(np.full(6, 10), np.zeros(6, bool))
+    x = domain.on_levels(points(40, 6))
+    forecast = Forecast(domain, Evidence(x, x.sum(axis=1, keepdims=True), 0.48 - x, x[:, :0], x[:0]))
+    (end,) = Descent(forecast, np.full(6, 0.75), 1.0, np.ones(1)).to_design(np.random.default_rng(0))
+    assert end == pytest.approx([0.55] * 6)
+
+
+def test_a_kink_is_not_taken_for_scatter():
+    x = np.vstack([points(40, 8), 0.5 + 0.03 * np.random.default_rng(1).standard_normal((60, 8))])
+    assert not len(scattered(forecast_of(x, abs(x - 0.5).max(axis=1))))

@@ -72,7 +72,7 @@ def _scores(emulator: Emulator, predicted: Floats) -> Floats:
 def _search(
     emulator: Emulator, measure: Hypervolume, starts: Floats, rays: Ints, rng: np.random.Generator
 ) -> Floats:
-    """Each searcher lengthens its reach along a ray of its own, by steps and differential evolution in turn."""
+    """Each searcher lengthens its reach along its own ray, by steps and differential evolution in turn."""
     space, count = emulator.space, emulator.scoring.objective_count
 
     def rate(x: Floats) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""What "good" and "front" mean: how far designs lag behind the best, on one scale for any number of objectives."""
+"""What "good" and "front" mean: how far designs lag behind the best, for any number of objectives."""
 
 from dataclasses import dataclass
 

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from manypeaks.core import indicators
 from manypeaks.core.algorithms.choosing.planning import complete_choice
+from manypeaks.core.algorithms.interface.algorithm import Progress, Shape
 from manypeaks.core.algorithms.interface.loop import run_algorithm
 from manypeaks.core.algorithms.registry import build_algorithm
 from manypeaks.core.definition import AlgorithmChoice
@@ -110,8 +111,10 @@ def test_a_region_that_fails_is_left_alone_though_the_model_would_lead_there(pen
     callers = [Caller(MEMO, budget=150, model=model, seed=seed) for seed in range(3)]
     for caller in callers:
         assert caller.run(fails=None if penalty else inside).miss() < 0.3
-    # The optimum lies on the region's edge. One run's share is 0.43, give or take 0.1.
-    assert np.mean([inside(np.vstack(caller.proposed)[50:]).mean() for caller in callers]) < 0.6
+    # The optimum lies on the region's edge, and about half of the runs that close in on an edge must cross it.
+    # What wastes the budget is a run well inside, as 45% of random ones are.
+    for caller in callers:
+        assert np.mean(np.vstack(caller.proposed)[50:, 1] > 0.55) < 0.15
 
 
 @pytest.mark.parametrize(("smooth", "least", "most"), [(True, 0, 8), (False, 12, 50)])
@@ -183,3 +186,22 @@ def test_ripples_that_the_model_cannot_follow_leave_most_of_a_batch_to_the_plain
     caller = Caller(MEMO, model=rippled)
     caller.bring_in(np.random.default_rng(1).random((200, 3)))
     assert np.sum(caller.ask(40).tags >= 0) == 34
+
+
+@pytest.mark.parametrize("source", ["baseline", "import"])
+def test_the_search_starts_about_a_baseline_or_an_imported_run(source):
+    caller, start = Caller(MOMMOP, domain=Domain.continuous(40)), np.linspace(0.2, 0.8, 40)
+    if source == "baseline":
+        caller.algorithm = build_algorithm(
+            caller.choice, Shape(caller.shape.domain, 1, baseline=start), seed=1
+        )
+    else:
+        caller.bring_in(start[None])
+    assert abs(caller.ask(16).x - start).max() <= 0.1
+
+
+def test_slow_simulations_get_a_fresh_model_more_often():
+    caller = Caller(MOMMOP)
+    caller.bring_in(np.random.default_rng(1).random((240, 3)))
+    sizes = [caller.algorithm.step_size(Progress(240, 300, seconds)) for seconds in (0, 30, 4 * 3600)]
+    assert sizes == [8, 8, 1]

@@ -22,7 +22,7 @@ _CRASH_WEIGHT = 3.0
 class Acquisition:
     """To improve on the best designs or, for alternatives, on the best of the design's own family.
 
-    A design outside all families need only come within the margin of the best. Each acquisition inflates the deviations
+    A design outside all families need only come within the margin of the best. The deviations are inflated
     by a random factor, since no one balance of exploring and exploiting suits every problem.
     """
 

@@ -32,7 +32,7 @@ class Models:
     def near(self, evidence: Evidence, x: Floats, rng: np.random.Generator) -> Forecast | None:
         """None if the whole one serves as well. Under noise, every run helps."""
         domain = self._shape.domain
-        # No one size of neighbourhood suits both ripples and bowls. In many variables, runs are too few to spare.
+        # No one size suits both ripples and bowls. With many variables, no run can be spared.
         count = int(max(rng.uniform(2, 4.5) * (domain.dimension + 1), domain.dimension**2 / 8))
         if evidence.noisy or evidence.usable.sum() <= count:
             return None

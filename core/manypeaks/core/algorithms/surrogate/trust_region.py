@@ -65,7 +65,7 @@ class TrustRegions:
         return row if self._rng.random() < keeps else None
 
     def rival(self, incumbents: Incumbents) -> int | None:
-        """The best row that has not converged and has no better one nearby: it may lead to another optimum."""
+        """The best row that has not converged and has no better one nearby, as in another valley."""
         results, margin = incumbents.results[incumbents.contenders], incumbents.method.margin
         lag, points = incumbents.yardstick.strict_lag(results.objectives), self._domain.one_hot(results.x)
         is_near = squared_distances(points, points) < (2 * _FIRST_RADIUS) ** 2 * self._domain.dimension
