@@ -44,4 +44,4 @@ def test_cobyqa_starts_from_the_baseline_and_keeps_to_its_budget():
     found = peers.cobyqa(problem, 66, 1)
     assert found.evaluations == 66
     assert found.designs[0] == pytest.approx(problem.baseline)
-    assert found.objectives.min() <= found.early < found.objectives[0, 0]
+    assert found.objectives.min() < found.early <= found.objectives[0, 0]

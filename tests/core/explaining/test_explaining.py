@@ -288,7 +288,9 @@ def test_no_gain_is_expected_once_an_optimum_is_reached(offset, seed):
         size=(25, 2)
     )
     closing_in = closing_in[np.argsort(himmelblau(*closing_in.T)["f"])]
-    emulator = emulate(himmelblau, dict.fromkeys("ab", {"min": -6, "max": 6}), 50, best=closing_in, seed=seed)
+    emulator = emulate(
+        himmelblau, {key: {"min": -6, "max": 6} for key in "ab"}, 50, best=closing_in, seed=seed
+    )
     outlook, left = explained(emulator).outlook, emulator.runs.outputs.min() - offset
     assert outlook.low <= outlook.expected <= 2 * left
     assert offset or outlook.high <= 1.001 * left

@@ -5,6 +5,7 @@ import pytest
 
 from manypeaks.core.definition.axes import origin_of
 from manypeaks.core.model.regression import Data, Regression
+from manypeaks.core.model.screening import screen
 from manypeaks.core.model.threads import single_thread
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -22,7 +23,20 @@ def fit(function, rows, width, *, seed=0, origin=-np.inf, effort=1.0):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_a_wave_along_one_of_30_variables_is_always_found(seed):
-    assert fit(lambda x: np.sin(4 * np.pi * x[:, 7:8]), 120, 30, seed=seed)[1] > 0.99
+    assert fit(lambda x: np.sin(4 * np.pi * x[:, 7:8]), 120, 30, seed=seed)[1] > 0.999
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_variable_that_acts_only_through_another_is_found(seed):
+    assert fit(lambda x: np.sin(7 * x[:, :1]) * x[:, 1:2], 80, 20, seed=seed)[1] > 0.99
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_screening_explains_nothing_of_pure_noise(seed):
+    rng = np.random.default_rng(seed)
+    _, left, _ = screen(rng.random((80, 20)) - 0.5, rng.standard_normal((80, 50)))
+    assert left.min() > 0.4
+    assert np.median(left) == 1
 
 
 def test_power_laws_in_two_of_150_variables_are_exact_after_40_runs():

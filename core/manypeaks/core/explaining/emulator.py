@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 
@@ -48,7 +47,7 @@ class Emulator:
         self.definition, self.space, self.scoring = definition, space, Scoring(definition)
         self.coordinates, self.names = Coordinates(definition.variables), list(runs.names)
         self.scored = definition.scored_outputs
-        self.huge = list(compress(self.names, (np.abs(runs.outputs) >= 1e100).all(axis=0)))
+        self.huge = [self.names[i] for i in np.flatnonzero((np.abs(runs.outputs) >= 1e100).all(axis=0))]
         self.runs = replace(runs, outputs=_without_penalties(runs.outputs))
         self._points = self.coordinates.place(space.canonical(runs.designs))
         simulated = [name for name in self.names if name not in definition.formulas]
@@ -61,7 +60,7 @@ class Emulator:
         self._fitted = validation.rows_to_fit(crowd, len(simulated))
         self._heads = rows[np.unique(crowd)]
         self.spreads = np.array(list(map(_usual_spread, self.runs.outputs[self._heads].T)))
-        table = self.runs.outputs[np.ix_(rows, [self.names.index(name) for name in simulated])]
+        table = self.runs.outputs[rows][:, [self.names.index(name) for name in simulated]]
         data = Data(
             self._points[rows],
             self.coordinates.origins,

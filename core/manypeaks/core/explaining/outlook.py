@@ -45,7 +45,7 @@ def find_outlook(emulator: Emulator, simulations: int) -> Outlook:
     least = scores[:, :count].min(axis=0)
     floors = np.where((least >= 0) & (least < measure.yardstick.span / 100), 0.0, -np.inf)
     drawn = np.array([_scores(emulator, draw) for draw in draws])
-    objectives, is_feasible = drawn[..., :count].clip(floors), (drawn[..., count:] <= 0).all(axis=2)
+    objectives, is_feasible = drawn[..., :count].clip(floors), drawn[..., count:].max(axis=2, initial=0) <= 0
 
     def longest(objectives: Floats) -> Floats:
         return np.asarray(np.vstack([present, measure.reaches(objectives)]).max(axis=0))

@@ -45,9 +45,9 @@ class Outputs:
         return values, errors
 
     def _estimate(self, designs: Floats, names: list[str], with_noise: bool) -> Floats:
-        mean, deviation = self.model.only(self.sources(names)).predict(self._place(designs))
+        mean, own = self.model.only(self.sources(names)).predict(self._place(designs))
         # A constant has no scale for its doubt, and is taken to stay as it is.
-        deviation = self.model.data.varies * np.sqrt(deviation**2 + with_noise * self.model.noise)
+        deviation = np.where(self.model.data.varies, np.sqrt(own**2 + with_noise * self.model.noise), 0.0)
         values = self._table(designs, mean, names)
 
         def errors_from(doubt: Floats, own: list[str]) -> Floats:

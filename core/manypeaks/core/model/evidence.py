@@ -41,8 +41,10 @@ class Evidence:
             clearance(domain.one_hot(own), domain.one_hot(x[None])) for own in (self.x, self.unrated)
         )
         rows = np.sort(np.lexsort((gaps, ~self.usable))[:count])
-        parts = (part[rows] for part in (self.x, self.objectives, self.constraints, self.inputs))
-        return Evidence(*parts, self.unrated[misses <= gaps[rows].max()], self.noisy)
+        failed = self.unrated[misses <= gaps[rows].max()]
+        return Evidence(
+            self.x[rows], self.objectives[rows], self.constraints[rows], self.inputs[rows], failed, self.noisy
+        )
 
     @property
     def unrated(self) -> Floats:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from manypeaks.core.arrays import Floats
+from manypeaks.core.arrays import Bools, Floats
 
-_DEGREES, _MOST_TERMS = 5, 16
+_DEGREES, _MOST_TERMS, _LEAST_ROOM = 5, 16, 1e-6
 
 
 def screen(points: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
@@ -21,15 +21,16 @@ def screen(points: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
     left, room = (values - values.mean(axis=0)).T, np.ones((count, len(degree)))
     taken, degrees, prices = np.empty((count, 0, rows)), np.zeros((count, width)), np.zeros(count)
     best, best_share, best_criterion = degrees.copy(), np.ones(count), np.zeros(count)
-    whole = np.sum(left**2, axis=1) + 1e-300
+    whole, centred, best_left = np.sum(left**2, axis=1) + 1e-300, left, left.copy()
     for _ in range(min(_MOST_TERMS, rows // 3)):
-        gains = (left @ terms) ** 2 / np.maximum(room, 1e-6) / whole[:, None]
+        gains = (left @ terms) ** 2 / np.where(room > _LEAST_ROOM, room, np.inf) / whole[:, None]
         shares = np.maximum(np.sum(left**2, axis=1, keepdims=True) / whole[:, None] - gains, 1e-12)
         # Naming a new axis costs more than another term of a known one.
         price = np.log(rows) / 2 + np.log(degree) + np.log(width) * np.repeat(degrees == 0, _DEGREES, axis=1)
-        pick = (rows / 2 * np.log(shares) + price).argmin(axis=1)
+        # A term that the taken ones span adds nothing but rounding errors.
+        pick = np.where(room > _LEAST_ROOM, rows / 2 * np.log(shares) + price, np.inf).argmin(axis=1)
         new = terms.T[pick] - np.einsum("ok,okr->or", np.einsum("okr,or->ok", taken, terms.T[pick]), taken)
-        new /= np.linalg.norm(new, axis=1, keepdims=True) + 1e-12
+        new *= (room[outputs, pick, None] > _LEAST_ROOM) / (np.linalg.norm(new, axis=1)[:, None] + 1e-12)
         taken, room = np.concatenate([taken, new[:, None]], axis=1), room - (new @ terms) ** 2
         left = left - new * np.sum(left * new, axis=1, keepdims=True)
         degrees[outputs, pick // _DEGREES] = np.maximum(degrees[outputs, pick // _DEGREES], degree[pick])
@@ -37,5 +38,12 @@ def screen(points: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
         criterion = rows / 2 * np.log(shares[outputs, pick]) + prices
         wins = criterion < best_criterion
         best[wins], best_share[wins] = degrees[wins], shares[outputs, pick][wins]
-        best_criterion[wins] = criterion[wins]
-    return best, best_share, best_criterion
+        best_criterion[wins], best_left[wins] = criterion[wins], left[wins]
+    return np.maximum(best, _modulates(points, centred - best_left, best_left)), best_share, best_criterion
+
+
+def _modulates(points: Floats, fitted: Floats, left: Floats) -> Bools:
+    """Whether an axis scales the effect of the chosen ones, as one may that has no effect of its own."""
+    (rows, width), centred = points.shape, points - points.mean(axis=0)
+    sizes = (fitted**2 @ centred**2) * np.sum(left**2, axis=1, keepdims=True)
+    return np.asarray(rows * ((fitted * left) @ centred) ** 2 > 2 * np.log(rows * width) * sizes)

@@ -111,7 +111,7 @@ def test_a_region_that_fails_is_left_alone_though_the_model_would_lead_there(pen
     callers = [Caller(MEMO, budget=150, model=model, seed=seed) for seed in range(3)]
     for caller in callers:
         assert caller.run(fails=None if penalty else inside).miss() < 0.3
-    # The optimum lies on the region's edge, and about half of the runs that close in on an edge must cross it.
+    # The optimum lies on the region's edge, and about half of the runs that close in on it must cross.
     # What wastes the budget is a run well inside, as 45% of random ones are.
     for caller in callers:
         assert np.mean(np.vstack(caller.proposed)[50:, 1] > 0.55) < 0.15

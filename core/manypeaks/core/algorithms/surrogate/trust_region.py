@@ -99,8 +99,8 @@ class TrustRegions:
         if rng.random() > _PROBES:
             reach = radius * (rng.uniform(0.3, 1.3) if len(pending) else 1.0)
             # Along a front, one objective may give way to another.
-            allowance = rng.standard_normal(forecast.objectives) * 10 ** rng.uniform(-1.5, 0.5)
-            allowance *= lag(results.objectives[centre, None]) <= 0
+            size = 10 ** rng.uniform(-1.5, 0.5) * (lag(results.objectives[centre, None]) <= 0)
+            allowance = size * rng.standard_normal(forecast.objectives)
             step = Descent(forecast, start, reach, incumbents.span, allowance, caution).to_design(rng)
             x = step if clearance(step, known) > np.linalg.norm(step - start) / 10 + SAME_POINT else x
         return Proposals(x, np.array([_FIRST_TAG - key]))
