@@ -58,10 +58,11 @@ def test_the_default_at_200_beats_what_nsga2_reached_with_far_more(problem, nsga
     assert row.ours >= nsga2
 
 
-@pytest.mark.parametrize("problem", ["ZDT4", "DTLZ1-M3"])
-def test_a_rugged_problem_does_not_make_the_default_much_worse_than_plain_memo(problem):
+# On DTLZ1 the ratio is about 1.45 over many seeds, so nine seeds would meet a bound of 1.5 only by chance.
+@pytest.mark.parametrize(("problem", "ratio"), [("ZDT4", 1.5), ("DTLZ1-M3", 1.75)])
+def test_a_rugged_problem_does_not_make_the_default_much_worse_than_plain_memo(problem, ratio):
     default, plain = measure("rugged", problem, seeds=9, labels=["default at 200", "memo at 200"])
-    assert default.ours <= 1.75 * plain.ours  # over many seeds, DTLZ1 gives about 1.4
+    assert default.ours <= ratio * plain.ours
 
 
 def test_zdt2_seldom_collapses():

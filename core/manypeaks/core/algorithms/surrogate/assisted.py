@@ -7,7 +7,7 @@ import numpy as np
 
 from manypeaks.core.algorithms.interface.algorithm import Algorithm, Progress
 from manypeaks.core.algorithms.interface.batches import UNTAGGED, BestSet, Proposals, RawResults, Results
-from manypeaks.core.algorithms.surrogate.batch import Batch
+from manypeaks.core.algorithms.surrogate.batch import Batch, recombined
 from manypeaks.core.algorithms.surrogate.incumbents import Incumbents
 from manypeaks.core.algorithms.surrogate.memory import Memory
 from manypeaks.core.algorithms.surrogate.method import Method
@@ -25,6 +25,7 @@ _START, _SMALLEST_BATCH, _LARGEST_BATCH = 10, 4, 100
 _GOOD_ERROR, _BAD_ERROR, _LEAST_SHARE = 0.7, 1.1, 0.3
 # Beyond this `roughness` a model shows only the trend, and so many results exhaust what that can give.
 _RUGGED, _TREND_RESULTS = 0.005, 100
+_RECOMBINED = 0.3  # the share of a poor model's batches that hold a mean of good designs
 # The plain algorithm never hears of a local step, or of a pick by a model that is not good. On a rugged
 # problem those beat its early members, and would take over its population in some poor local optimum.
 _SAMPLED, _DOUBTFUL = -3, -2
@@ -141,14 +142,16 @@ class SurrogateAssisted(Algorithm):
         share = float(np.interp(error, [_GOOD_ERROR, _BAD_ERROR], [1.0, _LEAST_SHARE]))
         if is_rugged and runs > _TREND_RESULTS:
             share = _LEAST_SHARE / 2
+        is_poor = is_rugged or error > _GOOD_ERROR
+        if is_poor and self.rng.random() < _RECOMBINED:
+            x = recombined(incumbents, memory.pending, self.rng)
+            places -= len(x)
+            yield Proposals(x, np.full(len(x), _DOUBTFUL))
         if not (left := min(int(share * places + self.rng.random()), _LARGEST_BATCH)):
             return
         # Ruggedness takes some results to show, and a long study can afford to wait for them.
         is_untried = runs <= _TREND_RESULTS < progress.budget / 3
-        tag, batch = (
-            _DOUBTFUL if is_rugged or is_untried or error > _GOOD_ERROR else UNTAGGED,
-            Batch(incumbents, self.rng),
-        )
+        tag, batch = _DOUBTFUL if is_poor or is_untried else UNTAGGED, Batch(incumbents, self.rng)
         x = batch.improvements(memory.pending, left)
         yield Proposals(x, np.full(len(x), tag))
         for step in self._rival_steps(incumbents, left := left - len(x)):

@@ -11,7 +11,7 @@ from manypeaks.core.algorithms.surrogate.maximiser import (
 )
 from manypeaks.core.arrays import Floats
 from manypeaks.core.model.forecast import Pool
-from manypeaks.core.model.geometry import SAME_POINT, clearance, farthest_first
+from manypeaks.core.model.geometry import SAME_POINT, clearance, farthest_first, squares_to_earlier
 
 # Once a simulation is expected to gain only this share, half of those that may go to alternatives do so.
 _SMALL_GAIN = 3e-4
@@ -53,6 +53,21 @@ class Batch:
         )
         share = _MOST_FOR_ALTERNATIVES * (self._incumbents.is_feasible and not alternatives)
         return _take(self._candidates, acquisition, count, share, self._rng)
+
+
+def recombined(incumbents: Incumbents, pending: Floats, rng: np.random.Generator) -> Floats:
+    """A mean of good designs that lie apart, unless it is known. Ripples that mislead a model cancel in it.
+
+    The weights fall with the rank, as in CMA-ES (Hansen and Ostermeier, 2001). Labels are the best design's.
+    """
+    results, domain = incumbents.results, incumbents.forecast.domain
+    x = results.x[np.lexsort((incumbents.yardstick.strict_lag(results.objectives), results.violation))]
+    gaps = squares_to_earlier(domain.one_hot(x)).min(axis=1)
+    x = x[gaps >= np.sort(gaps)[rng.integers(len(x) // 2)]]
+    x = x[: int(rng.uniform(0.7, 3.0) * (domain.dimension + 1))]
+    mean = np.average(x, axis=0, weights=np.log((len(x) + 1) / np.arange(1, len(x) + 1)))
+    x = domain.snap(np.where(domain.labelled, x[0], mean)[None])
+    return x[clearance(x, np.vstack([results.x, pending, incumbents.forecast.evidence.failed])) > SAME_POINT]
 
 
 def _take(x: Floats, acquisition: Acquisition, count: int, share: float, rng: np.random.Generator) -> Floats:
