@@ -100,4 +100,5 @@ def test_a_rule_that_does_not_bind_does_not_hold_the_search_on_its_edge():
         whole = sum((design[f"g{i}"] - best) ** 2 for i, best in enumerate([1, 2, 3, 1, 2, 1]))
         return {"f": whole + sum((design[f"p{i}"] - 0.6) ** 2 for i in range(6))}
 
-    assert statistics.median(optimize(simulate, study | {"seed": s}).outputs["f"][0] for s in SEEDS) < 1e-3
+    # No design on the edge is better than 0.01.
+    assert statistics.median(optimize(simulate, study | {"seed": s}).outputs["f"][0] for s in SEEDS) < 0.005
