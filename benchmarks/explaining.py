@@ -64,6 +64,28 @@ def _cost(settings: Settings, results: int, objectives: int) -> list[str]:
     return [f"{results:,}", str(objectives), *map(figure, cells)]
 
 
+def _wide_cost(settings: Settings, variables: int, outputs: int, results: int) -> list[str]:
+    """Half of the outputs follow three variables each, and the others follow all."""
+    rng = np.random.default_rng(0)
+    x, (a, b, c) = 1 + rng.random((results, variables)), rng.integers(variables, size=(3, outputs))
+    table = x[:, a] ** 2 / x[:, b] + np.sin(3 * x[:, c])
+    table[:, ::2] = (1 / x @ rng.random((variables, outputs)))[:, ::2]
+    columns = {f"x{axis}": values for axis, values in enumerate(x.T)}
+    definition = {
+        "name": "wide",
+        "budget": 100,
+        "variables": {name: {"min": 1, "max": 2} for name in columns},
+        "objectives": {"y0": "minimize"},
+        "constraints": {f"y{own}": {"max": table[:, own].max()} for own in range(1, min(outputs, 200))},
+    }
+    with serving(settings.folder / f"wide-{variables}-{outputs}.db") as (server, client):
+        study = client.create_study(definition)
+        study.import_evaluations(columns, {f"y{own}": values for own, values in enumerate(table.T)})
+        first = seconds_of(lambda: study.predict(dict.fromkeys(columns, 1.5)))
+        cells = (first, server.peak_megabytes(), seconds_of(study.explain), server.peak_megabytes())
+    return [f"{variables:,}", f"{outputs:,}", f"{results:,}", *map(figure, cells)]
+
+
 def _outlook(client: Client, problem: Problem, budget: int, algorithm: Mapping[str, object]) -> list[float]:
     """The low, expected and high gains, and the one that came about. Empty if there is no outlook."""
     keys = {"seed": 1, "algorithm": algorithm, "pause_after_failures": 0}
@@ -115,6 +137,10 @@ def tables(settings: Settings) -> Iterator[Table]:
     yield Table(
         "Explanations with 30 variables and 10 outputs", header, [_cost(settings, *size) for size in sizes]
     )
+    shapes = settings.size(((200, 200, 500), (50, 1_000, 500)), quick=((3, 4, 20),))
+    header = ["Variables", "Outputs", "Results", "First Predict, s", "Peak memory, MB"]
+    header += ["Explain after it, s", "Peak memory then, MB"]
+    yield Table("Explanations of wide studies", header, [_wide_cost(settings, *shape) for shape in shapes])
     header = [
         "Search",
         "Outlook given",

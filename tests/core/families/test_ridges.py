@@ -1,11 +1,17 @@
 """Scattered good designs are one optimum, unless the simulations around them show something in between."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from manypeaks.core.algorithms.interface.batches import BestSet, Results
 from manypeaks.core.definition.domain import Domain
 from manypeaks.core.families import EARLY_RESULTS, History, find_families
+from manypeaks.core.model.evidence import Evidence
+from manypeaks.core.model.forecast import Forecast
+from manypeaks.core.model.valleys import ridges
+from manypeaks.core.model.yardstick import Yardstick
 
 PLANE = Domain(np.zeros(2, np.int64), np.zeros(2, np.bool_))
 FLOOR = np.array([[0.3, 0.5], [0.7, 0.5]])
@@ -91,3 +97,14 @@ def test_idle_variables_make_no_further_optima_though_no_run_lies_abreast_of_the
     along, height = np.linspace(0, 1, 40), np.random.default_rng(1).random(40)
     x, floor = np.column_stack([along, height, 1 - along]), np.array([[0.0, 0.5, 0.0], [1.0, 0.5, 1.0]])
     assert count_optima(trough, floor, results_of(x, trough(x)), domain=Domain.continuous(3)) == 1
+
+
+def test_doubt_that_is_the_same_all_along_a_line_is_no_ridge():
+    rng = np.random.default_rng(1)
+    x = rng.random((40, 2))
+    values = trough(x)[:, None] + 0.05 * rng.standard_normal((40, 1))
+    forecast = Forecast(PLANE, Evidence(x, values, x[:, :0], x[:, :0], x[:0], noisy=True))
+    near = np.column_stack([np.linspace(0, 1, 9), np.full(9, 0.5)])
+    least = forecast.predict(near).min(axis=0, keepdims=True)
+    yardstick = replace(Yardstick.of(least), span=np.array([0.01]))
+    assert not ridges(forecast, yardstick, near, near + 1e-6, doubt=1.0).any()

@@ -23,9 +23,9 @@ def ridges(
 ) -> Bools:
     """For each pair, whether a point on the line between is worse than both, by more than its error.
 
-    A high ridge need not be so certain. It counts if the forecast shows it with `doubt` errors added, and
-    with any doubt so does a likely violation. About a single optimum the valley may be curved, so the line
-    may graze a limit, and rise by the worse end's lag.
+    A high ridge need not be so certain. It counts if it shows with `doubt` errors added all along the line,
+    and with any doubt so does a likely violation. About a single optimum the valley may be curved, so the
+    line may graze a limit, and rise by the worse end's lag.
     """
     count, probes, curved = forecast.objectives, 7 if doubt else 3, forecast.objectives == 1
     bend, high = (
@@ -50,8 +50,8 @@ def ridges(
     level[:, 0] += bend + rise
     level[:, 1 : 1 + len(graze)] += graze
     is_worse = (heights(scores - errors)[1:-1] > level).any(axis=(0, 2))
-    tops = heights(scores + doubt * errors)[1:-1, :, 0].max(axis=0)
-    is_high = tops > (lag.clip(0.0) if count > 1 else lag) + rise + high
+    tops = heights(scores + doubt * errors)[:, :, 0].clip(0.0 if count > 1 else -np.inf)
+    is_high = tops[1:-1].max(axis=0) > tops[[0, -1]].max(axis=0) + rise + high
     if doubt:
         is_high |= (heights(scores)[1:-1, :, 1:] > level[:, 1:]).any(axis=(0, 2))
     is_barred = ~forecast.domain.allows(x).reshape(probes + 2, -1)[1:-1].all(axis=0)

@@ -143,7 +143,7 @@ class SurrogateAssisted(Algorithm):
         if is_rugged and runs > _TREND_RESULTS:
             share = _LEAST_SHARE / 2
         is_poor = is_rugged or error > _GOOD_ERROR
-        if is_poor and self.rng.random() < _RECOMBINED:
+        if is_poor and self.setup.shape.objectives == 1 and self.rng.random() < _RECOMBINED:
             x = recombined(incumbents, memory.pending, self.rng)
             places -= len(x)
             yield Proposals(x, np.full(len(x), _DOUBTFUL))

@@ -61,7 +61,7 @@ def recombined(incumbents: Incumbents, pending: Floats, rng: np.random.Generator
     The weights fall with the rank, as in CMA-ES (Hansen and Ostermeier, 2001). Labels are the best design's.
     """
     results, domain = incumbents.results, incumbents.forecast.domain
-    x = results.x[np.lexsort((incumbents.yardstick.strict_lag(results.objectives), results.violation))]
+    x = results.x[np.lexsort((results.objectives[:, 0], results.violation))]
     gaps = squares_to_earlier(domain.one_hot(x)).min(axis=1)
     x = x[gaps >= np.sort(gaps)[rng.integers(len(x) // 2)]]
     x = x[: int(rng.uniform(0.7, 3.0) * (domain.dimension + 1))]
