@@ -222,6 +222,7 @@ def test_designs_scattered_over_two_bowls_are_two_optima_in_any_dimension(dimens
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.filterwarnings("error")  # its crowd of runs leaves the model little but rounding
 def test_an_optimum_in_a_thin_curved_valley_between_limits_is_one_family(seed):
     problem = get_problem("spring")
     search, heard = (

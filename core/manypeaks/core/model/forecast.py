@@ -158,7 +158,9 @@ class Pool:
         for number, (columns, seen, process) in enumerate(self._processes):
             explained, variances = self._explained[number], self.belief.deviation[:, columns] ** 2
             shared = process.between(seen, seen[row, None])[:, 0] - explained @ explained[row]
-            news = shared[:, None] / np.sqrt(variances[row, 0] / process.amplitudes[0] + process.noise)
+            own = variances[:, :1] / process.amplitudes[0]
+            # No point can lose more doubt than it has. Rounding may say so, and would grow with each pick.
+            news = (shared[:, None] / np.sqrt(own[row] + process.noise)).clip(-np.sqrt(own), np.sqrt(own))
             self._explained[number] = np.hstack([explained, news])
             left = np.maximum(variances - process.amplitudes * news**2, 1e-6 * variances)
             self.belief.deviation[:, columns] = np.sqrt(left)

@@ -52,7 +52,7 @@ def _population(incumbents: Incumbents) -> int:
 
 def _afford(usual: int, incumbents: Incumbents) -> int:
     """Fewer where the model is dear, which bounds the time of an Ask."""
-    cost = incumbents.forecast.model.cost * (1 + len(incumbents.forecast.evidence.x) / 50)
+    cost = max(incumbents.forecast.model.cost, 1.0) * (1 + len(incumbents.forecast.evidence.x) / 50)
     return max(round(usual * np.clip(incumbents.effort * _USUAL_COST / cost, _LEAST_EFFORT, 1.0)), 1)
 
 
