@@ -156,7 +156,8 @@ def test_what_the_cluster_does_to_a_job_is_no_fault_of_the_design(project, slurm
         slurm.run("sbatch", "--partition=urgent", "--cpus-per-task=8", "--wrap=true", cwd=slurm.folder)
     else:
         slurm.run("scontrol", "update", f"NodeName={slurm.host}", "State=DOWN", "Reason=test")
-        slurm.run("scontrol", "update", f"NodeName={slurm.host}", "State=RESUME")
+        # Slurm refuses this if the node has registered again meanwhile, which brings it back as well.
+        slurm.run("scontrol", "update", f"NodeName={slurm.host}", "State=RESUME", check=False)
     wait_until(lambda: len(project.jobs(state)) == 2)
     (project.folder / "gate").unlink()
     assert "2 simulations completed, 0 failed" in project.finish(worker)
