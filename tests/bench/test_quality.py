@@ -85,6 +85,11 @@ def test_three_equivalent_pareto_sets_are_mostly_all_found():
     assert sum(solving.run_case(case, seed).scores["sets"] == 1 for seed in range(1, 6)) >= 3
 
 
+def test_noise_does_not_keep_the_search_from_settling_all_three_optima():
+    case = Case("Branin", 100, ("called_equal",), workers=1, noise=0.05, grouped=True)
+    assert sum(solving.run_case(case, seed).scores["called_equal"] for seed in range(1, 21)) >= 16
+
+
 def test_a_rule_that_does_not_bind_does_not_hold_the_search_on_its_edge():
     variables = {f"g{i}": {"min": 1, "max": 5, "type": "integer"} for i in range(6)}
     study = {

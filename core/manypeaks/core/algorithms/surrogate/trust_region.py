@@ -67,13 +67,14 @@ class TrustRegions:
     def rival(self, incumbents: Incumbents) -> int | None:
         """The best row that has not converged and has no better one nearby, as in another valley."""
         results, margin = incumbents.results[incumbents.contenders], incumbents.method.margin
+        # Under noise a region never converges, so the first rival would keep every turn.
+        if not margin or incumbents.method.setup.shape.noisy:
+            return None
         lag, points = incumbents.yardstick.strict_lag(results.objectives), self._domain.one_hot(results.x)
         is_near = squared_distances(points, points) < (2 * _FIRST_RADIUS) ** 2 * self._domain.dimension
         is_open = ~(is_near & (lag[:, None] > lag)).any(axis=1) & (lag > margin * (len(incumbents.span) > 1))
         is_open &= np.array([self._radius(key) > _CONVERGED_RADIUS for key in results.keys.tolist()])
-        return (
-            int(incumbents.contenders[is_open][lag[is_open].argmin()]) if margin and is_open.any() else None
-        )
+        return int(incumbents.contenders[is_open][lag[is_open].argmin()]) if is_open.any() else None
 
     def propose(self, incumbents: Incumbents, centre: int, pending: Floats) -> Proposals:
         """A way back if one is due, and else a step or a probe."""
