@@ -25,6 +25,16 @@ def families_of(x, objectives, *, levels=None, labelled=None, violation=None, ea
     return find_families(domain, best, History(early, best.results, x[:0]))
 
 
+def families_of_run(problem, budget, seed, **algorithm):
+    """For each family, whether it is among the best."""
+    problem = get_problem(problem)
+    choice = complete_choice(AlgorithmChoice(**algorithm), problem.shape, budget)
+    search, heard, domain = build_algorithm(choice, problem.shape, seed), [], problem.shape.domain
+    run_algorithm(search, problem.evaluate, budget, listen=heard.append)
+    found = find_families(domain, search.best(), History.of(domain, Results.join(heard)))
+    return found.globally_optimal.tolist()
+
+
 def members(found):
     return [set(found.rows[found.family == number].tolist()) for number in np.unique(found.family)]
 
@@ -51,13 +61,21 @@ def parallel_sets(lags, count=60):
     ],
 )
 def test_a_run_has_the_families_of_its_problem(problem, algorithm, population, budget, expected):
-    problem = get_problem(problem)
-    choice = complete_choice(AlgorithmChoice(name=algorithm, population=population), problem.shape, budget)
-    search = build_algorithm(choice, problem.shape, seed=1)
-    heard, domain = [], problem.shape.domain
-    run_algorithm(search, problem.evaluate, budget, listen=heard.append)
-    found = find_families(domain, search.best(), History.of(domain, Results.join(heard)))
-    assert found.globally_optimal.tolist() == expected
+    assert families_of_run(problem, budget, 1, name=algorithm, population=population) == expected
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_descent_does_not_leap_between_narrow_optima_that_have_converged(seed):
+    assert families_of_run("F6", 200_000, seed, name="mommop", population=100) == [True] * 18
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("problem", "budget", "count"), [("Rosenbrock", 200, 1), ("Idle", 300, 2)])
+def test_a_crowd_of_all_but_perfect_runs_does_not_multiply_the_optima(problem, budget, count):
+    keys = {"name": "mommop", "population": 20, "surrogate": True}
+    counts = [len(families_of_run(problem, budget, seed, **keys)) for seed in range(1, 10)]
+    assert counts.count(count) >= 6 and max(counts) <= count + 3
 
 
 def test_an_empty_set_has_no_families():

@@ -58,7 +58,9 @@ class History:
         failed = failed[spread_out(domain.one_hot(failed), rows // 3)]
         broken = chosen.constraints[:, (chosen.constraints > 0).any(axis=0)]
         evidence = Evidence(chosen.x, chosen.objectives, broken, chosen.x[:, :0], failed, noisy)
-        return Forecast(domain, evidence, effort=0.3) if evidence.is_enough else None
+        # Whether two optima are one turns on small heights of their objective.
+        thorough = chosen.objectives.shape[1] == 1
+        return Forecast(domain, evidence, effort=0.3, thorough=thorough) if evidence.is_enough else None
 
     def confirms(self, forecast: Forecast, x: Floats, span: Floats) -> bool:
         """Whether the runs between these designs that a model has not seen bear it out, if there are any."""

@@ -17,7 +17,7 @@ from manypeaks.core.families.geometry import Points
 from manypeaks.core.families.history import EARLY_RESULTS, History
 from manypeaks.core.model.descent import Descent
 from manypeaks.core.model.forecast import Forecast
-from manypeaks.core.model.geometry import squares_to_earlier
+from manypeaks.core.model.geometry import squared_distances, squares_to_earlier
 from manypeaks.core.model.valleys import ridges, unexplored
 from manypeaks.core.model.yardstick import Yardstick
 
@@ -29,6 +29,7 @@ _DIFFERENT = 3.0
 # Bounds on the work: the runs in a model of all the optima and of a pair, the pairs, and the descents.
 _RUNS_FOR_ALL, _RUNS_FOR_PAIR, _MOST_PAIRS, _MOST_DESCENTS = 200, 60, 12, 30
 _NEIGHBOURS = 3
+_TWINS = 0.02  # designs are twins within this share of the ranges that count
 _REACHES, _LEAST_GAIN = (0.1, 0.3, 1.0, 1.0), 1e-7
 
 
@@ -73,8 +74,11 @@ class _Valleys:
         gaps = np.where(np.tri(len(rows), k=-1, dtype=np.bool_), points.distances(points), np.inf)
         if self.history.confirms(forecast, self.leaders.x, self.yardstick.span):
             rows = self._merged(rows, forecast)
-            gone = ~np.isin(np.arange(len(gaps)), rows)
-            gaps[:, gone] = gaps[gone | (self.yardstick.lag(self.leaders.objectives) <= _GLOBAL)] = np.inf
+            gaps[self.yardstick.lag(self.leaders.objectives) <= _GLOBAL] = np.inf
+        else:
+            rows = self._without_twins(rows, forecast)
+        gone = ~np.isin(np.arange(len(gaps)), rows)
+        gaps[:, gone] = gaps[gone] = np.inf
         for _ in range(_MOST_PAIRS):
             if not np.isfinite(gaps.min()):
                 break
@@ -82,6 +86,15 @@ class _Valleys:
             gaps[pair[1]] = np.inf
             if (forecast := self._forecast(pair, _RUNS_FOR_PAIR)) and len(self._merged(pair, forecast)) == 1:
                 rows, gaps[:, pair[1]] = rows[rows != pair[1]], np.inf
+        return rows
+
+    def _without_twins(self, rows: Ints, forecast: Forecast) -> Ints:
+        """A model that misses the ridges may still know the idle axes. Each crowd along those gets its own."""
+        places = forecast.stretched(self.leaders.x)
+        heads = (squared_distances(places, places) < _TWINS**2).argmax(axis=1)
+        for head in np.flatnonzero(np.bincount(heads) > 2)[:_MOST_PAIRS]:
+            if own := self._forecast(twins := np.flatnonzero(heads == head), _RUNS_FOR_ALL):
+                rows = np.union1d(np.setdiff1d(rows, twins), self._merged(twins, own))
         return rows
 
     def _forecast(self, rows: Ints, runs: int) -> Forecast | None:
@@ -107,9 +120,9 @@ class _Valleys:
             ends = np.array(
                 [Descent(forecast, own, share * extents, span).slide(own, is_free) for own in x[walking]]
             )
-            has_gained = (
-                forecast.predict(ends)[:, 0] < forecast.predict(x[walking])[:, 0] - _LEAST_GAIN * span
-            )
+            # A gain within the model's error may be a leap into another valley.
+            heights = sum(forecast.estimate(forecast.believe(ends)), start=_LEAST_GAIN * span)
+            has_gained = heights[:, 0] < forecast.predict(x[walking])[:, 0]
             x[walking[has_gained]] = ends[has_gained]
             left = left[self._lead(rows[left], x[left], forecast)]
             walking = np.intersect1d(walking[has_gained], left)

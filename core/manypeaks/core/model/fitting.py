@@ -53,8 +53,11 @@ class Selection:
         self._losses, self._amplitudes = np.full((2, count, KINDS), np.inf)
         self._best = np.zeros((count, KINDS, self._width + VARIANCES + 1))  # the last entry is the view
 
-    def choose(self, earlier: Choices | None, effort: float) -> Choices:
-        """Outputs come in order of importance. They get kernels of their own for as long as effort lasts."""
+    def choose(self, earlier: Choices | None, effort: float, *, thorough: bool) -> Choices:
+        """Outputs come in order of importance. They get kernels of their own for as long as effort lasts.
+
+        If `thorough`, the first is also fitted under every warp, since shared kernels may rank those wrongly.
+        """
         outputs, work = np.arange(len(self._losses)), effort * _WORK
         usual = Hyperprior(self._width, noisy=self._noisy).mean[: self._width]
         for (stretch, *terms), noise, view in product(_SHAPES, _NOISES, range(len(self._views))):
@@ -63,6 +66,8 @@ class Selection:
         if self._spent <= 2 * work:
             self._spent = 0.0
             self._individualise(*self._screen(usual), earlier, work)
+        if thorough:
+            self._improve(0, 3 * _STEPS, np.inf, KINDS)
         kinds = self._losses.argmin(axis=1)
         best = self._best[outputs, kinds]
         return Choices(best[:, :-1], best[:, -1].astype(np.int64), kinds)
@@ -98,10 +103,10 @@ class Selection:
         self._best[outputs[rows], kinds] = np.append(parameters, view)
         self._spent += self._cost(parameters)
 
-    def _improve(self, output: int, steps: int, share: float) -> None:
-        """Fit the best warp's kernel and, within a share of the work, that of the next best."""
+    def _improve(self, output: int, steps: int, share: float, warps: int = 2) -> None:
+        """Fit the best warp's kernel and, within a share of the work, those of the next best."""
         before = self._spent
-        for kind in np.argsort(self._losses[output], kind="stable")[:2]:
+        for kind in np.argsort(self._losses[output], kind="stable")[:warps]:
             start, view = self._best[output, kind, :-1].copy(), int(self._best[output, kind, -1])
             start[-VARIANCES:] += np.log(self._amplitudes[output, kind])
             values = self._warped[:, output, kind]

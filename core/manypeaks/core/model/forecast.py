@@ -46,6 +46,8 @@ class Forecast:
         composition: Composition | None = None,
         choices: Choices | None = None,
         effort: float = 1.0,
+        *,
+        thorough: bool = False,
     ) -> None:
         """Earlier `choices` are a start for the fit. With no effort, they stand as they are."""
         self.domain, self.evidence, self._composition = domain, evidence, composition
@@ -67,7 +69,7 @@ class Forecast:
             # A limit matters as far as the latest runs have come near it.
             nearness = np.where(is_limit, np.fmax.reduce(table[-len(table) // 4 :]), np.inf)
             order = np.argsort(-nearness, kind="stable")
-            self.model = Regression.fit(data, effort, earlier=choices, order=order)
+            self.model = Regression.fit(data, effort, earlier=choices, order=order, thorough=thorough)
         self.limits = np.setdiff1d(np.arange(self.objectives, self.width), self._derived)  # with a model each
         self.thresholds = self.model.warp.apply(np.zeros(1))
         # Steps are in proportion to the variables if a good part of the outputs follow their logarithms.

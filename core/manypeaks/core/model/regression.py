@@ -72,6 +72,7 @@ class Regression:
         earlier: Choices | None = None,
         order: Ints | None = None,
         rows: int | None = None,
+        thorough: bool = False,
     ) -> "Regression":
         """Choose on the first `rows`, with the effort going to the outputs in this `order`."""
         (_, width), outputs = data.points.shape, data.table.shape[1]
@@ -82,7 +83,7 @@ class Regression:
             values = data.table[np.ix_(known, columns)]
             selection = Selection(views[:, known], values, data.is_limit[columns], noisy=data.noisy)
             before = earlier and Choices(*(part[columns] for part in vars(earlier).values()))
-            found = selection.choose(before, effort * len(columns) / data.varies.sum())
+            found = selection.choose(before, effort * len(columns) / data.varies.sum(), thorough=thorough)
             for name, part in vars(found).items():
                 vars(choices)[name][columns] = part
         return cls(data, choices)
