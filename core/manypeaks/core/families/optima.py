@@ -89,7 +89,7 @@ class _Valleys:
         return rows
 
     def _without_twins(self, rows: Ints, forecast: Forecast) -> Ints:
-        """A model that misses the ridges may still know the idle axes. Each crowd along those gets its own."""
+        """A model that misses the ridges may yet know the idle axes. Each crowd along those gets its own."""
         places = forecast.stretched(self.leaders.x)
         heads = (squared_distances(places, places) < _TWINS**2).argmax(axis=1)
         for head in np.flatnonzero(np.bincount(heads) > 2)[:_MOST_PAIRS]:
