@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from manypeaks.bench.problems import optional_module
-from manypeaks.bench.suite import Found
+from manypeaks.bench.suite import Found, early_best
 from manypeaks.core.arrays import Floats
 from manypeaks.core.problems import Problem
 
@@ -20,7 +20,7 @@ def _found(problem: Problem, batches: list[tuple[Floats, Floats, Floats]], budge
     """From the points, objectives and constraints of each batch."""
     x, objectives, constraints = map(np.concatenate, zip(*batches, strict=True))
     feasible = (constraints <= 0).all(axis=1) & np.isfinite(objectives).all(axis=1)
-    early = objectives[feasible & (np.arange(len(x)) < budget // 3), 0].min(initial=np.inf)
+    early = early_best(objectives[:, 0], feasible, np.arange(len(x)), budget)
     return Found(problem.space.decode(x[feasible]), objectives[feasible], len(x), early=early)
 
 
@@ -38,7 +38,9 @@ def cobyqa(problem: Problem, budget: int, seed: int) -> Found:
     runs: dict[bytes, tuple[Floats, Floats, Floats]] = {}
 
     def run(x: Floats) -> tuple[Floats, Floats, Floats]:
-        return runs.setdefault(x.tobytes(), (x[None].copy(), *problem.evaluate(x[None].clip(0.0, 1.0))))
+        if (key := x.tobytes()) not in runs:
+            runs[key] = (x[None].copy(), *problem.evaluate(x[None].clip(0.0, 1.0)))
+        return runs[key]
 
     start = np.array(problem.shape.baseline)
     minimize(

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from manypeaks.bench.measures import MEASURES
 from manypeaks.bench.problems import get_problem
-from manypeaks.bench.suite import Case, Found
+from manypeaks.bench.suite import Case, Found, early_best
 from manypeaks.core import limits
 from manypeaks.core.algorithms.choosing.planning import complete_choice
 from manypeaks.core.algorithms.interface.batches import Results
@@ -63,7 +63,7 @@ def solve_in_process(case: Case, seed: int) -> Found:
         found = find_families(domain, best, History.of(domain, Results.join(heard)))
         results, families = results[found.rows], found.globally_optimal.tolist()
     results, runs = results[results.violation == 0], Results.join([problem.shape.no_results(), *heard])
-    early = runs.objectives[(runs.violation == 0) & (runs.keys < case.budget // 3), 0].min(initial=np.inf)
+    early = early_best(runs.objectives[:, 0], runs.violation == 0, runs.keys, case.budget)
     return Found(problem.space.decode(results.x), results.objectives, spent, families, early)
 
 
@@ -79,13 +79,15 @@ def solve_on_server(case: Case, seed: int, address: str) -> Found:
         study = client.create_study(problem.study(name, case.budget, **keys))
         try:
             spent = (_work_in_turns if case.workers else _work_by_generations)(study, problem, case)
-            result, runs = study.result(own_set=not case.grouped).as_estimated(), study.evaluations()
+            result, early = study.result(own_set=not case.grouped).as_estimated(), np.inf
+            if "early_excess" in case.measures:
+                runs = study.evaluations()
+                early = early_best(runs.outputs["f1"], runs.feasible, runs.ids - 1, case.budget)
         finally:
             client.delete_study(name)
     outputs = np.column_stack([result.outputs[f"f{i + 1}"] for i in range(problem.objectives)])
     designs = problem.designs(result.values)
     families = [family.globally_optimal for family in result.families]
-    early = runs.outputs["f1"][runs.feasible & (runs.ids <= case.budget // 3)].min(initial=np.inf)
     objectives = problem.scoring.objectives(outputs[result.feasible])
     return Found(designs[result.feasible], objectives, spent, families, early)
 

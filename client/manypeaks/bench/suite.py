@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from manypeaks.core.arrays import Floats
+from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.problems import Problem
 
 
@@ -18,6 +18,11 @@ class Found:
     evaluations: int  # that the run spent
     families: Sequence[bool] = ()  # whether each is global, if the case groups its designs
     early: float = math.inf  # the best feasible value of the first objective after a third of the budget
+
+
+def early_best(values: Floats, is_feasible: Bools, turns: Ints, budget: int) -> float:
+    """For `Found.early`. Each run's turn counts from 0."""
+    return float(values[is_feasible & (turns < budget // 3)].min(initial=math.inf))
 
 
 # Another library's optimiser, given a problem, a budget and a seed. It must be a module-level function.
