@@ -121,8 +121,8 @@ class _Valleys:
                 [Descent(forecast, own, share * extents, span).slide(own, is_free) for own in x[walking]]
             )
             # A gain within the model's error may be a leap into another valley.
-            heights = sum(forecast.estimate(forecast.believe(ends)), start=_LEAST_GAIN * span)
-            has_gained = heights[:, 0] < forecast.predict(x[walking])[:, 0]
+            heights, errors = forecast.estimate(forecast.believe(ends))
+            has_gained = (_LEAST_GAIN * span + heights + errors < forecast.predict(x[walking]))[:, 0]
             x[walking[has_gained]] = ends[has_gained]
             left = left[self._lead(rows[left], x[left], forecast)]
             walking = np.intersect1d(walking[has_gained], left)

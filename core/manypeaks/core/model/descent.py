@@ -8,7 +8,7 @@ import numpy as np
 from manypeaks.core.arrays import TINY, Bools, Floats, Ints
 from manypeaks.core.model.forecast import Forecast
 
-_PROBE = 1e-6
+_PROBE, _STEPS = 1e-6, 16
 # A step's work grows with the cube of the problem's size, so only so many axes, and limits, take part in it.
 _MOST_AXES = 128
 # What it costs to break a limit, beside a gain of the same slope.
@@ -29,7 +29,6 @@ class Descent:
     span: Floats
     allowance: Floats | float | None = 0.0
     caution: float = 0.0
-    steps: int = 16
 
     def to_design(self, rng: np.random.Generator) -> Floats:
         """The end as one row, on the steps and within the rules."""
@@ -50,9 +49,9 @@ class Descent:
             axes = np.sort(np.random.default_rng(x.view(np.uint64)).choice(axes, _MOST_AXES, replace=False))
         if not len(axes):
             return x
-        x = self._solve(x, axes, self._margins(x), self.steps)
+        x = self._solve(x, axes, self._margins(x), _STEPS)
         is_done = not self.caution or self.forecast.width == len(self.span)
-        return x if is_done else self._solve(x, axes, self._margins(x), self.steps // 2)
+        return x if is_done else self._solve(x, axes, self._margins(x), _STEPS // 2)
 
     def _heights(self, x: Floats, warped: Floats) -> Floats:
         """The scores, with each limit that has a model left in its warped units, where it bends least."""

@@ -57,9 +57,9 @@ class SurrogateAssisted(Algorithm):
 
     def _start_points_due(self, progress: Progress) -> int:
         """How many more runs to make before the first model."""
-        enough = min(
-            _START if self._origin is None else self._domain.dimension + 1, _START, progress.budget // 3
-        )
+        enough = min(_START, progress.budget // 3)
+        if self._origin is not None:
+            enough = min(enough, self._domain.dimension + 1)
         return max(enough, _SMALLEST_BATCH) - self._models.runs
 
     def generation_size(self, progress: Progress) -> int:

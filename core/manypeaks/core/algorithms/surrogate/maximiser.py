@@ -15,7 +15,7 @@ from manypeaks.core.model.geometry import spread_out
 
 _POPULATION, _GENERATIONS = 60, 8
 _CLIMBERS, _CHILDREN, _ROUNDS = 12, 12, 4
-_DESCENTS, _DESCENT_STEPS = 3, 12
+_DESCENTS = 3
 _USUAL_COST, _LEAST_EFFORT = 1.8e5, 0.2
 
 

@@ -83,28 +83,32 @@ class TrustRegions:
         # Under noise, failures say little and short steps show nothing.
         radius = max(self._radius(key), _FIRST_RADIUS / 2 * forecast.evidence.noisy)
         caution, lag = _CAUTION + forecast.evidence.noisy, incumbents.yardstick.lag
+        bar = lag(results.objectives[centre, None])
 
-        overshoots = np.flatnonzero(np.isin(results.keys, list(self._overshoots)))
-        for row in overshoots[np.argsort(lag(results.objectives[overshoots]), kind="stable")[:1]]:
-            own, bar = self._overshoots.pop(int(results.keys[row])), lag(results.objectives[centre, None])
-            if lag(results.objectives[row, None]) < bar:
-                x = Descent(forecast, results.x[row], radius, incumbents.span, None, caution + 1).to_design(
-                    rng
-                )
-                if (
-                    lag(forecast.predict(x)[:, : forecast.objectives]) < bar
-                    and clearance(x, known) > SAME_POINT
-                ):
-                    return Proposals(x, np.array([_FIRST_TAG - own]))
+        if overshoot := self._take_overshoot(incumbents, bar):
+            row, own = overshoot
+            x = Descent(forecast, results.x[row], radius, incumbents.span, None, caution + 1).to_design(rng)
+            if lag(forecast.predict(x)[:, : forecast.objectives]) < bar and clearance(x, known) > SAME_POINT:
+                return Proposals(x, np.array([_FIRST_TAG - own]))
         x = self.probes(start[None], forecast.scale, radius)
         if rng.random() > _PROBES:
             reach = radius * (rng.uniform(0.3, 1.3) if len(pending) else 1.0)
             # Along a front, one objective may give way to another.
-            size = 10 ** rng.uniform(-1.5, 0.5) * (lag(results.objectives[centre, None]) <= 0)
+            size = 10 ** rng.uniform(-1.5, 0.5) * (bar <= 0)
             allowance = size * rng.standard_normal(forecast.objectives)
             step = Descent(forecast, start, reach, incumbents.span, allowance, caution).to_design(rng)
             x = step if clearance(step, known) > np.linalg.norm(step - start) / 10 + SAME_POINT else x
         return Proposals(x, np.array([_FIRST_TAG - key]))
+
+    def _take_overshoot(self, incumbents: Incumbents, bar: Floats) -> tuple[int, int] | None:
+        """The row of the best one and its centre's key, if it still lags less than `bar`. It has one turn."""
+        results = incumbents.results
+        if not len(rows := np.flatnonzero(np.isin(results.keys, list(self._overshoots)))):
+            return None
+        lags = incumbents.yardstick.lag(results.objectives[rows])
+        row = int(rows[lags.argmin()])
+        centre = self._overshoots.pop(int(results.keys[row]))
+        return (row, centre) if lags.min() < bar else None
 
     def probes(self, centres: Floats, scale: LogScale, radius: float = _FIRST_RADIUS) -> Floats:
         """Every axis moves at once, which shows sparse slopes in the fewest runs. Up to a label changes."""
