@@ -17,7 +17,7 @@ from manypeaks.client import Run, Study
 from manypeaks.client.designs import Result
 from manypeaks.client.status import Status
 from manypeaks.client.views import digest
-from manypeaks.client.views.terminal.runs import print_in_flight
+from manypeaks.client.views.terminal.records import print_in_flight
 from manypeaks.client.views.terminal.summary import print_result, print_warnings
 from manypeaks.client.views.terminal.tables import plain
 from manypeaks.core.arrays import Floats

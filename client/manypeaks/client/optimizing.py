@@ -15,8 +15,8 @@ from manypeaks.client.designs import Result
 from manypeaks.client.errors import InvalidInputError, ManypeaksError
 from manypeaks.client.wire.arguments import is_whole
 from manypeaks.client.wire.transport import RESTART_SECONDS
+from manypeaks.client.worker.attempts import PythonModel
 from manypeaks.client.worker.loop import Crew, Worker
-from manypeaks.client.worker.runs import PythonModel
 from manypeaks.client.worker.starting import create_or_resume, is_private_storage, raise_if_all_failed
 
 

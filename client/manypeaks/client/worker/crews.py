@@ -11,9 +11,9 @@ from typing import Any
 
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import ManypeaksError
+from manypeaks.client.worker.attempts import Trace
 from manypeaks.client.worker.loop import Crew
 from manypeaks.client.worker.queue.jobs import Queue
-from manypeaks.client.worker.runs import Trace
 from manypeaks.client.worker.simulator import Simulator
 
 _CLUSTER_POLL_SECONDS = 2.0

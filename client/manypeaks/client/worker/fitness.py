@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import StudyConflictError
 from manypeaks.client.study import Study
-from manypeaks.client.worker.runs import Outcome
+from manypeaks.client.worker.attempts import Outcome
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.variables import Value
 

@@ -18,9 +18,9 @@ from manypeaks.client.study import Study
 from manypeaks.client.wire.names import new_request_id
 from manypeaks.client.wire.renewal import call_in_parts
 from manypeaks.client.wire.transport import ServerFaultError
+from manypeaks.client.worker.attempts import HaltError, Outcome, Simulate, failed, run_one
 from manypeaks.client.worker.fitness import Fitness
 from manypeaks.client.worker.outbox import Outbox
-from manypeaks.client.worker.runs import HaltError, Outcome, Simulate, failed, run_one
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.variables import Value
 from manypeaks.core.limits import MAX_ROWS_PER_CALL

@@ -16,7 +16,7 @@ from manypeaks.client.formats.exchange.bookkeeping import bookkeeping_prefix
 from manypeaks.client.status import Setup
 from manypeaks.client.study import Study
 from manypeaks.client.wire.names import new_request_id, worker_name
-from manypeaks.client.worker.runs import Outcome
+from manypeaks.client.worker.attempts import Outcome
 from manypeaks.v1.records import MAX_FOLDER_LENGTH, Record
 
 logger = logging.getLogger(__name__)

@@ -16,7 +16,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from manypeaks.core.algorithms.interface.algorithm import Option, Progress, Setup, Shape
+from manypeaks.core.algorithms.interface.algorithm import AlgorithmSetup, Option, Progress, Shape
 from manypeaks.core.algorithms.interface.batches import BestSet, Proposals, Results
 from manypeaks.core.algorithms.operators.directions import reference_directions
 from manypeaks.core.algorithms.operators.normalisation import Normalisation
@@ -47,7 +47,7 @@ class Memo(RandomStart):
         "infeasible_share": Option(0.0, 0.5, 0.2),  # scouts, as a share of the population
     }
 
-    def __init__(self, setup: Setup, rng: np.random.Generator) -> None:
+    def __init__(self, setup: AlgorithmSetup, rng: np.random.Generator) -> None:
         super().__init__(setup, rng)
         self._directions = reference_directions(setup.shape.objectives, setup.population)
         self._clusters: Ints = np.empty(0, np.int64)

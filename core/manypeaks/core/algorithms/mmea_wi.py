@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from manypeaks.core.algorithms.interface.algorithm import Option, Progress, Setup, Shape
+from manypeaks.core.algorithms.interface.algorithm import AlgorithmSetup, Option, Progress, Shape
 from manypeaks.core.algorithms.interface.batches import BestSet, Proposals, Results
 from manypeaks.core.algorithms.operators.archive import Archive
 from manypeaks.core.algorithms.operators.random_start import RandomStart
@@ -43,7 +43,7 @@ class MmeaWi(RandomStart):
         "downhill_share": Option(0.0, 1.0, 0.25),  # of the children
     }
 
-    def __init__(self, setup: Setup, rng: np.random.Generator) -> None:
+    def __init__(self, setup: AlgorithmSetup, rng: np.random.Generator) -> None:
         super().__init__(setup, rng)
         self._archive = Archive(setup.shape, setup.population)
 

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from manypeaks.core import limits
-from manypeaks.core.algorithms.interface.algorithm import Option, Progress, Setup, Shape
+from manypeaks.core.algorithms.interface.algorithm import AlgorithmSetup, Option, Progress, Shape
 from manypeaks.core.algorithms.interface.batches import UNTAGGED, BestSet, Proposals, Results
 from manypeaks.core.algorithms.operators.random_start import RandomStart, distinct
 from manypeaks.core.arrays import State
@@ -33,7 +33,7 @@ class Mmoga(RandomStart):
         "near_share": Option(0.0, 1.0, 0.75),
     }
 
-    def __init__(self, setup: Setup, rng: np.random.Generator) -> None:
+    def __init__(self, setup: AlgorithmSetup, rng: np.random.Generator) -> None:
         super().__init__(setup, rng)
         # The paper's shares for two and for three variables. The second serves for more.
         share = 0.4 if setup.shape.domain.dimension <= 2 else 0.1

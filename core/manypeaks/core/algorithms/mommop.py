@@ -11,7 +11,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from manypeaks.core.algorithms.interface.algorithm import Option, Progress, PublishedAlgorithm, Setup, Shape
+from manypeaks.core.algorithms.interface.algorithm import (
+    AlgorithmSetup,
+    Option,
+    Progress,
+    PublishedAlgorithm,
+    Shape,
+)
 from manypeaks.core.algorithms.interface.batches import BestSet, Proposals, Results
 from manypeaks.core.algorithms.operators.differential import breed
 from manypeaks.core.algorithms.operators.objective_range import ObjectiveRange
@@ -33,7 +39,7 @@ class Mommop(PublishedAlgorithm):
         "pressure": Option(0.01, 1e6, 40.0),  # the factor in eta
     }
 
-    def __init__(self, setup: Setup, rng: np.random.Generator) -> None:
+    def __init__(self, setup: AlgorithmSetup, rng: np.random.Generator) -> None:
         super().__init__(setup, rng)
         self._members = setup.shape.no_results()  # sorted by violation, then by value
         self._range = ObjectiveRange()

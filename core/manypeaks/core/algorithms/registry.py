@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from manypeaks.core.algorithms.interface.algorithm import Algorithm, PublishedAlgorithm, Setup, Shape
+from manypeaks.core.algorithms.interface.algorithm import Algorithm, AlgorithmSetup, PublishedAlgorithm, Shape
 from manypeaks.core.algorithms.memo import Memo
 from manypeaks.core.algorithms.mmea_wi import MmeaWi
 from manypeaks.core.algorithms.mmoga import Mmoga
@@ -31,7 +31,7 @@ def build_algorithm(choice: AlgorithmChoice, shape: Shape, seed: int) -> Algorit
     if choice.name is None or choice.population is None:
         raise ValueError("the choice of algorithm is incomplete")
     published = ALGORITHMS[choice.name]
-    setup = Setup(shape, choice.population, choice.options)
+    setup = AlgorithmSetup(shape, choice.population, choice.options)
     # Named, because stored states depend on it and numpy's default may change.
     rng = np.random.Generator(np.random.PCG64(seed))
     algorithm: Algorithm

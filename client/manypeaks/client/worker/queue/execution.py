@@ -10,10 +10,10 @@ from pathlib import Path
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import NoFaultError, SimulationError
 from manypeaks.client.formats.reader.text import read_end
+from manypeaks.client.worker.attempts import HaltError, MootError
 from manypeaks.client.worker.queue import slurm
 from manypeaks.client.worker.queue.script import Ending, read_ending, write_script
 from manypeaks.client.worker.queue.watching import Watcher
-from manypeaks.client.worker.runs import HaltError, MootError
 from manypeaks.client.worker.simulator import Simulator
 
 # A file that a node has written may take so long to show on a network file system.

@@ -10,10 +10,10 @@ from pathlib import Path
 
 from manypeaks.client.designs import Candidate
 from manypeaks.client.status import Setup
+from manypeaks.client.worker.attempts import HaltError, Outcome, Trace
 from manypeaks.client.worker.queue.execution import Execution
 from manypeaks.client.worker.queue.tickets import Ticket, Tickets
 from manypeaks.client.worker.queue.watching import Watcher
-from manypeaks.client.worker.runs import HaltError, Outcome, Trace
 from manypeaks.client.worker.simulator import Simulator
 from manypeaks.core.definition.variables import Value
 

@@ -12,7 +12,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
-from manypeaks.client.worker.runs import HaltError
+from manypeaks.client.worker.attempts import HaltError
 
 LOG_FILE = "slurm.log"
 

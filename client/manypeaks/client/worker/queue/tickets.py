@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TextIO
 
 from manypeaks.client.designs import Candidate
-from manypeaks.client.worker.runs import HaltError
+from manypeaks.client.worker.attempts import HaltError
 from manypeaks.core.definition.variables import Value
 
 _LOCK = "lock"

@@ -16,7 +16,7 @@ from pathlib import Path
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import NoFaultError, SimulationError
 from manypeaks.client.formats.reader.text import printable, read_end
-from manypeaks.client.worker.runs import MootError, Trace
+from manypeaks.client.worker.attempts import MootError, Trace
 from manypeaks.client.worker.simulator import dakota
 from manypeaks.client.worker.simulator.command import Step
 from manypeaks.client.worker.simulator.fingerprint import Fingerprinter

@@ -33,7 +33,7 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class Setup:
+class AlgorithmSetup:
     """A problem's shape and an algorithm's settings, with every option filled in."""
 
     shape: Shape
@@ -60,7 +60,9 @@ class Option:
 
     low: float
     high: float
-    default: float | None = None  # None: the algorithm derives it, and it is absent from `Setup.options`
+    default: float | None = (
+        None  # None: the algorithm derives it, and its setup has no such option
+    )
     whole: bool = False
 
 
@@ -73,7 +75,7 @@ class Algorithm(ABC):
     All randomness comes from `rng`.
     """
 
-    def __init__(self, setup: Setup, rng: np.random.Generator) -> None:
+    def __init__(self, setup: AlgorithmSetup, rng: np.random.Generator) -> None:
         self.setup = setup
         self.rng = rng
 

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from manypeaks.core import limits
-from manypeaks.core.algorithms.interface.algorithm import Option, Progress, PublishedAlgorithm, Setup
+from manypeaks.core.algorithms.interface.algorithm import AlgorithmSetup, Option, Progress, PublishedAlgorithm
 from manypeaks.core.algorithms.interface.batches import UNTAGGED, Proposals, Results
 from manypeaks.core.algorithms.operators.variation import crossover, mutate
 from manypeaks.core.arrays import Floats, Ints, State
@@ -32,7 +32,7 @@ class RandomStart(PublishedAlgorithm):
         "mutation_probability": Option(0.0, 1.0),  # of each variable
     }
 
-    def __init__(self, setup: Setup, rng: np.random.Generator) -> None:
+    def __init__(self, setup: AlgorithmSetup, rng: np.random.Generator) -> None:
         super().__init__(setup, rng)
         self._population = setup.shape.no_results()
         self._failures = 0

@@ -7,7 +7,7 @@ test; it is 0 for a round's point and below `UNTAGGED` for a scout.
 
 import numpy as np
 
-from manypeaks.core.algorithms.interface.algorithm import Algorithm, Progress, Setup
+from manypeaks.core.algorithms.interface.algorithm import Algorithm, AlgorithmSetup, Progress
 from manypeaks.core.algorithms.interface.batches import UNTAGGED, BestSet, Proposals, Results
 from manypeaks.core.algorithms.refine.cma import block_width, usual_brood
 from manypeaks.core.algorithms.refine.peaks import Peaks
@@ -40,7 +40,7 @@ _BROOD_GROWTH = 0.7
 class BasinSearch(Algorithm):
     """Finds basins and polishes their optima, starting from the points given to `seed`."""
 
-    def __init__(self, setup: Setup, rng: np.random.Generator) -> None:
+    def __init__(self, setup: AlgorithmSetup, rng: np.random.Generator) -> None:
         super().__init__(setup, rng)
         self._domain = domain = setup.shape.domain
         covariance_cells = domain.dimension * max(block_width(domain.dimension), 8)

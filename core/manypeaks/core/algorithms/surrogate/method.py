@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from manypeaks.core.algorithms.interface.algorithm import Algorithm, Setup
+from manypeaks.core.algorithms.interface.algorithm import Algorithm, AlgorithmSetup
 
 
 @dataclass(frozen=True)
 class Method:
-    build: Callable[[Setup, np.random.Generator], Algorithm]
-    setup: Setup
+    build: Callable[[AlgorithmSetup, np.random.Generator], Algorithm]
+    setup: AlgorithmSetup
     margin: float  # how far an alternative may lag behind the best; 0 for the front alone
     covers_sets: bool = False  # each set is to be covered evenly in design space, from the start
     keeps_local_sets: bool = False

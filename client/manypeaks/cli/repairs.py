@@ -7,7 +7,7 @@ import typer
 
 from manypeaks.cli.options import JsonOption, ServerOption, StorageOption, StudyArgument, note, open_study
 from manypeaks.client.errors import InvalidInputError
-from manypeaks.client.views.terminal.runs import describe_run
+from manypeaks.client.views.terminal.records import describe_run
 
 IdsArgument = Annotated[list[int] | None, typer.Argument(metavar="[ID...]", help="The runs' ids.")]
 SetupOption = Annotated[
