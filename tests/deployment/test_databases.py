@@ -99,13 +99,13 @@ def test_a_replica_that_freezes_in_a_turn_lets_go_and_one_that_computes_does_not
                     # This waits for the frozen one's lock, so the turn outlasts the limit on an idle one.
                     assert held.ask().ids.tolist() == [1]
                     time.sleep(2)
-                    study.ledger.paused = study.changed = True
+                    study.ledger.watch.set_paused(True)
 
                 slow.do(compute)
             finally:
                 frozen.kill()
         slow.restart()
-        assert slow.ledger.paused
+        assert slow.ledger.watch.paused
 
 
 @contextlib.contextmanager

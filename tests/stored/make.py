@@ -10,6 +10,8 @@ import sqlite3
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from manypeaks.client.connection import open_storage
 from manypeaks.server.storage.schema import FORMAT_VERSION
 from tests.support.studies import ALGORITHMS, MIXED_VARIABLES, make_definition, outputs_of, tell_all
@@ -45,7 +47,11 @@ def run_partly(client, study):
     for _ in range(2):
         study.fail(study.ask(1).ids, "the mesh is tangled")
     while study.status().spent < 85:
-        tell_all(study, study.ask(4))
+        batch = study.ask(4)
+        outputs = outputs_of(batch.values)
+        if study.definition.noisy:  # or else there would be nothing to gain from repeats
+            outputs["f"] += 0.05 * np.sin(1e3 * batch.ids**2)
+        study.tell(batch.ids, outputs)
     study.retract([5, 6], "the wrong deck")
     study.retry(6)
     tell_all(study, study.ask(1))

@@ -6,15 +6,15 @@ import numpy as np
 
 from manypeaks.core.definition import parse_definition
 from manypeaks.server.keeper import Command, Keeper
-from manypeaks.server.study import asking, telling
 from manypeaks.server.study.ledger import Ledger
-from manypeaks.server.study.lifecycle import new_spec
+from manypeaks.server.study.operations import asking, telling
+from manypeaks.server.study.problem.drafting import new_spec
 
 
 class Harness:
     def __init__(self, store, definition):
         self.store, self.name, self.now, self.reachable = store, definition["name"], 1000.0, math.inf
-        store.create(self.name, Ledger(0, 0).to_json(), new_spec(parse_definition(definition)).to_bytes())
+        store.create(self.name, Ledger.of().to_json(), new_spec(parse_definition(definition)).to_bytes())
         self.restart()
 
     def restart(self):
@@ -50,7 +50,7 @@ class Harness:
         return self.do(lambda study: study.ledger)
 
     def evaluations(self):
-        return self.do(lambda study: study.history.read(0, study.ledger.rows))
+        return self.do(lambda study: study.history.read(0, study.ledger.extent.rows))
 
     def failures(self):
-        return self.do(lambda study: study.history.failures(0, study.ledger.failures_recorded))
+        return self.do(lambda study: study.history.failures(0, study.ledger.extent.failures_recorded))

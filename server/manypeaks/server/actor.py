@@ -14,7 +14,7 @@ class Actor:
     """Lives on the event loop. All but light turns run in a thread, and a waiting Ask holds none."""
 
     def __init__(self, keeper: Keeper, threads: Executor, reachable_seconds: Callable[[], float]) -> None:
-        self._keeper = keeper
+        self.keeper = keeper
         self._threads = threads
         self._reachable_seconds = reachable_seconds
         self._loop = asyncio.get_running_loop()
@@ -73,11 +73,10 @@ class Actor:
         if self._in_turn:
             return
         new, waiting = list(self._new), list(self._waiting)
-        self._new.clear()
         self._in_turn = True
         reachable = min(self._reachable_seconds(), time.monotonic() - self.last_fault)
-        turn = functools.partial(self._keeper.take_turn, new, waiting, reachable)
-        if not waiting and self._keeper.are_light(new):
+        turn = functools.partial(self.keeper.take_turn, new, waiting, reachable)
+        if not waiting and self.keeper.are_light(new):
             # The trip to a thread and back would cost as much as the turn itself.
             self._end_turn(turn())
         else:
@@ -86,6 +85,7 @@ class Actor:
     def _end_turn(self, ran: list[Command]) -> None:
         self._in_turn = False
         for command in ran:
+            self._new.pop(command, None)
             reply = self._replies.get(command)
             if reply is None or reply.cancelled():
                 continue
@@ -94,5 +94,6 @@ class Actor:
                 reply.set_result(None)
             else:
                 self._waiting[command] = None
-        if self._new:
+        # If all that ran got something, the turn was cut short before it reached those that still wait.
+        if self._new or (self._waiting and ran and all(command.is_settled for command in ran)):
             self._start_turn()

@@ -76,9 +76,7 @@ async def running(
 
         answer, tokens = build_answer(studies, observe), Tokens(access.token, access.read_token)
         interceptors = [TokenCheck(tokens)] if tokens else None
-        server = grpc.aio.server(
-            handlers=[build_service(answer)], interceptors=interceptors, options=_OPTIONS
-        )
+        server = grpc.aio.server(None, [build_service(answer)], interceptors, _OPTIONS)
         checker = await _add_health_and_reflection(server)
         port = _bind(server, settings.listen, credentials)
         await server.start()
@@ -89,9 +87,8 @@ async def running(
             if settings.http and build_site:
                 from manypeaks.server.http.listener import serving_http
 
-                url = await web.enter_async_context(
-                    serving_http(settings.http, access, answer, build_site(answer))
-                )
+                listener = serving_http(settings.http, access, answer, build_site(answer))
+                url = await web.enter_async_context(listener)
             yield Addresses(f"{settings.listen.rpartition(':')[0]}:{port}", url)
         finally:
             await checker.enter_graceful_shutdown()
@@ -105,13 +102,11 @@ def serve(
     """Serve until SIGTERM or SIGINT, then finish the calls under way."""
 
     async def main() -> None:
-        stop, access = asyncio.Event(), settings.access
+        stop, safeguards = asyncio.Event(), (bool(settings.access.token), bool(settings.access.tls_cert))
         async with running(settings, build_site, _warm_up) as addresses:
             for number in (signal.SIGTERM, signal.SIGINT):
                 asyncio.get_running_loop().add_signal_handler(number, stop.set)
-            logger.info(
-                "ready on %s (token: %s, TLS: %s)", addresses.grpc, bool(access.token), bool(access.tls_cert)
-            )
+            logger.info("ready on %s (token: %s, TLS: %s)", addresses.grpc, *safeguards)
             on_ready(*addresses)
             await stop.wait()
             logger.info("shutting down")
@@ -168,10 +163,8 @@ async def _report_health(studies: Studies, checker: "health.aio.HealthServicer")
             await checker.set(service, status)
 
 
-def _bind(server: grpc.aio.Server, address: str, credentials: grpc.ServerCredentials | None) -> int:
+def _bind(server: grpc.aio.Server, address: str, tls: grpc.ServerCredentials | None) -> int:
     try:
-        return (
-            server.add_secure_port(address, credentials) if credentials else server.add_insecure_port(address)
-        )
+        return server.add_secure_port(address, tls) if tls else server.add_insecure_port(address)
     except RuntimeError:
         raise StartupError(f"cannot listen on {address}; choose another address or port") from None

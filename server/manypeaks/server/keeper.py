@@ -1,20 +1,22 @@
 """Applies commands to one stored study, several to a commit."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from manypeaks.core.errors import InputError
-from manypeaks.server.errors import ServerError, StorageError
+from manypeaks.server.errors import NotFoundError, ServerError, StorageError
 from manypeaks.server.storage.session import Session, StaleSessionError
 from manypeaks.server.storage.store import Store
-from manypeaks.server.study.standing import is_paused_by_failures
+from manypeaks.server.study.ledger.standing import is_paused_by_failures
 from manypeaks.server.study.state import Study
 
 logger = logging.getLogger(__name__)
 
 _MOST_LIGHT_COMMANDS = 2  # a Tell and its Ask
+# A turn that has taken so long starts no further Ask, which would hold up the replies that are ready.
+_LONG_TURN_SECONDS = 0.1
 
 
 @dataclass(eq=False)
@@ -22,6 +24,7 @@ class Command:
     """An operation, and after its turn the outcome."""
 
     operation: Callable[[Study], Any]
+    uid: str = ""  # keeps the results of a deleted study out of a new one with its name
     # An Ask goes after the others, so that it never reissues what a queued renewal or result would save.
     goes_last: bool = False
     # For an Ask that would rather wait: whether a value is worth replying with.
@@ -47,20 +50,21 @@ class Keeper:
     def __init__(self, store: Store, name: str) -> None:
         self._store = store
         self._name = name
-        self._study: Study | None = None
+        self.study: Study | None = None
 
     def are_light(self, commands: Sequence[Command]) -> bool:
         """Whether a turn for these commands would cost little more than its commit."""
-        if self._study is None or len(commands) > _MOST_LIGHT_COMMANDS or not self._store.is_free():
+        if self.study is None or len(commands) > _MOST_LIGHT_COMMANDS or not self._store.is_free():
             return False
-        return all(command.is_light and command.is_light(self._study) for command in commands)
+        return all(command.is_light and command.is_light(self.study) for command in commands)
 
     def take_turn(
         self, new: Sequence[Command], waiting: Sequence[Command], reachable: float
     ) -> list[Command]:
         """Run the new commands and commit. Waiting Asks go before new ones, while they get something.
 
-        Returns the commands that ran. `reachable` is how many seconds the server has been answering.
+        Returns the commands that ran. A long turn leaves some for the next.
+        `reachable` is how many seconds the server has been answering.
         """
         broken: list[Command] = []
         exclusive = False
@@ -69,14 +73,14 @@ class Keeper:
                 return broken + self._attempt(new, waiting, reachable, exclusive=exclusive)
             except StaleSessionError:
                 # A long turn would lose to a busy server every time.
-                self._study, exclusive = None, True
+                self.study, exclusive = None, True
             except _BrokenCommandError as error:
                 # The others run again on the stored state, so that one fault loses no one else's result.
-                self._study = None
+                self.study = None
                 broken.append(error.args[0])
                 new, waiting = ([c for c in commands if c not in broken] for commands in (new, waiting))
             except Exception as error:
-                self._study = None
+                self.study = None
                 for command in (*new, *waiting):
                     command.error = error
                 return [*broken, *new, *waiting]
@@ -86,30 +90,38 @@ class Keeper:
     ) -> list[Command]:
         with self._store.session(self._name, exclusive=exclusive) as session:
             study = self._load(session)
-            was_paused = is_paused_by_failures(study.spec, study.ledger)
+            streak, was_paused = study.ledger.streak, is_paused_by_failures(study.spec, study.ledger)
             study.reachable_seconds = reachable
             ran = [_run(command, study) for command in new if not command.goes_last]
-            for command in waiting:
-                ran.append(_run(command, study))
-                if not command.is_settled:
-                    break
-            ran += [_run(command, study) for command in new if command.goes_last]
+            ran += _run_asks(waiting, [command for command in new if command.goes_last], study)
             study.commit()
         if is_paused_by_failures(study.spec, study.ledger) and not was_paused:
-            logger.info("study %r paused after a streak of failures: %r", self._name, study.ledger.last_error)
+            logger.info("study %r paused after a streak of failures: %r", self._name, streak.last_error)
         return ran
 
     def _load(self, session: Session) -> Study:
-        study = self._study
+        study = self.study
         if study is None or (study.session.uid, study.session.revision) != (session.uid, session.revision):
-            study = self._study = Study(session, study)
+            study = self.study = Study(session, study)
         study.session = session
         return study
+
+
+def _run_asks(waiting: Sequence[Command], new: Sequence[Command], study: Study) -> Iterator[Command]:
+    for asks in (waiting, new):
+        for command in asks:
+            yield _run(command, study)
+            if command.is_settled and study.session.seconds_taken > _LONG_TURN_SECONDS:
+                return
+            if asks is waiting and not command.is_settled:
+                break
 
 
 def _run(command: Command, study: Study) -> Command:
     command.value = command.error = None
     try:
+        if command.uid and command.uid != study.uid:
+            raise NotFoundError(f"the study {study.session.name!r} was deleted, and another now has its name")
         command.value = command.operation(study)
     except StorageError:
         raise

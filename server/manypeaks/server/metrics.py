@@ -1,5 +1,6 @@
 """Prometheus metrics over HTTP."""
 
+import json
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -10,7 +11,6 @@ from prometheus_client.registry import Collector
 from manypeaks.server.errors import StorageError
 from manypeaks.server.settings import check_port_is_free, split_address
 from manypeaks.server.storage.store import Store
-from manypeaks.server.study.ledger import Ledger
 
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0, 30.0)
 _COUNTS = ("completed", "failed", "in_flight", "pending", "imported")
@@ -25,9 +25,8 @@ class _StudyCounts(Collector):
         # The failing calls' own metrics matter most while the storage is down.
         with suppress(StorageError):
             for name, text in self._store.ledgers():
-                ledger = Ledger.from_json(text)
                 for state in _COUNTS:
-                    gauge.add_metric([name, state], getattr(ledger, state))
+                    gauge.add_metric([name, state], json.loads(text)[state])
         yield gauge
 
 
@@ -38,13 +37,8 @@ class Metrics:
         registry = CollectorRegistry()
         registry.register(_StudyCounts(store))
         ProcessCollector(registry=registry)
-        self._seconds = Histogram(
-            "manypeaks_rpc_seconds",
-            "Time to answer a call",
-            ["method", "code"],
-            buckets=_BUCKETS,
-            registry=registry,
-        )
+        about = "manypeaks_rpc_seconds", "Time to answer a call", ["method", "code"]
+        self._seconds = Histogram(*about, buckets=_BUCKETS, registry=registry)
         self._http, _ = start_http_server(port, host, registry)
         self.address = f"{address.rpartition(':')[0]}:{self._http.server_port}"
 

@@ -30,15 +30,13 @@ class Access:
 
     def check(self, address: str, option: str) -> tuple[str, int]:
         """The host and the port, if it is safe to listen there."""
-        host, port = split_address(address, option)
+        (host, port), remedy = split_address(address, option), "set MANYPEAKS_TOKEN or --token-file"
         if self.read_token and self.token in (None, self.read_token):
-            raise StartupError(
-                "a read-only token needs a different full one: set MANYPEAKS_TOKEN or --token-file"
-            )
+            raise StartupError(f"a read-only token needs a different full one: {remedy}")
         if not (self.token or self.insecure or is_loopback(host)):
             raise StartupError(
-                f"{address} can be reached from other machines, so it needs a token: set "
-                "MANYPEAKS_TOKEN or --token-file, or pass --insecure to let anyone in"
+                f"{address} can be reached from other machines, so it needs a token: {remedy}, "
+                "or pass --insecure to let anyone in"
             )
         return host, port
 
@@ -93,10 +91,8 @@ def bind(host: str, port: int) -> list[socket.socket]:
     for family, address in dict.fromkeys(_resolve(host)):
         try:
             own_port = listeners[0].getsockname()[1] if listeners else port
-            is_everywhere = address == "::" and socket.has_dualstack_ipv6()
-            listeners.append(
-                socket.create_server((address, own_port), family=family, dualstack_ipv6=is_everywhere)
-            )
+            is_dual = address == "::" and socket.has_dualstack_ipv6()
+            listeners.append(socket.create_server((address, own_port), family=family, dualstack_ipv6=is_dual))
         except OSError as error:
             faults.append(error)
     taken = [fault for fault in faults if fault.errno == errno.EADDRINUSE]

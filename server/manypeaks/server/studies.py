@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -12,6 +13,8 @@ from manypeaks.server.actor import Actor
 from manypeaks.server.errors import StorageError
 from manypeaks.server.keeper import Command, Keeper
 from manypeaks.server.storage.store import Store
+from manypeaks.server.study.answers.best_sets import BestSets
+from manypeaks.server.study.answers.models import Models
 from manypeaks.server.study.state import Study
 
 Value = TypeVar("Value")
@@ -19,6 +22,7 @@ Value = TypeVar("Value")
 _TURN_THREADS = 32  # a study uses one at a time; each may hold a database connection
 _SIDE_THREADS = 4
 _TICK_SECONDS = 0.2
+_RENEWAL_SECONDS = 0.2  # for how long a renewal waits for its turn
 _FROZEN_SECONDS = 5.0
 _IDLE_SECONDS = 600.0
 # Beyond so many, a study stays loaded only while its calls come often enough for the loading to matter.
@@ -32,15 +36,17 @@ class Studies:
         self._actors: dict[str, Actor] = {}
         self._turn_threads = ThreadPoolExecutor(_TURN_THREADS, "manypeaks-turn")
         self._side_threads = ThreadPoolExecutor(_SIDE_THREADS, "manypeaks-side")
-        self._leisure_thread = ThreadPoolExecutor(1, "manypeaks-leisure")
+        self._lanes = defaultdict[int, ThreadPoolExecutor](lambda: ThreadPoolExecutor(1, "manypeaks-lane"))
+        self.best_sets = BestSets(self)
+        self.models = Models(self, self.best_sets)
         self._reachable_since = time.monotonic() if just_returned else -math.inf
         self._last_tick = time.monotonic()
         self._is_closing = False
         self._ticker = asyncio.create_task(self._tick())
 
-    async def apply(self, name: str, operation: Callable[[Study], Value]) -> Value:
+    async def apply(self, name: str, operation: Callable[[Study], Value], uid: str = "") -> Value:
         """Run an operation on a study, and return its value once its changes are on disk."""
-        await self.run(name, command := Command(operation))
+        await self.run(name, command := Command(operation, uid))
         value: Value = command.value
         return value
 
@@ -56,13 +62,31 @@ class Studies:
         if first.error:
             raise first.error
 
-    async def aside(self, work: Callable[[], Value]) -> Value:
-        """Run work that holds no study's turn."""
-        return await asyncio.get_running_loop().run_in_executor(self._side_threads, work)
+    async def renew(
+        self, name: str, uid: str, ids: list[int], operation: Callable[[Study], list[int]]
+    ) -> tuple[float, list[int]]:
+        """The lease's length, and the closed ids that `operation` finds, if its turn comes soon enough.
 
-    async def at_leisure(self, work: Callable[[], Value]) -> Value:
-        """The same for work of some seconds. One piece runs at a time, which leaves the other cores free."""
-        return await asyncio.get_running_loop().run_in_executor(self._leisure_thread, work)
+        Behind a computation, here or in another replica, the renewal is stored beside the study meanwhile.
+        """
+        in_turn = self.apply(name, lambda study: (study.spec.definition.lease_seconds, operation(study)), uid)
+        turn = asyncio.create_task(in_turn)
+        turn.add_done_callback(lambda done: done.cancelled() or done.exception())  # nobody may be left to ask
+        await asyncio.wait([turn], timeout=_RENEWAL_SECONDS)
+        if turn.done() or not (study := self._actors[name].keeper.study) or uid not in ("", study.uid):
+            return await turn
+        seconds = study.spec.definition.lease_seconds
+        await asyncio.to_thread(self.store.note_renewal, study.session.uid, ids, seconds)
+        return seconds, []
+
+    async def aside(self, work: Callable[[], Value], size: int | None = None) -> Value:
+        """Run work that holds no study's turn.
+
+        Work of some seconds has a `size`, and waits only for work of the same order of magnitude. So the
+        largest pieces do not add up in memory, and hold up no small one.
+        """
+        threads = self._side_threads if size is None else self._lanes[len(str(size))]
+        return await asyncio.get_running_loop().run_in_executor(threads, work)
 
     def dismiss_waiting(self) -> None:
         """Answer the Asks that are waiting, and let no more wait."""
@@ -72,7 +96,7 @@ class Studies:
 
     async def aclose(self) -> None:
         self._ticker.cancel()
-        for threads in (self._side_threads, self._leisure_thread):
+        for threads in (self._side_threads, *self._lanes.values()):
             threads.shutdown(wait=False, cancel_futures=True)
         while not all(actor.is_idle for actor in self._actors.values()):
             await asyncio.sleep(0.01)

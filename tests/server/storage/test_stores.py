@@ -14,8 +14,8 @@ from manypeaks.server.errors import NotFoundError, StartupError, StorageError
 from manypeaks.server.storage import schema
 from manypeaks.server.storage.packing import pack_arrays, unpack_arrays
 from manypeaks.server.storage.store import open_store
-from manypeaks.server.study import asking, importing, telling
-from manypeaks.server.study.seen import design_keys
+from manypeaks.server.study.operations import asking, importing, telling
+from manypeaks.server.study.runs.completed import design_keys
 from tests.support.keepers import Harness
 from tests.support.studies import make_definition
 
@@ -59,7 +59,7 @@ def test_commands_in_one_turn_see_each_other_and_a_broken_one_harms_no_other(sto
     assert [type(command.error) for command in commands].count(ZeroDivisionError) == 1
     assert (commands[2].value.ids.tolist(), commands[4].value) == ([1, 2], (1, 1))
     study.restart()
-    assert (study.ledger.issued, study.ledger.spent) == (2, 2)
+    assert (study.ledger.budget.issued, study.ledger.budget.spent) == (2, 2)
 
 
 def test_copying_an_open_file_does_not_let_a_reader_discard_its_log(tmp_path):
@@ -114,7 +114,7 @@ def test_seen_designs_outlast_restarts_without_rereading_the_history(store):
     for part in np.array_split(designs[5:], 3):
         study.do(importing.import_evaluations, part, {"f": part[:, 0], "g": part[:, 1]})
         study.restart()
-    assert study.ledger.sealed_rows > 5000
+    assert study.ledger.seals.sealed_rows > 5000
     last = study.ask(10)
     assert (sorted(last.designs.tolist()), last.shortfall) == (designs[:5].tolist(), "exhausted")
 

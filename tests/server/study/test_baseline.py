@@ -8,7 +8,7 @@ import pytest
 from manypeaks.client import InvalidInputError, connect
 from manypeaks.core.algorithms.choosing.planning import shape_of
 from manypeaks.core.definition import parse_definition
-from manypeaks.server.study import lifecycle
+from manypeaks.server.study.operations import lifecycle
 from tests.support.keepers import Harness
 from tests.support.servers import Server
 from tests.support.studies import (
@@ -222,7 +222,8 @@ def test_a_new_variable_keeps_the_run_if_the_design_is_the_same(client, value, n
 
 def test_the_algorithm_knows_its_point_and_keeps_its_state(store):
     def search(study):
-        return study.search.algorithm.setup.shape.baseline, study.search.algorithm.best().results.x
+        algorithm = study.search.proposer(study).algorithm
+        return algorithm.setup.shape.baseline, algorithm.best().results.x
 
     study = Harness(store, stating({"a": 0.5, "b": 0.5}))
     study.tell(study.ask(11).ids.tolist())
@@ -239,7 +240,7 @@ def test_its_point_is_not_simulated_again_for_a_last_digit(store):
     def admits_its_point(study):
         twin = study.spec.space.decode(study.spec.shape.baseline[None])
         assert twin.tolist() != [study.spec.baseline.tolist()]
-        return study.novelty_filter().admit(twin).item()
+        return study.search.novelty_filter(study).admit(twin).item()
 
     study = Harness(store, stating(TODAY))
     study.tell(study.ask(1).ids.tolist())

@@ -67,7 +67,7 @@ def test_a_second_report_is_a_conflict_only_if_it_differs(study, caplog):
 
 
 def test_conflicts_are_found_anywhere_in_a_long_history(storage, monkeypatch):
-    monkeypatch.setattr("manypeaks.server.study.history._CELLS_PER_PART", 30)
+    monkeypatch.setattr("manypeaks.server.study.runs.history._CELLS_PER_PART", 30)
     with open_storage(storage, own=True) as client:
         study = client.create_study(make_definition())
         straggler = study.ask(1)

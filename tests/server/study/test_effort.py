@@ -3,7 +3,8 @@
 import pytest
 
 from manypeaks.core.algorithms.surrogate.assisted import SurrogateAssisted
-from manypeaks.server.study import effort, repairs
+from manypeaks.server.study.operations import repairs
+from manypeaks.server.study.search.generations import run_seconds
 from tests.support.keepers import Harness
 from tests.support.studies import make_definition
 
@@ -56,4 +57,4 @@ def test_the_generational_schedule_keeps_a_study_reproducible(store, heard):
     study = with_runs_of([3600] * 12, store, schedule="generational")
     study.ask()
     assert len(heard) > 1 and not any(heard)
-    assert study.do(effort.run_seconds) == 0
+    assert study.do(run_seconds) == 0

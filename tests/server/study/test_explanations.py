@@ -7,7 +7,7 @@ import pytest
 
 from manypeaks.client import InvalidInputError, connect
 from manypeaks.client.worker.starting import create_or_resume
-from manypeaks.server.study.history import sample_spans
+from manypeaks.server.study.runs.history import sample_spans
 from tests.support.studies import MIXED_VARIABLES, finish, make_definition, outputs_of
 from tests.support.told_studies import MARKUP, imported_study, plate_outputs, plate_study
 

@@ -8,7 +8,8 @@ from manypeaks.client.connection import open_storage
 from manypeaks.core.front import Contenders
 from manypeaks.core.kernels.dominance import pareto_ranks
 from manypeaks.core.problems import get_problem
-from manypeaks.server.study import history, sieve
+from manypeaks.server.study.answers import sieve
+from manypeaks.server.study.runs import history
 from tests.support.studies import finish, make_definition
 
 

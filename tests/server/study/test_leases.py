@@ -2,7 +2,7 @@
 
 import pytest
 
-from manypeaks.server.study import leases
+from manypeaks.server.study.operations import leases
 from tests.support.keepers import Harness
 from tests.support.studies import make_definition
 
@@ -31,7 +31,7 @@ def test_renewal_keeps_a_lease_and_takes_back_an_expired_one(study):
     assert study.do(leases.renew, [1, 3]) == [3]
     study.now += 50
     study.do(leases.expire)
-    assert study.ledger.pending == 1
+    assert study.ledger.pace.pending == 1
     study.do(leases.renew, [2])
     assert study.ask().ids.tolist() == [4]
 
@@ -43,14 +43,14 @@ def test_reissues_are_bounded_and_a_late_result_still_counts(study):
     assert study.ask().ids.tolist() == [2]
     assert "lease ran out 3 times" in study.failures()[0].reason
     assert study.tell([1]).completed == 1
-    assert (study.ledger.completed, study.ledger.failed, study.failures()) == (1, 0, [])
+    assert (study.ledger.budget.completed, study.ledger.budget.failed, study.failures()) == (1, 0, [])
 
 
 def test_a_release_is_not_a_reissue(study):
     for _ in range(5):
         assert study.ask().ids.tolist() == [1]
         assert study.do(leases.release_all) == 1
-    assert study.ledger.failed == 0
+    assert study.ledger.budget.failed == 0
 
 
 def test_a_server_that_was_down_gives_workers_a_lease_to_come_back(study):

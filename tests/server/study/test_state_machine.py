@@ -17,9 +17,10 @@ from hypothesis.stateful import (
 
 from manypeaks.core.definition import parse_definition
 from manypeaks.core.errors import InputError
-from manypeaks.server.study import importing, leases, lifecycle, repairs, revising, runs
-from manypeaks.server.study.best import Snapshot
-from manypeaks.server.study.candidates import OpenCandidates
+from manypeaks.server.study.answers.best import Gathered
+from manypeaks.server.study.operations import importing, leases, lifecycle, repairs, revising
+from manypeaks.server.study.runs import stories
+from manypeaks.server.study.runs.open import OpenRuns
 from tests.support.keepers import Harness
 from tests.support.studies import ALGORITHMS, make_definition
 
@@ -29,7 +30,7 @@ picks = st.integers(0, 1000)
 
 
 def singles(packs):
-    candidates = OpenCandidates(packs)
+    candidates = OpenRuns(packs)
     alone = map(candidates.alone, sorted(candidates.ids))
     return [replace(pack, tags=list(pack.tags)) for pack in alone]
 
@@ -57,8 +58,8 @@ class StudyMachine(RuleBasedStateMachine):
 
     def states(self):
         return {
-            run.outcome.id: run.state
-            for _, run in self.study.do(lambda s: list(runs.list_runs(s, (), None, 0)))
+            story.run.id: story.state
+            for _, story in self.study.do(lambda s: list(stories.list_runs(s, (), None, 0)))
         }
 
     def pick(self, number):
@@ -80,7 +81,7 @@ class StudyMachine(RuleBasedStateMachine):
             self.deadlines[number] = self.study.now + 60
         if len(handout.ids):
             self.requests[request_id] = handout.ids.tolist()
-            assert not self.cap or self.study.ledger.in_flight <= self.cap
+            assert not self.cap or self.study.ledger.pace.in_flight <= self.cap
         return handout
 
     @precondition(lambda self: self.requests)
@@ -103,10 +104,10 @@ class StudyMachine(RuleBasedStateMachine):
     @precondition(lambda self: self.designs)
     @rule(number=picks, no_fault=st.booleans())
     def fail(self, number, no_fault):
-        spent = self.study.ledger.spent
+        spent = self.study.ledger.budget.spent
         if self.study.fail(self.pick(number), no_fault=no_fault).failed:
             self.deadlines[self.pick(number)] = 0
-        assert not no_fault or self.study.ledger.spent == spent
+        assert not no_fault or self.study.ledger.budget.spent == spent
 
     @precondition(lambda self: self.designs)
     @rule(numbers=st.lists(picks, max_size=3))
@@ -129,10 +130,10 @@ class StudyMachine(RuleBasedStateMachine):
     @precondition(lambda self: self.designs)
     @rule(numbers=st.lists(picks, min_size=1, max_size=2))
     def retract(self, numbers):
-        ids, issued = [self.pick(number) for number in numbers], self.study.ledger.issued
+        ids, issued = [self.pick(number) for number in numbers], self.study.ledger.budget.issued
         self.study.do(repairs.retract, ids, "a slip")
         assert self.study.do(repairs.retract, ids, "a slip") == 0
-        assert self.study.ledger.issued == issued
+        assert self.study.ledger.budget.issued == issued
         for number in ids:
             self.results.pop(number, None)
             assert self.states()[number] == "retracted"
@@ -159,7 +160,7 @@ class StudyMachine(RuleBasedStateMachine):
     @rule()
     def look_at_the_result(self):
         best = self.study.do(
-            lambda study: study.history.read_scattered(Snapshot.of(study).own_set().results.keys)
+            lambda study: study.history.read_scattered(Gathered.of(study).own_set().results.keys)
         )
         answers = {number for number in self.results if self.designs[number][0] <= self.highest_a}
         assert set(best.ids.tolist()) <= answers
@@ -193,14 +194,18 @@ class StudyMachine(RuleBasedStateMachine):
         assert not self.results.keys() & {failure.id for failure in failed}
         states = self.states()
         assert states.keys() == self.designs.keys()
-        assert (ledger.results, ledger.failed) == (len(stored), len(failed))
-        assert (ledger.imported, ledger.retracted) == (
+        assert (ledger.budget.results, ledger.budget.failed) == (len(stored), len(failed))
+        assert (ledger.budget.imported, ledger.designs.retracted) == (
             stored.imported.sum(),
             [*states.values()].count("retracted"),
         )
-        assert ledger.spent + ledger.in_flight + ledger.pending == ledger.issued <= self.budget
-        if not ledger.takebacks:
-            assert ledger.issued + ledger.imported == len(self.designs)
+        assert (
+            ledger.budget.spent + ledger.pace.in_flight + ledger.pace.pending
+            == ledger.budget.issued
+            <= self.budget
+        )
+        if not ledger.extent.takebacks:
+            assert ledger.budget.issued + ledger.budget.imported == len(self.designs)
         assert len(np.unique(list(self.designs.values()), axis=0)) == len(self.designs)
 
     @invariant()
@@ -216,7 +221,7 @@ class StudyMachine(RuleBasedStateMachine):
         while not (handout := self.checked_ask(3)).finished:
             assert self.study.tell(handout.ids.tolist()).completed == len(handout.ids) > 0
         inside = sum(design[0] <= self.highest_a for design in self.designs.values())
-        assert self.study.ledger.spent == self.budget or inside == 4 * (self.highest_a + 1)
+        assert self.study.ledger.budget.spent == self.budget or inside == 4 * (self.highest_a + 1)
 
 
 def test_the_invariants_hold(store):

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from manypeaks.server.study import lifecycle, standing
+from manypeaks.server.study.ledger import standing
+from manypeaks.server.study.operations import lifecycle
 from tests.support.keepers import Harness
 from tests.support.studies import finish, make_definition
 
@@ -26,7 +27,7 @@ def test_hours_count_from_the_first_design_and_resume_grants_them_again(store):
     study.tell([2])
     study.restart()
     assert study.ask(1).finished
-    assert study.do(lambda s: standing.stop_reason(s.spec, s.ledger, study.now)) == "hours"
+    assert study.do(lambda s: standing.judge(s.spec, s.ledger, study.now, 0)[1]) == "hours"
     study.do(lifecycle.resume)
     study.tell(study.ask(1).ids.tolist())
     study.now += 7200

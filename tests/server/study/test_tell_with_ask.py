@@ -11,7 +11,7 @@ import pytest
 from manypeaks.client import InvalidInputError, connect, optimize
 from manypeaks.client.connection import open_storage
 from manypeaks.client.wire.transport import Transport
-from manypeaks.server.study import asking
+from manypeaks.server.study.search import generations
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.optimizer_pb2_grpc import OptimizerServiceStub
 from tests.examples.relay import LossyRelay
@@ -77,7 +77,7 @@ def test_a_fault_in_the_ask_does_not_cost_the_results(tmp_path, monkeypatch):
     with open_storage(tmp_path / "s.db", own=True) as client:
         study = client.create_study(make_definition())
         batch = study.ask(None)
-        monkeypatch.setattr(asking, "propose_unseen", lambda *_: 1 / 0)
+        monkeypatch.setattr(generations, "propose_unseen", lambda *_: 1 / 0)
         told = tell_and_ask(study, batch, 1)
         assert (told.completed, told.next, study.status().completed, study.status().in_flight) == (
             10,

@@ -110,8 +110,7 @@ class Memo(RandomStart):
         self._normalisation = Normalisation.load(state)
         self._clusters = state["clusters"]
         self._pivot = float(state["pivot"][0])
-        if "scouts.x" in state:  # format 1 has none
-            self._scouts = Results.load(state, "scouts.")
+        self._scouts = Results.load(state, "scouts.")
 
     @property
     def _brood_size(self) -> int:

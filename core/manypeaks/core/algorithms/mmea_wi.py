@@ -52,7 +52,7 @@ class MmeaWi(RandomStart):
         return 200 if shape.objectives == 2 else 210 if shape.objectives < 10 else 230
 
     def _option(self, name: str) -> float:
-        """A study of format 1 has none of these, and goes on as the authors' code would."""
+        """Where a stored study does not set one of these, it goes on as the authors' code would."""
         return self.setup.options.get(name, 0.1 if name == "brood_share" else 0.0)
 
     @property

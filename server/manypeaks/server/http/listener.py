@@ -31,6 +31,7 @@ async def serving_http(address: str, access: Access, answer: Answer, site: Site)
         ssl_keyfile=access.tls_key,
         timeout_graceful_shutdown=SHUTDOWN_SECONDS,
         lifespan="off",
+        http="h11",  # httptools would drop the body of a request that offers `Upgrade: h2c`
         ws="none",
         proxy_headers=False,
         server_header=False,

@@ -55,9 +55,8 @@ class TokenCheck(grpc.aio.ServerInterceptor):
         service, _, method = path.removeprefix("/").partition("/")
         try:
             if not path.startswith(_OPEN_PREFIX):
-                self._tokens.admit(
-                    str(given), to_change=service == SERVICE_NAME and method not in READING_METHODS
-                )
+                is_change = service == SERVICE_NAME and method not in READING_METHODS
+                self._tokens.admit(str(given), to_change=is_change)
         except grpc.aio.AioRpcError as error:
             return _refusing(error)
         return await continuation(handler_call_details)

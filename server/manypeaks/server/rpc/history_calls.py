@@ -3,9 +3,9 @@
 from manypeaks.server.rpc import requests
 from manypeaks.server.storage.records import Failure
 from manypeaks.server.studies import Studies
-from manypeaks.server.study.evaluations import Evaluations, designs_of
-from manypeaks.server.study.history import sample_spans
-from manypeaks.server.study.spec import Spec
+from manypeaks.server.study.problem.spec import Spec
+from manypeaks.server.study.runs.completed import CompletedRuns, designs_of
+from manypeaks.server.study.runs.history import sample_spans
 from manypeaks.server.study.state import Study
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.columns import FRAMING_BYTES, write_outputs
@@ -21,8 +21,8 @@ async def list_evaluations(
     def operation(study: Study) -> pb.ListEvaluationsResponse:
         spec = study.spec
         size = requests.page_size(request.page_size, spec.rows_per_reply(8 * len(spec.outputs)))
-        spans, token = _page(study.ledger.rows, request.sample_size, start, size)
-        reply = pb.ListEvaluationsResponse(next_page_token=token, total_size=study.ledger.results)
+        spans, token = _page(study.ledger.extent.rows, request.sample_size, start, size)
+        reply = pb.ListEvaluationsResponse(next_page_token=token, total_size=study.ledger.budget.results)
         write_evaluations(spec, study.history.read_spans(spans), reply.evaluations)
         return reply
 
@@ -35,7 +35,7 @@ async def list_failures(studies: Studies, request: pb.ListFailuresRequest) -> pb
 
     def operation(study: Study) -> pb.ListFailuresResponse:
         spec, room = study.spec, study.spec.reply_bytes
-        spans, token = _page(study.ledger.failures_recorded, request.sample_size, start, size)
+        spans, token = _page(study.ledger.extent.failures_recorded, request.sample_size, start, size)
         page: list[Failure] = []
         for failure in study.history.failures_in(spans):
             room -= spec.columns.row_bytes + len(failure.reason.encode()) + FRAMING_BYTES
@@ -43,11 +43,8 @@ async def list_failures(studies: Studies, request: pb.ListFailuresRequest) -> pb
                 token = str(failure.number)
                 break
             page.append(failure)
-        reply = pb.ListFailuresResponse(
-            ids=[failure.id for failure in page],
-            reasons=[failure.reason for failure in page],
-            next_page_token=token,
-        )
+        ids, reasons = [failure.id for failure in page], [failure.reason for failure in page]
+        reply = pb.ListFailuresResponse(ids=ids, reasons=reasons, next_page_token=token)
         spec.columns.write(designs_of(page, spec), reply.variables)
         return reply
 
@@ -67,7 +64,7 @@ def _page(total: int, sample_size: int, start: int, size: int) -> tuple[list[ran
     return page, ""
 
 
-def write_evaluations(spec: Spec, evaluations: Evaluations, message: pb.Evaluations) -> None:
+def write_evaluations(spec: Spec, evaluations: CompletedRuns, message: pb.Evaluations) -> None:
     message.ids.extend(evaluations.ids.tolist())
     spec.columns.write(evaluations.designs, message.variables)
     write_outputs(spec.outputs, evaluations.outputs, message.outputs)

@@ -28,10 +28,8 @@ def refusal(method: str, error: Exception) -> grpc.aio.AioRpcError:
     code = _CODES.get(type(error))
     if code is None:
         logger.error("%s failed", method, exc_info=error)
-        cause = type(error).__name__
-        return refused(
-            grpc.StatusCode.INTERNAL, f"the server failed ({cause}) and changed nothing; see its log"
-        )
+        problem = f"the server failed ({type(error).__name__}) and changed nothing; see its log"
+        return refused(grpc.StatusCode.INTERNAL, problem)
     level = logging.ERROR if code == grpc.StatusCode.UNAVAILABLE else logging.DEBUG
     logger.log(level, "%s refused: %r", method, str(error))
     return refused(code, str(error), error if isinstance(error, InputError) else None)

@@ -1,41 +1,17 @@
 """Checks on the fields that several requests share."""
 
-import json
 import re
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Sequence
 
 from manypeaks.core import limits
 from manypeaks.core.errors import InputError, shorten
-from manypeaks.server.errors import NotFoundError
-from manypeaks.server.study.state import Study
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.records import MAX_SETUP_PARTS, Record, check_text, record_from_message
-
-Value = TypeVar("Value")
 
 
 def check_rows(field: str, rows: int) -> None:
     if not 0 <= rows <= limits.MAX_ROWS_PER_CALL:
         raise InputError(field, f"{rows} rows are out of range; a call takes 0 to {limits.MAX_ROWS_PER_CALL}")
-
-
-def check_request_id(request_id: str) -> None:
-    check_text(request_id, "request_id")
-
-
-def once(study: Study, method: str, request_id: str, change: Callable[[], Value]) -> Value:
-    """Make a change, unless this request has made it before. Its value must be fit for JSON."""
-    check_request_id(request_id)
-    key = f"{method}\n{request_id}"  # which no Ask's id can be
-    if request_id and (receipt := study.session.receipt(key)):
-        value: Value = json.loads(receipt[1])
-        return value
-    value = change()
-    if request_id:
-        study.session.put_receipt(key, study.ledger.handed_out, json.dumps(value).encode())
-        study.changed = True
-    return value
 
 
 def read_records(messages: Sequence[pb.RunRecord], rows: int) -> list[Record]:
@@ -53,12 +29,6 @@ def read_setups(messages: Sequence[pb.Setup]) -> dict[str, dict[str, str]]:
         parts = {check_text(name, field): check_text(digest, field) for name, digest in setup.parts.items()}
         setups[check_text(setup.fingerprint, f"setups[{row}].fingerprint")] = parts
     return setups
-
-
-def check_uid(study: Study, uid: str) -> None:
-    """Keeps the results of a deleted study out of a new one with its name."""
-    if uid and uid != study.uid:
-        raise NotFoundError(f"the study {study.session.name!r} was deleted, and another now has its name")
 
 
 def page_size(asked: int, most: int) -> int:

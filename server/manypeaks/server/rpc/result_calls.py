@@ -1,31 +1,53 @@
-"""GetResult: the best set, a page at a time."""
+"""The calls for what a study has found: its best set, a page at a time, and what its model says."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from manypeaks.core.errors import InputError
 from manypeaks.server.errors import ResultChangedError
 from manypeaks.server.rpc import requests
-from manypeaks.server.rpc.best_sets import BestSets
 from manypeaks.server.rpc.history_calls import write_evaluations
 from manypeaks.server.studies import Studies
-from manypeaks.server.study.best import Best, Estimates
-from manypeaks.server.study.evaluations import Evaluations
-from manypeaks.server.study.spec import Spec
+from manypeaks.server.study.answers.best import Best, Estimates
+from manypeaks.server.study.problem.spec import Spec
+from manypeaks.server.study.runs.completed import CompletedRuns
 from manypeaks.server.study.state import Study
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.columns import FRAMING_BYTES, write_outputs
+from manypeaks.v1.definitions import to_seconds
+from manypeaks.v1.findings import explanation_to_message, prediction_to_message
 
 
-async def get_result(sets: BestSets, studies: Studies, request: pb.GetResultRequest) -> pb.GetResultResponse:
+async def get_result(studies: Studies, request: pb.GetResultRequest) -> pb.GetResultResponse:
     number, _, digest = request.page_token.partition(":")
     start = requests.page_start(number)
-    era, best = await sets.find(studies, request.study, digest, own=request.own_set)
+    era, best = await studies.best_sets.find(request.study, digest, own=request.own_set)
     if request.page_token and digest != best.digest:
         raise ResultChangedError("the best set has changed since the first page; start from it again")
-    return await era.apply(
-        studies, lambda study: _page(study, best, min(start, len(best.rows)), request.page_size)
-    )
+    start = min(start, len(best.rows))
+    return await era.apply(studies, lambda study: _page(study, best, start, request.page_size))
+
+
+async def predict(studies: Studies, request: pb.PredictRequest) -> pb.PredictResponse:
+    model = await studies.models.find(request.study, to_seconds(request.max_age))
+    designs = await studies.aside(lambda: model.spec.columns.read(request.variables))
+    if len(designs) > (most := model.spec.rows_per_reply(16 * len(model.spec.outputs))):
+        raise InputError("variables", f"has {len(designs)} rows, but a reply holds {most}; send fewer")
+    if not model.is_fitted:
+        await studies.aside(lambda: model.emulator, model.size)
+
+    def reply() -> pb.PredictResponse:
+        message = prediction_to_message(model.predict(designs))
+        model.spec.columns.write(model.spec.space.canonical(designs), message.variables)
+        return message
+
+    return await studies.aside(reply)
+
+
+async def explain(studies: Studies, request: pb.ExplainRequest) -> pb.ExplainResponse:
+    model = await studies.models.find(request.study)
+    return await studies.aside(lambda: explanation_to_message(model.explanation), model.size)
 
 
 def _page(study: Study, best: Best, start: int, asked: int) -> pb.GetResultResponse:
@@ -75,7 +97,7 @@ def _rows_that_fit(spec: Spec, best: Best, start: int) -> int:
     return max(1, int((np.cumsum(row_bytes + family_bytes * starts_family) <= room).sum()))
 
 
-def _write_extents(spec: Spec, members: Evaluations, family: pb.Family) -> None:
+def _write_extents(spec: Spec, members: CompletedRuns, family: pb.Family) -> None:
     for (name, variable), values in zip(spec.definition.variables.items(), members.designs.T, strict=True):
         if labels := variable.labels:
             family.extents.add(name=name, labels=[labels[int(value)] for value in np.unique(values)])

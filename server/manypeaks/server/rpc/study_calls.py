@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 
 from manypeaks.core import limits
 from manypeaks.core.definition.fields import check_name
@@ -12,19 +13,17 @@ from manypeaks.core.errors import InputError, shorten
 from manypeaks.server.errors import NotFoundError
 from manypeaks.server.rpc import requests
 from manypeaks.server.studies import Studies
-from manypeaks.server.study import lifecycle, revising, standing
-from manypeaks.server.study.ledger import Ledger
-from manypeaks.server.study.spec import Spec
+from manypeaks.server.study.answers.warnings import find_warnings
+from manypeaks.server.study.ledger import Ledger, standing
+from manypeaks.server.study.operations import lifecycle, revising
+from manypeaks.server.study.problem.drafting import new_spec
+from manypeaks.server.study.problem.spec import Spec
+from manypeaks.server.study.runs.receipts import once
 from manypeaks.server.study.state import Study
-from manypeaks.server.study.warnings import find_warnings
+from manypeaks.v1 import definitions
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.columns import write_values
-from manypeaks.v1.definitions import (
-    by_name,
-    definition_from_message,
-    definition_to_message,
-    settings_from_request,
-)
+from manypeaks.v1.records import to_timestamp
 
 logger = logging.getLogger(__name__)
 
@@ -32,12 +31,11 @@ _STUDIES_PER_PAGE = 100
 
 
 async def create_study(studies: Studies, request: pb.CreateStudyRequest) -> pb.CreateStudyResponse:
-    definition = await studies.aside(lambda: definition_from_message(request.definition))
+    definition = await studies.aside(lambda: definitions.definition_from_message(request.definition))
 
     def create() -> bool:
-        now = time.time()
-        spec = lifecycle.new_spec(definition)
-        return studies.store.create(definition.name, Ledger(now, now).to_json(), spec.to_bytes())
+        ledger = Ledger.of(created=(now := time.time()), updated=now)
+        return studies.store.create(definition.name, ledger.to_json(), new_spec(definition).to_bytes())
 
     try:
         study = await _change(studies, definition.name, lambda study: lifecycle.reopen(study, definition))
@@ -61,8 +59,9 @@ async def list_studies(studies: Studies, request: pb.ListStudiesRequest) -> pb.L
 
     def read_page() -> pb.ListStudiesResponse:
         reply, room = pb.ListStudiesResponse(), limits.MAX_REPLY_BYTES
-        for _, uid, ledger, spec in studies.store.studies_after(request.page_token, size + 1):
-            study = _describe(f"{uid:016x}", Spec.from_bytes(spec), Ledger.from_json(ledger), time.time())
+        for _, uid, text, data in studies.store.studies_after(request.page_token, size + 1):
+            spec, ledger = Spec.from_bytes(data), Ledger.from_json(text)
+            study = _describe(f"{uid:016x}", spec, ledger, time.time(), ledger.pace.unstarted)
             room -= study.ByteSize()
             if reply.studies and (room < 0 or len(reply.studies) == size):
                 reply.next_page_token = reply.studies[-1].name
@@ -74,25 +73,21 @@ async def list_studies(studies: Studies, request: pb.ListStudiesRequest) -> pb.L
 
 
 async def update_study(studies: Studies, request: pb.UpdateStudyRequest) -> pb.UpdateStudyResponse:
-    settings, name = settings_from_request(request), request.name or request.definition.name
+    settings, name = definitions.settings_from_request(request), request.name or request.definition.name
     study = await _change(studies, name, lambda study: lifecycle.update(study, settings))
     logger.info("updated study %r: %s", name, settings)
     return pb.UpdateStudyResponse(study=study)
 
 
 async def revise_study(studies: Studies, request: pb.ReviseStudyRequest) -> pb.ReviseStudyResponse:
-    definition = await studies.aside(lambda: definition_from_message(request.definition))
-    earlier = {
-        name: _one_value(column) for name, column in by_name(request.earlier_values, "earlier_values").items()
-    }
+    definition = await studies.aside(lambda: definitions.definition_from_message(request.definition))
+    columns = definitions.by_name(request.earlier_values, "earlier_values")
+    earlier = {name: _one_value(column) for name, column in columns.items()}
+
+    revise = partial(revising.revise, wanted=definition, earlier_values=earlier, dry_run=request.dry_run)
 
     def operation(study: Study) -> pb.ReviseStudyResponse:
-        changes = requests.once(
-            study,
-            "ReviseStudy",
-            "" if request.dry_run else request.request_id,
-            lambda: revising.revise(study, definition, earlier, dry_run=request.dry_run),
-        )
+        changes = once("ReviseStudy", "" if request.dry_run else request.request_id, revise)(study)
         return pb.ReviseStudyResponse(study=_describe_loaded(study), changes=changes)
 
     reply = await studies.apply(definition.name, operation)
@@ -136,44 +131,43 @@ async def _change(studies: Studies, name: str, change: Callable[[Study], None]) 
 
 
 def _describe_loaded(study: Study) -> pb.Study:
-    study.count_open()
-    message = _describe(study.uid, study.spec, study.ledger, study.session.now)
+    message = _describe(study.uid, study.spec, study.ledger, study.session.now, study.unstarted)
     # The ledger's own counts date from the last commit.
     overdue = len(study.overdue())
-    message.in_flight_count, message.pending_count = study.in_flight - overdue, len(study.pending) + overdue
+    message.in_flight_count = study.open.in_flight - overdue
+    message.pending_count = len(study.open.pending) + overdue
     return message
 
 
-def _describe(uid: str, spec: Spec, ledger: Ledger, now: float) -> pb.Study:
-    state = standing.state(spec, ledger, now)
-    message = pb.Study(
+def _describe(uid: str, spec: Spec, ledger: Ledger, now: float, unstarted: int) -> pb.Study:
+    state, stop_reason = standing.judge(spec, ledger, now, unstarted)
+    return pb.Study(
         name=spec.definition.name,
         uid=uid,
-        definition=definition_to_message(spec.definition),
+        definition=definitions.definition_to_message(spec.definition),
         algorithm_chosen_by_server=spec.requested.name is None,
         state=pb.StudyState.Value(f"STUDY_STATE_{state.upper()}"),
         paused_by_failures=state == "paused" and standing.is_paused_by_failures(spec, ledger),
-        completed_count=ledger.completed,
-        failed_count=ledger.failed,
-        in_flight_count=ledger.in_flight,
-        pending_count=ledger.pending,
-        imported_count=ledger.imported,
-        last_error=ledger.last_error,
-        simulations_per_second=ledger.rate,
+        completed_count=ledger.budget.completed,
+        failed_count=ledger.budget.failed,
+        in_flight_count=ledger.pace.in_flight,
+        pending_count=ledger.pace.pending,
+        imported_count=ledger.budget.imported,
+        last_error=ledger.streak.last_error,
+        simulations_per_second=ledger.pace.rate,
         warnings=find_warnings(spec, ledger),
-        stop_reason=standing.stop_reason(spec, ledger, now),
-        retracted_count=ledger.retracted,
-        written_off_count=ledger.written_off,
-        baseline_id=ledger.baseline,
-        highest_id=ledger.next_id - 1,
-        takeback_count=ledger.takebacks,
+        create_time=to_timestamp(ledger.pace.created),
+        update_time=to_timestamp(ledger.pace.updated),
+        stop_reason=stop_reason,
+        retracted_count=ledger.designs.retracted,
+        written_off_count=ledger.budget.written_off,
+        baseline_id=ledger.mark.baseline,
+        highest_id=ledger.designs.next_id - 1,
+        takeback_count=ledger.extent.takebacks,
         revision_count=len(spec.editions),
         earlier_values=write_values(spec.earlier_values),
         setups=[
             pb.Setup(fingerprint=name, parts=spec.setups.get(name), result_count=count)
-            for name, count in ledger.setups.items()
+            for name, count in ledger.signs.setups.items()
         ],
     )
-    message.create_time.FromMicroseconds(round(ledger.created * 1e6))
-    message.update_time.FromMicroseconds(round(ledger.updated * 1e6))
-    return message

@@ -1,14 +1,14 @@
-"""The calls that hand out candidates and bring in results."""
+"""The calls that hand out runs and bring in results."""
 
-from itertools import chain
+from functools import partial
 
 from manypeaks.core import limits
 from manypeaks.core.errors import InputError, shorten
 from manypeaks.server.keeper import Command
 from manypeaks.server.rpc import requests
 from manypeaks.server.studies import Studies
-from manypeaks.server.study import asking, baseline, importing, leases, telling
-from manypeaks.server.study.conflicts import Conflict
+from manypeaks.server.study.operations import asking, baseline, importing, leases, telling
+from manypeaks.server.study.operations.conflicts import Conflict
 from manypeaks.server.study.state import Study
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.columns import read_outputs
@@ -47,7 +47,6 @@ def _ask_command(request: pb.AskRequest, prefix: str = "", after: Command | None
     def operation(study: Study) -> pb.AskResponse:
         if after and after.error:
             raise InputError("next", "follows a Tell that was refused")
-        requests.check_uid(study, request.study_uid)
         handout = asking.ask(study, request.count, request.request_id, request.worker)
         reply = pb.AskResponse(
             ids=handout.ids.tolist(),
@@ -61,30 +60,33 @@ def _ask_command(request: pb.AskRequest, prefix: str = "", after: Command | None
         study.spec.columns.write(handout.designs, reply.variables)
         return reply
 
+    def is_light(study: Study) -> bool:
+        arriving = len(study.open) if after else 0
+        return study.spec.is_few(request.count) and study.search.is_cheap(study, request.count, arriving)
+
     return Command(
         operation,
+        request.study_uid,
         goes_last=True,
         is_worth_sending=lambda reply: bool(reply.ids) or reply.finished,
-        is_light=lambda study: asking.is_light(study, request.count, is_after_tell=after is not None),
+        is_light=is_light,
         wait=wait,
     )
 
 
 def _tell_command(request: pb.TellRequest) -> Command:
-    rows = len(request.ids) + len(request.failures)
-    requests.check_rows("ids", rows)
-    requests.check_request_id(request.request_id)
+    requests.check_rows("ids", rows := len(request.ids) + len(request.failures))
+    ids = request.ids[:]
+    failures = [telling.FailedRun(run.id, run.reason, run.attempt, run.no_fault) for run in request.failures]
+    check_text(request.request_id, "request_id")
     _check_output_count(len(request.outputs))
 
     def operation(study: Study) -> pb.TellResponse:
-        requests.check_uid(study, request.study_uid)
-        outputs = read_outputs(request.outputs, len(request.ids))
-        failures = [
-            telling.FailedRun(run.id, run.reason, run.attempt, run.no_fault) for run in request.failures
-        ]
+        outputs = read_outputs(request.outputs, len(ids))
         designs = study.spec.columns.read_stated(request.variables, rows) if request.variables else None
-        provenance = _provenance(request, rows) if request.records else None
-        told = telling.tell(study, request.ids[:], outputs, failures, request.request_id, designs, provenance)
+        records = requests.read_records(request.records, rows)
+        setups = requests.read_setups(request.setups) if records else None
+        told = telling.tell(study, ids, outputs, failures, request.request_id, designs, records, setups)
         return pb.TellResponse(
             completed_count=told.completed,
             failed_count=told.failed,
@@ -94,40 +96,24 @@ def _tell_command(request: pb.TellRequest) -> Command:
 
     def is_light(study: Study) -> bool:
         # A repeat is compared with the stored outcome, which may be far back.
-        ids = chain(request.ids[:], (run.id for run in request.failures))
-        return study.spec.is_few(rows) and study.open.ids >= set(ids)
+        return study.spec.is_few(rows) and study.open.ids >= {*ids, *(run.id for run in failures)}
 
-    return Command(operation, is_light=is_light)
+    return Command(operation, request.study_uid, is_light=is_light)
 
 
 async def renew_leases(studies: Studies, request: pb.RenewLeasesRequest) -> pb.RenewLeasesResponse:
-    requests.check_rows("ids", len(request.ids))
-
+    requests.check_rows("ids", len(ids := request.ids[:]))
     jobs = [check_text(job, f"jobs[{row}]") for row, job in enumerate(request.jobs)]
-    check_text(request.worker, "worker")
-
-    def operation(study: Study) -> pb.RenewLeasesResponse:
-        requests.check_uid(study, request.study_uid)
-        lease = to_duration(study.spec.definition.lease_seconds)
-        return pb.RenewLeasesResponse(
-            lease_duration=lease, closed_ids=leases.renew(study, request.ids[:], jobs, request.worker)
-        )
-
-    return await studies.apply(request.study, operation)
+    renew = partial(leases.renew, ids=ids, jobs=jobs, worker=check_text(request.worker, "worker"))
+    seconds, closed = await studies.renew(request.study, request.study_uid, ids, renew)
+    return pb.RenewLeasesResponse(lease_duration=to_duration(seconds), closed_ids=closed)
 
 
 async def release_leases(studies: Studies, request: pb.ReleaseLeasesRequest) -> pb.ReleaseLeasesResponse:
     requests.check_rows("ids", len(request.ids))
-
-    def operation(study: Study) -> pb.ReleaseLeasesResponse:
-        requests.check_uid(study, request.study_uid)
-        if request.all:
-            return pb.ReleaseLeasesResponse(released_count=leases.release_all(study))
-        return pb.ReleaseLeasesResponse(
-            released_count=leases.release(study, request.ids[:], request.attempts[:])
-        )
-
-    return await studies.apply(request.study, operation)
+    some = partial(leases.release, ids=request.ids[:], attempts=request.attempts[:])
+    count = await studies.apply(request.study, leases.release_all if request.all else some, request.study_uid)
+    return pb.ReleaseLeasesResponse(released_count=count)
 
 
 async def import_evaluations(
@@ -138,7 +124,6 @@ async def import_evaluations(
         requests.check_rows("variables", len(column.numbers) + len(column.labels))
 
     def operation(study: Study) -> pb.ImportEvaluationsResponse:
-        requests.check_uid(study, request.study_uid)
         designs = study.spec.columns.read(request.variables)
         outputs = read_outputs(request.outputs, len(designs))
         records = requests.read_records(request.records, len(designs))
@@ -156,13 +141,7 @@ async def import_evaluations(
             ],
         )
 
-    return await studies.apply(request.study, operation)
-
-
-def _provenance(request: pb.TellRequest, rows: int) -> telling.Provenance:
-    ids = chain(request.ids, (run.id for run in request.failures))
-    records = dict(zip(ids, requests.read_records(request.records, rows), strict=True))
-    return telling.Provenance(records, requests.read_setups(request.setups))
+    return await studies.apply(request.study, operation, request.study_uid)
 
 
 def _to_message(conflict: Conflict) -> pb.Conflict:

@@ -55,7 +55,7 @@ def _sync(path: Path) -> None:
 
 
 class _ReadingTransaction(SqliteTransaction):
-    def start_writing(self) -> None:
+    def start_writing(self) -> bool:
         raise StorageError("the storage is read-only; copy it to a folder that can be written")
 
 

@@ -30,15 +30,16 @@ class Transaction(ABC):
         """A study's uid, revision and ledger, and the time on the clock that all its servers share."""
 
     @abstractmethod
-    def start_writing(self) -> None:
-        """Call before the first write. What was read before may have changed since. A repeat does nothing."""
+    def start_writing(self) -> bool:
+        """Call before the first write. Says whether a claim may have changed. A repeat does nothing."""
 
     @abstractmethod
     def execute(self, statement: str, *parameters: object) -> int:
         """Returns how many rows changed."""
 
     @abstractmethod
-    def execute_many(self, statement: str, rows: Sequence[Row]) -> None: ...
+    def write(self, statement: str, rows: Sequence[Row]) -> None:
+        """Execute it for each row, now or with the next statement or commit."""
 
     @abstractmethod
     def commit(self) -> None:

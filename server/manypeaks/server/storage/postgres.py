@@ -36,7 +36,8 @@ _BEGIN = ";".join(
         "SELECT set_config('synchronous_commit', 'on', true)"
         " WHERE current_setting('synchronous_commit') = 'off'",
     )
-).encode()
+)
+_NOW = "extract(epoch FROM clock_timestamp())::float8"
 # A turn may compute for minutes, and shows so often that its replica is alive.
 _HEARTBEAT_SECONDS = 2.0
 
@@ -44,27 +45,30 @@ _MIGRATION_LOCK = 0x6D616E79  # "many"
 
 
 class _PostgresTransaction(Transaction):
-    """Replicas take turns at a study by locking its row."""
+    """Replicas take turns at a study by locking its row.
 
-    dialect: ClassVar[Mapping[str, str]] = {"bytes": "BYTEA", "clustered": ""}
+    A trip to the database costs more than a statement, so those that need no answer travel with the next.
+    """
+
+    dialect: ClassVar[Mapping[str, str]] = {"bytes": "BYTEA", "clustered": "", "now": _NOW}
     driver_error = psycopg.Error
 
     def __init__(self, conninfo: str) -> None:
-        self._connection = psycopg.connect(
-            conninfo, autocommit=True, prepare_threshold=None, client_encoding="UTF8"
-        )
+        self._connection = psycopg.connect(conninfo, autocommit=True, client_encoding="UTF8")
+        self._cursor = psycopg.ClientCursor(self._connection)
+        self._held: list[str] = []
         self._encoding = _codec_for(self._connection.info.parameter_status("server_encoding") or "")
         self._quiet = threading.Lock()  # held while no heartbeat may cut in
 
     def begin(self) -> None:
-        self._connection.execute(_BEGIN)
+        self._held = [_BEGIN]
 
     def show_life(self) -> None:
         if self._quiet.acquire(blocking=False):
             try:
                 with suppress(psycopg.Error):
                     if self._connection.info.transaction_status == TransactionStatus.INTRANS:
-                        self._connection.execute("SELECT 1")
+                        self._connection.execute("SELECT 1", prepare=False)
             finally:
                 self._quiet.release()
 
@@ -75,10 +79,8 @@ class _PostgresTransaction(Transaction):
         return [_escaped(value, self._encoding) if isinstance(value, str) else value for value in parameters]
 
     def query(self, statement: str, *parameters: object) -> list[Row]:
-        with self._quiet:
-            return self._connection.execute(
-                _translate(statement), self._storable(parameters), binary=True
-            ).fetchall()
+        self.execute(statement, *parameters)
+        return self._cursor.fetchall()
 
     def table_names(self) -> list[str]:
         statement = "SELECT tablename::text FROM pg_tables WHERE schemaname = ANY (current_schemas(false))"
@@ -88,28 +90,32 @@ class _PostgresTransaction(Transaction):
         # The outer query reads the clock once the lock is won.
         rows = self.query(
             "WITH claimed AS (SELECT uid, revision, ledger FROM manypeaks_studies WHERE name = ? FOR UPDATE)"
-            " SELECT *, extract(epoch FROM clock_timestamp())::float8 FROM claimed",
+            f" SELECT *, {_NOW} FROM claimed",
             name,
         )
         return rows[0] if rows else None
 
-    def start_writing(self) -> None:
-        """The row lock is held already."""
+    def start_writing(self) -> bool:
+        return False  # a claim holds its row's lock
 
     def execute(self, statement: str, *parameters: object) -> int:
+        self.write(statement, [parameters])
+        script, self._held = ";".join(self._held), []
         with self._quiet:
-            return self._connection.execute(_translate(statement), self._storable(parameters)).rowcount
+            self._cursor.execute(script.encode())
+        while self._cursor.nextset():
+            pass
+        return self._cursor.rowcount
 
-    def execute_many(self, statement: str, rows: Sequence[Row]) -> None:
-        with self._quiet:
-            self._connection.cursor().executemany(_translate(statement), map(self._storable, rows))
+    def write(self, statement: str, rows: Sequence[Row]) -> None:
+        template = statement.replace("?", "%s").encode()
+        self._held += [self._cursor.mogrify(template, self._storable(row)) for row in rows]
 
     def commit(self) -> None:
-        with self._quiet:
-            # After a heartbeat has failed, COMMIT would roll back without a word.
-            if self._connection.info.transaction_status != TransactionStatus.INTRANS:
-                raise psycopg.OperationalError("the transaction was cut off")
-            self._connection.commit()
+        self.execute("COMMIT")
+        # After a heartbeat has failed, COMMIT rolls back without an error.
+        if self._cursor.statusmessage != "COMMIT":
+            raise psycopg.OperationalError("the transaction was cut off")
 
     def end(self) -> None:
         with self._quiet:
@@ -185,7 +191,3 @@ def _escaped(text: str, encoding: str) -> str:
     if text.isascii():
         return text
     return "".join(char if char.encode(encoding, "ignore") else json.dumps(char)[1:-1] for char in text)
-
-
-def _translate(statement: str) -> bytes:
-    return statement.replace("?", "%s").encode()

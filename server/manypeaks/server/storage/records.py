@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 
 @dataclass(slots=True)
 class Pack:
-    """Candidates with consecutive ids and one state, as columns. Its fields are those of its stored row."""
+    """Open runs with consecutive ids and one state, as columns. Its fields are those of its stored row."""
 
     id: int  # of the first
     tags: Sequence[int]
@@ -31,28 +32,22 @@ class Pack:
         return self.attempts - self.failures
 
 
-@dataclass(frozen=True, slots=True)
-class Failure:
-    """A candidate that was given up."""
+class Failure(NamedTuple):
+    """A run that was given up."""
 
     number: int  # its place among the study's failures, from 0
     id: int
     tag: int
-    point: bytes
+    points: bytes  # as in a pack of one
     unreported: int  # attempts that never reported, and so may still bring a result
     reason: str
     records: str
     outputs: str  # JSON of the finite ones, if it failed for one that was not; else empty
 
-    @property
-    def points(self) -> bytes:
-        """As in a pack of one."""
-        return self.point
-
 
 @dataclass(frozen=True, slots=True)
 class Block:
-    """Consecutive completed evaluations, as packed rows of equal length."""
+    """Consecutive completed runs, as packed rows of equal length."""
 
     first_row: int
     row_count: int

@@ -59,7 +59,10 @@ _STEPS = [
         "ALTER TABLE manypeaks_failed_runs RENAME TO manypeaks_failures",
         "CREATE INDEX manypeaks_failures_by_id ON manypeaks_failures (study, id)",
     ],
-    [],  # The tables stay. Definitions, the ledger and the surrogate's arrays hold more.
+    [
+        # Leases that were renewed while their study was busy. `ids` is JSON.
+        "CREATE TABLE manypeaks_renewals (study BIGINT, ids TEXT, deadline DOUBLE PRECISION)",
+    ],
 ]
 
 FORMAT_VERSION = len(_STEPS)

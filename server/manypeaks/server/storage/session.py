@@ -1,5 +1,6 @@
 """One turn at a stored study. Writes are held until `commit`, and reads already see them."""
 
+import json
 import struct
 import time
 from collections.abc import Iterable
@@ -16,6 +17,10 @@ _PUT_PACK = (
     f"INSERT INTO manypeaks_candidates VALUES (?{', ?' * len(_PACK_COLUMNS)})"
     " ON CONFLICT (study, id) DO UPDATE SET "
     + ", ".join(f"{column} = excluded.{column}" for column in _PACK_COLUMNS[1:])
+)
+_PUT_PART = (
+    "INSERT INTO manypeaks_parts VALUES (?, ?, ?)"
+    " ON CONFLICT (study, name) DO UPDATE SET data = excluded.data"
 )
 
 
@@ -35,7 +40,7 @@ class Session:
         self._began = time.monotonic()
         self._parts: dict[str, bytes] = {}
         self._packs: list[Row] = []
-        self._gone_packs: list[Row] = []
+        self._gone: list[Row] = []
         self._blocks: list[tuple[Block, str]] = []  # each with its records
         self._failures: list[Failure] = []
         self._receipts: dict[str, tuple[int, bytes]] = {}
@@ -44,6 +49,15 @@ class Session:
     @property
     def seconds_taken(self) -> float:
         return time.monotonic() - self._began
+
+    @property
+    def has_writes(self) -> bool:
+        return bool(self._parts or self._blocks or self._failures or self._receipts)
+
+    def renewed(self) -> set[int]:
+        """The ids whose leases `Store.note_renewal` keeps alive."""
+        rows = self._query("SELECT ids FROM manypeaks_renewals WHERE study = ? AND deadline > ?", self.now)
+        return {number for (ids,) in rows for number in json.loads(ids)}
 
     def part(self, name: str) -> bytes | None:
         if name in self._parts:
@@ -55,13 +69,13 @@ class Session:
         self._parts[name] = data
 
     def stored_packs(self) -> list[Pack]:
-        """The open candidates as the turn began."""
+        """The open runs as the turn began."""
         rows = self._query(f"SELECT {', '.join(_PACK_COLUMNS)} FROM manypeaks_candidates WHERE study = ?")
         return [Pack(first, struct.unpack(f"<{len(tags) // 8}q", tags), *rest) for first, tags, *rest in rows]
 
     def change_packs(self, gone: set[int], changed: Iterable[Pack]) -> None:
         """Remove the packs with these first ids, and then put in the others. Call once, before `commit`."""
-        self._gone_packs = _spans(gone)
+        self._gone = _spans(gone)
         self._packs = [(p.id, struct.pack(f"<{len(p.tags)}q", *p.tags), *_after_tags(p)) for p in changed]
 
     def blocks(self, start: int, stop: int) -> list[Block]:
@@ -81,13 +95,13 @@ class Session:
         self._blocks.append((block, records))
 
     def failures(self, start: int, stop: int) -> list[Failure]:
-        """Those numbered `start` up to `stop`, in order. Format 1 has gaps."""
+        """Those numbered `start` up to `stop`, in order. There may be gaps."""
         stored = self._stored_failures("number >= ? AND number < ? ORDER BY number", start, stop)
         return stored + [failure for failure in self._failures if start <= failure.number < stop]
 
-    def failures_of(self, candidate_id: int) -> list[Failure]:
-        stored = self._stored_failures("id = ?", candidate_id)
-        return stored + [failure for failure in self._failures if failure.id == candidate_id]
+    def failures_of(self, design_id: int) -> list[Failure]:
+        stored = self._stored_failures("id = ?", design_id)
+        return stored + [failure for failure in self._failures if failure.id == design_id]
 
     def put_failure(self, failure: Failure) -> None:
         self._failures.append(failure)
@@ -96,54 +110,32 @@ class Session:
         """The number and the data that were put."""
         if request_id in self._receipts:
             return self._receipts[request_id]
-        rows = self._query(
-            "SELECT number, data FROM manypeaks_receipts WHERE study = ? AND request_id = ?", request_id
-        )
-        return (rows[0][0], rows[0][1]) if rows else None
+        statement = "SELECT number, data FROM manypeaks_receipts WHERE study = ? AND request_id = ?"
+        return next(iter(self._query(statement, request_id)), None)
 
-    def put_receipt(self, request_id: str, number: int, data: bytes) -> None:
-        self._receipts[request_id] = (number, data)
-
-    def remove_receipts_before(self, number: int) -> None:
-        self._oldest_receipt = number
+    def put_receipt(self, request_id: str, number: int, data: bytes, oldest: int = 0) -> None:
+        """Receipts with a number below `oldest` are removed."""
+        self._receipts[request_id], self._oldest_receipt = (number, data), oldest or self._oldest_receipt
 
     def commit(self, ledger: str) -> None:
         """Write everything, durably, as the study's next revision."""
-        self._transaction.start_writing()
-        if not self._transaction.execute(
-            "UPDATE manypeaks_studies SET revision = revision + 1, ledger = ?"
-            " WHERE name = ? AND uid = ? AND revision = ?",
-            *(ledger, self.name, self.uid, self.revision),
-        ):
-            raise StaleSessionError
-        self._write(
-            "DELETE FROM manypeaks_candidates WHERE study = ? AND id BETWEEN ? AND ?", self._gone_packs
-        )
+        if self._transaction.start_writing():
+            claim = self._transaction.claim_study(self.name)
+            if not claim or claim[:2] != (self.uid, self.revision):
+                raise StaleSessionError
+        advance = "UPDATE manypeaks_studies SET revision = revision + 1, ledger = ? WHERE name = ?"
+        self._transaction.write(advance, [(ledger, self.name)])
+        self._write("DELETE FROM manypeaks_candidates WHERE study = ? AND id BETWEEN ? AND ?", self._gone)
         self._write(_PUT_PACK, self._packs)
-        self._write(
-            "INSERT INTO manypeaks_parts VALUES (?, ?, ?)"
-            " ON CONFLICT (study, name) DO UPDATE SET data = excluded.data",
-            self._parts.items(),
-        )
-        self._write(
-            "INSERT INTO manypeaks_evaluations VALUES (?, ?, ?, ?, ?)",
-            [(block.first_row, block.row_count, block.data, records) for block, records in self._blocks],
-        )
-        self._write(
-            "INSERT INTO manypeaks_failures VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            [
-                (f.number, f.id, f.tag, f.point, f.unreported, f.reason.encode(), f.records, f.outputs)
-                for f in self._failures
-            ],
-        )
-        self._write(
-            "INSERT INTO manypeaks_receipts VALUES (?, ?, ?, ?)",
-            [(request_id, *receipt) for request_id, receipt in self._receipts.items()],
-        )
-        if self._oldest_receipt:
-            self._write(
-                "DELETE FROM manypeaks_receipts WHERE study = ? AND number < ?", [(self._oldest_receipt,)]
-            )
+        self._write(_PUT_PART, self._parts.items())
+        blocks = [(block.first_row, block.row_count, block.data, records) for block, records in self._blocks]
+        self._write("INSERT INTO manypeaks_evaluations VALUES (?, ?, ?, ?, ?)", blocks)
+        failures = [(*failure[:5], failure.reason.encode(), *failure[6:]) for failure in self._failures]
+        self._write("INSERT INTO manypeaks_failures VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", failures)
+        receipts = [(request_id, *receipt) for request_id, receipt in self._receipts.items()]
+        self._write("INSERT INTO manypeaks_receipts VALUES (?, ?, ?, ?)", receipts)
+        if oldest := self._oldest_receipt:
+            self._write("DELETE FROM manypeaks_receipts WHERE study = ? AND number < ?", [(oldest,)])
         self._transaction.commit()
         self.revision += 1
 
@@ -157,12 +149,7 @@ class Session:
 
     def _stored_failures(self, condition: str, *parameters: object) -> list[Failure]:
         statement = f"SELECT {_FAILURE_COLUMNS} FROM manypeaks_failures WHERE study = ? AND {condition}"
-        return [
-            Failure(number, candidate_id, tag, point, unreported, reason.decode(), *texts)
-            for number, candidate_id, tag, point, unreported, reason, *texts in self._query(
-                statement, *parameters
-            )
-        ]
+        return [Failure(*row)._replace(reason=row[5].decode()) for row in self._query(statement, *parameters)]
 
     def _query(self, statement: str, *parameters: object) -> list[Row]:
         return self._transaction.query(statement, self.uid, *parameters)
@@ -170,7 +157,7 @@ class Session:
     def _write(self, statement: str, rows: Iterable[Row]) -> None:
         uid = (self.uid,)
         if keyed := [uid + row for row in rows]:
-            self._transaction.execute_many(statement, keyed)
+            self._transaction.write(statement, keyed)
 
 
 def _spans(ids: set[int]) -> list[Row]:

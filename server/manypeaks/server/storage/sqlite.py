@@ -16,6 +16,7 @@ from manypeaks.server.storage.ownership import Ownership, check_no_remote_owner
 
 # On a slower disk, calls should gather and share a commit.
 _QUICK_COMMIT_SECONDS = 0.002
+_NOW = "(julianday('now') - julianday('1970-01-01')) * 86400"
 
 
 @dataclass
@@ -30,7 +31,7 @@ class _Writer:
 class SqliteTransaction(Transaction):
     """Reads take no lock, so a study that computes for long holds up no other."""
 
-    dialect: ClassVar[Mapping[str, str]] = {"bytes": "BLOB", "clustered": "WITHOUT ROWID"}
+    dialect: ClassVar[Mapping[str, str]] = {"bytes": "BLOB", "clustered": "WITHOUT ROWID", "now": _NOW}
     driver_error = sqlite3.Error
 
     def __init__(self, path: Path, writer: _Writer) -> None:
@@ -55,17 +56,18 @@ class SqliteTransaction(Transaction):
         rows = self.query("SELECT uid, revision, ledger FROM manypeaks_studies WHERE name = ?", name)
         return (*rows[0], time.time()) if rows else None
 
-    def start_writing(self) -> None:
+    def start_writing(self) -> bool:
         if self._writing:
-            return
+            return False
         self._connection.rollback()
         self._writing = self._writer.lock.acquire()
         self._connection.execute("BEGIN IMMEDIATE")
+        return True
 
     def execute(self, statement: str, *parameters: object) -> int:
         return self._connection.execute(statement, parameters).rowcount
 
-    def execute_many(self, statement: str, rows: Sequence[Row]) -> None:
+    def write(self, statement: str, rows: Sequence[Row]) -> None:
         self._connection.executemany(statement, rows)
 
     def commit(self) -> None:

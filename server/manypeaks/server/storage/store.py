@@ -66,8 +66,17 @@ class Store:
             transaction.start_writing()
             uid = _claim(transaction, name)[0]
             transaction.execute("DELETE FROM manypeaks_studies WHERE name = ?", name)
-            for table in schema.STUDY_TABLES:
+            for table in (*schema.STUDY_TABLES, "renewals"):
                 transaction.execute(f"DELETE FROM manypeaks_{table} WHERE study = ?", uid)
+            transaction.commit()
+
+    def note_renewal(self, uid: int, ids: list[int], seconds: float) -> None:
+        """This needs no turn at the study. `Session.renewed` reads it."""
+        with self._database.transaction() as transaction:
+            transaction.start_writing()
+            table, now = "manypeaks_renewals", transaction.dialect["now"]
+            transaction.write(f"DELETE FROM {table} WHERE study = ? AND deadline < {now}", [(uid,)])
+            transaction.write(f"INSERT INTO {table} VALUES (?, ?, {now} + ?)", [(uid, str(ids), seconds)])
             transaction.commit()
 
     @contextmanager
@@ -94,9 +103,8 @@ def open_store(location: str, *, own: bool = True, create: bool = True) -> Store
     place = _locate(location, must_exist=not create)
     if isinstance(place, str):
         return Store(_open_postgres(place))
-    return Store(
-        ReadOnlyDatabase(place) if is_read_only(place) and not own else SqliteDatabase(place, own=own)
-    )
+    needs_copy = is_read_only(place) and not own
+    return Store(ReadOnlyDatabase(place) if needs_copy else SqliteDatabase(place, own=own))
 
 
 def back_up_store(location: str, target: Path) -> None:

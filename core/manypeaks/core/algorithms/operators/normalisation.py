@@ -9,7 +9,7 @@ there, as on ZDT2.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -78,9 +78,7 @@ class Normalisation:
 
     @classmethod
     def load(cls, state: State) -> "Normalisation":
-        unknown = np.zeros(len(state["ideal"]))  # in format 1
-        first_range, travel = state.get("first_range", unknown), state.get("travel", unknown)
-        return cls(state["ideal"], state["span"], first_range, travel, state["landmarks"])
+        return cls(*(state[field.name] for field in fields(cls)))
 
 
 def _reach(scaled: Floats, extremes: Ints) -> Floats:

@@ -111,9 +111,7 @@ class Memory:
         }
 
     def load(self, state: State) -> None:
-        results = Results.load(state, "results.")
-        inputs = state.get("results.inputs", np.empty((len(results), 0)))  # format 1 has none
-        self.results = RawResults(**vars(results), inputs=inputs)
+        self.results = RawResults.load(state, "results.")
         self.is_leader, self._is_example = state["fronts"] > 0, state["is_example"] > 0
         self.failed, self.pending = state["failed"], state["pending"]
 

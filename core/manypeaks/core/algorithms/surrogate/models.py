@@ -56,7 +56,7 @@ class Models:
         }
 
     def load(self, state: State) -> None:
-        """Earlier formats kept no hyperparameters of this kernel, so theirs are fitted anew."""
+        """Hyperparameters that are missing are fitted anew."""
         self.runs = int(state["finished"][0])
         for name in ("whole", "near"):
             if (runs := state.get(f"{name}.runs")) is not None:

@@ -126,6 +126,5 @@ class TrustRegions:
         }
 
     def load(self, state: State) -> None:
-        if "centres" in state:  # earlier formats have none
-            self._radii = dict(zip(state["centres"].tolist(), state["radii"].tolist(), strict=True))
-            self._overshoots = dict(state["overshoots"].tolist())
+        self._radii = dict(zip(state["centres"].tolist(), state["radii"].tolist(), strict=True))
+        self._overshoots = dict(state["overshoots"].tolist())

@@ -1,0 +1,108 @@
+"""The model behind Predict and Explain. It is made from a copy of the runs, while the study goes on."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from manypeaks.core.arrays import Floats
+from manypeaks.core.errors import InputError, shorten
+from manypeaks.core.explaining.emulator import Emulator, Runs
+from manypeaks.core.explaining.explanation import MOST_FAMILIES, Baseline, Question, describe_poor, explain
+from manypeaks.core.findings import Explanation, Prediction
+from manypeaks.core.model.regression import FEWEST_RESULTS
+from manypeaks.core.model.threads import single_thread
+from manypeaks.server.study.answers.best import Best
+from manypeaks.server.study.problem.spec import Spec
+from manypeaks.server.study.runs import closed
+from manypeaks.server.study.runs.completed import CompletedRuns, designs_of
+from manypeaks.server.study.runs.history import sample_spans
+from manypeaks.server.study.state import Study
+
+# These bound the time for which the copy holds the study up.
+_MOST_ROWS, _MOST_CELLS, _LEAST_ROWS = 4_000, 400_000, 200
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The costly parts are worked out when they are first needed."""
+
+    spec: Spec
+    runs: Runs
+    question: Question
+
+    @classmethod
+    def of(cls, study: Study, best: Best) -> "Model":
+        spec, ledger, history = study.spec, study.ledger, study.history
+        size = int(np.clip(_MOST_CELLS / (spec.point_width + len(spec.outputs)), _LEAST_ROWS, _MOST_ROWS))
+        leaders = best.representatives[:MOST_FAMILIES]
+        others = np.setdiff1d(np.linspace(0, len(best.rows), size // 2, endpoint=False).astype(int), leaders)
+        chosen = best.rows[np.append(leaders, others[: len(best.rows)])]
+        sample = history.read_spans(sample_spans(ledger.extent.rows, size)).answers
+        results = CompletedRuns.join([history.read_scattered(chosen), sample[~np.isin(sample.rows, chosen)]])
+        failed = designs_of(history.failures_in(sample_spans(ledger.extent.failures_recorded, size)), spec)
+        runs = Runs(
+            *(results.designs, results.outputs, spec.outputs, np.arange(len(chosen))),
+            is_late=(results.ids > 0.75 * ledger.designs.next_id) & ~results.imported,
+            failed=failed[spec.space.contains(failed)],
+            total=ledger.budget.results if ledger.extent.rows > size else len(results),
+        )
+        return cls(spec, runs, _question(study, best, results[: len(leaders)]))
+
+    @property
+    def _shortage(self) -> str:
+        has = len(self.runs.designs)
+        return f"A model needs {FEWEST_RESULTS} results, and the study has {has}." * (has < FEWEST_RESULTS)
+
+    @property
+    def size(self) -> int:
+        """Roughly in proportion to the time that it takes to fit."""
+        return self.runs.designs.size * len(self.spec.outputs)
+
+    @property
+    def is_fitted(self) -> bool:
+        return "emulator" in vars(self)
+
+    @cached_property
+    def emulator(self) -> Emulator:
+        if self._shortage:
+            raise InputError("study", self._shortage)
+        with single_thread():
+            return Emulator(self.spec.definition, self.spec.space, self.runs)
+
+    @cached_property
+    def explanation(self) -> Explanation:
+        if self._shortage:
+            names = self.spec.outputs
+            unknown = dict.fromkeys(names, np.nan), {name: dict[str, float]() for name in names}
+            return Explanation(self.runs.total, *unknown, notes=(self._shortage,))
+        with single_thread():
+            return explain(self.emulator, self.question)
+
+    def predict(self, designs: Floats) -> Prediction:
+        space, names = self.spec.space, list(self.spec.definition.variables)
+        for row, column in np.argwhere(~space.allowed(designs))[:1].tolist():
+            problem = "has a value that the variable cannot take, so no run can support a prediction"
+            raise InputError(f"variables.{shorten(names[column])}[{row}]", f"row {row} {problem}")
+        designs, warnings = space.canonical(designs), describe_poor(self.emulator)
+        if len(outside := np.flatnonzero(~space.contains(designs))):
+            which = "A design" if len(designs) > 1 else "This design"
+            rule = space.broken_rule(designs[outside[0]])
+            warnings.append(f"{which} breaks {rule!r}, so the study has tried nothing like it.")
+        prediction = self.emulator.predict(designs)
+        return replace(prediction, warnings=(*prediction.warnings, *warnings))
+
+
+def _question(study: Study, best: Best, leaders: CompletedRuns) -> Question:
+    spec, ledger, width = study.spec, study.ledger, len(study.spec.scored_outputs)
+    outputs, violation = leaders.outputs[:, :width], leaders.violation(spec)
+    if best.estimates is not None:
+        estimates = best.estimates[best.representatives[: len(leaders)]]
+        outputs, violation = estimates.outputs, estimates.violation
+    baseline = Baseline(None, np.full(width, np.nan)) if ledger.mark.baseline else None
+    run = closed.among(study, [ledger.mark.baseline]).get(ledger.mark.baseline)
+    if run and run.outputs is not None and not run.takeback:
+        baseline = Baseline(None if run.excluded else run.design, run.outputs[:width])
+    is_feasible = bool(len(leaders) and violation[0] == 0)
+    left = 0 if study.state == "exhausted" else ledger.budget.results + ledger.budget.failed
+    return Question(leaders.ids.tolist(), outputs, is_feasible, baseline, simulations=left)

@@ -1,0 +1,172 @@
+"""What a study is: its definition, what follows from that, and the names of its outputs."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from manypeaks.core import limits
+from manypeaks.core.algorithms.choosing.planning import shape_of
+from manypeaks.core.algorithms.interface.algorithm import Shape
+from manypeaks.core.arrays import Floats, Ints
+from manypeaks.core.definition import AlgorithmChoice, StudyDefinition, parse_definition
+from manypeaks.core.definition.baseline import baseline_design
+from manypeaks.core.definition.fields import check_name
+from manypeaks.core.definition.scoring import Scoring, explain_non_finite
+from manypeaks.core.definition.space import SearchSpace
+from manypeaks.core.definition.variables import Value
+from manypeaks.core.errors import InputError, shorten
+from manypeaks.server.study.problem.editions import Edition, Labels
+from manypeaks.v1.columns import FRAMING_BYTES, DesignColumns
+
+_FEW_CELLS = 20_000
+_CELLS_PER_ROW = 50  # a row's own handling costs as much as so many cells
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    """Field names are part of the stored format."""
+
+    definition: StudyDefinition  # with the seed and the algorithm filled in
+    requested: AlgorithmChoice  # as the user gave it
+    requested_budget: int  # the largest that any creation has given
+    outputs: tuple[str, ...]  # the scored ones, then the others as they first appeared
+    editions: tuple[Edition, ...] = ()  # the earlier ones, oldest first
+    earlier_values: Mapping[str, Value] = field(default_factory=dict)  # of variables that were added
+    setups: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # the parts of each fingerprint
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Spec":
+        stored = json.loads(data)
+        stored["definition"] = parse_definition(stored["definition"])
+        stored["requested"] = AlgorithmChoice.model_validate(stored["requested"])
+        stored["editions"] = tuple(map(Edition.from_dict, stored.get("editions", ())))
+        return cls(**stored | {"outputs": tuple(stored["outputs"])})
+
+    def to_bytes(self) -> bytes:
+        stored = {field.name: getattr(self, field.name) for field in fields(self)}
+        stored |= {"definition": self.definition.to_dict(), "requested": self.requested.model_dump()}
+        return json.dumps(stored | {"editions": [edition.to_dict() for edition in self.editions]}).encode()
+
+    @cached_property
+    def space(self) -> SearchSpace:
+        return SearchSpace.of(self.definition)
+
+    @cached_property
+    def scoring(self) -> Scoring:
+        return Scoring(self.definition)
+
+    @cached_property
+    def shape(self) -> Shape:
+        return shape_of(self.definition, self.space)
+
+    @cached_property
+    def baseline(self) -> Floats | None:
+        """As a design. A revision may have left it outside the problem."""
+        return baseline_design(self.definition, self.space, self.labels)
+
+    @cached_property
+    def columns(self) -> DesignColumns:
+        return DesignColumns(self.definition, self.labels)
+
+    @cached_property
+    def labels(self) -> Labels:
+        """For each labelled variable its list, and then the labels that only earlier runs have."""
+        former = self.editions[-1].labels if self.editions else {}
+        added = {name: [value] for name, value in self.earlier_values.items() if isinstance(value, str)}
+        return {
+            name: list(dict.fromkeys([*variable.labels, *former.get(name, ()), *added.get(name, ())]))
+            for name, variable in self.definition.variables.items()
+            if variable.labels
+        }
+
+    @cached_property
+    def scored_outputs(self) -> list[str]:
+        return self.definition.scored_outputs
+
+    @cached_property
+    def required_outputs(self) -> list[str]:
+        return self.definition.required_outputs
+
+    @cached_property
+    def raw_outputs(self) -> list[str]:
+        return [name for name in self.outputs if name not in self.definition.formulas]
+
+    @cached_property
+    def point_width(self) -> int:
+        return self.space.domain.dimension + len(self.definition.variables)
+
+    @cached_property
+    def max_open(self) -> int:
+        """The most candidates that may await a result at once."""
+        width = len(self.definition.variables) + self.scoring.objective_count + self.scoring.constraint_count
+        return min(limits.MAX_IN_FLIGHT, limits.MAX_IN_FLIGHT_CELLS // width)
+
+    @cached_property
+    def reply_bytes(self) -> int:
+        """The room in a reply that the names of its columns leave."""
+        names = [*self.definition.variables, *self.definition.formulas, *self.outputs]
+        return limits.MAX_REPLY_BYTES - sum(len(name.encode()) + FRAMING_BYTES for name in names)
+
+    def rows_per_reply(self, other_bytes: int = 0) -> int:
+        """How many designs fit in a reply, with so many more bytes for each."""
+        row_bytes = self.columns.row_bytes + 2 * FRAMING_BYTES + other_bytes
+        return max(1, min(limits.MAX_ROWS_PER_CALL, self.reply_bytes // row_bytes))
+
+    def is_few(self, rows: int) -> bool:
+        """Whether so many rows take at most a few milliseconds to handle."""
+        return rows * (self.point_width + len(self.outputs) + _CELLS_PER_ROW) <= _FEW_CELLS
+
+    def with_outputs(self, names: Iterable[str]) -> "Spec":
+        """A spec that knows these outputs too (this one, if it does), or `InputError`."""
+        known = set(self.outputs)
+        new = [name for name in names if name not in known and name not in self.definition.formulas]
+        for name in new:
+            check_name(name, "outputs")
+            if name in self.definition.variables:
+                problem = "is a variable's name; rename it or leave it out"
+                raise InputError(f"outputs.{shorten(name)}", problem)
+        if (count := len(known) + len(new)) > limits.MAX_OUTPUTS:
+            problem = f"would be {count} names in this study; the limit is {limits.MAX_OUTPUTS}"
+            raise InputError("outputs", problem)
+        return replace(self, outputs=(*self.outputs, *new)) if new else self
+
+    def output_table(self, designs: Floats, outputs: Mapping[str, Floats]) -> Floats:
+        """A column for each of the study's outputs, NaN where none is given. Formulas are computed anew."""
+        if formulas := self.definition.formulas:
+            names = [name for name in self.outputs if name in formulas]
+            outputs = {**outputs, **self.definition.formula_set.evaluate(designs, outputs, names)}
+        table = np.full((len(designs), len(self.outputs)), np.nan)
+        for column, name in enumerate(self.outputs):
+            if name in outputs:
+                table[:, column] = outputs[name]
+        return table
+
+    def non_finite_rows(self, table: Floats) -> dict[int, str]:
+        """The rows of an output table that cannot be scored, and why."""
+        finite = np.isfinite(table[:, : len(self.scored_outputs)])
+        reasons = {}
+        for row in () if finite.all() else np.flatnonzero(~finite.all(axis=1)).tolist():
+            outputs = dict(zip(self.outputs, table[row].tolist(), strict=True))
+            reasons[row] = explain_non_finite(self.definition, self.outputs[finite[row].argmin()], outputs)
+        return reasons
+
+    def modelled_outputs(self, columns: Ints) -> list[str]:
+        """The names behind some of the model's columns: objectives, constraints and formulas' inputs."""
+        names = [self.scored_outputs[source] for source in self.scoring.sources]
+        names += self.shape.composition.inputs if self.shape.composition else []
+        return list(dict.fromkeys(names[column] for column in columns))
+
+    def comparable(self, designs: Floats) -> Floats:
+        """Stored designs in the form of new ones. A revision may have switched a variable off."""
+        return self.space.canonical(designs) if self.editions else designs
+
+    def as_issued(self, design_id: int) -> StudyDefinition:
+        """The definition that held when this candidate was made."""
+        return next((e.definition for e in self.editions if design_id < e.end_id), self.definition)
+
+    def convert(self, edition: Edition, designs: Floats) -> Floats:
+        """An earlier edition's designs in today's columns."""
+        return edition.convert(designs, list(self.definition.variables), self.labels, self.earlier_values)

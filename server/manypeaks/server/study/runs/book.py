@@ -1,0 +1,156 @@
+"""A study's runs, and the steps by which a run opens and closes. Each step keeps the ledger in line."""
+
+from collections.abc import Sequence
+
+from numpy.random import PCG64, Generator
+
+from manypeaks.core.arrays import Floats, Ints
+from manypeaks.core.definition import Stop
+from manypeaks.server.storage.records import Failure, Pack
+from manypeaks.server.storage.session import Session
+from manypeaks.server.storage.store import DEFINITION_PART
+from manypeaks.server.study.ledger import Ledger, standing
+from manypeaks.server.study.problem.spec import Spec
+from manypeaks.server.study.runs.completed import to_blocks
+from manypeaks.server.study.runs.history import RunHistory
+from manypeaks.server.study.runs.open import LARGEST_PACK, OpenRuns, ids_of
+from manypeaks.server.study.runs.records import amended, closing_records, pack_records
+from manypeaks.server.study.runs.takebacks import Kind, Place, Takebacks
+from manypeaks.v1.records import Record
+
+_NO_STOP = Stop()
+
+
+class RunBook:
+    """Holds the open runs in memory, and leaves the others in the store. `commit` makes changes last."""
+
+    def __init__(self, session: Session, earlier: "RunBook | None") -> None:
+        """Load from the store. `earlier` is an older copy of the same study, whose spec may still hold."""
+        self.session, self.ledger = session, Ledger.from_json(session.ledger)
+        if earlier and earlier.ledger.versions.spec_revision == self.ledger.versions.spec_revision:
+            self.spec: Spec = earlier.spec
+        else:
+            self.spec = Spec.from_bytes(session.part(DEFINITION_PART) or b"")
+        self.takebacks: Takebacks = earlier.takebacks if earlier else Takebacks()
+        if self.takebacks.count > self.ledger.extent.takebacks:  # a backup has been restored
+            self.takebacks = Takebacks()
+        self.takebacks.catch_up(session, self.ledger.extent.takebacks)
+        self.open = OpenRuns(session.stored_packs())
+        self.reachable_seconds = 0.0  # for how long workers have been able to reach the server
+        for part in self.history.parts() if self.ledger.signs.constant_outputs is None else ():
+            self.ledger.signs.note_outputs(self.spec.scored_outputs, part.outputs)
+            if not self.ledger.signs.constant_outputs:
+                break
+        self._committed = self.ledger.to_json(), self.ledger.budget.spent
+
+    @property
+    def uid(self) -> str:
+        return f"{self.session.uid:016x}"
+
+    @property
+    def history(self) -> RunHistory:
+        return RunHistory(self.session, self.spec, self.ledger, self.takebacks)
+
+    @property
+    def budget_left(self) -> int:
+        return self.spec.definition.budget - self.ledger.budget.issued
+
+    @property
+    def places_left(self) -> int:
+        """How many more runs may be open."""
+        return self.spec.max_open - len(self.open)
+
+    @property
+    def unstarted(self) -> int:
+        """How many pending runs a `[stop]` would hold back."""
+        is_wanted = self.open.pending and self.spec.definition.stop != _NO_STOP
+        return sum(not self.open.pack_of(n).attempts for n in self.open.pending) if is_wanted else 0
+
+    @property
+    def state(self) -> standing.StudyState:
+        return standing.judge(self.spec, self.ledger, self.session.now, self.unstarted)[0]
+
+    def new_rng(self) -> Generator:
+        """Seeded by the study's own state, so that a restart draws the same."""
+        return Generator(PCG64([self.spec.definition.seed or 0, self.ledger.designs.next_id]))
+
+    def overdue(self) -> list[int]:
+        """The ids whose leases have run out. None does before workers have had a whole one to get here."""
+        is_reachable = self.reachable_seconds >= self.spec.definition.lease_seconds
+        due = self.open.due_by(self.session.now) if is_reachable else []
+        return sorted(set(due) - self.session.renewed()) if due else []
+
+    def commit(self) -> None:
+        ledger, session, (text, spent) = self.ledger, self.session, self._committed
+        if self.open.has_news or session.has_writes or ledger.to_json() != text:
+            lease = self.spec.definition.lease_seconds
+            counts = self.open.in_flight, len(self.open.pending), self.unstarted
+            ledger.pace.note_commit(session.now, max(ledger.budget.spent - spent, 0), lease, counts)
+            self.open.save(session, deadline=session.now + session.seconds_taken + lease)
+            self._committed = ledger.to_json(), ledger.budget.spent
+            session.commit(self._committed[0])
+
+    def replace_spec(self, spec: Spec) -> None:
+        if spec is not self.spec:
+            self.spec = spec
+            self.ledger.versions.advance(spec=True)
+            self.session.put_part(DEFINITION_PART, spec.to_bytes())
+
+    def issue(self, tags: Ints, points: Floats) -> list[Pack]:
+        """Pay for runs of new designs. The caller hands them out or queues them."""
+        first = self.ledger.designs.take_ids(len(tags)).start
+        self.ledger.budget.book(issued=len(tags))
+        parts = (slice(start, start + LARGEST_PACK) for start in range(0, len(tags), LARGEST_PACK))
+        packs = [Pack(first + part.start, tags[part].tolist(), points[part].tobytes()) for part in parts]
+        for pack in packs:
+            self.open.add(pack)
+        return packs
+
+    def hand_out(self, packs: Sequence[Pack], worker: str) -> None:
+        now = round(self.session.now + self.session.seconds_taken, 6)
+        for pack in packs:
+            pack.attempts, pack.worker, pack.handed_out, pack.job = pack.attempts + 1, worker, now, ""
+            self.ledger.extent.grow(handed_out=len(pack.tags))
+            self.ledger.watch.start_clock(now)
+        self.open.lease(packs)
+
+    def refund(self, packs: Sequence[Pack]) -> None:
+        """Close runs that were not needed after all."""
+        self.open.close(packs)
+        self.ledger.budget.book(issued=-len(ids_of(packs)))
+
+    def complete(self, packs: list[Pack], outputs: Floats, records: list[Record], *, imported: bool) -> None:
+        """The caller books them."""
+        self.open.close(packs)
+        ledger, first = self.ledger, self.ledger.extent.rows
+        for block in to_blocks(packs, outputs, imported, first):
+            own = records[block.first_row - first : block.end_row - first]
+            self.session.append_block(block, pack_records(own))
+        ledger.extent.grow(rows=len(outputs))
+        ledger.signs.note_outputs(self.spec.scored_outputs, outputs)
+        ledger.signs.note_results([record.setup for record in records])
+
+    def give_up(self, run: Pack, reason: str, told: Record | None = None, outputs: str = "") -> None:
+        self.close_as_failure(run, reason, told, outputs)
+        self.ledger.budget.book(failed=1)
+        self.ledger.watch.note_run()
+        self.ledger.streak.note_failed(run.id, reason, was_retried=run.id in self.takebacks.by_id)
+
+    def close_as_failure(self, run: Pack, reason: str, told: Record | None = None, outputs: str = "") -> int:
+        """For a pack of one. Returns the failure's number. The caller books it, or takes it back."""
+        self.open.close([run])
+        number = self.ledger.extent.failures_recorded
+        records = pack_records([amended(closing_records([run], self.session.now)[0], told)])
+        failure = Failure(number, run.id, run.tags[0], run.points, run.unreported, reason, records, outputs)
+        self.session.put_failure(failure)
+        self.ledger.extent.grow(failures=1)
+        return number
+
+    def take_back(self, kind: Kind, reason: str, runs: Sequence[Place], *, by_server: bool = False) -> None:
+        """The caller corrects the counts of results and failures."""
+        self.takebacks.add(self.session, kind, reason, runs, by_server)
+        ids = {number for number, _, _ in runs}
+        self.ledger.extent.grow(takebacks=1)
+        self.ledger.designs.note_retracted(len(self.takebacks.retracted))
+        self.ledger.signs.forget_disputes(ids)
+        self.ledger.streak.forget(ids)

@@ -1,0 +1,120 @@
+"""Reads a study's stored runs, in the columns that a spec gives them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from manypeaks.core.arrays import Floats, Ints
+from manypeaks.server.storage.records import Block, Failure
+from manypeaks.server.storage.session import Session
+from manypeaks.server.study.ledger import Ledger
+from manypeaks.server.study.problem.editions import Edition
+from manypeaks.server.study.problem.spec import Spec
+from manypeaks.server.study.runs.completed import CompletedRuns, convert_points, from_blocks, unpack_points
+from manypeaks.server.study.runs.records import unpack_records
+from manypeaks.server.study.runs.takebacks import Takebacks
+from manypeaks.v1.records import Record
+
+_CELLS_PER_PART = 50_000
+_FAILURES_PER_PART = 1_000
+_STRETCHES = 32
+
+
+def sample_spans(total: int, size: int) -> list[range]:
+    """Up to `size` of the numbers below `total`: a quarter the latest, the rest in evenly spaced stretches.
+
+    The spacing only ever doubles, so most of a sample stays the same while a study grows. Size 0 takes all.
+    """
+    if not size or total <= size:
+        return [range(total)]
+    latest, length = max(size // 4, 1), max(size // _STRETCHES, 1)
+    end, stride, most = total - latest, length, (size - latest) // length
+    while most and end > most * stride:
+        stride *= 2
+    starts = range(0, end, stride) if most else ()
+    return [*(range(start, min(start + length, end)) for start in starts), range(end, total)]
+
+
+@dataclass(frozen=True, eq=False)
+class RunHistory:
+    """Leaves out what has been taken back, unless a method is told `with_void`."""
+
+    session: Session
+    spec: Spec
+    ledger: Ledger
+    takebacks: Takebacks
+
+    def read(self, start: int, stop: int, *, with_void: bool = False) -> CompletedRuns:
+        """The runs with these row numbers."""
+        blocks = self.session.blocks(start, stop) if start < stop else []
+        runs = from_blocks([block.cut(start, stop) for block in blocks], self.spec)
+        if with_void or not (void := self.takebacks.are_void(runs.rows)).any():
+            return runs
+        return runs[~void]
+
+    def parts(self, start: int = 0, *, near: int = 0, with_void: bool = False) -> Iterator[CompletedRuns]:
+        """The runs from `start` on, in parts of a bounded size, outwards from the one with a row."""
+        rows = self.ledger.extent.rows
+        step = max(_CELLS_PER_PART // (self.spec.point_width + len(self.spec.outputs)), 1)
+        for first in sorted(range(start, rows, step), key=lambda first: abs(first + step // 2 - near)):
+            if len(part := self.read(first, min(first + step, rows), with_void=with_void)):
+                yield part
+
+    def read_spans(self, spans: Sequence[range]) -> CompletedRuns:
+        return CompletedRuns.join([self.read(span.start, span.stop) for span in spans or [range(0)]])
+
+    def failures_in(self, spans: Sequence[range]) -> list[Failure]:
+        return [failure for span in spans for failure in self.failures(span.start, span.stop)]
+
+    def read_scattered(self, rows: Ints) -> CompletedRuns:
+        """Exactly these rows, void or not."""
+        pieces: list[Block] = []
+        block = Block(0, 0, b"")
+        order = np.argsort(rows)
+        for row in rows[order].tolist():
+            if row >= block.end_row:
+                (block,) = self.session.blocks(row, row + 1)
+            pieces.append(block.cut(row, row + 1))
+        return from_blocks(pieces, self.spec)[np.argsort(order)]
+
+    def records(self, rows: Ints) -> list[Record]:
+        """The records of rows that lie close together."""
+        if not len(rows):
+            return []
+        blocks = self.session.block_records(int(rows.min()), int(rows.max()) + 1)
+        records = [record for _, count, text in blocks for record in unpack_records(text, count)]
+        return [records[place] for place in (rows - blocks[0][0]).tolist()]
+
+    def failures(self, start: int, stop: int, *, with_void: bool = False) -> list[Failure]:
+        return self._converted(self.session.failures(start, stop) if start < stop else [], with_void)
+
+    def failure_parts(self, start: int = 0, *, with_void: bool = False) -> Iterator[list[Failure]]:
+        for first in range(start, self.ledger.extent.failures_recorded, _FAILURES_PER_PART):
+            if part := self.failures(first, first + _FAILURES_PER_PART, with_void=with_void):
+                yield part
+
+    def failure_of(self, design_id: int) -> Failure | None:
+        return next(iter(self._converted(self.session.failures_of(design_id), with_void=False)), None)
+
+    def failed_points(self, failures: Sequence[Failure]) -> tuple[Floats, Ints]:
+        """The unit-cube positions and tags, by id, of those that lie within the problem."""
+        ordered = sorted(failures, key=lambda failure: failure.id)
+        x, designs = unpack_points([failure.points for failure in ordered], self.spec)
+        inside = self.spec.space.contains(designs) if self.spec.editions else np.ones(len(x), np.bool_)
+        return x[inside], np.array([failure.tag for failure in ordered], np.int64)[inside]
+
+    def _converted(self, failures: list[Failure], with_void: bool) -> list[Failure]:
+        def edition_of(failure: Failure) -> Edition | None:
+            return next((e for e in self.spec.editions if failure.number < e.end_failure), None)
+
+        counted = [f for f in failures if with_void or f.number not in self.takebacks.failures]
+        converted: list[Failure] = []
+        for edition, group in groupby(counted, edition_of):
+            same = list(group)
+            if edition:
+                points = convert_points([failure.points for failure in same], edition, self.spec)
+                same = [f._replace(points=point.tobytes()) for f, point in zip(same, points, strict=True)]
+            converted += same
+        return converted

@@ -1,0 +1,86 @@
+"""A study's algorithm, with the proposals that it has made and no worker has taken yet."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+from manypeaks.core.algorithms.interface.algorithm import Progress
+from manypeaks.core.algorithms.interface.batches import UNTAGGED, Proposals, Results
+from manypeaks.core.algorithms.registry import build_algorithm
+from manypeaks.core.arrays import Floats
+from manypeaks.server.storage.packing import pack_arrays, unpack_arrays
+from manypeaks.server.study import upgrades
+from manypeaks.server.study.problem.spec import Spec
+from manypeaks.server.study.runs.completed import join_points
+from manypeaks.server.study.runs.history import RunHistory
+
+SEARCH_PART = "search"
+_QUEUE = "study.queue."
+
+# A flood of results is absorbed in pieces, since selection costs more than linear time.
+_ROWS_PER_ABSORB = 2_000
+
+
+@dataclass(frozen=True, eq=False)
+class Inbox:
+    """What the algorithm has not heard yet, by id, so that the order of Tells makes no difference."""
+
+    results: Results
+    failures: Proposals | None
+    queue_taken: int
+    progress: Progress
+
+    @classmethod
+    def read(cls, history: RunHistory) -> "Inbox":
+        cursor, extent, spec = history.ledger.cursor, history.ledger.extent, history.spec
+        results = history.read(cursor.absorbed_rows, extent.rows).answers.by_id.to_results(spec)
+        failures = history.failures(cursor.absorbed_failures, extent.failures_recorded)
+        failed = Proposals(*history.failed_points(failures)) if failures else None
+        progress = Progress(history.ledger.budget.spent, spec.definition.budget)
+        return cls(results, failed, cursor.queue_taken, progress)
+
+
+class Proposer:
+    def __init__(self, spec: Spec, stored: bytes | None) -> None:
+        self.algorithm = build_algorithm(spec.definition.algorithm, spec.shape, spec.definition.seed or 0)
+        self._space = spec.space
+        self.set_queue(Proposals.untagged(np.empty((0, spec.shape.domain.dimension))))
+        if stored is not None:
+            state = self.algorithm.dump() | upgrades.search(unpack_arrays(stored))
+            self.set_queue(Proposals.load(state, _QUEUE))
+            self.algorithm.load({name: array for name, array in state.items() if not name.startswith(_QUEUE)})
+
+    def set_queue(self, queue: Proposals) -> None:
+        self.queue: Proposals = queue
+        self.queue_points: Floats = join_points(queue.x, self._space.decode(queue.x))
+
+    def hear(self, inbox: Inbox) -> None:
+        """Take back the queue, which the news makes stale, and pass the news on."""
+        if inbox.queue_taken < len(self.queue):
+            self.algorithm.withdraw(self.queue[inbox.queue_taken :], failed=False)
+        self.queue, self.queue_points = self.queue[:0], self.queue_points[:0]
+        if inbox.failures:
+            self.algorithm.withdraw(inbox.failures, failed=True)
+        for results in self._in_pieces(inbox.results):
+            self.algorithm.absorb(results, inbox.progress)
+
+    def relearn(self, history: RunHistory) -> None:
+        """Pass every run that counts to a new algorithm, which proposed none of them."""
+        for failures in history.failure_parts():
+            if len(x := history.failed_points(failures)[0]):
+                self.algorithm.withdraw(Proposals.untagged(x), failed=True)
+        parts = (part.answers.by_id.to_results(history.spec) for part in history.parts())
+        untagged = (replace(part, tags=np.full(len(part), UNTAGGED)) for part in parts)
+        progress = Progress(history.ledger.budget.spent, history.spec.definition.budget)
+        self.algorithm.relearn(chain.from_iterable(map(self._in_pieces, untagged)), progress)
+
+    def to_bytes(self, queue_taken: int) -> bytes:
+        """The algorithm and the rest of the queue, which from now on is the whole."""
+        self.queue, self.queue_points = self.queue[queue_taken:], self.queue_points[queue_taken:]
+        return pack_arrays({**self.algorithm.dump(), **self.queue.dump(_QUEUE)})
+
+    def _in_pieces(self, results: Results) -> Iterator[Results]:
+        step = max(_ROWS_PER_ABSORB, 2 * self.algorithm.setup.population)
+        return (results[start : start + step] for start in range(0, len(results), step))
