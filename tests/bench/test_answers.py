@@ -55,8 +55,8 @@ def test_the_measures_notice_a_missed_set_a_miscount_and_a_lucky_design():
     assert score("truly_feasible", "spring", springs, values[:2], 9) == 0.5
 
 
-def test_each_of_our_rows_at_50_and_100_has_the_first_releases_figure_and_a_peer():
+def test_each_of_our_rows_at_50_and_100_has_a_peer_or_a_published_figure():
     cases = selection.load_suite("mixed").cases
-    ours = [case for case in cases if case.workers == 1]
-    assert all(case.earlier is not None for case in ours) and len(ours) == 2 * 27 + 4
-    assert sum(case.peer is not None for case in cases) == 2 * 27
+    ours = [(case.problem, case.budget) for case in cases if case.workers == 1 and case.published is None]
+    assert ours == [(case.problem, case.budget) for case in cases if case.peer] and len(ours) == 2 * 27
+    assert sum(case.published is not None for case in cases) == 4

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from manypeaks.bench import peers
-from manypeaks.bench.papers import read_table
 from manypeaks.bench.suite import Case, Suite
 
 # The third problem of each line is held out: no choice in the method rests on it.
@@ -29,27 +28,24 @@ _SAMO_COBRA = [("BNH", 80, 5256), ("TNK", 80, 8.043), ("SRN", 80, 62385), ("car-
 _HELD_OUT = "Held out: no choice in the method rests on this problem."
 
 
-def _cases(problem: str, measure: str, note: str, earlier: dict[tuple[str, int], float]) -> Iterator[Case]:
+def _cases(problem: str, measure: str, note: str) -> Iterator[Case]:
     measures = (_OWN_MEASURES.get(problem, measure),)
     for budget in (50, 100):
-        before, label = earlier.get((problem, budget)), f"default at {budget}"
-        yield Case(problem, budget, measures, workers=1, label=label, earlier=before, note=note)
+        yield Case(problem, budget, measures, workers=1, label=f"default at {budget}", note=note)
         yield Case(problem, budget, measures, peer=peers.gp_sampler, label=f"GPSampler at {budget}")
     yield Case(problem, 150, measures, workers=16, label="default at 150, 16 in flight")
 
 
 def mixed() -> Suite:
-    earlier = {(row["problem"], int(row["budget"])): float(row["median"]) for row in read_table("71684cb")}
     cases = [
         case
         for measure, lines in _PROBLEMS.items()
         for line in lines
         for problem, note in zip(line, ("", "", _HELD_OUT), strict=True)
-        for case in _cases(problem, measure, note, earlier)
+        for case in _cases(problem, measure, note)
     ]
     for problem, budget, mark in _SAMO_COBRA:
         name, label = f"{problem}-SAMO", f"default at {budget}"
-        before = earlier.get((name, budget))
-        cases.append(Case(name, budget, ("hv",), workers=1, label=label, published=mark, earlier=before))
+        cases.append(Case(name, budget, ("hv",), workers=1, label=label, published=mark))
     credit = "SAMO-COBRA (de Winter, van Stein and Bäck, 2021); means"
     return Suite("The default at 50 and 100 simulations against GPSampler, on 27 problems", credit, cases)

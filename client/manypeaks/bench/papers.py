@@ -33,7 +33,7 @@ _NOTES = {
 }
 
 
-def read_table(name: str) -> Iterator[dict[str, str]]:
+def _read_table(name: str) -> Iterator[dict[str, str]]:
     lines = files(__package__).joinpath("published", f"{name}.csv").read_text("utf-8").splitlines()
     return csv.DictReader(line for line in lines if not line.startswith("#"))
 
@@ -55,7 +55,7 @@ def mommop() -> Suite:
             _case(row, "mommop", int(row["budget"]), _PEAK_MEASURES),
             published=fmean(float(row[accuracy] or row["1e-4"]) for accuracy in ACCURACIES),
         )
-        for row in read_table("mommop")
+        for row in _read_table("mommop")
     ]
     credit = "Wang, Li, Yen and Song (2015); means of 50 runs"
     return Suite("MOMMOP on the CEC 2013 niching functions", credit, cases, "mean")
@@ -84,13 +84,13 @@ def _memo_case(row: dict[str, str]) -> Case:
 
 def memo() -> Suite:
     credit = "Tutum and Deb, COIN report 2014018; medians of 20 runs"
-    cases = [_memo_case(row) for row in read_table("memo")]
+    cases = [_memo_case(row) for row in _read_table("memo")]
     return Suite("MEMO on ZDT, DTLZ, constrained and car problems", credit, cases)
 
 
 def mmea_wi() -> Suite:
     cases = []
-    for row in read_table("mmea-wi"):
+    for row in _read_table("mmea-wi"):
         measures = ("igdx", "igd", "psp", *(["all_sets"] if row["problem"].startswith("IDMP") else []))
         cases.append(_case(row, "mmea-wi", int(row["budget"]), measures))
     credit = "Li, Zhang, Wang and Ishibuchi (2021); means of 31 runs"
@@ -99,7 +99,7 @@ def mmea_wi() -> Suite:
 
 def mmoga() -> Suite:
     cases = []
-    for row in read_table("mmoga"):
+    for row in _read_table("mmoga"):
         sets = int(row["population"]) // 200  # the paper's N_ops
         cases.append(_case(row, "mmoga", 10_000 * sets, ("inverse_psp", "igdx", "inverse_hv"), fronts=sets))
     credit = "Yue, Liang, Suganthan, Qu, Yu and Liu (2020); means of 21 runs"

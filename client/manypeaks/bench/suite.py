@@ -45,7 +45,6 @@ class Case:
     peer: Peer | None = None  # runs instead of `algorithm`
     label: str = ""  # tells cases of one problem apart
     published: float | None = None
-    earlier: float | None = None  # the figure of commit 71684cb, the first release
     note: str = ""
 
 

@@ -110,7 +110,6 @@ def format_results(suite: Suite, rows: Sequence[Row]) -> str:
             suite.statistic: _number(row.ours),
             "worst": _number(row.worst),
             "published": _number(row.case.published),
-            "71684cb": _number(row.case.earlier),
             "note": f"[{notes.index(row.case.note) + 1}]" if row.case.note else "",
             **{measure: _number(row.figures.get(measure)) for measure in others},
         }

@@ -1,4 +1,4 @@
-"""`manypeaks bench`: reproduces the papers' tables."""
+"""`manypeaks bench`: measures how good the answers are."""
 
 import os
 from pathlib import Path
@@ -14,9 +14,7 @@ def _cores() -> int:
 
 
 def bench(
-    suite: Annotated[
-        str | None, typer.Argument(help="A paper's table, such as mommop, memo, mmea-wi or mmoga.")
-    ] = None,
+    suite: Annotated[str | None, typer.Argument(help="Such as large, mixed or memo.")] = None,
     problems: Annotated[
         list[str] | None,
         typer.Option(metavar="NAMES", help="Only these, such as F1,F4 or 'DTLZ2-*'. Default: all."),
@@ -43,7 +41,7 @@ def bench(
         bool, typer.Option("--list", help="Show the problems and settings; run nothing.")
     ] = False,
 ) -> None:
-    """Reproduce a paper's table beside the published figures. Without a suite, list the suites."""
+    """Measure how good the answers are, beside peers and papers. Without a suite, list the suites."""
     # These are slow to import, and `manypeaks --help` imports this module.
     from manypeaks.bench import selection
 
