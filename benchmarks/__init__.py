@@ -1,1 +1,1 @@
-"""Speed, memory and scheduling, measured beside other optimisers. Run `python -m benchmarks --help`."""
+"""Time and memory: run `python -m benchmarks --help`. `manypeaks bench` measures how good answers are."""

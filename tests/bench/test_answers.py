@@ -5,7 +5,7 @@ import pytest
 
 from manypeaks.bench import selection
 from manypeaks.bench.measures import MEASURES
-from manypeaks.bench.solving import run_case
+from manypeaks.bench.solving import run_case, solve_in_process
 from manypeaks.bench.suite import Case, Found
 from manypeaks.core.problems import get_problem
 
@@ -53,6 +53,19 @@ def test_the_measures_notice_a_missed_set_a_miscount_and_a_lucky_design():
     assert score("bias", "Branin", sites, values, 9) == pytest.approx(0.1, abs=1e-4)
     springs = np.array([[0.06, 0.5, 10], [0.05, 1.0, 10]])
     assert score("truly_feasible", "spring", springs, values[:2], 9) == 0.5
+
+
+def test_the_families_suite_counts_runners_up_apart_and_notices_a_missed_set():
+    case = next(case for case in selection.load_suite("families").cases if case.problem == "MMF11_l")
+    assert run_case(case, 1).scores == {"best_families": case.published, "runners_up": 1, "sets_covered": 1}
+    problem = get_problem("MMF11_l")
+    one_set = problem.reference_set[problem.reference_set[:, 1] < 0.5]
+    assert MEASURES["sets_covered"].score(problem, Found(one_set, problem.simulate(one_set), 9)) == 0
+
+
+def test_a_grouped_memo_case_is_scored_on_the_front_of_all_runs():
+    case = Case("BNH", 1000, ("hv",), {"name": "memo", "population": 20}, grouped=True)
+    assert len(solve_in_process(case, 1).designs) > 100
 
 
 def test_each_of_our_rows_at_50_and_100_has_a_peer_or_a_published_figure():

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from manypeaks.bench.suite import Found
 from manypeaks.core import indicators
@@ -20,7 +21,7 @@ _IGDX_WITH_ALL_SETS = 0.05
 @dataclass(frozen=True)
 class Measure:
     score: Callable[[Problem, Found], float]
-    higher_is_better: bool
+    higher_is_better: bool | None  # None for a count, which is right or wrong
     is_share: bool = False  # of runs or peaks, so its mean is reported whatever the suite's statistic
 
 
@@ -78,6 +79,19 @@ def _is_counted_right(problem: Problem, found: Found) -> float:
     return float(len(found.families) == len(problem.sites_found(found.designs)))
 
 
+def _are_sets_covered(problem: Problem, found: Found) -> float:
+    """Whether every peak has a design within 0.1 of its value, or every set is covered to within 0.15."""
+    if peaks := problem.peaks:
+        # At this accuracy, a smaller radius would count one wide peak several times.
+        radius = max(peaks.radius, 0.02 * np.ptp(problem.bounds[0]))
+        count = partial(indicators.count_peaks, found.designs, -found.objectives[:, 0])
+        return float(count(optimum=peaks.value, radius=radius, accuracy=0.1) >= peaks.count)
+    if problem.sites is not None or problem.make_set is None:
+        return float(problem.sites_found(found.designs).all())
+    designs, reference = map(problem.space.encode, (found.designs, problem.reference_set))
+    return float(KDTree(designs).query(reference)[0].max() <= 0.15)
+
+
 def _are_called_equal(problem: Problem, found: Found) -> float:
     """Whether a single objective's equal optima are all reported as global."""
     return float(problem.sites_found(found.designs[list(found.families)[: len(found.designs)]]).all())
@@ -126,6 +140,9 @@ MEASURES: Mapping[str, Measure] = {
     "hv_share": Measure(_hypervolume_share, higher_is_better=True),
     "sets": Measure(lambda problem, found: problem.sites_found(found.designs).mean(), True, is_share=True),
     "count_right": Measure(_is_counted_right, higher_is_better=True, is_share=True),
+    "best_families": Measure(lambda problem, found: sum(found.families), None),
+    "runners_up": Measure(lambda problem, found: len(found.families) - sum(found.families), None),
+    "sets_covered": Measure(_are_sets_covered, higher_is_better=True, is_share=True),
     "called_equal": Measure(_are_called_equal, higher_is_better=True, is_share=True),
     "truly_feasible": Measure(_truly_feasible, higher_is_better=True, is_share=True),
     "bias": Measure(_bias, higher_is_better=False, is_share=True),

@@ -21,6 +21,7 @@ SUITES = {
     "large": "large:large",
     "alternatives": "answers:alternatives",
     "noise": "answers:noise",
+    "families": "families:families",
     "cars": "small_budgets:cars",
     "pultrusion": "small_budgets:pultrusion",
     "surrogate-sets": "small_budgets:sets",

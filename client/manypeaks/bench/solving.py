@@ -14,11 +14,12 @@ from manypeaks.bench.problems import get_problem
 from manypeaks.bench.suite import Case, Found, early_best
 from manypeaks.core import limits
 from manypeaks.core.algorithms.choosing.planning import complete_choice
-from manypeaks.core.algorithms.interface.batches import Results
+from manypeaks.core.algorithms.interface.batches import BestSet, Results
 from manypeaks.core.algorithms.interface.loop import run_algorithm, run_with_workers
 from manypeaks.core.algorithms.registry import build_algorithm
 from manypeaks.core.definition import AlgorithmChoice, parse_definition
 from manypeaks.core.families import History, find_families
+from manypeaks.core.front import FRONT_SIZE, Contenders
 from manypeaks.core.problems import Problem
 
 if TYPE_CHECKING:
@@ -48,6 +49,13 @@ def choice_of(case: Case) -> AlgorithmChoice:
     return complete_choice(definition.algorithm, problem.shape, case.budget)
 
 
+def _whole_front(own: Results, runs: Results) -> BestSet:
+    """The front of all runs, which a server returns in place of a population's."""
+    runs = runs[runs.violation == 0]
+    keys = Contenders(runs.keys, runs.keys, runs.objectives).unbeaten().spread(own, FRONT_SIZE)
+    return BestSet(runs[np.isin(runs.keys, keys)], np.ones(len(keys), np.int64), anchors=own)
+
+
 def solve_in_process(case: Case, seed: int) -> Found:
     problem = _problem_of(case, seed)
     algorithm = build_algorithm(choice_of(case), problem.shape, seed)
@@ -58,11 +66,12 @@ def solve_in_process(case: Case, seed: int) -> Found:
     else:
         spent = run_algorithm(algorithm, problem.evaluate, case.budget, case.generations, listen=listen)
     best, domain = algorithm.best(), problem.shape.domain
-    results, families = best.results, []
+    results, runs, families = best.results, Results.join([problem.shape.no_results(), *heard]), []
     if case.grouped:
-        found = find_families(domain, best, History.of(domain, Results.join(heard)))
-        results, families = results[found.rows], found.globally_optimal.tolist()
-    results, runs = results[results.violation == 0], Results.join([problem.shape.no_results(), *heard])
+        best = _whole_front(best.results, runs) if best.is_part_of_front else best
+        found = find_families(domain, best, History.of(domain, runs))
+        results, families = best.results[found.rows], found.globally_optimal.tolist()
+    results = results[results.violation == 0]
     early = early_best(runs.objectives[:, 0], runs.violation == 0, runs.keys, case.budget)
     return Found(problem.space.decode(results.x), results.objectives, spent, families, early)
 

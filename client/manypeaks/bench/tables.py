@@ -81,7 +81,7 @@ def _directions(rows: Sequence[Row]) -> list[str]:
     """Which way each of the table's measures improves."""
     measures = dict.fromkeys(measure for row in rows for measure in row.case.measures)
     higher = [name for name in measures if MEASURES[name].higher_is_better]
-    lower = [name for name in measures if name not in higher]
+    lower = [name for name in measures if MEASURES[name].higher_is_better is False]
     ways = {"Higher": higher, "Lower": lower}
     return [f"{way} is better: {', '.join(names)}" for way, names in ways.items() if names]
 
