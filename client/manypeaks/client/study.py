@@ -34,6 +34,7 @@ from manypeaks.core.definition.fields import is_number
 from manypeaks.core.errors import suggest
 from manypeaks.core.findings import Explanation, Prediction
 from manypeaks.v1 import optimizer_pb2 as pb
+from manypeaks.v1.columns import write_numbers
 from manypeaks.v1.definitions import definition_from_message, to_duration, to_seconds, update_request
 from manypeaks.v1.findings import explanation_from_message
 from manypeaks.v1.records import Record, record_to_message
@@ -165,14 +166,15 @@ class Study:
         `ask` and `ask_id` are the `count` and `request_id` of an `ask` that goes in the same call.
         """
         request_id = to_text(request_id or new_request_id())
-        request = pb.TellRequest(study=self.name, study_uid=self.uid, request_id=request_id, ids=to_ids(ids))
+        told = to_ids(ids)
+        request = pb.TellRequest(study=self.name, study_uid=self.uid, request_id=request_id, ids=told)
         for name, column in to_columns(outputs, "outputs").items():
-            request.outputs.add(name=name, numbers=to_numbers(column, f"outputs.{name}").tolist())
+            write_numbers(to_numbers(column, f"outputs.{name}"), request.outputs.add(name=name))
         excused = set(to_ids(no_fault))
         for number, reason in to_reasons(failures).items() if failures is not None else ():
             attempt = self._holdings.attempt(number)
             request.failures.add(id=number, reason=reason, attempt=attempt, no_fault=number in excused)
-        told = [*request.ids[:], *(run.id for run in request.failures)]
+            told.append(number)
         request.variables.extend(
             self._holdings.designs(told)
             if values is None

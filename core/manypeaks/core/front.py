@@ -7,6 +7,7 @@ import numpy as np
 from manypeaks.core.algorithms.interface.batches import Results, Rows
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.families.geometry import evenly_chosen
+from manypeaks.core.kernels.spanning import farthest_picks
 from manypeaks.core.model.penalties import ordinary_rows
 from manypeaks.core.model.yardstick import unbeaten
 
@@ -37,14 +38,9 @@ class Contenders(Rows):
             return self.keys
         first = np.flatnonzero(np.isin(self.keys, own.keys))
         sample = np.union1d(evenly_chosen(len(self), _MOST_SPREAD), self.objectives.argmin(axis=0))
-        runs = self[np.append(first, np.setdiff1d(sample, first))]
+        runs = self[np.append(first, sample[~np.isin(sample, first)])]
         ordinary = ordinary_rows(own.objectives)
         low, span = ordinary.min(axis=0), np.ptp(ordinary, axis=0)
         span = np.where(span > 1e-100, span, np.maximum(np.abs(low), 1e-100))
-        columns = np.ascontiguousarray(np.clip((runs.objectives - low) / span, -_REACH, _REACH).T)
-        gaps, picks = np.full(len(runs), np.inf), np.arange(count)
-        for turn in range(count):
-            pick = picks[turn] = turn if turn < len(first) else int(gaps.argmax())
-            np.minimum(gaps, np.square(columns - columns[:, pick, None]).sum(axis=0), out=gaps)
-            gaps[pick] = -1.0
-        return runs.keys[picks]
+        places = np.clip((runs.objectives - low) / span, -_REACH, _REACH)
+        return runs.keys[farthest_picks(places, count, len(first))]

@@ -1,6 +1,7 @@
 """Named columns as arrays, and back."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -39,14 +40,13 @@ class DesignColumns:
         )
 
     def write(self, designs: Floats, columns: "RepeatedCompositeFieldContainer[pb.VariableColumn]") -> None:
-        for (name, labels, is_whole), values in zip(self._kinds, designs.T.tolist(), strict=True):
+        for (name, labels, is_whole), values in zip(self._kinds, designs.T, strict=True):
             if labels:
-                columns.add(name=name, labels=[labels[int(value)] for value in values])
+                columns.add(name=name, labels=[labels[int(value)] for value in values.tolist()])
             else:
                 # A variable that was made whole in a revision has earlier values that are not.
-                columns.add(
-                    name=name, numbers=values, integer=is_whole and all(map(float.is_integer, values))
-                )
+                integer = is_whole and all(map(float.is_integer, values.tolist()))
+                write_numbers(values, columns.add(name=name, integer=integer))
         if self._formulas:
             for name, column in self._formulas.evaluate(designs, names=self._computed).items():
                 is_whole = name in self._formulas.whole and bool((np.abs(column) < 2**53).all())
@@ -139,8 +139,19 @@ def read_outputs(columns: Iterable[pb.OutputColumn], rows: int) -> dict[str, Flo
 def write_outputs(
     names: Sequence[str], outputs: Floats, columns: "RepeatedCompositeFieldContainer[pb.OutputColumn]"
 ) -> None:
-    for name, numbers in zip(names, outputs.T.tolist(), strict=True):
-        columns.add(name=name, numbers=numbers)
+    for name, numbers in zip(names, outputs.T, strict=True):
+        write_numbers(numbers, columns.add(name=name))
+
+
+def write_numbers(numbers: Floats, column: pb.VariableColumn | pb.OutputColumn) -> None:
+    """Packed doubles on the wire are an array's own bytes, so no Python float need be made of each."""
+    column.MergeFromString(_numbers_head(len(numbers)) + numbers.astype("<f8", copy=False).tobytes())
+
+
+@lru_cache(256)
+def _numbers_head(count: int) -> bytes:
+    """The field's tag and length, which are the same in both kinds of column."""
+    return pb.OutputColumn(numbers=[0.0] * count).SerializeToString()[: -8 * count]
 
 
 def _check_length(field: str, length: int, rows: int) -> None:

@@ -14,6 +14,7 @@ from manypeaks.core.definition.domain import Domain
 from manypeaks.core.kernels.covariance import covariance, covariance_slopes, matern, own_variances
 from manypeaks.core.kernels.dominance import pareto_ranks
 from manypeaks.core.kernels.gain import expected_gains
+from manypeaks.core.kernels.spanning import farthest_picks, spanning_forest
 
 # Continuous, stepped and labelled axes.
 _DOMAIN = Domain(np.array([0, 0, 5, 3], np.int64), np.array([False, False, False, True]))
@@ -31,6 +32,8 @@ def warm_up(names: Iterable[str] | None = None) -> None:
     covariance_slopes(rates, square, rates, variances)
     own_variances(square, rates, variances)
     matern(square)
+    spanning_forest(square)
+    farthest_picks(square, 2, 1)
     expected_gains(np.ones((2, 2, 2)), np.arange(2), square, np.eye(2, dtype=np.int64), square, 2)
     for name in ALGORITHMS if names is None else names:
         _rehearse(name)

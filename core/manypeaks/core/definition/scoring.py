@@ -44,6 +44,8 @@ class Scoring:
 
     def constraints(self, outputs: Floats) -> Floats:
         """One column per bound (a constraint's min before its max), positive where it is violated."""
+        if not self.constraint_count:
+            return np.empty((len(outputs), 0))
         with np.errstate(over="ignore"):
             excess = (outputs[:, self._columns] - self._limits) / self._units
         return np.ascontiguousarray(np.clip(excess, -_LARGEST_SCORE, _LARGEST_SCORE))

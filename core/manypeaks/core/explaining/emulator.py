@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from manypeaks.core.explaining import validation
 from manypeaks.core.explaining.coordinates import Coordinates
 from manypeaks.core.explaining.outputs import Outputs
 from manypeaks.core.findings import Prediction, poor_outputs
+from manypeaks.core.lazy import cached_property
 from manypeaks.core.model.evidence import lack_margins
 from manypeaks.core.model.geometry import clearance, farthest_first, signed_distances, spread_out
 from manypeaks.core.model.penalties import penalised

@@ -12,6 +12,7 @@ import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.families.geometry import TOUCHING, Points
+from manypeaks.core.kernels.spanning import spanning_forest
 
 # The widest gap within a family, in units of its spacing.
 _ACROSS = 3.0
@@ -41,12 +42,9 @@ class _Forest:
     """Groups that grow along the edges of a spanning tree."""
 
     def __init__(self, points: Points, places: Floats) -> None:
-        from scipy.sparse.csgraph import minimum_spanning_tree
-
         self._points, self._places = points, places
         self._distances = points.distances(points)
-        # To scipy, a length of 0 is no edge.
-        first, second = minimum_spanning_tree(np.nan_to_num(self._distances + 1.0, posinf=0.0)).nonzero()
+        first, second = spanning_forest(self._distances)
         gaps = points.gaps(first, second)
         self._edges = self._shortest_first(first, second)
         self._usual_gap = float(np.median(gaps)) if len(gaps) else 0.0
@@ -54,8 +52,8 @@ class _Forest:
         moves = np.linalg.norm(places[first] - places[second], axis=1)
         self._slope = float(np.median(gaps / np.maximum(moves, 1e-9))) if len(gaps) else 0.0
         self.group = np.arange(len(points))
-        self._sizes = np.ones(len(points), np.int64)
-        self._lengths = np.zeros(len(points))  # the sum of each group's edges
+        self._sizes = [1] * len(points)
+        self._lengths = [0.0] * len(points)  # the sum of each group's edges
 
     def join_neighbours(self) -> None:
         """Join until nothing changes, since a group that has grown may reach further."""
@@ -71,7 +69,7 @@ class _Forest:
     def join_strays(self, on_rim: Bools) -> None:
         """Give small groups to their nearest, unless they are far enough away to be real alternatives."""
         for edge in self._open_edges():
-            smaller = min(self.group[edge.ends], key=lambda group: self._sizes[group])
+            smaller = min(self.group[edge.ends].tolist(), key=self._sizes.__getitem__)
             if self._sizes[smaller] <= max(STRAY_SHARE * len(self.group), 2):
                 reach = _STRAY_REACH * (2 if on_rim[self.group == smaller].all() else 1)
                 if edge.gap <= _ACROSS * self._spacing(edge) + reach:
@@ -82,8 +80,8 @@ class _Forest:
 
     def _bridges(self) -> list[_Edge]:
         """The shortest edges from each group to its nearest few. The tree may hold only ones that fail."""
-        pairs = []
-        for group in np.unique(self.group):
+        pairs, groups = [], np.unique(self.group)
+        for group in groups if len(groups) > 1 else ():
             rows = np.flatnonzero(self.group == group)
             distances = self._distances[rows]
             reach = np.where(self.group == group, np.inf, distances.min(axis=0))
@@ -95,8 +93,9 @@ class _Forest:
         return self._shortest_first(*np.array(pairs, np.int64).reshape(-1, 2).T)
 
     def _shortest_first(self, first: Ints, second: Ints) -> list[_Edge]:
-        gaps = self._points.gaps(first, second)
-        return [_Edge(float(gaps[i]), [first[i], second[i]]) for i in np.argsort(gaps, kind="stable")]
+        gaps, ends = self._points.gaps(first, second), np.column_stack([first, second])
+        order = np.argsort(gaps, kind="stable")
+        return list(map(_Edge, gaps[order].tolist(), ends[order].tolist()))
 
     def _connects(self, edge: _Edge) -> bool:
         spacing = self._spacing(edge)
@@ -109,8 +108,8 @@ class _Forest:
 
     def _spacing(self, edge: _Edge) -> float:
         """The mean edge on the sparser side. The whole tree's usual gap counts as one more edge."""
-        groups = self.group[edge.ends]
-        return float(np.max((self._lengths[groups] + self._usual_gap) / self._sizes[groups]))
+        groups = map(self.group.item, edge.ends)
+        return max((self._lengths[group] + self._usual_gap) / self._sizes[group] for group in groups)
 
     def _gap_on_trade_off(self, edge: _Edge) -> float:
         """Between the parts of the two groups that lie near the edge."""
@@ -123,7 +122,7 @@ class _Forest:
         return float(cdist(first, second).min())
 
     def _join(self, edge: _Edge) -> None:
-        kept, gone = self.group[edge.ends]
+        kept, gone = map(self.group.item, edge.ends)
         self.group[self.group == gone] = kept
         self._sizes[kept] += self._sizes[gone]
         self._lengths[kept] += self._lengths[gone] + edge.gap

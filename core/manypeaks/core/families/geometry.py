@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.definition.domain import Domain
+from manypeaks.core.lazy import cached_property
 from manypeaks.core.model.geometry import squared_distances
 
 # Distances are computed this many at a time, which bounds the memory.

@@ -53,7 +53,7 @@ def connected_groups(points: Points, places: Floats, on_rim: Bools) -> Ints:
     for label in np.flatnonzero(np.bincount(group) >= 2 * _LAYER_ROWS):
         rows = sample[group == label]
         group[group == label] = group.max() + 1 + _layers(points[rows], places[rows], on_rim[rows])
-    nearest, _ = points.nearest(points[sample])
+    nearest = points.nearest(points[sample])[0] if len(sample) < len(points) else sample
     # A set of labels that the sample lacks makes a group of its own.
     group = np.where(points.kind == points.kind[sample[nearest]], group[nearest], -1 - points.kind)
     return np.unique(group, return_inverse=True)[1].astype(np.int64)
@@ -93,8 +93,9 @@ def _layers(points: Points, places: Floats, on_rim: Bools) -> Ints:
     """
     whole = np.zeros(len(points), np.int64)
     distances = points.distances(points)
-    neighbours = np.argsort(distances, axis=1, kind="stable")[:, 1:11]
-    room = distances[np.arange(len(points)), neighbours[:, 3]]
+    np.fill_diagonal(distances, np.inf)
+    neighbours = np.argpartition(distances, 10, axis=1)[:, :10]
+    room = np.sort(np.take_along_axis(distances, neighbours, axis=1), axis=1)[:, 3]
     core = np.flatnonzero(~on_rim & (room <= _THIN * np.median(room[neighbours], axis=1)))
     if len(core) < 2 * _LAYER_ROWS:
         return whole
@@ -103,6 +104,7 @@ def _layers(points: Points, places: Floats, on_rim: Bools) -> Ints:
     core, part = core[large], part[large]
     if len(np.unique(part)) < 2 or not _interleaved(places[core], part):
         return whole
+    np.fill_diagonal(distances, 0.0)
     layers: Ints = part[distances[:, core].argmin(axis=1)]
     return layers
 

@@ -1,12 +1,12 @@
 """The runs that a model learns from, and the table of outputs that it fits."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats
 from manypeaks.core.definition.domain import Domain
+from manypeaks.core.lazy import cached_property
 from manypeaks.core.model.geometry import clearance
 from manypeaks.core.model.penalties import penalised
 from manypeaks.core.model.regression import FEWEST_RESULTS

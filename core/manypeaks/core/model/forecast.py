@@ -2,13 +2,13 @@
 
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.definition.composition import Composition
 from manypeaks.core.definition.domain import Domain
+from manypeaks.core.lazy import cached_property
 from manypeaks.core.model.evidence import Evidence
 from manypeaks.core.model.fitting import Choices
 from manypeaks.core.model.geometry import signed_distances, spread_out

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats, Ints
+from manypeaks.core.lazy import cached_property
 from manypeaks.core.model.fitting import Choices, Selection
 from manypeaks.core.model.geometry import apart
 from manypeaks.core.model.process import Process

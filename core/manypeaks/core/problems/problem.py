@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from manypeaks.core.arrays import Bools, Floats
 from manypeaks.core.definition import StudyDefinition, parse_definition
 from manypeaks.core.definition.scoring import Scoring
 from manypeaks.core.definition.space import SearchSpace
+from manypeaks.core.lazy import cached_property
 
 
 @dataclass(frozen=True)

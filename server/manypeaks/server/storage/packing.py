@@ -1,9 +1,10 @@
-"""Named numeric arrays as bytes: a line of JSON that lists them, then their little-endian contents."""
+"""Named numeric arrays as bytes: a line of JSON that lists their types and shapes, then their contents."""
 
 import json
 import math
 
 import numpy as np
+import pydantic_core
 
 from manypeaks.core.arrays import State
 from manypeaks.server.errors import StorageError
@@ -12,13 +13,13 @@ _VERSION = 1
 
 
 def pack_arrays(arrays: State) -> bytes:
-    little = {name: np.asarray(array, array.dtype.newbyteorder("<")) for name, array in arrays.items()}
-    for name, array in little.items():
+    index, contents = [], []
+    for name, array in arrays.items():
         if array.dtype.kind not in "biuf":
             raise TypeError(f"{name} is not a numeric array")
-    index = [(name, array.dtype.str, array.shape) for name, array in little.items()]
-    head = json.dumps({"version": _VERSION, "arrays": index}).encode()
-    return b"".join([head, b"\n", *(array.tobytes() for array in little.values())])
+        index.append((name, array.dtype.str, array.shape))
+        contents.append(array.tobytes())
+    return b"".join([pydantic_core.to_json({"version": _VERSION, "arrays": index}), b"\n", *contents])
 
 
 def unpack_arrays(data: bytes) -> State:

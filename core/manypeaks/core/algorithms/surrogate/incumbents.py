@@ -1,7 +1,6 @@
 """The incumbents: which of a study's results are good, and which of those form a family."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from manypeaks.core.algorithms.surrogate.method import Method
 from manypeaks.core.algorithms.surrogate.models import Models
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.kernels.dominance import pareto_ranks
+from manypeaks.core.lazy import cached_property
 from manypeaks.core.model.evidence import lack_margins
 from manypeaks.core.model.forecast import Forecast
 from manypeaks.core.model.geometry import local_minima, spread_out, squared_distances

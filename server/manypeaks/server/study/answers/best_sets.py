@@ -49,7 +49,7 @@ class BestSets:
         sieve, found = self._sieves.pop(era, None) or Sieve.empty(spec), list[Contenders]()
         while not found or sieve.rows < gathered.rows:
             sieve, new = await era.apply(host, partial(sieve.read_on, stop=gathered.rows, is_first=not found))
-            found.append(await host.aside(new.unbeaten))
+            found.append(await host.aside(new.unbeaten) if sieve.rows < gathered.rows else new)
         left = await host.aside(lambda: Contenders.join([sieve.contenders, *found]).unbeaten())
         size = max(FRONT_SIZE, spec.definition.algorithm.population or 0)
         rows = await host.aside(partial(left.spread, own, size))

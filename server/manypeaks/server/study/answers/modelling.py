@@ -1,7 +1,6 @@
 """The model behind Predict and Explain. It is made from a copy of the runs, while the study goes on."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from manypeaks.core.errors import InputError, shorten
 from manypeaks.core.explaining.emulator import Emulator, Runs
 from manypeaks.core.explaining.explanation import MOST_FAMILIES, Baseline, Question, describe_poor, explain
 from manypeaks.core.findings import Explanation, Prediction
+from manypeaks.core.lazy import cached_property
 from manypeaks.core.model.regression import FEWEST_RESULTS
 from manypeaks.core.model.threads import single_thread
 from manypeaks.server.study.answers.best import Best

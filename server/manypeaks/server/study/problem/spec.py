@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from manypeaks.core.definition.scoring import Scoring, explain_non_finite
 from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.definition.variables import Value
 from manypeaks.core.errors import InputError, shorten
+from manypeaks.core.lazy import cached_property
 from manypeaks.server.study.problem.editions import Edition, Labels
 from manypeaks.v1.columns import FRAMING_BYTES, DesignColumns
 

@@ -113,18 +113,21 @@ def to_blocks(packs: Sequence[Pack], outputs: Floats, imported: bool, first_row:
         yield Block(first_row + start, len(part), part.tobytes())
 
 
-def from_blocks(blocks: Sequence[Block], spec: Spec) -> CompletedRuns:
+def from_blocks(blocks: Sequence[Block], rows: Ints, spec: Spec) -> CompletedRuns:
+    """`rows` numbers what the blocks hold, in order."""
     if not spec.editions or not blocks:
-        return _from_blocks(blocks, spec, None)
+        return _from_blocks(blocks, rows, spec, None)
 
     def edition_of(block: Block) -> Edition | None:
         return next((edition for edition in spec.editions if block.first_row < edition.end_row), None)
 
-    groups = groupby(blocks, edition_of)
-    return CompletedRuns.join([_from_blocks(list(same), spec, edition) for edition, same in groups])
+    parts: list[CompletedRuns] = []
+    for edition, group in groupby(blocks, edition_of):
+        parts.append(_from_blocks(list(group), rows[sum(map(len, parts)) :], spec, edition))
+    return CompletedRuns.join(parts)
 
 
-def _from_blocks(blocks: Sequence[Block], spec: Spec, edition: Edition | None) -> CompletedRuns:
+def _from_blocks(blocks: Sequence[Block], rows: Ints, spec: Spec, edition: Edition | None) -> CompletedRuns:
     """Blocks of one earlier edition, or for None of the present one."""
     layout = edition or spec
     end_of_point = _HEAD + layout.point_width
@@ -142,15 +145,15 @@ def _from_blocks(blocks: Sequence[Block], spec: Spec, edition: Edition | None) -
     if spec.editions:
         is_scored = np.isfinite(outputs[:, : len(spec.scored_outputs)]).all(axis=1)
         excluded = ~(is_scored & spec.space.contains(designs))
-    rows = np.concatenate([np.arange(0), *(np.arange(block.first_row, block.end_row) for block in blocks)])
-    return CompletedRuns(rows, ids, tags, imported != 0, x, designs, outputs, excluded)
+    return CompletedRuns(rows[: len(ids)], ids, tags, imported != 0, x, designs, outputs, excluded)
 
 
 def _cells(blocks: Sequence[Block], full_width: int) -> Floats:
-    cells = np.full((sum(block.row_count for block in blocks), full_width), np.nan, "<f8")
-    row = 0
+    data = bytearray()
     for width, alike in groupby(blocks, lambda block: len(block.data) // (8 * block.row_count)):
-        part = np.frombuffer(b"".join([block.data for block in alike]), "<f8").reshape(-1, width)
-        cells[row : row + len(part), :width] = part
-        row += len(part)
-    return cells
+        part = b"".join([block.data for block in alike])
+        if width < full_width:
+            cells = np.frombuffer(part, "<f8").reshape(-1, width)
+            part = np.pad(cells, ((0, 0), (0, full_width - width)), constant_values=np.nan).tobytes()
+        data += part
+    return np.frombuffer(data, "<f8").reshape(-1, full_width)

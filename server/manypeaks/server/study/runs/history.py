@@ -49,10 +49,8 @@ class RunHistory:
     def read(self, start: int, stop: int, *, with_void: bool = False) -> CompletedRuns:
         """The runs with these row numbers."""
         blocks = self.session.blocks(start, stop) if start < stop else []
-        runs = from_blocks([block.cut(start, stop) for block in blocks], self.spec)
-        if with_void or not (void := self.takebacks.are_void(runs.rows)).any():
-            return runs
-        return runs[~void]
+        runs = from_blocks([block.cut(start, stop) for block in blocks], np.arange(start, stop), self.spec)
+        return runs if with_void or not self.takebacks.count else runs[~self.takebacks.are_void(runs.rows)]
 
     def parts(self, start: int = 0, *, near: int = 0, with_void: bool = False) -> Iterator[CompletedRuns]:
         """The runs from `start` on, in parts of a bounded size, outwards from the one with a row."""
@@ -70,14 +68,14 @@ class RunHistory:
 
     def read_scattered(self, rows: Ints) -> CompletedRuns:
         """Exactly these rows, void or not."""
-        pieces: list[Block] = []
-        block = Block(0, 0, b"")
-        order = np.argsort(rows)
-        for row in rows[order].tolist():
-            if row >= block.end_row:
-                (block,) = self.session.blocks(row, row + 1)
-            pieces.append(block.cut(row, row + 1))
-        return from_blocks(pieces, self.spec)[np.argsort(order)]
+        wanted, pieces, start = np.sort(rows), list[Block](), 0
+        while start < len(wanted):
+            (block,) = self.session.blocks(first := int(wanted[start]), first + 1)
+            stop = int(wanted.searchsorted(block.end_row))
+            cells = np.frombuffer(block.data, np.uint8).reshape(block.row_count, -1)
+            pieces.append(Block(first, stop - start, cells[wanted[start:stop] - block.first_row].tobytes()))
+            start = stop
+        return from_blocks(pieces, wanted, self.spec)[wanted.searchsorted(rows)]
 
     def records(self, rows: Ints) -> list[Record]:
         """The records of rows that lie close together."""
