@@ -27,9 +27,8 @@ class Guard:
         host, origin = headers.get("host", ""), headers.get("origin")
         if not self._is_own(host):
             problem = f"a server without a token does not answer to {shorten(host)!r}"
-            raise refused(
-                grpc.StatusCode.PERMISSION_DENIED, f"{problem}; use its own address, or give it a token"
-            )
+            remedy = "use its own address, or give it a token"
+            raise refused(grpc.StatusCode.PERMISSION_DENIED, f"{problem}; {remedy}")
         if origin is not None and origin.lower() not in (f"http://{host.lower()}", f"https://{host.lower()}"):
             problem = f"a server without a token takes no call from a page of {shorten(origin)!r}"
             raise refused(grpc.StatusCode.PERMISSION_DENIED, problem)

@@ -103,9 +103,8 @@ class Routes:
         body = await _read_body(request)
 
         def render() -> bytes:
-            return messages.write_object(
-                self._site.view(name, messages.read_object(body), may_change=may_change)
-            )
+            query = messages.read_object(body)
+            return messages.write_object(self._site.view(name, query, may_change=may_change))
 
         # Starlette's threads, since a view waits for calls that need the loop's own.
         return _json(await run_in_threadpool(render))
@@ -128,9 +127,8 @@ async def _read_body(request: Request) -> bytes:
         problem = f'the request must have the header "Content-Type: {_JSON}"'
         raise _StatusError(415, refused(grpc.StatusCode.INVALID_ARGUMENT, problem))
     if request.headers.get("content-encoding", "identity") != "identity":
-        raise refused(
-            grpc.StatusCode.UNIMPLEMENTED, "a request cannot be compressed; the encoding is identity"
-        )
+        problem = "a request cannot be compressed; the encoding is identity"
+        raise refused(grpc.StatusCode.UNIMPLEMENTED, problem)
     body = bytearray()
     async for part in request.stream():
         body += part

@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 from manypeaks.core import limits
@@ -37,12 +38,10 @@ async def create_study(studies: Studies, request: pb.CreateStudyRequest) -> pb.C
         ledger = Ledger.of(created=(now := time.time()), updated=now)
         return studies.store.create(definition.name, ledger.to_json(), new_spec(definition).to_bytes())
 
-    try:
-        study = await _change(studies, definition.name, lambda study: lifecycle.reopen(study, definition))
-        return pb.CreateStudyResponse(study=study)
-    except NotFoundError:
-        created = await studies.aside(create)
-    study = await _change(studies, definition.name, lambda study: lifecycle.reopen(study, definition))
+    reopen = partial(lifecycle.reopen, definition=definition)
+    with suppress(NotFoundError):
+        return pb.CreateStudyResponse(study=await _change(studies, definition.name, reopen))
+    created, study = await studies.aside(create), await _change(studies, definition.name, reopen)
     if created:
         logger.info("created study %r with %s", definition.name, study.definition.algorithm.name)
     return pb.CreateStudyResponse(study=study, created=created)
@@ -83,7 +82,6 @@ async def revise_study(studies: Studies, request: pb.ReviseStudyRequest) -> pb.R
     definition = await studies.aside(lambda: definitions.definition_from_message(request.definition))
     columns = definitions.by_name(request.earlier_values, "earlier_values")
     earlier = {name: _one_value(column) for name, column in columns.items()}
-
     revise = partial(revising.revise, wanted=definition, earlier_values=earlier, dry_run=request.dry_run)
 
     def operation(study: Study) -> pb.ReviseStudyResponse:
@@ -141,6 +139,7 @@ def _describe_loaded(study: Study) -> pb.Study:
 
 def _describe(uid: str, spec: Spec, ledger: Ledger, now: float, unstarted: int) -> pb.Study:
     state, stop_reason = standing.judge(spec, ledger, now, unstarted)
+    setups = ledger.signs.setups
     return pb.Study(
         name=spec.definition.name,
         uid=uid,
@@ -166,8 +165,5 @@ def _describe(uid: str, spec: Spec, ledger: Ledger, now: float, unstarted: int) 
         takeback_count=ledger.extent.takebacks,
         revision_count=len(spec.editions),
         earlier_values=write_values(spec.earlier_values),
-        setups=[
-            pb.Setup(fingerprint=name, parts=spec.setups.get(name), result_count=count)
-            for name, count in ledger.signs.setups.items()
-        ],
+        setups=[pb.Setup(fingerprint=n, parts=spec.setups.get(n), result_count=setups[n]) for n in setups],
     )

@@ -40,8 +40,7 @@ def _ask_command(request: pb.AskRequest, prefix: str = "", after: Command | None
     requests.check_rows(f"{prefix}count", request.count)
     check_text(request.request_id, f"{prefix}request_id")
     check_text(request.worker, f"{prefix}worker")
-    wait = min(to_seconds(request.wait), limits.MAX_WAIT_SECONDS)
-    if wait < 0:
+    if (wait := min(to_seconds(request.wait), limits.MAX_WAIT_SECONDS)) < 0:
         raise InputError(f"{prefix}wait", "is negative; give 0 or more")
 
     def operation(study: Study) -> pb.AskResponse:
@@ -136,9 +135,7 @@ async def import_evaluations(
             outside_rows=summary.outside_rows,
             conflicts=map(_to_message, summary.conflicts),
             mended_count=summary.mended,
-            failed_rows=[
-                pb.FailedRow(row=row, reason=shorten(why, 200)) for row, why in summary.failed.items()
-            ],
+            failed_rows=[pb.FailedRow(row=n, reason=shorten(why, 200)) for n, why in summary.failed.items()],
         )
 
     return await studies.apply(request.study, operation, request.study_uid)

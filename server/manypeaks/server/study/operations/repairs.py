@@ -1,7 +1,7 @@
 """Retry and retract: taking runs back, so that the search goes on as if they had not happened."""
 
 from collections.abc import Sequence
-from itertools import compress
+from itertools import chain, compress
 
 import numpy as np
 
@@ -90,10 +90,12 @@ def _chosen(study: Study, ids: Sequence[int], setup: str) -> list[Run]:
         raise InputError("setup", "cannot go with ids; give one or the other")
     if ids:
         return sorted(closed.among(study, ids, "ids").values(), key=lambda run: run.id)
+    history = study.history
     if setup == OLD_FORMULAS:
-        parts = (part[are_outdated(study.history, part)] for part in study.history.parts())
-        return [run for part in parts for run in closed.from_results(study.history, part)]
-    found = [run for run in closed.counted(study.history) if run.record.setup == setup]
+        parts = (part[are_outdated(history, part)] for part in history.parts())
+        return [run for part in parts for run in closed.from_results(history, part)]
+    runs = chain.from_iterable(closed.from_results(history, part) for part in history.parts())
+    found = [run for run in chain(runs, closed.failed(history)) if run.record.setup == setup]
     if not found and setup not in study.spec.setups:
         known = study.ledger.signs.setups
         raise InputError("setup", f"no run has {shorten(setup)!r}; {suggest(setup, known)}")

@@ -11,6 +11,7 @@ import numpy as np
 from manypeaks.core import limits
 from manypeaks.core.algorithms.interface.batches import UNTAGGED
 from manypeaks.core.arrays import Floats
+from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.errors import InputError, shorten
 from manypeaks.server.storage.records import Pack
 from manypeaks.server.study.ledger.signs import SETUPS_KEPT
@@ -100,10 +101,14 @@ def _check(
         field = f"ids[{row}]" if row < results else f"failures[{row - results}].id"
         raise InputError(field, f"candidate {named[row]} is in this Tell twice; tell it once")
     for name in study.spec.required_outputs if ids else ():
-        if name not in outputs and any(name in study.spec.as_issued(n).required_outputs for n in ids):
+        if name not in outputs and any(name in _as_issued(study.spec, n).required_outputs for n in ids):
             given = shorten(", ".join(outputs), 200) or "none"
             problem = f"is missing for every row from row 0 (given: {given}); add it, or report a failed run"
             raise InputError(f"outputs.{name}", problem)
+
+
+def _as_issued(spec: Spec, design_id: int) -> StudyDefinition:
+    return (spec.edition_at("end_id", design_id) or spec).definition
 
 
 def _echoes(study: Study, spec: Spec, ids: Sequence[int], table: Floats) -> Iterator[int]:
@@ -119,7 +124,7 @@ def _failed_rows(spec: Spec, ids: Sequence[int], table: Floats) -> dict[int, Fai
     """The rows that count as failed runs. A run owes only what was needed when it was made."""
     failed = {}
     for row, reason in spec.non_finite_rows(table).items():
-        issued, told = spec.as_issued(ids[row]), dict(zip(spec.outputs, table[row].tolist(), strict=True))
+        issued, told = _as_issued(spec, ids[row]), dict(zip(spec.outputs, table[row].tolist(), strict=True))
         owed = (told.get(name, 0.0) for name in issued.required_outputs)
         if issued is spec.definition or not all(map(math.isfinite, owed)):
             kept = {name: told[name] for name in spec.raw_outputs if math.isfinite(told[name])}

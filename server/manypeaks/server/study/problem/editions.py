@@ -5,7 +5,7 @@ A revision rewrites no stored run. Each stays in the layout of its edition, and 
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from manypeaks.core.definition import AlgorithmChoice, StudyDefinition, parse_de
 from manypeaks.core.definition.variables import Value
 
 Labels = Mapping[str, Sequence[str]]
+End = Literal["end_row", "end_failure", "end_id", "end_handed_out"]
 
 
 @dataclass(frozen=True, eq=False)

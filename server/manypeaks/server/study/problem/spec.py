@@ -18,7 +18,7 @@ from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.definition.variables import Value
 from manypeaks.core.errors import InputError, shorten
 from manypeaks.core.lazy import cached_property
-from manypeaks.server.study.problem.editions import Edition, Labels
+from manypeaks.server.study.problem.editions import Edition, End, Labels
 from manypeaks.v1.columns import FRAMING_BYTES, DesignColumns
 
 _FEW_CELLS = 20_000
@@ -163,9 +163,9 @@ class Spec:
         """Stored designs in the form of new ones. A revision may have switched a variable off."""
         return self.space.canonical(designs) if self.editions else designs
 
-    def as_issued(self, design_id: int) -> StudyDefinition:
-        """The definition that held when this candidate was made."""
-        return next((e.definition for e in self.editions if design_id < e.end_id), self.definition)
+    def edition_at(self, end: End, number: int) -> Edition | None:
+        """The earlier edition, if any, that gave out this row, failure's number, id or receipt's number."""
+        return next((edition for edition in self.editions if number < getattr(edition, end)), None)
 
     def convert(self, edition: Edition, designs: Floats) -> Floats:
         """An earlier edition's designs in today's columns."""

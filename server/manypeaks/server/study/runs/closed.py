@@ -3,6 +3,7 @@
 import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import filterfalse
 
 import numpy as np
 
@@ -60,7 +61,7 @@ def from_failures(history: RunHistory, failures: Sequence[Failure]) -> Iterator[
 
 
 def taken_back(history: RunHistory, number: int, most: int) -> list[Run]:
-    """A run's latest runs that no longer count, oldest first."""
+    """A design's latest runs that no longer count, oldest first."""
     found: list[Run] = []
     entries = [e for e in history.takebacks.by_id.get(number, ()) if max(e.row, e.failure) != NONE]
     for entry in entries[-most:]:
@@ -76,7 +77,7 @@ def taken_back(history: RunHistory, number: int, most: int) -> list[Run]:
 def among(study: RunBook, ids: Sequence[int], field: str = "") -> dict[int, Run]:
     """The last runs of those designs that have no open one. With a `field`, an unknown id is refused."""
     open_ids, end = study.open.ids, study.ledger.designs.next_id
-    wanted = [number for number in ids if number not in open_ids and 0 < number < end]
+    wanted = [number for number in filterfalse(open_ids.__contains__, ids) if 0 < number < end]
     found = by_id(study.history, dict.fromkeys(wanted)) if wanted else {}
     for number in ids if field else ():
         if number not in found and number not in open_ids:
@@ -98,7 +99,7 @@ def designs_by_id(study: RunBook, ids: Sequence[int], closed: Mapping[int, Run])
 
 
 def by_id(history: RunHistory, ids: Collection[int]) -> dict[int, Run]:
-    """The last outcome of each of these runs, none of which is open."""
+    """The last run of each of these designs, none of which has an open one."""
     found = {n: taken_back(history, n, 1)[0] for n in history.takebacks.retracted.intersection(ids)}
     found |= {run.id: run for run in _failed_among(history, set(ids) - found.keys())}
     missing = np.array([number for number in ids if number not in found], np.int64)
@@ -122,7 +123,7 @@ def _failed_among(history: RunHistory, ids: set[int]) -> Iterator[Run]:
 
 
 def by_design(history: RunHistory, designs: Floats) -> list[Run | None]:
-    """The last outcome of the run that has each design; None if there is no such run, or it is open."""
+    """The last run of each design; None if it has had none, or has an open one."""
     keys = design_keys(designs)
     found: dict[int, Run] = {}
     wanted, retracted = len(set(keys.tolist())), set()
@@ -147,13 +148,6 @@ def by_design(history: RunHistory, designs: Floats) -> list[Run | None]:
         retracted.update(history.takebacks.retracted.intersection(failure.id for failure in alike))
     note(iter(by_id(history, retracted).values()))
     return [found.get(key) for key in keys.tolist()]
-
-
-def counted(history: RunHistory) -> Iterator[Run]:
-    """Every result and failure that has not been taken back."""
-    for part in history.parts():
-        yield from from_results(history, part)
-    yield from failed(history)
 
 
 def failed(history: RunHistory) -> Iterator[Run]:

@@ -117,12 +117,8 @@ def from_blocks(blocks: Sequence[Block], rows: Ints, spec: Spec) -> CompletedRun
     """`rows` numbers what the blocks hold, in order."""
     if not spec.editions or not blocks:
         return _from_blocks(blocks, rows, spec, None)
-
-    def edition_of(block: Block) -> Edition | None:
-        return next((edition for edition in spec.editions if block.first_row < edition.end_row), None)
-
     parts: list[CompletedRuns] = []
-    for edition, group in groupby(blocks, edition_of):
+    for edition, group in groupby(blocks, lambda block: spec.edition_at("end_row", block.first_row)):
         parts.append(_from_blocks(list(group), rows[sum(map(len, parts)) :], spec, edition))
     return CompletedRuns.join(parts)
 

@@ -10,7 +10,6 @@ from manypeaks.core.arrays import Floats, Ints
 from manypeaks.server.storage.records import Block, Failure
 from manypeaks.server.storage.session import Session
 from manypeaks.server.study.ledger import Ledger
-from manypeaks.server.study.problem.editions import Edition
 from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.runs.completed import CompletedRuns, convert_points, from_blocks, unpack_points
 from manypeaks.server.study.runs.records import unpack_records
@@ -104,12 +103,9 @@ class RunHistory:
         return x[inside], np.array([failure.tag for failure in ordered], np.int64)[inside]
 
     def _converted(self, failures: list[Failure], with_void: bool) -> list[Failure]:
-        def edition_of(failure: Failure) -> Edition | None:
-            return next((e for e in self.spec.editions if failure.number < e.end_failure), None)
-
         counted = [f for f in failures if with_void or f.number not in self.takebacks.failures]
         converted: list[Failure] = []
-        for edition, group in groupby(counted, edition_of):
+        for edition, group in groupby(counted, lambda f: self.spec.edition_at("end_failure", f.number)):
             same = list(group)
             if edition:
                 points = convert_points([failure.points for failure in same], edition, self.spec)

@@ -7,6 +7,7 @@ wanted alone, all become packs of one. So no run is copied more than once.
 import math
 from collections.abc import Iterable, KeysView, Sequence
 from dataclasses import replace
+from itertools import chain
 
 from manypeaks.server.storage.records import Pack
 from manypeaks.server.storage.session import Session
@@ -122,7 +123,4 @@ class OpenRuns:
 
 
 def ids_of(packs: Iterable[Pack]) -> list[int]:
-    ids: list[int] = []
-    for pack in packs:
-        ids += pack.ids
-    return ids
+    return list(chain.from_iterable(pack.ids for pack in packs))

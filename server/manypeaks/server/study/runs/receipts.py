@@ -23,7 +23,7 @@ def keep_handout(study: RunBook, request_id: str, ids: list[int], attempts: list
 def kept_handout(study: RunBook, request_id: str) -> tuple[list[int], list[int]] | None:
     if (kept := study.session.receipt(request_id)) is None:
         return None
-    layout = next((e for e in study.spec.editions if kept[0] <= e.end_handed_out), study.spec)
+    layout = study.spec.edition_at("end_handed_out", kept[0] - 1) or study.spec
     data = upgrades.receipt(kept[1], len(layout.definition.variables))
     ids, attempts = np.frombuffer(data, "<i8")[1:].reshape(2, -1).tolist()
     return ids, attempts

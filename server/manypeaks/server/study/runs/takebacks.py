@@ -54,8 +54,6 @@ class Takebacks:
         return last if last and last.by_server and last.failure != NONE else None
 
     def are_void(self, rows: Ints) -> Bools:
-        if not self._rows:
-            return np.zeros(len(rows), np.bool_)
         return np.fromiter(map(self._rows.__contains__, rows.tolist()), np.bool_, len(rows))
 
     def _note(self, kind: Kind, reason: str, time: float, runs: Sequence[Place], by_server: bool) -> None:

@@ -92,12 +92,10 @@ class NoveltyFilter:
     def admit(self, designs: Floats) -> Bools:
         keys = design_keys(designs)
         new = ~self._seen.contains(keys)
-        listed = keys.tolist()
-        if len(set(listed)) == len(listed) and self._taken.isdisjoint(listed):
-            self._taken.update(listed)
+        if len(unique := set(listed := keys.tolist())) == len(listed) and self._taken.isdisjoint(unique):
+            self._taken |= unique
             return new
         for row, key in enumerate(listed):
-            if key in self._taken:
-                new[row] = False
+            new[row] &= key not in self._taken
             self._taken.add(key)
         return new
