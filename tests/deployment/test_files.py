@@ -164,7 +164,7 @@ def test_a_fault_in_one_study_gives_no_other_studys_leases_more_time(tmp_path):
         raise StorageError("the storage failed")
 
     async def grace_after_a_fault(store, names):
-        async with aclosing(Studies(store, just_returned=False)) as studies:
+        async with aclosing(Studies(store)) as studies:
             with pytest.raises(StorageError):
                 await studies.apply(names[0], fail)
             return [await studies.apply(name, lambda study: study.reachable_seconds) for name in names]

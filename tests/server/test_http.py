@@ -60,6 +60,20 @@ def test_a_worker_may_write_as_octave_does(url, client):
     assert study.failures().reasons[:2] == ["Ångström", "the output 'f' is nan"]
 
 
+def test_a_request_that_offers_http_2_keeps_its_body(url, client):
+    """As Java's own client does. uvicorn would take httptools, which is installed, and lose the body."""
+    name = client.create_study(make_definition()).name
+    offer = {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": ""}
+    status, reply = post(url, "GetStudy", {"name": name}, offer)
+    assert (status, reply.get("study", {}).get("name")) == (200, name)
+
+
+def test_too_many_rows_are_refused_before_their_cells_are_read(url):
+    column = {"name": "a", "numbers": [True] * (limits.MAX_ROWS_PER_CALL + 1)}
+    status, reply = post(url, "ImportEvaluations", {"study": "any", "variables": [column]})
+    assert status == 400 and "variables[0].numbers: 10001 rows are out of range" in reply["message"]
+
+
 def test_pages_of_a_sample_are_the_sample(url, client):
     x = np.linspace(0, 1, 500)
     study = imported_study(client, "http-sample", {"x": x}, {"f": x})

@@ -1,13 +1,18 @@
 """Starting, stopping and watching a server process."""
 
+import asyncio
 import re
 import resource
+import threading
+import time
 import urllib.request
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
 
 from manypeaks.client import ServerUnavailableError, connect
+from manypeaks.server.app import running
+from manypeaks.server.settings import Access, Settings
 from tests.support.commands import wait_until
 from tests.support.servers import Server, free_port
 from tests.support.studies import finish, make_definition, tell_all
@@ -64,6 +69,48 @@ def test_a_full_disk_is_an_error_and_the_result_can_be_told_later(server):
         finally:
             resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, usual)
         assert tell_all(study, batch).completed == 5
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
+def test_a_server_is_not_healthy_while_its_writes_fail(server, manypeaks):
+    def is_healthy():
+        return manypeaks("health", "--server", server.address, check=False).returncode == 0
+
+    usual = resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (1, usual[1]))
+    try:
+        with connect(server.address, retry_seconds=0) as client, pytest.raises(ServerUnavailableError):
+            client.create_study(make_definition())
+        wait_until(lambda: not is_healthy())
+        time.sleep(2.5)  # past the next check, with no call in between
+        assert not is_healthy()
+    finally:
+        resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, usual)
+    wait_until(is_healthy)
+
+
+def test_a_client_waits_for_a_server_that_is_starting(tmp_path, manypeaks, monkeypatch):
+    monkeypatch.setattr("manypeaks.client.wire.transport.FIRST_CONTACT_SECONDS", 0.05)
+    address, compiled, ended = f"127.0.0.1:{free_port()}", threading.Event(), threading.Event()
+
+    async def serve():
+        async with running(Settings(str(tmp_path / "s.db"), Access(), address), prepare=compiled.wait):
+            await asyncio.to_thread(ended.wait)
+
+    with ThreadPoolExecutor() as pool:
+        pool.submit(asyncio.run, serve())
+        try:
+            wait_until(lambda: "is starting" in manypeaks("health", "--server", address, check=False).stderr)
+            with connect(address) as patient, connect(address, retry_seconds=0) as hasty:
+                studies = pool.submit(patient.list_studies)
+                with pytest.raises(ServerUnavailableError, match=r"compiling its kernels\)$"):
+                    hasty.list_studies()
+                assert not wait([studies], timeout=0.3).done
+                compiled.set()
+                assert studies.result() == []
+        finally:
+            compiled.set(), ended.set()
 
 
 def test_sigterm_answers_waiting_workers_and_exits_cleanly(tmp_path):

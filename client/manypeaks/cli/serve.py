@@ -124,6 +124,8 @@ def _problem_of(address: str) -> str:
             reply = health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest(), timeout=5)
         except grpc.RpcError as error:
             return f"is unavailable ({error.details()})"
+    if reply.status == reply.UNKNOWN:
+        return "is starting"
     return "" if reply.status == reply.SERVING else "is shutting down, or cannot reach its storage"
 
 

@@ -15,5 +15,8 @@ READING_METHODS = frozenset(
     m.name for m in _SERVICE.methods if m.GetOptions().idempotency_level == MethodOptions.NO_SIDE_EFFECTS
 )
 
+# The message of an UNAVAILABLE that is sure to pass.
+STARTING = "it is starting, and may be compiling its kernels"
+
 # From a method and its request to the reply. It raises `grpc.RpcError`, as a stub would.
 Answer = Callable[[str, Message], Awaitable[Message]]

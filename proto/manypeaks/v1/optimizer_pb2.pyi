@@ -1604,7 +1604,7 @@ class RenewLeasesResponse(google.protobuf.message.Message):
 
     @property
     def closed_ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
-        """Candidates that have completed or failed meanwhile."""
+        """Candidates that have completed or failed meanwhile. A study that is busy leaves them for a later renewal."""
 
     def __init__(
         self,

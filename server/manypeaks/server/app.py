@@ -16,7 +16,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from manypeaks.core import limits
-from manypeaks.server.errors import StartupError, StorageError
+from manypeaks.server.errors import StartupError
 from manypeaks.server.rpc.auth import TokenCheck, Tokens
 from manypeaks.server.rpc.calls import Observer, build_answer
 from manypeaks.server.rpc.service import build_service
@@ -58,7 +58,7 @@ async def running(
 ) -> AsyncIterator[Addresses]:
     """A server, as the addresses that it listens on. Raises `StartupError`.
 
-    `prepare` marks a long-running server. It runs once the settings are known to be good.
+    `prepare` marks a long-running server. While it runs, callers are told to try again.
     """
     access = settings.access
     check_port_is_free(*access.check(settings.listen, "--listen"))
@@ -69,21 +69,23 @@ async def running(
         store = open_store(settings.storage)
         stack.callback(store.close)
         observe = _start_metrics(settings, store, stack)
-        if prepare:
-            prepare()
-        studies = Studies(store, just_returned=prepare is not None)
+        studies = Studies(store, is_starting=prepare is not None)
         stack.push_async_callback(studies.aclose)
 
         answer, tokens = build_answer(studies, observe), Tokens(access.token, access.read_token)
         interceptors = [TokenCheck(tokens)] if tokens else None
         server = grpc.aio.server(None, [build_service(answer)], interceptors, _OPTIONS)
-        checker = await _add_health_and_reflection(server)
+        checker = _add_health_and_reflection(server)
         port = _bind(server, settings.listen, credentials)
+        await _set_health(checker, "UNKNOWN")
         await server.start()
-        if prepare:
-            stack.callback(asyncio.create_task(_report_health(studies, checker)).cancel)
         web, url = AsyncExitStack(), None
         try:
+            if prepare:
+                await asyncio.to_thread(prepare)
+                studies.begin()
+                stack.callback(asyncio.create_task(_report_health(store, checker)).cancel)
+            await _set_health(checker, "SERVING")
             if settings.http and build_site:
                 from manypeaks.server.http.listener import serving_http
 
@@ -119,6 +121,7 @@ def _warm_up() -> None:
 
     from manypeaks.core.algorithms.warmup import warm_up
 
+    logger.info("readying the numerical kernels; the first start compiles them, in about half a minute")
     warm_up()
     # Studies run side by side, and a seed's result must not depend on the thread count.
     threadpool_limits(1)
@@ -141,26 +144,23 @@ def _start_metrics(settings: Settings, store: Store, stack: AsyncExitStack) -> O
     return metrics.observe
 
 
-async def _add_health_and_reflection(server: grpc.aio.Server) -> "health.aio.HealthServicer":
+def _add_health_and_reflection(server: grpc.aio.Server) -> "health.aio.HealthServicer":
     checker = health.aio.HealthServicer()
-    await checker.set(SERVICE_NAME, health_pb2.HealthCheckResponse.SERVING)
     health_pb2_grpc.add_HealthServicer_to_server(checker, server)
     reflection.enable_server_reflection([SERVICE_NAME, health.SERVICE_NAME, reflection.SERVICE_NAME], server)
     return checker
 
 
-async def _report_health(studies: Studies, checker: "health.aio.HealthServicer") -> None:
+async def _set_health(checker: "health.aio.HealthServicer", status: str) -> None:
+    for service in ("", SERVICE_NAME):
+        await checker.set(service, getattr(health_pb2.HealthCheckResponse, status))
+
+
+async def _report_health(store: Store, checker: "health.aio.HealthServicer") -> None:
     """A replica that has lost its database must be taken out of its load balancer."""
-    statuses = health_pb2.HealthCheckResponse
     while True:
         await asyncio.sleep(_HEALTH_SECONDS)
-        try:
-            await asyncio.to_thread(studies.store.check)
-            status = statuses.SERVING
-        except StorageError:
-            status = statuses.NOT_SERVING
-        for service in ("", SERVICE_NAME):
-            await checker.set(service, status)
+        await _set_health(checker, "SERVING" if await asyncio.to_thread(store.is_working) else "NOT_SERVING")
 
 
 def _bind(server: grpc.aio.Server, address: str, tls: grpc.ServerCredentials | None) -> int:

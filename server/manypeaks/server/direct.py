@@ -15,7 +15,7 @@ from manypeaks.v1.methods import Answer
 @asynccontextmanager
 async def answering(storage: str, *, own: bool, create: bool) -> AsyncIterator[Answer]:
     with closing(open_store(storage, own=own, create=create)) as store:
-        async with aclosing(Studies(store, just_returned=False)) as studies:
+        async with aclosing(Studies(store)) as studies:
             try:
                 yield build_answer(studies)
             finally:

@@ -30,8 +30,7 @@ _MOST_IDLE_STUDIES, _BUSY_SECONDS = 64, 10.0
 
 
 class Studies:
-    def __init__(self, store: Store, *, just_returned: bool) -> None:
-        """A server that has `just_returned` lets no lease run out until its workers could have renewed."""
+    def __init__(self, store: Store, *, is_starting: bool = False) -> None:
         self.store = store
         self._actors: dict[str, Actor] = {}
         self._turn_threads = ThreadPoolExecutor(_TURN_THREADS, "manypeaks-turn")
@@ -39,10 +38,15 @@ class Studies:
         self._lanes = defaultdict[int, ThreadPoolExecutor](lambda: ThreadPoolExecutor(1, "manypeaks-lane"))
         self.best_sets = BestSets(self)
         self.models = Models(self, self.best_sets)
-        self._reachable_since = time.monotonic() if just_returned else -math.inf
+        self._reachable_since = -math.inf
+        self.is_starting = is_starting
         self._last_tick = time.monotonic()
         self._is_closing = False
         self._ticker = asyncio.create_task(self._tick())
+
+    def begin(self) -> None:
+        """End the start. No lease runs out until its worker could have renewed it."""
+        self.is_starting, self._reachable_since = False, time.monotonic()
 
     async def apply(self, name: str, operation: Callable[[Study], Value], uid: str = "") -> Value:
         """Run an operation on a study, and return its value once its changes are on disk."""

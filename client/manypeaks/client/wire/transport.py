@@ -15,6 +15,7 @@ from google.protobuf.message import Message
 from manypeaks.client import errors
 from manypeaks.client.wire.endpoints import Endpoint
 from manypeaks.core.limits import MAX_REQUEST_BYTES
+from manypeaks.v1.methods import STARTING
 
 Value = TypeVar("Value")
 
@@ -121,7 +122,8 @@ class Transport:
                 self._has_answered = True
                 return reply
             self._current, failures = (current + 1) % len(self._endpoints), failures + 1
-            down_since = down_since or time.monotonic()
+            if down_since is None or (cause == STARTING and self._retry_seconds is None):
+                down_since = time.monotonic()
             if failures >= len(self._endpoints):
                 self._back_off(failures, down_since + self._patience(), cause)
         raise errors.ManypeaksError(
@@ -152,7 +154,7 @@ class Transport:
         if left <= 0:
             hint = (
                 ""
-                if self._has_answered or cause.startswith("the storage")
+                if self._has_answered or cause.startswith(("the storage", STARTING))
                 else "; check the address, that it is running, and whether it uses TLS"
             )
             raise errors.ServerUnavailableError(

@@ -14,6 +14,7 @@ from google.rpc import status_pb2
 from manypeaks.core.definition.fields import without_repeats
 from manypeaks.core.errors import InputError, shorten, suggest
 from manypeaks.server.rpc.refusals import DETAILS_KEY
+from manypeaks.server.rpc.requests import check_rows
 
 _Code = grpc.StatusCode
 # As in the Connect protocol. Any other code is 500.
@@ -110,6 +111,8 @@ def _canonical_field(value: Any, field: FieldDescriptor, path: str) -> Any:
     if value is None and not is_double:
         return None
     items = value if isinstance(value, list) else [value]
+    if field.name in ("numbers", "labels"):
+        check_rows(path, len(items))  # at once, since reading the cells is slow
     if is_double:
         if any(isinstance(item, bool) for item in items):
             raise InputError(path, "holds true or false; give a number, such as 1 or 0")

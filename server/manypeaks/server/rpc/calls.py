@@ -10,9 +10,9 @@ from google.protobuf.message import Message
 from pydantic.alias_generators import to_snake
 
 from manypeaks.server.rpc import history_calls, result_calls, run_calls, study_calls, worker_calls
-from manypeaks.server.rpc.refusals import refusal
+from manypeaks.server.rpc.refusals import refusal, refused
 from manypeaks.server.studies import Studies
-from manypeaks.v1.methods import REQUEST_TYPES, Answer
+from manypeaks.v1.methods import REQUEST_TYPES, STARTING, Answer
 
 # Told of each call's method, status code and seconds.
 Observer = Callable[[str, str, float], None]
@@ -29,13 +29,14 @@ def build_answer(studies: Studies, observe: Observer | None = None) -> Answer:
     """The handlers behind gRPC, HTTP and callers in this process alike."""
 
     async def answer(method: str, request: Message) -> Message:
+        if studies.is_starting:
+            raise refused(grpc.StatusCode.UNAVAILABLE, STARTING)
         started, code = time.perf_counter(), grpc.StatusCode.CANCELLED
         try:
             reply = await _CALLS[method](studies, request)
         except Exception as error:
-            refused = refusal(method, error)
-            code = refused.code()
-            raise refused from None
+            code = (told := refusal(method, error)).code()
+            raise told from None
         else:
             code = grpc.StatusCode.OK
             return reply

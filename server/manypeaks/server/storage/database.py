@@ -61,6 +61,7 @@ class Database(ABC):
     def __init__(self, driver_error: type[Exception]) -> None:
         self._driver_error = driver_error
         self._idle: list[Transaction] = []
+        self.is_suspect = False  # set by a fault, and cleared by whoever has seen it work again
 
     @abstractmethod
     def _connect(self) -> Transaction: ...
@@ -81,6 +82,7 @@ class Database(ABC):
             finally:
                 self._give_back(transaction, is_sound=is_sound)
         except self._driver_error as error:
+            self.is_suspect = True
             raise StorageError(f"the storage failed: {' '.join(str(error).split())}") from error
 
     def is_free(self) -> bool:

@@ -18,7 +18,7 @@ _PUT_PACK = (
     " ON CONFLICT (study, id) DO UPDATE SET "
     + ", ".join(f"{column} = excluded.{column}" for column in _PACK_COLUMNS[1:])
 )
-_PUT_PART = (
+PUT_PART = (
     "INSERT INTO manypeaks_parts VALUES (?, ?, ?)"
     " ON CONFLICT (study, name) DO UPDATE SET data = excluded.data"
 )
@@ -127,7 +127,7 @@ class Session:
         self._transaction.write(advance, [(ledger, self.name)])
         self._write("DELETE FROM manypeaks_candidates WHERE study = ? AND id BETWEEN ? AND ?", self._gone)
         self._write(_PUT_PACK, self._packs)
-        self._write(_PUT_PART, self._parts.items())
+        self._write(PUT_PART, self._parts.items())
         blocks = [(block.first_row, block.row_count, block.data, records) for block, records in self._blocks]
         self._write("INSERT INTO manypeaks_evaluations VALUES (?, ?, ?, ?, ?)", blocks)
         failures = [(*failure[:5], failure.reason.encode(), *failure[6:]) for failure in self._failures]

@@ -4,18 +4,20 @@ import os
 import re
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from manypeaks.server.errors import NotFoundError, StartupError
+from manypeaks.server.errors import NotFoundError, StartupError, StorageError
 from manypeaks.server.storage import schema
 from manypeaks.server.storage.copies import ReadOnlyDatabase, back_up, is_read_only
 from manypeaks.server.storage.database import Database, Row, Transaction
-from manypeaks.server.storage.session import Session
+from manypeaks.server.storage.session import PUT_PART, Session
 from manypeaks.server.storage.sqlite import SqliteDatabase
 
 # The part that every study has from its creation.
 DEFINITION_PART = "definition"
+# A trial write, which belongs to no study, is as large as a generation's: a full disk may have room for less.
+_TRIAL_BYTES = 2**17
 
 
 class Store:
@@ -28,10 +30,17 @@ class Store:
     def is_free(self) -> bool:
         return self._database.is_free()
 
-    def check(self) -> None:
-        """Raises `StorageError` unless the database answers."""
-        with self._database.transaction() as transaction:
+    def is_working(self) -> bool:
+        """Whether the database answers and, if it has failed since it last did, takes a write."""
+        was_suspect, self._database.is_suspect = self._database.is_suspect, False
+        with suppress(StorageError), self._database.transaction() as transaction:
             transaction.query("SELECT version FROM manypeaks_format")
+            if was_suspect:
+                transaction.start_writing()
+                transaction.execute(PUT_PART, -1, "trial", secrets.token_bytes(_TRIAL_BYTES))
+                transaction.commit()
+            return True
+        return False
 
     def create(self, name: str, ledger: str, definition: bytes) -> bool:
         """Add a study, unless the name is taken."""
@@ -41,8 +50,7 @@ class Store:
             statement = "INSERT INTO manypeaks_studies VALUES (?, ?, 0, ?) ON CONFLICT (name) DO NOTHING"
             if not transaction.execute(statement, name, uid, ledger):
                 return False
-            statement = "INSERT INTO manypeaks_parts VALUES (?, ?, ?)"
-            transaction.execute(statement, uid, DEFINITION_PART, definition)
+            transaction.execute(PUT_PART, uid, DEFINITION_PART, definition)
             transaction.commit()
             return True
 
