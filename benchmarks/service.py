@@ -11,22 +11,32 @@ from benchmarks.peers import floor, libraries, optuna_proxy
 from benchmarks.processes import listening, serving
 from benchmarks.settings import Settings
 from benchmarks.tables import Table, figure, not_measured
-from benchmarks.workload import loop_rate, new_study
+from benchmarks.workload import DTLZ2, loop_rate, new_study
 from manypeaks.client import Client
 
 _POPULATION = 91
 _VIZIER_SCRIPT = Path(__file__).parent / "peers" / "vizier_script.py"
 
 
-def _generation_rates(client: Client, settings: Settings) -> tuple[float, float]:
-    """Evaluations a second: ours through the server, and pymoo's in memory."""
-    budget = settings.size(20_000, quick=200)
-    ours, theirs = [], []
-    for _ in range(settings.size(5, quick=1)):
-        ours.append(loop_rate(new_study(client, "memo", _POPULATION), budget, None))
-        started = time.perf_counter()
-        theirs.append(libraries.pymoo_nsga3(_POPULATION, budget) / (time.perf_counter() - started))
-    return statistics.median(ours), statistics.median(theirs)
+def _study_seconds(client: Client, budget: int) -> tuple[float, float]:
+    """A whole study from its creation to its result, and the result alone."""
+    started, study = time.perf_counter(), new_study(client, "memo", _POPULATION, budget=budget)
+    for batch in study.batches():
+        study.tell(batch.ids, DTLZ2.outputs(batch.x))
+    ended = time.perf_counter()
+    study.result()
+    return time.perf_counter() - started, time.perf_counter() - ended
+
+
+def _generation_rates(client: Client, settings: Settings) -> tuple[float, float, float]:
+    """Evaluations a second, ours through the server and pymoo's in memory; and the seconds of our result."""
+    budget, turns = settings.size(30_000, quick=200), []
+    for _ in range(settings.size(9, quick=1)):
+        (whole, result), started = _study_seconds(client, budget), time.perf_counter()
+        theirs = libraries.pymoo_nsga3(_POPULATION, budget) / (time.perf_counter() - started)
+        turns.append((budget / whole, theirs, result))
+    ours, theirs, result = map(statistics.median, zip(*turns, strict=True))
+    return ours, theirs, result
 
 
 def _single_seconds(client: Client, settings: Settings) -> tuple[float, float]:
@@ -56,14 +66,14 @@ def _vizier_cells(ours: float, settings: Settings) -> list[str]:
 
 def tables(settings: Settings) -> Iterator[Table]:
     with serving(settings.folder / "service.db") as (_, client):
-        rate, pymoo_rate = _generation_rates(client, settings)
+        rate, pymoo_rate, result_seconds = _generation_rates(client, settings)
         single, floor_seconds = _single_seconds(client, settings)
     optuna_rate = optuna_proxy.rate(settings.folder / "optuna.db", _POPULATION, settings.size(150, quick=2))
     whole = ["A generation", figure(rate)]
     one = ["One candidate", figure(1 / single)]
     optuna_name = f"Optuna {version('optuna')} NSGA-III, gRPC proxy on SQLite"
     yield Table(
-        "Through gRPC, with every reply durable",
+        f"Through gRPC, with every reply durable; the result takes {figure(result_seconds)} s of a study",
         ["Each call carries", "Evaluations a second", "Peer", "Its rate", "Times as fast"],
         [
             [*whole, "pymoo NSGA-III, in memory", figure(pymoo_rate), figure(rate / pymoo_rate)],
