@@ -40,7 +40,7 @@ def configuration(folder, host):
         "ReturnToService": 2,
         "NodeName": f"{host} NodeAddr=127.0.0.1 CPUs=8",
     }
-    partitions = ["main Default=YES PriorityTier=1", "urgent PriorityTier=2"]
+    partitions = ["main Default=YES", "graceful GraceTime=120", "short MaxTime=5", "urgent PriorityTier=2"]
     lines = [f"{key}={value}" for key, value in settings.items()]
     return "\n".join([*lines, *(f"PartitionName={each} Nodes=ALL" for each in partitions), ""])
 
@@ -81,6 +81,12 @@ class Slurm:
 
     def start_controller(self, *flags):
         self.controller = self._start("slurmctld", "-D", *flags)
+
+    def forget_jobs(self):
+        self.controller.terminate()
+        self.controller.wait()
+        self.start_controller("-c")
+        self.await_idle()
 
     def await_idle(self):
         wait_until(

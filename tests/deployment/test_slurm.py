@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import signal
 
 import psutil
@@ -20,7 +21,7 @@ pytestmark = pytest.mark.deployment
 # Like many a solver, it ends well on a signal, with a result that is not yet right.
 SOLVER = """
 here=$MANYPEAKS_STUDY_FOLDER
-trap 'echo f=999; exit 0' TERM
+trap 'echo f=999; [ ! -e "$here/dies-$MANYPEAKS_CANDIDATE_ID" ]; exit' TERM
 echo "$MANYPEAKS_CANDIDATE_ID" >> "$here/started"
 while [ -e "$here/gate" ] || [ -e "$here/gate-$MANYPEAKS_CANDIDATE_ID" ]; do sleep 0.1; done
 [ ! -e "$here/crash-$MANYPEAKS_CANDIDATE_ID" ] || { echo "the mesh is tangled" >&2; exit 3; }
@@ -38,13 +39,14 @@ def slurm():
 class Project:
     def __init__(self, slurm, folder):
         self.slurm, self.folder, self.file, self.processes = slurm, folder, folder / "study.json", []
+        self.environment = dict(slurm.environment)
         folder.mkdir()
         (folder / "solver.sh").write_text(SOLVER)
 
-    def define(self, budget, options=(), **simulator):
+    def define(self, budget, options=(), launcher=(), **simulator):
         variables = {"a": {"min": -1, "max": 1}, "note": {"value": LABEL}}
         simulator = {
-            "command": [["sh", "solver.sh", "{{a}}"], ["sh", "-c", 'echo "g=${#0}"', "{{note}}"]],
+            "command": [[*launcher, "sh", "solver.sh", "{{a}}"], ["sh", "-c", 'echo "g=${#0}"', "{{note}}"]],
             "outputs": {name: {"pattern": rf"^{name}=(\S+)$"} for name in "fg"},
             "queue": {"system": "slurm", "options": list(options)},
             **simulator,
@@ -54,8 +56,16 @@ class Project:
         )
         self.file.write_text(json.dumps(self.definition))
 
+    def wrap(self, program, script):
+        """Put a script in the place of a command of Slurm's, which it has as `real`."""
+        (wrapper := self.folder / "bin" / program).parent.mkdir(exist_ok=True)
+        real = f'real() {{ {shutil.which(program)} "$@"; }}'
+        wrapper.write_text(f"#!/bin/bash\nhere='{self.folder}'\n{real}\n{script}\n")
+        wrapper.chmod(0o755)
+        self.environment["PATH"] = f"{wrapper.parent}:{self.slurm.environment['PATH']}"
+
     def start(self, *arguments):
-        options = {"prefix": [*self.slurm.prefix, *HIDDEN], "env": self.slurm.environment}
+        options = {"prefix": [*self.slurm.prefix, *HIDDEN], "env": self.environment}
         self.processes.append(start_command(*(arguments or ("run", self.file, "--workers", 3)), **options))
         return self.processes[-1]
 
@@ -248,11 +258,135 @@ def test_a_job_that_slurm_has_forgotten_is_judged_by_its_files(project, slurm):
     (cancelled,) = project.folder.glob("study.runs/000001-*")
     (cancelled / "stdout.log").write_text("f=999\ng=999\n")
     (cancelled / ".manypeaks-ended").write_text("1 0 5\n")
-    slurm.controller.terminate()
-    slurm.controller.wait()
-    slurm.start_controller("-c")
-    slurm.await_idle()
+    slurm.forget_jobs()
     assert project.jobs() == []
     project.finish()
     project.assert_right(2)
     assert project.started() == [1, 1, 2]
+
+
+@pytest.mark.parametrize("witness", ["the worker", "the job", "the log"])
+def test_a_solver_that_ends_within_the_grace_time_of_a_pre_emption_gives_no_result(project, slurm, witness):
+    launcher = ["srun", "--error=elsewhere"] if witness != "the log" else ["srun"]
+    project.define(2, ["--partition=graceful"], launcher)
+    if witness != "the job":
+        project.wrap("squeue", '[ -z "$SLURM_JOB_ID" ] && real "$@"')  # which fails on the nodes
+    for name in ("gate", "dies-2"):
+        (project.folder / name).touch()
+    worker = project.start()
+    project.running_jobs(2)
+    wait_until(lambda: project.started() == [1, 2])
+    if witness != "the worker":
+        signal_worker(worker, signal.SIGKILL)
+    slurm.run("sbatch", "--partition=urgent", "--cpus-per-task=8", "--wrap=true", cwd=slurm.folder)
+    wait_until(lambda: len(project.jobs("COMPLETED,FAILED,PREEMPTED")) == 2)
+    (project.folder / "gate").unlink()
+    if witness != "the worker":
+        slurm.forget_jobs()
+        worker = project.start()
+    assert "2 simulations completed, 0 failed" in project.finish(worker)
+    project.assert_right(2)
+    assert project.started() == [1, 1, 2, 2]
+
+
+def test_a_job_beyond_its_partitions_limit_stops_the_worker_and_spends_nothing(project):
+    project.define(4, ["--partition=short", "--time=10"])
+    for arguments in (("check", project.file), ()):
+        refused = project.start(*arguments)
+        assert "can never start (PartitionTimeLimit)" in refused.communicate()[1] and refused.returncode == 1
+    assert project.ask(lambda study: study.status().spent) == 0 and not project.jobs("PENDING")
+    project.define(4, ["--partition=short", "--time=4"])
+    assert "4 simulations completed, 0 failed" in project.finish()
+
+
+def test_an_unusual_reason_to_wait_is_told_and_an_earlier_workers_hopeless_job_is_submitted_anew(
+    project, slurm
+):
+    project.define(2, ["--partition=short", "--time=10", "--hold"])
+    slurm.run("scontrol", "update", "PartitionName=short", "MaxTime=10")
+    worker = project.start()
+    jobs = project.running_jobs(2)
+    assert any("Slurm's reason is JobHeldUser" in line for line in worker.stderr)
+    signal_worker(worker, signal.SIGTERM)
+    slurm.run("scontrol", "update", "PartitionName=short", "MaxTime=5")
+    slurm.run("scontrol", "release", ",".join(jobs.values()))
+    project.file.write_text(project.file.read_text().replace('"--time=10", "--hold"', '"--time=4"'))
+    assert "2 simulations completed, 0 failed" in project.finish()
+    assert project.jobs("CANCELLED") == sorted(jobs.values())
+
+
+def test_limits_that_pass_by_themselves_are_waited_out(project):
+    project.define(2)
+    refuse = 'mkdir "$here/{0}" 2> /dev/null && {{ echo "error: {1}" >&2; exit 1; }}\n'.format
+    slow_down = "Rate limit exceeded, please retry momentarily"
+    project.wrap("sbatch", refuse(1, "QOSMaxSubmitJobPerUserLimit") + refuse(2, slow_down) + 'real "$@"')
+    project.wrap("squeue", refuse(3, slow_down) + 'real "$@"')
+    worker = project.start()
+    assert any("QOSMaxSubmitJobPerUserLimit" in line for line in worker.stderr)
+    assert "2 simulations completed, 0 failed" in project.finish(worker)
+    assert len(project.jobs()) == 2
+
+
+@pytest.mark.parametrize("twin", ["COMPLETED", "CANCELLED"])
+def test_a_job_that_appears_after_its_twin_is_the_one_that_is_followed(project, twin):
+    project.define(1)
+    (project.folder / "gate").touch()
+    project.wrap(
+        "sbatch",
+        f"""mkdir "$here/lost" 2> /dev/null && {{ echo "Socket timed out on send/recv" >&2; exit 1; }}
+        real "$@" > /dev/null
+        until [ -e "$here/started" ]; do sleep 0.1; done
+        real {"--hold" if twin == "CANCELLED" else "--wait"} "$@"
+        """,
+    )
+    worker = project.start()
+    wait_until(lambda: project.jobs(twin))
+    (first,) = project.jobs("RUNNING")
+    wait_until(lambda: project.running_jobs(1) == {1: first})
+    project.ask(lambda study: study.tell(1, {"f": 0, "g": 0}))
+    project.finish(worker)
+    assert first in project.jobs("CANCELLED") and project.started() == [1]
+
+
+# The real cluster plays the far one, which answers only to those who ask for it.
+FAR_AWAY = """
+for word; do case $word in --clusters=far|--local) far=1;; *) words+=("$word");; esac; done
+[ -z "$far" ] || real "${words[@]}" | sed 's/|manypeaks|/|far|/'
+"""
+
+
+def test_jobs_that_the_environment_sends_to_another_cluster_are_followed_there(project):
+    project.define(2, timeout_seconds=2)
+    project.environment["SBATCH_CLUSTERS"] = "far"
+    project.wrap("sbatch", 'unset SBATCH_CLUSTERS; echo "$(real "$@");far"')
+    project.wrap("squeue", FAR_AWAY)
+    project.wrap("scancel", FAR_AWAY)
+    (project.folder / "gate-2").touch()
+    assert "1 simulations completed, 1 failed" in project.finish()
+    assert len(project.jobs()) == 2
+    assert [project.ask(lambda study: study.run(2).job)] == [f"{n};far" for n in project.jobs("CANCELLED")]
+
+
+@pytest.mark.parametrize("sibling", ["p;", ""], ids=["answers", "is silent"])
+def test_a_job_that_a_sibling_cluster_has_taken_is_waited_for(project, sibling):
+    project.define(2, ["--begin=now+3"])
+    project.wrap("squeue", f"""real "$@" | sed -E '/[|]/ {{ {sibling} s/[|][A-Z]+[|]/|REVOKED|/ }}'""")
+    project.finish()
+    project.assert_right(2)
+    assert len(project.jobs()) == 2
+
+
+def test_a_time_limit_is_the_designs_fault_wherever_errors_were_sent(project, slurm):
+    project.define(2)
+    project.environment["SBATCH_ERROR"] = "elsewhere"
+    (project.folder / "gate-2").touch()
+    worker = project.start()
+    wait_until(lambda: project.started() == [1, 2] and project.jobs("COMPLETED"))
+    signal_worker(worker, signal.SIGKILL)
+    (job,) = project.jobs("RUNNING")
+    slurm.run("scontrol", "update", f"JobId={job}", "EndTime=now+1")
+    wait_until(lambda: project.jobs("TIMEOUT"))
+    slurm.forget_jobs()
+    (project.folder / "gate-2").unlink()
+    assert "1 simulations completed, 1 failed" in project.finish()
+    assert "reached its time limit" in project.ask(lambda study: study.run(2).error)

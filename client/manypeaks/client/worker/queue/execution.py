@@ -9,16 +9,21 @@ from pathlib import Path
 
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import NoFaultError, SimulationError
+from manypeaks.client.formats.reader.patterns import find_all
 from manypeaks.client.formats.reader.text import read_end
 from manypeaks.client.worker.attempts import HaltError, MootError
 from manypeaks.client.worker.queue import slurm
-from manypeaks.client.worker.queue.script import Ending, read_ending, write_script
+from manypeaks.client.worker.queue.script import Ending, read_ending, read_starter, write_script
 from manypeaks.client.worker.queue.watching import Watcher
-from manypeaks.client.worker.simulator import Simulator
+from manypeaks.client.worker.simulator import SimulationStopped, Simulator
+from manypeaks.client.worker.simulator.settings import STDERR_FILE
 
-# A file that a node has written may take so long to show on a network file system.
+# A node's file may take so long to show on a network file system, and a new job in the list of jobs.
 _LAG_SECONDS = 65.0
+_LONGEST_PAUSE_SECONDS = 30.0  # between two tries to submit
+_DOUBT_SECONDS = 5.0  # for Slurm to refine its first reason why a job cannot start
 _DESIGNS_FAULT = {"TIMEOUT": "reached its time limit", "OUT_OF_MEMORY": "ran out of memory"}
+_ORDINARY_REASONS = ("None", "Priority", "Resources", "BeginTime", "Dependency", "Prolog", "Cleaning")
 
 
 @dataclass(eq=False)
@@ -31,13 +36,14 @@ class Execution:
     job: str = ""
     seconds: float = 0.0  # that it ran, without its time in the queue
     is_moot: bool = False  # set from another thread to have it cancelled
+    is_own: bool = False  # submitted by this worker, and so with today's options
+    _listed: Sequence[slurm.Job] = ()  # for this folder, by the last query that found any
+    _hopeless_since: float = math.inf
 
     def find(self) -> bool:
         """Whether a submission whose answer was lost has made a job after all."""
-        with closing(self.watcher.follow(self.folder.name)) as jobs:
-            if job := next(jobs):
-                self._note(job.id)
-        return bool(job or read_ending(self.folder))
+        with closing(self.watcher.follow(self.folder.name, self.job)) as queries:
+            return bool(self._choose(next(queries)) or read_ending(self.folder))
 
     def submit(self, hold: Sequence[int] = ()) -> None:
         """Raises `HaltError` if the scheduler refuses."""
@@ -49,6 +55,7 @@ class Execution:
             raise HaltError(
                 f"the job's script cannot be written in {self.folder} ({error.strerror})"
             ) from None
+        self.is_own, pause = True, 0.5
         while True:
             try:
                 environment = simulator.environment_for(self.folder, self.candidate)
@@ -58,12 +65,20 @@ class Execution:
                     raise HaltError(
                         f"Slurm refused the job, and no budget was spent on it:\n{error}"
                     ) from None
+                self.watcher.say_once("sbatch", f"Slurm takes no job for now; trying again:\n{error}")
+            if self.watcher.stop.wait(pause := min(2 * pause, _LONGEST_PAUSE_SECONDS)):
+                raise SimulationStopped("the worker was stopped")
             if self.find():
                 return None
 
     def wait(self) -> list[str]:
         """As `Simulator.execute`. If the worker is stopped meanwhile, the job goes on."""
-        ending, simulator = self._await_ending(), self.simulator
+        try:
+            ending, simulator = self._await_ending(), self.simulator
+        except SimulationStopped:
+            if self._hopeless_since < math.inf and self.cancel():
+                raise HaltError(f"job {self.job} can never start, so it was cancelled") from None
+            raise
         self.seconds = ending.seconds
         step, logs = simulator.steps[min(ending.step, len(simulator.steps) - 1)], simulator.logs(self.folder)
         simulator.check_status(step, ending.status)
@@ -72,23 +87,45 @@ class Execution:
         return []
 
     def cancel(self) -> bool:
-        with suppress(slurm.SlurmError):
-            slurm.cancel([self.job])
-            return True
-        return False
+        return _cancel([self.job, *(job.id for job in self._listed if not job.has_ended)])
 
     def _note(self, job: str) -> None:
-        self.job = job
-        self.on_job(job)
+        if job != self.job:
+            self.job = job
+            self.on_job(job)
+
+    def _choose(self, jobs: list[slurm.Job]) -> slurm.Job | None:
+        """The job that does the work. A submission whose answer was lost can leave it a twin."""
+        self._listed = jobs or self._listed
+        if not all(job.id == self.job and job.state == "RUNNING" for job in jobs):
+            starter = read_starter(self.folder)
+            twins = [job for job in jobs if starter and slurm.number_of(job.id) != starter]
+            _cancel([job.id for job in twins if job.state == "PENDING"])
+            jobs = [job for job in jobs if job not in twins]
+        if job := max(jobs, key=_promise, default=None):
+            self._note(job.id)
+        return job
+
+    def _recall(self) -> slurm.Job | None:
+        """What the logs say of a job that Slurm does not list."""
+        lines: list[str] = []
+        for name in (slurm.LOG_FILE, STDERR_FILE):
+            with suppress(OSError):
+                lines += [found.line_text for found in find_all(self.folder / name, " CANCELLED AT ")]
+        return slurm.job_from_logs(read_starter(self.folder) or self.job, "\n".join(lines))
 
     def _await_ending(self) -> Ending:
         limit, give_up = self.simulator.settings.timeout_seconds or math.inf, math.inf
         reason: SimulationError | None = None  # for which it has been cancelled
-        with closing(self.watcher.follow(self.folder.name)) as jobs:
+        with closing(self.watcher.follow(self.folder.name, self.job)) as queries:
             while True:
-                job = next(jobs) or slurm.job_from_log(read_end(self.folder / slurm.LOG_FILE, 2_000))
-                self.seconds = job.seconds if job else self.seconds
+                job = self._choose(next(queries))
+                # A stub never shows how its job ended, so then the files must tell.
+                if not job or (job.is_elsewhere and (reason or read_ending(self.folder))):
+                    job = self._recall()
+                self.seconds = max(self.seconds, job.seconds if job else 0)
                 if job and not job.has_ended:
+                    self._check_waiting(job)
                     reason = reason or self._cancel_if_due(job, limit)
                     continue
                 if reason and job and job.state == "CANCELLED":
@@ -97,8 +134,24 @@ class Execution:
                 if ending := read_ending(self.folder):
                     return ending
                 give_up = min(give_up, time.monotonic() + _LAG_SECONDS)
-                if not job or time.monotonic() > give_up:
+                is_gone = not job and (self._listed or not self.is_own)
+                if is_gone or time.monotonic() > give_up:
+                    if not (job or is_gone):
+                        self.cancel()  # it may run out of sight
                     raise reason or NoFaultError(self._explain_silence(job))
+
+    def _check_waiting(self, job: slurm.Job) -> None:
+        self._hopeless_since = min(self._hopeless_since, time.monotonic()) if job.cannot_start else math.inf
+        if time.monotonic() - self._hopeless_since > _DOUBT_SECONDS and self.cancel():
+            problem = f"job {job.id} can never start ({job.reason}), so it was cancelled"
+            if not self.is_own:
+                raise NoFaultError(problem)
+            raise HaltError(
+                f"{problem}, and no budget was spent on it. Fit --time and the other options under "
+                f"[simulator.queue] to the limits of partition {job.partitions[0]} and of your account"
+            )
+        if job.state == "PENDING" and not job.cannot_start and job.reason not in _ORDINARY_REASONS:
+            self.watcher.say_once(job.reason, f"note: job {job.id} waits, and Slurm's reason is {job.reason}")
 
     def _cancel_if_due(self, job: slurm.Job, limit: float) -> SimulationError | None:
         if self.is_moot and self.cancel():
@@ -116,5 +169,19 @@ class Execution:
     def _explain_silence(self, job: slurm.Job | None) -> str:
         said = read_end(self.folder / slurm.LOG_FILE, 500)
         cause = f"ended as {job.state} but left no note" if job else "is gone, and did not run to its end"
+        if self.is_own and not self._listed:
+            cause = "was submitted, but squeue never listed it"
         hint = f"; do the nodes see {self.folder}?" if not said and job else ""
         return f"job {self.job} {cause}{hint} {said}".strip()
+
+
+def _promise(job: slurm.Job) -> tuple[bool, ...]:
+    """Orders a folder's jobs until one is known to have started. An idle twin completes at once."""
+    return not job.is_elsewhere, not job.has_ended, job.state != "PENDING", job.state != "COMPLETED"
+
+
+def _cancel(ids: list[str]) -> bool:
+    with suppress(slurm.SlurmError):
+        slurm.cancel(ids)
+        return True
+    return False

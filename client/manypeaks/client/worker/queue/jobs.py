@@ -11,6 +11,7 @@ from pathlib import Path
 from manypeaks.client.designs import Candidate
 from manypeaks.client.status import Setup
 from manypeaks.client.worker.attempts import HaltError, Outcome, Trace
+from manypeaks.client.worker.queue import slurm
 from manypeaks.client.worker.queue.execution import Execution
 from manypeaks.client.worker.queue.tickets import Ticket, Tickets
 from manypeaks.client.worker.queue.watching import Watcher
@@ -40,8 +41,8 @@ class Queue:
     def close(self) -> None:
         self._watcher.close()
         self._tickets.close()
-        if jobs := " ".join(filter(None, self.ids().values())):
-            logger.warning("The jobs go on, and the next worker takes them up. To end them: scancel %s", jobs)
+        if commands := "; ".join(map(" ".join, slurm.cancel_commands(self.ids().values()))):
+            logger.warning("The jobs go on, and the next worker takes them up. To end them: %s", commands)
 
     def inherit(self) -> list[Candidate]:
         return [self._track(ticket).ticket.candidate for ticket in self._tickets.adopt()]
@@ -76,6 +77,9 @@ class Queue:
 
         try:
             return self._simulator.conclude(candidate, trace, execute)
+        except HaltError:
+            self._drop(run)
+            raise
         finally:
             trace.job, trace.seconds = execution.job, max(execution.seconds, 1.0)  # jobs count whole seconds
 
@@ -111,11 +115,8 @@ class Queue:
                     raise HaltError("the worker was stopped")
                 self._tickets.write(run.ticket)
                 run.execution.submit(hold=[self._tickets.lock.fileno()])
-        except (OSError, HaltError) as error:
-            self._drop(run)
-            raise HaltError(
-                f"a job cannot be put on record: {error}" if isinstance(error, OSError) else str(error)
-            ) from None
+        except OSError as error:
+            raise HaltError(f"a job cannot be put on record: {error}") from None
 
     def _drop(self, run: _Run, *, keep_folder: bool = False) -> None:
         self._tickets.remove(run.ticket)

@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,13 +14,20 @@ from manypeaks.client.worker.simulator.settings import STDERR_FILE, STDOUT_FILE
 
 _SCRIPT, _STARTED, _ENDED = ".manypeaks-job.sh", ".manypeaks-started", ".manypeaks-ended"
 
-# A job that is signalled leaves no note, since its solver may end well on half its work.
+# Of two jobs for one folder, the first to start does the work. A job that is signalled leaves no note,
+# since its solver may end well on half its work. Pre-emption with a grace time signals only the tasks of
+# `srun`, so the script asks about that: Slurm may have forgotten by the time that a worker does.
 _OPENING = f"""#!/bin/sh
 trap 'exit 143' TERM
 cd {{folder}} && mkdir {_STARTED} || exit 0
+echo "$SLURM_JOB_ID" > {_STARTED}/job
 began=$(date +%s)
 finish() {{{{
-    echo "$1 $2 $(($(date +%s) - began))" > {_ENDED}.part && mv {_ENDED}.part {_ENDED}
+    seconds=$(($(date +%s) - began))
+    case $(unset SLURM_CLUSTERS; {{squeue}} -h --local -j "$SLURM_JOB_ID" -O PreemptTime 2> /dev/null) in
+        *[0-9]*) echo "the job was pre-empted" >&2; exit 143;;
+    esac
+    echo "$1 $2 $seconds" > {_ENDED}.part && mv {_ENDED}.part {_ENDED}
     exit "$3"
 }}}}
 """
@@ -33,7 +41,8 @@ class Ending:
 
 
 def write_script(simulator: Simulator, folder: Path, candidate: Candidate) -> Path:
-    lines = [_OPENING.format(folder=shlex.quote(str(folder)))]
+    squeue = shlex.quote(shutil.which("squeue") or "squeue")  # the study may set a PATH of its own
+    lines = [_OPENING.format(folder=shlex.quote(str(folder)), squeue=squeue)]
     lines += [
         f"export {name}={shlex.quote(value)}"
         for name, value in simulator.environment_for(folder, candidate).items()
@@ -57,6 +66,13 @@ def write_script(simulator: Simulator, folder: Path, candidate: Candidate) -> Pa
     lines.append(f'finish {len(simulator.steps) - 1} "$status" 0\n')
     (script := folder / _SCRIPT).write_text("\n".join(lines), errors="surrogateescape")
     return script
+
+
+def read_starter(folder: Path) -> str:
+    """The number of the job that does this folder's work, once one has started."""
+    with suppress(OSError, ValueError):
+        return (folder / _STARTED / "job").read_text().strip()
+    return ""
 
 
 def read_ending(folder: Path) -> Ending | None:

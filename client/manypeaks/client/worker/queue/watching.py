@@ -18,42 +18,60 @@ _STOP_CHECK_SECONDS = 0.2
 
 class Watcher:
     def __init__(self, stop: threading.Event) -> None:
-        """Raises `SlurmError` if the scheduler does not answer now. Later on, it is waited for."""
+        """Raises `SlurmError` if the scheduler is not there now. Later on, it is waited for."""
         slurm.check_installed()
-        self._stop, self._closed, self._news = stop, threading.Event(), threading.Condition()
-        self._asked, self._jobs = time.monotonic(), slurm.list_jobs()
-        self._waiting: dict[str, float] = {}  # each folder's name, to since when
+        try:
+            slurm.list_jobs([slurm.clusters_of("")])
+        except slurm.SlurmError as error:
+            if not error.is_busy:
+                raise
+        self.stop, self._closed, self._news = stop, threading.Event(), threading.Condition()
+        self._asked = time.monotonic()
+        self._jobs: dict[str, list[slurm.Job]] = {}
+        self._waiting: dict[str, tuple[float, str]] = {}  # each folder's name, to since when and where
         self._last_wait = 0.0
+        self._said: set[str] = set()
         threading.Thread(target=self._poll, name="manypeaks-queue", daemon=True).start()
 
     def close(self) -> None:
         self._closed.set()
 
-    def follow(self, folder: str) -> Generator[slurm.Job | None, None, None]:
-        """The job of this folder, as each query from now on finds it. Raises `SimulationStopped`."""
-        seen = self._waiting[folder] = time.monotonic()
+    def say_once(self, topic: str, message: str) -> None:
+        """What holds up one job mostly holds up all."""
+        with self._news:
+            if topic not in self._said:
+                self._said.add(topic)
+                logger.warning("%s", message)
+
+    def follow(self, folder: str, job: str) -> Generator[list[slurm.Job], None, None]:
+        """The jobs of this folder, as each query from now on finds them. Raises `SimulationStopped`."""
+        with self._news:
+            seen = since = time.monotonic()
+            self._waiting[folder] = since, slurm.clusters_of(job)
         try:
             while True:
                 with self._news:
                     while self._asked <= seen:
-                        if self._stop.is_set():
+                        if self.stop.is_set():
                             raise SimulationStopped("the worker was stopped")
                         self._news.wait(_STOP_CHECK_SECONDS)
-                    seen, job = self._asked, self._jobs.get(folder)
-                yield job
+                    seen, jobs = self._asked, self._jobs.get(folder, [])
+                yield jobs
         finally:
-            self._last_wait = time.monotonic() - self._waiting.pop(folder)
+            self._last_wait = time.monotonic() - since
+            del self._waiting[folder]
 
     def _poll(self) -> None:
         is_away, last = False, -math.inf
         while not self._closed.wait(_STOP_CHECK_SECONDS):
-            now, since = time.monotonic(), list(self._waiting.values())
-            usual = max(self._last_wait, now - min(since, default=now))
-            if not since or now - last < min(max(_SHARE * usual, _LEAST_SECONDS), _MOST_SECONDS):
+            with self._news:
+                now, waiting = time.monotonic(), list(self._waiting.values())
+            usual = max(self._last_wait, now - min((since for since, _ in waiting), default=now))
+            if not waiting or now - last < min(max(_SHARE * usual, _LEAST_SECONDS), _MOST_SECONDS):
                 continue
             last = now
             try:
-                jobs, is_away = slurm.list_jobs(), False
+                jobs, is_away = slurm.list_jobs({clusters for _, clusters in waiting}), False
             except slurm.SlurmError as error:
                 if not is_away:
                     logger.warning("the jobs cannot be listed (%s); trying again", error)
