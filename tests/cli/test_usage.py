@@ -27,6 +27,7 @@ def test_every_declared_floor_is_among_the_oldest_versions():
         return {name: re.sub(r"(\.0)+$", "", version) for name, version in pairs}
 
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    declared = [line for line in declared if not re.match(r"[\w-]+<[\d.]+;", line)]  # one platform's cap
     tested = versions((ROOT / "constraints-oldest.txt").read_text().splitlines(), "==")
     assert len(floors := versions(declared, ">=")) == len(declared)
     assert floors.items() <= tested.items()
