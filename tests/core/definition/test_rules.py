@@ -49,6 +49,48 @@ def test_an_inactive_variable_is_not_judged_and_makes_no_difference():
     assert space.decode(space.encode(designs)).tolist() == [[0, 2], [0, 2], [1, 8]]
 
 
+KINDS = {
+    "fins": {"values": ["no", "yes"]},
+    "kind": {"values": ["wavy", "plain"], "active": "fins == 'yes'"},
+    "rows": {"values": [0, 2], "active": "fins == 'yes'"},
+    "least": {"value": 1},
+    "ribs": {"values": [0, 3]},
+}
+
+
+@pytest.mark.parametrize(
+    ("active", "is_on_without_fins"),
+    [
+        ("kind == 'wavy'", False),
+        ("kind != 'plain'", False),
+        ("not (kind == 'plain')", False),
+        ("is_wavy", False),
+        ("is_wavy if ribs > 0 else ribs > 9", False),
+        ("twice < least", False),
+        ("kind == 'wavy' or ribs > 5", False),
+        ("kind == 'wavy' or ribs > 0", True),
+        ("fins == 'no' or kind == 'wavy'", True),
+        ("rows + ribs > 0", True),
+    ],
+)
+def test_a_variable_below_a_switch_that_is_off_is_off(active, is_on_without_fins):
+    below = {"wave": {"values": [1, 2], "active": active}, "skew": {"values": [1, 2], "active": "wave < 9"}}
+    formulas = {"is_wavy": "kind == 'wavy'", "twice": "2 * rows"}
+    space = SearchSpace.of(define(below | KINDS, formulas=formulas))
+    designs = space.canonical(np.array([[2, 2, 0, 1, 2, 1, 3], [2, 2, 1, 0, 0, 1, 3]]))
+    assert designs[:, :2].tolist() == [[2, 2] if is_on_without_fins else [1, 1], [2, 2]]
+    listed = np.vstack(list(space.every_design(np.random.default_rng(0))))
+    drawn = space.decode(np.random.default_rng(0).random((2_000, space.domain.dimension)))
+    assert sorted(listed.tolist()) == np.unique(drawn, axis=0).tolist()
+
+
+def test_the_size_covers_what_a_stored_study_has_counted_below_a_switch_that_is_off():
+    wave = {"values": [1, 2, 3, 4], "active": "kind == 'wavy'"}
+    assert (
+        SearchSpace.of(define({"fins": KINDS["fins"], "kind": KINDS["kind"], "wave": wave})).size >= 4 + 4 + 1
+    )
+
+
 def test_designs_beyond_the_space_are_encoded_at_its_ends():
     space = SearchSpace.of(define({"t": {"min": 1, "max": 9, "scale": "log"}, "m": {"values": ["a", "b"]}}))
     assert space.encode(np.array([[-1.0, 5]])).tolist() == [[0, 0.75]]

@@ -52,3 +52,16 @@ def test_a_switched_off_variable_causes_no_second_run(tmp_path):
         designs = run(client, define(variables, seed=1, budget=50))
     assert len(designs) == 50
     assert 1 <= sum(design[0] == "none" for design in designs) <= 5
+
+
+def test_nested_switches_give_each_model_once_and_a_rule_on_a_stand_in_is_warned_of(tmp_path):
+    variables = {
+        "fins": {"values": ["no", "yes"]},
+        "kind": {"values": ["wavy", "plain"], "active": "fins == 'yes'"},
+        "wave": {"values": [1, 2, 3], "active": "kind == 'wavy'"},
+    }
+    definition = define(variables, rules={"deep": "fins == 'no' or wave > 1"}, algorithm={"name": "mommop"})
+    with open_storage(str(tmp_path / "s.db"), own=True) as client:
+        assert sorted(run(client, definition)) == [["no", "wavy", 1], ["yes", "wavy", 2], ["yes", "wavy", 3]]
+        status = client.get_study(definition.name).status()
+    assert status.state == "exhausted" and status.warnings[0].startswith("rules.deep shuts out designs")

@@ -9,6 +9,7 @@ from manypeaks.core.arrays import Bools, Floats
 from manypeaks.core.definition.language.evaluation import Evaluator
 from manypeaks.core.definition.language.program import Program
 from manypeaks.core.definition.language.syntax import Node
+from manypeaks.core.definition.switches import Switchboard
 
 _NO_OUTPUTS: Mapping[str, Floats] = MappingProxyType({})
 
@@ -64,12 +65,13 @@ class FormulaSet:
         The names are in the program's order, with all that they need.
         """
         program, off = self.program, {}
+        board = Switchboard(program, lambda node: self.value(node, rows, values))
         for name in names:
             if formula := program.formulas.get(name):
                 # Outputs are measurements, whose last digits are not for us to change.
                 values[name] = self.value(formula.root, rows, values, rounds=not self._raw[name])
-            elif switch := program.switches.get(name):
-                off[name] = self.value(switch.root, rows, values) < 0
+            elif name in program.switches:
+                off[name] = board.is_off(name)
                 values[name] = np.where(off[name], program.variables[name].resting, values[name])
         return off
 

@@ -35,7 +35,7 @@ class SearchSpace:
             AllowedRegion(group, np.searchsorted(cube.free, group.columns[group.cube.free]))
             for group in (groups_of(formulas) if formulas else ())
         ]
-        self._switching = [region.group for region in self._regions if region.group.switched]
+        self.switching = [region.group for region in self._regions if region.group.switched]
         self.domain = replace(cube.domain, regions=tuple(each for each in self._regions if len(each.axes)))
 
     @staticmethod
@@ -52,7 +52,7 @@ class SearchSpace:
 
     def encode(self, designs: Floats) -> Floats:
         """The points of the unit cube for designs. A value beyond its range counts as at its end."""
-        return self._cube.encode(self.canonical(designs) if self._switching else designs)
+        return self._cube.encode(self.canonical(designs) if self.switching else designs)
 
     def canonical(self, designs: Floats) -> Floats:
         """A copy with inactive variables at rest, and stepped values cleared of rounding errors."""
@@ -63,13 +63,13 @@ class SearchSpace:
         return self._rest(designs)
 
     def _rest(self, designs: Floats) -> Floats:
-        for group in self._switching:
+        for group in self.switching:
             designs[:, group.columns] = group.settle(designs[:, group.columns])[1]
         return designs
 
     def allowed(self, designs: Floats) -> Bools:
         """For each value of each design, whether its variable can take it. An inactive one takes any."""
-        return self._on_axes(self.canonical(designs) if self._switching else designs)
+        return self._on_axes(self.canonical(designs) if self.switching else designs)
 
     def _on_axes(self, designs: Floats) -> Bools:
         axes = self._cube.axes
@@ -110,14 +110,24 @@ class SearchSpace:
 
     @cached_property
     def size(self) -> int | None:
-        """How many designs there are, or at most are where rules make counting dear. None if endless."""
+        """How many designs there are, or at most are where rules make counting dear. None if endless.
+
+        With a switch below a switch it is a bound too. A study of formats 1 and 2 has counted designs that
+        differ only below a switch that is off, and must not take that count for all there are.
+        """
+        if self._count is not None and any(group.is_nested for group in self.switching):
+            return math.prod(axis.size or 0 for axis in self._cube.axes)
+        return self._count
+
+    @cached_property
+    def _count(self) -> int | None:
         if not all(axis.size for axis in self._cube.axes):
             return None
         sizes = [self._cube.axes[column].size or 0 for column in self._unlisted_columns]
         return math.prod([*sizes, *(len(designs) for _, designs in self._listed)])
 
     def enumerate(self, start: int, stop: int) -> Floats:
-        """The designs numbered `start` up to `stop`, of those that `size` counts."""
+        """The designs numbered `start` up to `stop`, of those that `_count` counts."""
         designs, numbers = np.empty((stop - start, len(self._cube.axes))), np.arange(start, stop)
         for column in self._unlisted_columns:
             numbers, index = np.divmod(numbers, self._cube.axes[column].size or 1)
@@ -128,10 +138,10 @@ class SearchSpace:
         return designs
 
     def every_design(self, rng: np.random.Generator) -> Iterator[Floats]:
-        """Batches of allowed designs: all, if `size` is exact, and else thousands of random ones."""
-        if self.size is not None and len(self._listed) == len(self._regions):
-            for start in range(0, self.size, _BATCH):
-                yield self.enumerate(start, min(start + _BATCH, self.size))
+        """Batches of allowed designs: all, if they can be listed, and else thousands of random ones."""
+        if self._count is not None and len(self._listed) == len(self._regions):
+            for start in range(0, self._count, _BATCH):
+                yield self.enumerate(start, min(start + _BATCH, self._count))
         elif self._regions:
             for _ in range(_RANDOM_BATCHES):
                 yield self.decode(self.domain.sample(_BATCH, rng))

@@ -1,5 +1,6 @@
 """Signs that a study's results are not what its user takes them for."""
 
+from manypeaks.core.definition.stand_ins import stand_in_warnings
 from manypeaks.core.errors import shorten, suggest
 from manypeaks.server.study.ledger import Ledger
 from manypeaks.server.study.outdated import OLD_FORMULAS
@@ -13,7 +14,7 @@ _MOST_OUTPUTS_NAMED = 10
 
 
 def find_warnings(spec: Spec, ledger: Ledger) -> list[str]:
-    warnings = []
+    warnings = stand_in_warnings(spec.definition)
     constant = ledger.constant_outputs or {} if ledger.results >= _RESULTS_ALIKE else {}
     # No simulator is to blame for a formula of variables.
     fixed = spec.definition.formula_set.of_variables if spec.definition.formulas else ()

@@ -48,14 +48,10 @@ class Evaluator:
                 return self._comparison(node)
         parts = [self.value(part) for part in node.parts]
         match node.form:
-            case "minus" | "not":
+            case "minus":
                 return -parts[0]
-            case "and":
-                return reduce(_both, parts)
-            case "or":
-                return -reduce(_both, [-part for part in parts])
-            case "if":
-                return np.where(parts[1] > 0, parts[0], np.where(parts[1] < 0, parts[2], np.nan))
+            case "not" | "and" | "or" | "if":
+                return combine(node, parts)
             case "sum" | "product":
                 return self._run(node, parts)
         return self._written(power(*parts) if node.form == "power" else FUNCTIONS[node.word].apply(*parts))
@@ -83,8 +79,8 @@ class Evaluator:
             equal = [FLAT * left * right for left, right in pairwise(truths)]
         else:
             sides = [self.value(part) for part in node.parts]
-            return reduce(_both, map(_margin, sides, node.signs, sides[1:]))
-        return reduce(_both, [m if sign == "==" else -m for m, sign in zip(equal, node.signs, strict=True)])
+            return reduce(both, map(_margin, sides, node.signs, sides[1:]))
+        return reduce(both, [m if sign == "==" else -m for m, sign in zip(equal, node.signs, strict=True)])
 
     def _is_condition(self, node: Node) -> bool:
         if node.form == "if":
@@ -107,7 +103,19 @@ class Evaluator:
         return self._labels[node.word], self._values[node.word]
 
 
-def _both(first: Floats, second: Floats) -> Floats:
+def combine(node: Node, parts: list[Floats]) -> Floats:
+    """The value of a `not`, `and`, `or` or `if`, from those of its parts."""
+    match node.form:
+        case "not":
+            return -parts[0]
+        case "and":
+            return reduce(both, parts)
+        case "or":
+            return -reduce(both, [-part for part in parts])
+    return np.where(parts[1] > 0, parts[0], np.where(parts[1] < 0, parts[2], np.nan))
+
+
+def both(first: Floats, second: Floats) -> Floats:
     """One side that fails settles it, even if the other cannot be told."""
     known = np.fmin(first, second)
     return np.where(known < 0, known, np.minimum(first, second))

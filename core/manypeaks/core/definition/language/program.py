@@ -77,6 +77,16 @@ class Program:
         direct = dict.fromkeys(node.word for node in _names(root) if not self._is_constant(node.word))
         return list(dict.fromkeys(need for name in direct for need in (*self._needs.get(name, ()), name)))
 
+    def reads(self, root: Node) -> set[str]:
+        """The names whose values a tree uses, also through formulas, but not through a variable's switch."""
+        found: set[str] = set()
+        trees = [root]
+        while trees:
+            new = {node.word for node in _names(trees.pop())} - found
+            found |= new
+            trees += [self.formulas[name].root for name in new if name in self.formulas]
+        return found
+
     def needs_of(self, name: str) -> list[str]:
         return self._needs[name]
 

@@ -56,6 +56,7 @@ class Group:
         self.columns = np.flatnonzero([name in names for name in program.variables])  # in a whole design
         self.order = [name for name in program.order if name in names]
         self.switched = [name for name in self.order if name in program.switches]
+        self.is_nested = any(n in program.switches for name in self.switched for n in program.needs_of(name))
         self.cube = Cube(self.variables)
         trees = [clause.condition or clause.source.root for clause in clauses]
         trees += [program.switches[name].root for name in self.switched]
