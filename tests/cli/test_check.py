@@ -45,6 +45,14 @@ def test_it_shows_what_was_written_and_read(study, capsys):
     assert str(folder) in shown
 
 
+def test_it_warns_of_a_rule_on_a_variable_that_can_be_off(study, capsys):
+    switched = STUDY.replace("max = 3 }", """max = 3, active = "steel == 'S355'" }""")
+    study.write_text(switched + '[rules]\nwide = "width > 1.5"\n')
+    check(study)
+    shown = capsys.readouterr().out
+    assert "rules.wide shuts out designs" in shown and "The simulator works" not in shown
+
+
 def test_a_missing_output_fails_it_after_the_others_are_shown(study, capsys):
     (study.parent / "deck.template").write_text("width {{width}}\n")
     with pytest.raises(SimulationError, match="standard output has no value for 'stress'"):

@@ -8,8 +8,10 @@ from contextlib import closing
 import psutil
 import pytest
 
+from manypeaks.cli.options import note_differences
 from manypeaks.client import connect
 from manypeaks.client.connection import open_storage
+from manypeaks.client.formats.study_file import load_study_file
 from tests.support.commands import wait_until
 from tests.support.projects import MODEL, is_gone
 from tests.support.servers import Server
@@ -35,7 +37,7 @@ def test_a_stopped_run_ends_its_simulators_and_resumes_at_once(project, start, m
     assert [len(project.processes_of(number)) for number in (1, 2, 3, 4, 5, 7, 8)] == [1, 1, 1, 1, 1, 2, 1]
 
 
-def test_a_broken_simulator_pauses_the_run_and_a_mended_one_goes_on(project, manypeaks):
+def test_a_broken_simulator_pauses_the_run_and_a_mended_one_goes_on(project, manypeaks, capsys):
     project.define(pause_after_failures=3)
     (project.folder / "broken").touch()
     done = manypeaks("run", project.file, check=False)
@@ -45,7 +47,8 @@ def test_a_broken_simulator_pauses_the_run_and_a_mended_one_goes_on(project, man
     with open_storage(project.file.with_suffix(".db"), own=False) as client:
         client.get_study(project.name).update(max_in_flight=2)
     manypeaks("run", project.file, "--budget", 15)
-    status = project.status()
+    note_differences(project.file, load_study_file(project.file).definition, status := project.status())
+    assert not capsys.readouterr().err
     assert (status.failed, status.completed, status.definition.max_in_flight) == (3, 12, 2)
 
 

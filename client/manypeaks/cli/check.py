@@ -33,6 +33,7 @@ from manypeaks.client.views.digest import counted, free_variables
 from manypeaks.client.views.terminal.summary import describe_method
 from manypeaks.client.worker.queue.jobs import execute_once
 from manypeaks.client.worker.simulator import Simulator, load_simulator
+from manypeaks.client.worker.simulator.disk import require_room
 from manypeaks.client.worker.simulator.outputs import Readings, Source, describe_file
 from manypeaks.client.worker.simulator.placeholders import unfilled_placeholders, unplaced_variables
 from manypeaks.client.worker.simulator.simulator import explain_failure
@@ -41,6 +42,7 @@ from manypeaks.core.definition import Constraint, StudyDefinition
 from manypeaks.core.definition.baseline import baseline_point, check_baseline
 from manypeaks.core.definition.scoring import explain_non_finite
 from manypeaks.core.definition.space import SearchSpace, check_rules
+from manypeaks.core.definition.stand_ins import stand_in_warnings
 from manypeaks.core.errors import shorten
 
 _MOST_LINES = 40
@@ -78,12 +80,13 @@ def check(
     folder = simulator.new_folder(candidate)
     broken = SearchSpace.of(definition).broken_rule(row)
     concerns = [f"this design breaks {broken!r}, so the study would not try it"] if broken else []
+    concerns += stand_in_warnings(definition)
     try:
         _write_inputs(simulator, folder, candidate)
         concerns += unfilled_placeholders(simulator, folder, design)
         _show("Running", [shlex.join(step.render(folder, candidate.values)) for step in simulator.steps])
         seconds = _execute(simulator, folder, candidate, concerns)
-        readings = simulator.outputs.read(folder)
+        readings = simulator.read_outputs(folder, threading.Event())
         _show("Read", _describe_readings(readings, definition, folder), most=3 * _MOST_LINES)
         computed = _compute(definition, row, readings.values)
         _show(
@@ -95,11 +98,12 @@ def check(
         concerns += simulator.outputs.concerns(readings)
         concerns += [
             f"failure_pattern searches {file}, which was not written"
-            for file in simulator.logs(folder).unwritten()
+            for file in simulator.logs(folder, threading.Event()).unwritten()
         ]
         simulator.require_outputs(readings)
         concerns += _check_formulas(definition, computed, readings.values)
     except SimulationError as error:
+        require_room(folder, has_failed=True)
         raise SimulationError(explain_failure(str(error), folder, kept=True)) from None
     finally:
         _show("Warnings", concerns)

@@ -134,8 +134,8 @@ def find_study(
 
 
 def note_differences(file: object, definition: StudyDefinition, status: Status) -> None:
-    if found := differences(status, definition):
-        note(describe_differences(str(file), found))
+    if text := describe_differences(str(file), differences(status, definition)):
+        note(text)
 
 
 def note(text: str) -> None:

@@ -179,7 +179,7 @@ def _simulate(
 ) -> None:
     patience = _OUTAGE_SECONDS if retry_seconds is None else retry_seconds
     _note_other_setups(study.status(), simulator)
-    if any(step.name == "sbatch" for step in simulator.steps):
+    if any(Path(step.program).name == "sbatch" for step in simulator.steps):
         note(f"`sbatch --wait` loses track of its jobs when this worker stops; {USE_A_QUEUE}")
     with ExitStack() as stack:
         if simulator.settings.keep_runs == "best":

@@ -12,6 +12,7 @@ from manypeaks.client.connection import open_storage
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import InvalidInputError, SimulationError
 from manypeaks.client.formats.study_file import StudyFile
+from manypeaks.client.worker.attempts import HaltError
 from manypeaks.client.worker.simulator import load_simulator
 from manypeaks.core import limits
 from tests.support.simulators import BRACKET, CANDIDATE, OUTPUTS, WRITE_OUTPUTS, kept_folders, make_simulator
@@ -120,7 +121,9 @@ def test_steps_run_in_turn_until_one_fails(folder):
     table = {"templates": {"in": "deck"}, "stdin": "in", "output_file": "-"}
     steps = [["cat"], ["cat"], ["echo", "stress: 2"]]
     assert make_simulator(folder, command=steps, **table)(CANDIDATE) == {"mass": 0.8, "stress": 2}
-    assert failure_of(make_simulator(folder, command=[["false"], *steps], **table)).startswith("false ended")
+    steps[1] = ["sh", "-c", "exit 3"]
+    cause, left, *_ = failure_of(make_simulator(folder, command=steps, **table)).splitlines()
+    assert (cause, left) == ("step 2 (sh -c 'exit 3') ended with exit status 3", "it left mass = 0.8")
 
 
 def test_old_results_never_pass_for_new_ones(folder):
@@ -177,7 +180,8 @@ def test_a_script_with_windows_line_ends_is_explained(folder):
 
 
 def test_a_runs_folder_that_cannot_be_made_is_explained(folder):
-    assert "set runs_folder" in failure_of(make_simulator(folder, runs_folder="solver.sh/runs"))
+    with pytest.raises(HaltError, match="set runs_folder"):
+        make_simulator(folder, runs_folder="solver.sh/runs")(CANDIDATE)
 
 
 @pytest.mark.parametrize(

@@ -45,8 +45,9 @@ def differences(status: Status, given: StudyDefinition) -> list[Change]:
 
 
 def describe_differences(source: str, found: list[Change]) -> str:
-    fields = shorten(", ".join(change.field for change in found), 300)
-    return (
+    """Nothing if only the budget differs, which `run --budget` and `update` are there to bring about."""
+    fields = shorten(", ".join(change.field for change in found if change.key != "budget"), 300)
+    return fields and (
         f"{source} differs from the stored study in {fields}. The stored study holds; "
         "`manypeaks revise` changes it, and with --dry-run shows how."
     )

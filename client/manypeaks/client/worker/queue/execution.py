@@ -16,6 +16,7 @@ from manypeaks.client.worker.queue import slurm
 from manypeaks.client.worker.queue.script import Ending, read_ending, read_starter, write_script
 from manypeaks.client.worker.queue.watching import Watcher
 from manypeaks.client.worker.simulator import SimulationStopped, Simulator
+from manypeaks.client.worker.simulator.disk import cannot_write
 from manypeaks.client.worker.simulator.settings import STDERR_FILE
 
 # A node's file may take so long to show on a network file system, and a new job in the list of jobs.
@@ -52,9 +53,8 @@ class Execution:
         try:
             script = write_script(simulator, self.folder, self.candidate)
         except OSError as error:
-            raise HaltError(
-                f"the job's script cannot be written in {self.folder} ({error.strerror})"
-            ) from None
+            problem = f"the job's script cannot be written in {self.folder}"
+            raise cannot_write(problem, error, "check the runs folder") from None
         self.is_own, pause = True, 0.5
         while True:
             try:
@@ -80,9 +80,10 @@ class Execution:
                 raise HaltError(f"job {self.job} can never start, so it was cancelled") from None
             raise
         self.seconds = ending.seconds
-        step, logs = simulator.steps[min(ending.step, len(simulator.steps) - 1)], simulator.logs(self.folder)
+        step = simulator.steps[min(ending.step, len(simulator.steps) - 1)]
+        logs = simulator.logs(self.folder, self.watcher.stop)
         simulator.check_status(step, ending.status)
-        logs.check_for_failure(step.name)
+        logs.check_for_failure(step.name if len(simulator.steps) == 1 else "one of the steps")
         logs.check_for_success()
         return []
 

@@ -16,6 +16,7 @@ from manypeaks.client.worker.queue.execution import Execution
 from manypeaks.client.worker.queue.tickets import Ticket, Tickets
 from manypeaks.client.worker.queue.watching import Watcher
 from manypeaks.client.worker.simulator import Simulator
+from manypeaks.client.worker.simulator.disk import cannot_write
 from manypeaks.core.definition.variables import Value
 
 logger = logging.getLogger(__name__)
@@ -76,7 +77,7 @@ class Queue:
             return execution.wait()
 
         try:
-            return self._simulator.conclude(candidate, trace, execute)
+            return self._simulator.conclude(candidate, trace, execute, self._stop)
         except HaltError:
             self._drop(run)
             raise
@@ -116,7 +117,7 @@ class Queue:
                 self._tickets.write(run.ticket)
                 run.execution.submit(hold=[self._tickets.lock.fileno()])
         except OSError as error:
-            raise HaltError(f"a job cannot be put on record: {error}") from None
+            raise cannot_write("a job cannot be put on record", error, "check the runs folder") from None
 
     def _drop(self, run: _Run, *, keep_folder: bool = False) -> None:
         self._tickets.remove(run.ticket)

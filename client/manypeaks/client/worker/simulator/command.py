@@ -1,6 +1,7 @@
 """Turns `command` into argument lists that work from the folder of a run."""
 
 import os
+import shlex
 import shutil
 import sys
 from collections.abc import Mapping, Sequence
@@ -20,7 +21,7 @@ _TOOL_MARKS = ("pipx_metadata.json", "uv-receipt.toml")
 class Step:
     """One program with its arguments."""
 
-    name: str  # for messages
+    name: str  # for messages; one of several steps has its number and its words
     program: str  # absolute, or relative to the run's folder
     arguments: tuple[str | Template, ...]
 
@@ -35,8 +36,9 @@ def load_step(
     study_folder: Path,
     inputs: Inputs,
     path: str | None,
+    number: int | None,
 ) -> Step:
-    """Check one step. `path` is the search path if the study sets its own."""
+    """Check one step. `path` is the search path if the study sets its own. A lone step has no `number`."""
     program, *rest = words
     if "{{" in program:
         raise InputError("", "the program cannot be a placeholder; pass the value to a script as an argument")
@@ -46,7 +48,8 @@ def load_step(
     ]
     if Path(program).stem in ("python", "python3") and rest and arguments[0] == rest[0]:
         _check_script(rest[0], study_folder, inputs)
-    return Step(Path(program).name, first[0], (*first[1:], *arguments))
+    name = f"step {number} ({shorten(shlex.join(words), 120)})" if number else Path(program).name
+    return Step(name, first[0], (*first[1:], *arguments))
 
 
 def _check_script(script: str, study_folder: Path, inputs: Inputs) -> None:

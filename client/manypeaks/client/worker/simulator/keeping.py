@@ -14,6 +14,7 @@ from pathlib import Path, PurePath
 
 from manypeaks.client.errors import ManypeaksError
 from manypeaks.client.study import Study
+from manypeaks.client.worker.attempts import HaltError
 
 logger = logging.getLogger(__name__)
 
@@ -43,7 +44,10 @@ class Sweeper:
 
     def is_due(self) -> bool:
         self._look()
-        return self._unswept > (0 if sum(self._sizes.values()) > self._most_bytes else _MOST_NEW_FOLDERS)
+        is_tight = sum(self._sizes.values()) > min(
+            self._most_bytes, shutil.disk_usage(self._runs_folder).free
+        )
+        return self._unswept > (0 if is_tight else _MOST_NEW_FOLDERS)
 
     def sweep(self) -> None:
         """Remove the folders of designs outside the result, and then the worst that exceed the cap."""
@@ -113,12 +117,19 @@ def sweeping(sweeper: Sweeper) -> Iterator[None]:
                     sweeper.sweep()
             rest = max(_LOOK_SECONDS, _REST * (time.monotonic() - started))
 
+    def sweep_last() -> None:
+        done.set()
+        thread.join()
+        with suppress(ManypeaksError, OSError):
+            sweeper.sweep()
+
     thread = threading.Thread(target=keep_sweeping, daemon=True)
     thread.start()
     try:
         yield
+    except HaltError:  # perhaps for a full disk
+        sweep_last()
+        raise
     finally:
         done.set()
-    thread.join()
-    with suppress(ManypeaksError, OSError):
-        sweeper.sweep()
+    sweep_last()

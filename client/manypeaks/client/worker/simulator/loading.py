@@ -67,7 +67,10 @@ def _build(settings: SimulatorSettings, definition: StudyDefinition, file: Path,
     ]
     with _under("command"):
         path = settings.environment.get("PATH")
-        steps = tuple(load_step(words, variables, folder, inputs, path) for words in commands)
+        steps = tuple(
+            load_step(words, variables, folder, inputs, path, number if len(commands) > 1 else None)
+            for number, words in enumerate(commands, 1)
+        )
     return Simulator(
         settings=settings,
         study_file=file,

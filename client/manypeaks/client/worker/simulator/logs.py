@@ -1,13 +1,16 @@
 """Searches a run's logs for the text by which it shows success or failure."""
 
 import glob
+import threading
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from manypeaks.client.errors import SimulationError
 from manypeaks.client.formats.reader.patterns import find_all
+from manypeaks.client.worker.simulator.readers import Reading
 from manypeaks.client.worker.simulator.settings import STDERR_FILE, STDOUT_FILE, LogPattern, SimulatorSettings
 from manypeaks.core.errors import shorten
 
@@ -17,6 +20,7 @@ class Logs:
     settings: SimulatorSettings
     folder: Path
     inputs: Collection[str]  # files that the worker wrote, which a wildcard does not mean
+    stop: threading.Event
 
     def check_for_failure(self, step: str) -> None:
         for pattern in self.settings.failure_pattern:
@@ -58,10 +62,17 @@ class Logs:
 
     def _search(self, pattern: LogPattern) -> tuple[str, str] | None:
         """The first file with a match, and its line."""
-        for name in self._files(pattern):
-            try:
-                if found := next(find_all(self.folder / name, pattern.pattern), None):
-                    return name, found.line_text
-            except OSError as error:
-                raise SimulationError(f"{name} cannot be read ({error.strerror})") from None
-        return None
+        names = self._files(pattern)
+        files = [self.folder / name for name in names]
+        reading = Reading(files, [pattern.pattern], self.settings.timeout_seconds, self.stop)
+        return reading.do(partial(_first_match, self.folder, names, pattern.pattern))
+
+
+def _first_match(folder: Path, names: list[str], pattern: str) -> tuple[str, str] | None:
+    for name in names:
+        try:
+            if found := next(find_all(folder / name, pattern), None):
+                return name, found.line_text
+        except OSError as error:
+            raise SimulationError(f"{name} cannot be read ({error.strerror})") from None
+    return None

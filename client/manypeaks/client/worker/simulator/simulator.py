@@ -10,7 +10,9 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from manypeaks.client.designs import Candidate
@@ -19,6 +21,7 @@ from manypeaks.client.formats.reader.text import printable, read_end
 from manypeaks.client.worker.attempts import MootError, Trace
 from manypeaks.client.worker.simulator import dakota
 from manypeaks.client.worker.simulator.command import Step
+from manypeaks.client.worker.simulator.disk import cannot_write, require_room
 from manypeaks.client.worker.simulator.fingerprint import Fingerprinter
 from manypeaks.client.worker.simulator.inputs import Inputs
 from manypeaks.client.worker.simulator.keeping import mark_as_spare
@@ -26,6 +29,7 @@ from manypeaks.client.worker.simulator.leftovers import await_leftovers
 from manypeaks.client.worker.simulator.logs import Logs
 from manypeaks.client.worker.simulator.outputs import OutputReader, Readings
 from manypeaks.client.worker.simulator.processes import run_program
+from manypeaks.client.worker.simulator.readers import Reading
 from manypeaks.client.worker.simulator.settings import (
     STDERR_FILE,
     STDOUT_FILE,
@@ -71,29 +75,30 @@ class Simulator:
     ) -> dict[str, float]:
         """The outputs of one run.
 
-        Raises `SimulationError` if it fails, and `SimulationStopped` if `stop` is set before it ends.
+        Raises `SimulationError` if it fails, `SimulationStopped` if `stop` is set before it ends, and
+        `HaltError` if its folder cannot be written.
         """
-        folder, trace = self.new_folder(candidate), trace or Trace()
+        folder, trace, stop = self.new_folder(candidate), trace or Trace(), stop or threading.Event()
         trace.folder, trace.setup = str(folder), self.fingerprinter.setup()
 
         def execute() -> list[str]:
             self.write_inputs(folder, candidate)
-            return self.execute(folder, candidate, stop or threading.Event())
+            return self.execute(folder, candidate, stop)
 
         try:
-            return self.conclude(candidate, trace, execute)
+            return self.conclude(candidate, trace, execute, stop)
         finally:
             if not trace.is_kept:
                 shutil.rmtree(folder, ignore_errors=True)
 
     def conclude(
-        self, candidate: Candidate, trace: Trace, execute: Callable[[], list[str]]
+        self, candidate: Candidate, trace: Trace, execute: Callable[[], list[str]], stop: threading.Event
     ) -> dict[str, float]:
         """Have the steps executed in the trace's folder, read what they leave, and say if it is to stay."""
         folder, keep = Path(trace.folder), self.settings.keep_runs == "all"
         try:
             concerns = execute()
-            readings = self.outputs.read(folder)
+            readings = self.read_outputs(folder, stop)
             self.require_outputs(readings)
             self._note_once([*concerns, *self.outputs.concerns(readings), *readings.notes], candidate)
             keep = keep or (self.settings.keep_runs == "best" and mark_as_spare(folder))
@@ -101,12 +106,14 @@ class Simulator:
         except MootError:
             raise
         except SimulationError as error:
-            if (excuse := self.logs(folder).excuse()) or isinstance(error, NoFaultError):
+            require_room(folder, has_failed=True)
+            if (excuse := self.logs(folder, stop).excuse()) or isinstance(error, NoFaultError):
                 # An outage leaves any number of these, and their end is in the reason.
                 cause = f"{error} (no fault of the design{f': {excuse}' if excuse else ''})"
                 raise NoFaultError(explain_failure(cause, folder, kept=keep)) from None
             keep = self.settings.keep_runs != "none"
-            raise SimulationError(explain_failure(str(error), folder, kept=keep)) from None
+            cause = f"{error}{self._describe_remains(folder, stop) if len(self.steps) > 1 else ''}"
+            raise SimulationError(explain_failure(cause, folder, kept=keep)) from None
         finally:
             trace.is_kept = keep
 
@@ -116,14 +123,17 @@ class Simulator:
         try:
             folder.mkdir(parents=True)
         except OSError as error:
-            problem = f"no folder can be made in {self.runs_folder} ({error.strerror})"
-            raise SimulationError(f"{problem}; set runs_folder under [simulator]") from None
+            problem = f"no folder can be made in {self.runs_folder}"
+            raise cannot_write(problem, error, "set runs_folder under [simulator]") from None
         return folder
 
     def write_inputs(self, folder: Path, candidate: Candidate) -> None:
         try:
             self.inputs.write(folder, candidate)
-        except (OSError, ValueError) as error:
+        except OSError as error:
+            problem = f"the input files could not be written in {self.runs_folder}"
+            raise cannot_write(problem, error, f"check {error.filename or 'their sources'}") from None
+        except ValueError as error:
             raise SimulationError(f"the input files could not be written: {error}") from None
 
     def execute(self, folder: Path, candidate: Candidate, stop: threading.Event) -> list[str]:
@@ -131,7 +141,7 @@ class Simulator:
         deadline = time.monotonic() + (self.settings.timeout_seconds or math.inf)
         environment = self.environment_for(folder, candidate)
         stdin = folder / self.stdin if self.stdin else None  # for the first step
-        logs = self.logs(folder)
+        logs = self.logs(folder, stop)
         concerns = []
         for step in self.steps:
             arguments = step.render(folder, candidate.values)
@@ -145,7 +155,7 @@ class Simulator:
                     stop=stop,
                 ) as ending:
                     self.check_status(step, ending.status)
-                    concerns += await_leftovers(step.name, ending, lambda: self._files_read(folder), stop)
+                    concerns += await_leftovers(step.name, ending, lambda: self._files_read(logs), stop)
             except OSError as error:
                 raise SimulationError(_explain_no_start(step, Path(arguments[0]), error)) from None
             logs.check_for_failure(step.name)
@@ -153,8 +163,17 @@ class Simulator:
         logs.check_for_success()
         return concerns
 
-    def logs(self, folder: Path) -> Logs:
-        return Logs(self.settings, folder, inputs={self.inputs.design_file, *self.inputs.decks})
+    def logs(self, folder: Path, stop: threading.Event) -> Logs:
+        return Logs(self.settings, folder, {self.inputs.design_file, *self.inputs.decks}, stop)
+
+    def read_outputs(self, folder: Path, stop: threading.Event) -> Readings:
+        require_room(folder, has_failed=False)
+        rules = self.outputs.rules.values()
+        patterns = [text for rule in rules for text in (rule.pattern, rule.after, rule.before) if text]
+        files = [folder / name for name in self.outputs.files]
+        return Reading(files, patterns, self.settings.timeout_seconds, stop).do(
+            partial(self.outputs.read, folder)
+        )
 
     def require_outputs(self, readings: Readings) -> None:
         if problems := [
@@ -162,8 +181,15 @@ class Simulator:
         ]:
             raise SimulationError("; ".join(dict.fromkeys(problems)))
 
-    def _files_read(self, folder: Path) -> list[Path]:
-        return [*(folder / name for name in self.outputs.files), *self.logs(folder).named_files()]
+    def _describe_remains(self, folder: Path, stop: threading.Event) -> str:
+        """What the steps gave before the run failed. It is no result, but shows how far the run came."""
+        with suppress(SimulationError):
+            if values := self.read_outputs(folder, stop).values:
+                return "\nit left " + ", ".join(f"{name} = {value}" for name, value in values.items())
+        return ""
+
+    def _files_read(self, logs: Logs) -> list[Path]:
+        return [*(logs.folder / name for name in self.outputs.files), *logs.named_files()]
 
     def _note_once(self, notes: list[str], candidate: Candidate) -> None:
         """A set-up shows the same flaw in every run, though on other lines."""
