@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 import shutil
 import signal
 
@@ -11,7 +12,7 @@ import pytest
 from manypeaks.client.connection import open_storage
 from tests.deployment.slurm import HIDDEN, Slurm
 from tests.examples.markdown import activated_environment, read_blocks
-from tests.support.commands import ROOT, start_command, wait_until
+from tests.support.commands import COMMAND, ROOT, start_command, wait_until
 from tests.support.credentials import TOKEN, write_certificate
 from tests.support.servers import Server
 from tests.support.studies import make_definition
@@ -390,3 +391,21 @@ def test_a_time_limit_is_the_designs_fault_wherever_errors_were_sent(project, sl
     (project.folder / "gate-2").unlink()
     assert "1 simulations completed, 1 failed" in project.finish()
     assert "reached its time limit" in project.ask(lambda study: study.run(2).error)
+
+
+@pytest.mark.parametrize(("partition", "launcher"), [("main", ""), ("graceful", "srun ")])
+def test_a_worker_that_is_itself_pre_empted_stores_no_half_result(project, slurm, partition, launcher):
+    project.define(
+        2, queue=None, command=f"{launcher}sh solver.sh {{{{a}}}}", outputs={"f": {}, "g": {"key": "f"}}
+    )
+    (project.folder / "gate").touch()
+    run = shlex.join([*COMMAND, "run", str(project.file)])
+    slurm.run("scontrol", "update", "PartitionName=graceful", "GraceTime=5")
+    try:
+        slurm.run("sbatch", f"--partition={partition}", f"--wrap=exec {run}", cwd=project.folder)
+        wait_until(project.started)
+        slurm.run("sbatch", "--partition=urgent", "--cpus-per-task=8", "--wrap=true", cwd=slurm.folder)
+        wait_until(lambda: not project.jobs("RUNNING,COMPLETING"))
+    finally:
+        slurm.run("scontrol", "update", "PartitionName=graceful", "GraceTime=120")
+    assert project.ask(lambda study: study.status().spent) == 0 and project.jobs("PREEMPTED")

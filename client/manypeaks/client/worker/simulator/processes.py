@@ -97,8 +97,8 @@ def run_program(
         leader = process.pid
         _guard.send(f"{mark} {leader}")
         status = _wait(process, deadline, stop)
-        # A scheduler signals the worker and its simulator together; that is not the design's failure.
-        if status != 0 and stop.is_set():
+        # A scheduler signals the worker and its solver together, which may then end well on half its work.
+        if stop.is_set():
             raise SimulationStopped("the simulation was stopped")
         yield Ending(
             status, lambda: trees.find_members({mark: leader}, older=older, folder=os.path.realpath(folder))

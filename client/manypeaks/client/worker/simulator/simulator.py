@@ -20,6 +20,7 @@ from manypeaks.client.errors import NoFaultError, SimulationError
 from manypeaks.client.formats.reader.text import printable, read_end
 from manypeaks.client.worker.attempts import MootError, Trace
 from manypeaks.client.worker.simulator import dakota
+from manypeaks.client.worker.simulator.allocation import unless_cut_short
 from manypeaks.client.worker.simulator.command import Step
 from manypeaks.client.worker.simulator.disk import cannot_write, require_room
 from manypeaks.client.worker.simulator.fingerprint import Fingerprinter
@@ -83,7 +84,8 @@ class Simulator:
 
         def execute() -> list[str]:
             self.write_inputs(folder, candidate)
-            return self.execute(folder, candidate, stop)
+            with unless_cut_short(folder, stop):
+                return self.execute(folder, candidate, stop)
 
         try:
             return self.conclude(candidate, trace, execute, stop)
