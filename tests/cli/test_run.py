@@ -50,6 +50,8 @@ def test_a_broken_simulator_pauses_the_run_and_a_mended_one_goes_on(project, man
     note_differences(project.file, load_study_file(project.file).definition, status := project.status())
     assert not capsys.readouterr().err
     assert (status.failed, status.completed, status.definition.max_in_flight) == (3, 12, 2)
+    manypeaks("revise", project.file)
+    assert project.status().budget == 15
 
 
 def test_a_budget_spent_on_failures_gets_a_remedy(project, manypeaks, address):

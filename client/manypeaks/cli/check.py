@@ -40,9 +40,9 @@ from manypeaks.client.worker.simulator.simulator import explain_failure
 from manypeaks.core.arrays import Floats
 from manypeaks.core.definition import Constraint, StudyDefinition
 from manypeaks.core.definition.baseline import baseline_point, check_baseline
+from manypeaks.core.definition.resting import resting_warnings
 from manypeaks.core.definition.scoring import explain_non_finite
 from manypeaks.core.definition.space import SearchSpace, check_rules
-from manypeaks.core.definition.stand_ins import stand_in_warnings
 from manypeaks.core.errors import shorten
 
 _MOST_LINES = 40
@@ -80,7 +80,7 @@ def check(
     folder = simulator.new_folder(candidate)
     broken = SearchSpace.of(definition).broken_rule(row)
     concerns = [f"this design breaks {broken!r}, so the study would not try it"] if broken else []
-    concerns += stand_in_warnings(definition)
+    concerns += resting_warnings(definition)
     try:
         _write_inputs(simulator, folder, candidate)
         concerns += unfilled_placeholders(simulator, folder, design)

@@ -4,7 +4,7 @@ import shlex
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -29,7 +29,13 @@ from manypeaks.cli.web import (
     showing_dashboard,
 )
 from manypeaks.client.connection import connect, private_server
-from manypeaks.client.errors import InvalidInputError, SimulationError, StudyPausedError, as_invalid_input
+from manypeaks.client.errors import (
+    InvalidInputError,
+    SimulationError,
+    StudyNotFoundError,
+    StudyPausedError,
+    as_invalid_input,
+)
 from manypeaks.client.formats.study_file import load_study_file
 from manypeaks.client.status import Status
 from manypeaks.client.study import Study
@@ -104,9 +110,12 @@ def run(
     storage = storage or str(default_storage(study_file))
     place = connect(server, retry_seconds=retry_seconds) if server else private_server(storage)
     with place as client, ExitStack() as stack:
-        study = create_or_resume(
-            client, definition, is_sole_worker=not server and is_private_storage(storage)
-        )
+        stated = definition
+        if definition.budget > file.definition.budget:
+            with suppress(StudyNotFoundError):
+                client.get_study(definition.name)
+                stated = file.definition  # so that a revision does not take the file's budget for a cut
+        study = create_or_resume(client, stated, is_sole_worker=not server and is_private_storage(storage))
         status = study.status() if budget is None else study.update(budget=budget)
         if http:
             access = find_access(read_token_file, insecure, tls_cert, tls_key)

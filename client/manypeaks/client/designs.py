@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import compress
 from typing import Any, Literal, Self
 
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 from manypeaks.client.errors import ManypeaksError
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.definition.variables import Value
+from manypeaks.core.lazy import cached_property
 
 # Why an Ask gave fewer candidates than it was asked for.
 Shortfall = Literal["wait", "paused", "budget_spent", "exhausted", "reply_full"]

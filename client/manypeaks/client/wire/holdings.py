@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
 from manypeaks.client.errors import InvalidInputError
 from manypeaks.core import limits
 from manypeaks.core.definition.variables import Value
+from manypeaks.core.lazy import cached_property
 from manypeaks.v1 import optimizer_pb2 as pb
 
 

@@ -1,12 +1,12 @@
 """The unit cube as algorithms see it: its continuous, stepped and unordered axes, and what rules allow."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats, Ints
+from manypeaks.core.lazy import cached_property
 
 
 class Region(Protocol):

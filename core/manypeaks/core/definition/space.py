@@ -8,7 +8,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from manypeaks.core.definition.rules.groups import groups_of
 from manypeaks.core.definition.rules.region import AllowedRegion
 from manypeaks.core.definition.study import StudyDefinition
 from manypeaks.core.definition.variables import Variable
+from manypeaks.core.lazy import cached_property
 
 _BATCH = 4096
 # Batches of random designs that stand in for a list of all, where there is none.

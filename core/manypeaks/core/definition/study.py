@@ -1,7 +1,6 @@
 """A study's definition: what to vary, what to improve and how to run it."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -15,6 +14,7 @@ from manypeaks.core.definition.tables import AlgorithmChoice, Constraint, Stop
 from manypeaks.core.definition.validation import Table, parse_table
 from manypeaks.core.definition.variables import Value, Variable
 from manypeaks.core.errors import InputError, shorten, suggest
+from manypeaks.core.lazy import cached_property
 
 Sense = Annotated[Literal["minimize", "maximize"], KEYWORD]
 

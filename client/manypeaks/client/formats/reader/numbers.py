@@ -3,11 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Literal
 
 from manypeaks.client.formats.reader.names import fold
 from manypeaks.core.errors import InputError, shorten
+from manypeaks.core.lazy import cached_property
 
 DecimalMark = Literal[".", ","]
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
 
 from manypeaks.client.formats.reader import vocabulary
 from manypeaks.client.formats.reader.entries import Row
@@ -14,6 +13,7 @@ from manypeaks.client.formats.reader.splitting import (
     place_by_position,
     split_again,
 )
+from manypeaks.core.lazy import cached_property
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import islice
 
 from manypeaks.client.formats.reader.entries import Row
@@ -14,6 +13,7 @@ from manypeaks.client.formats.reader.names import match_names
 from manypeaks.client.formats.reader.shapes import Shape, learn_shape
 from manypeaks.client.formats.reader.splitting import split_rows
 from manypeaks.client.formats.reader.text import TextFile
+from manypeaks.core.lazy import cached_property
 
 _SAMPLE_ROWS = 200
 

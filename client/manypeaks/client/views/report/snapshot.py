@@ -1,7 +1,6 @@
 """Everything that a report is made from."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.scoring import Scoring
 from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.findings import Explanation
+from manypeaks.core.lazy import cached_property
 from manypeaks.core.model.penalties import ordinary_rows
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 
 from manypeaks.core import limits
@@ -16,6 +16,7 @@ from manypeaks.core.definition.language.syntax import Node, parse
 from manypeaks.core.definition.language.tokens import FormulaError, spell
 from manypeaks.core.definition.variables import Variable
 from manypeaks.core.errors import InputError, shorten, suggest
+from manypeaks.core.lazy import cached_property
 
 _QUOTED_AROUND = 60
 

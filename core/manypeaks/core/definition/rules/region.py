@@ -1,7 +1,5 @@
 """The points of the unit cube that one group of rules allows."""
 
-from functools import cached_property
-
 import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats, Ints
@@ -10,6 +8,7 @@ from manypeaks.core.definition.rules.groups import Clause, Group, explain_imposs
 from manypeaks.core.definition.rules.listing import list_designs
 from manypeaks.core.definition.rules.repairs import project, retreat
 from manypeaks.core.definition.rules.walking import CROWD, STEPS, gather, walk
+from manypeaks.core.lazy import cached_property
 
 _PROBE_STEP = 1e-7
 # A projection's work grows with the cube of the number of axes and clauses.

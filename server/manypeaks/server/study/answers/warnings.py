@@ -1,6 +1,6 @@
 """Signs that a study's results are not what its user takes them for."""
 
-from manypeaks.core.definition.stand_ins import stand_in_warnings
+from manypeaks.core.definition.resting import resting_warnings
 from manypeaks.core.errors import shorten, suggest
 from manypeaks.server.study.ledger import Ledger
 from manypeaks.server.study.ledger.signs import Signs
@@ -15,7 +15,7 @@ _MOST_OUTPUTS_NAMED = 10
 
 
 def find_warnings(spec: Spec, ledger: Ledger) -> list[str]:
-    warnings, signs, budget = stand_in_warnings(spec.definition), ledger.signs, ledger.budget
+    warnings, signs, budget = resting_warnings(spec.definition), ledger.signs, ledger.budget
     constant = signs.constant_outputs or {} if budget.results >= _RESULTS_ALIKE else {}
     # No simulator is to blame for a formula of variables.
     fixed = spec.definition.formula_set.of_variables if spec.definition.formulas else ()

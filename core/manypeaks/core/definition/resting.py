@@ -1,4 +1,4 @@
-"""Warns where the value that stands in for a switched-off variable decides something.
+"""Warns where the resting value of a switched-off variable decides something.
 
 It tries random designs, so a rule that guards itself draws no warning, however it is written.
 """
@@ -22,7 +22,7 @@ _MOST_WARNINGS = 10
 _LONGEST_ADVICE = 400
 
 
-def stand_in_warnings(definition: StudyDefinition) -> list[str]:
+def resting_warnings(definition: StudyDefinition) -> list[str]:
     """A sentence for each rule, formula or condition `active` that such a value can decide."""
     if all(variable.active is None for variable in definition.variables.values()):
         return []
@@ -83,7 +83,7 @@ class _Trial:
         return np.isnan(self._formulas.value(node, _DESIGNS, values))
 
     def _without(self, variables: Collection[str]) -> dict[str, Floats]:
-        """The values, with NaN in place of these variables' stand-ins."""
+        """The values, with NaN in place of these variables' resting values."""
         values = self._values | {n: np.where(self._off[n], np.nan, self._values[n]) for n in variables}
         self._formulas.settle(_DESIGNS, values, [n for n in self._group.order if n in self._program.formulas])
         return values

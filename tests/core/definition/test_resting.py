@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from manypeaks.core.definition.stand_ins import stand_in_warnings
+from manypeaks.core.definition.resting import resting_warnings
 from tests.core.definitions import define
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -21,10 +21,10 @@ VARIABLES = {
 def warnings_for(field, text):
     table, name, *_ = field.split(".")
     if table == "variables":
-        return stand_in_warnings(define(VARIABLES | {name: {"min": 0, "max": 1, "active": text}}))
+        return resting_warnings(define(VARIABLES | {name: {"min": 0, "max": 1, "active": text}}))
     tables = {"formulas": {"gap": "pitch - wall"}, "rules": {}}
     tables[table][name] = text
-    return stand_in_warnings(define(VARIABLES, **tables))
+    return resting_warnings(define(VARIABLES, **tables))
 
 
 @pytest.mark.parametrize(
