@@ -9,7 +9,7 @@ PROTOC := PYTHONPATH=$(OLDEST) $(BIN)/python -m grpc_tools.protoc -Iproto \
 # Between them, these use every library.
 ON_OLDEST := tests/proto tests/server/rpc tests/server/test_http.py tests/server/test_operations.py \
 	tests/server/study/test_explanations.py tests/server/study/test_front.py tests/cli/test_usage.py tests/cli/test_check.py \
-	tests/cli/test_export.py tests/client/formats/test_import_files.py tests/client/views/test_dashboard.py
+	tests/cli/test_export.py tests/client/formats/test_workbooks.py tests/client/views/test_dashboard.py
 
 .PHONY: install demo test test-slow test-deployment test-image test-oldest test-install test-faults lint stubs bench
 

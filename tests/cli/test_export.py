@@ -220,3 +220,40 @@ def test_no_reason_can_command_a_terminal(client, address, capsys, as_json):
     study.fail(study.ask(1).ids, "\x1b[2J\x9b31m\x07mesh failed")
     text = exported(capsys, study, address, failed=True, as_json=as_json)
     assert "mesh failed" in text and text.replace("\n", "").isprintable()
+
+
+FINNED = {
+    **PLAIN,
+    "variables": {
+        "pitch": {"min": 2, "max": 8, "step": 0.5, "active": "fins == 'yes'"},
+        "x": {"min": 0, "max": 1},
+        "fins": {"values": ["no", "yes"]},
+        "shape": {"values": ["pin", "plate"], "active": "fins == 'yes'"},
+    },
+}
+
+
+def test_an_import_may_leave_a_switched_off_variable_empty(client, address, tmp_path):
+    study = create(client, FINNED)
+    (tmp_path / "runs.csv").write_text(
+        "x,fins,pitch,shape,f\n0.1,no,,,8\n0.2,yes,4,plate,6\n0.3,no,n/a,-,7\n"
+    )
+    import_(study.name, tmp_path / "runs.csv", server=address)
+    values = {"x": [0.4, 0.1], "fins": ["no", "no"], "pitch": [None, np.nan], "shape": [None, np.nan]}
+    summary = study.import_evaluations(values, {"f": [5, 8]})
+    assert (summary.imported, summary.duplicates) == (1, 1)
+    stored = study.evaluations().values
+    assert stored["pitch"].tolist() == [2, 4, 2, 2]
+    assert stored["shape"].tolist() == ["pin", "plate", "pin", "pin"]
+
+
+@pytest.mark.parametrize(("row", "name"), [("0.2,yes,,pin,6", "pitch"), ("0.2,yes,4,,6", "shape")])
+def test_a_variable_that_is_switched_on_needs_its_value(client, address, tmp_path, row, name):
+    study = create(client, FINNED)
+    (tmp_path / "runs.csv").write_text(f"x,fins,pitch,shape,f\n0.1,no,,,8\n{row}\n")
+    with pytest.raises(InvalidInputError, match=f"line 3, column '{name}': is empty, though fins == 'yes'"):
+        import_(study.name, tmp_path / "runs.csv", server=address)
+    values = {"x": [0.1, 0.2], "fins": ["no", "yes"], "pitch": [None, None], "shape": ["pin", "pin"]}
+    with pytest.raises(InvalidInputError, match=r"pitch\[1\]: is nan"):
+        study.import_evaluations(values, {"f": [8, 6]})
+    assert study.status().imported == 0

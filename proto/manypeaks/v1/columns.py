@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from manypeaks.core.arrays import Floats
 from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.definition.variables import Value
 from manypeaks.core.errors import InputError, shorten, suggest
 from manypeaks.v1 import optimizer_pb2 as pb
@@ -26,7 +27,7 @@ class DesignColumns:
         self, definition: StudyDefinition, labels: Mapping[str, Sequence[str]] | None = None
     ) -> None:
         """`labels` extends the declared lists with labels that only earlier runs have."""
-        self._variables = definition.variables
+        self._definition, self._variables = definition, definition.variables
         self._labels = {name: variable.labels for name, variable in self._variables.items()} | {
             **(labels or {})
         }
@@ -53,10 +54,19 @@ class DesignColumns:
                 columns.add(name=name, numbers=column.tolist(), integer=is_whole, formula=True)
 
     def read(self, columns: Iterable[pb.VariableColumn]) -> Floats:
-        """The designs, with -1 for an unknown label, or `InputError`. Fixed variables may be absent."""
+        """The designs, with -1 for an unknown label, or `InputError`.
+
+        Fixed variables may be absent, and one that is switched off may be NaN.
+        """
         given = self._by_name(columns)
         rows = max((len(column.numbers) + len(column.labels) for column in given.values()), default=0)
-        return np.column_stack([self._read_whole(name, given.get(name), rows) for name in self._variables])
+        designs = np.column_stack([self._read_whole(name, given.get(name), rows) for name in self._variables])
+        if not np.isfinite(designs).all():
+            designs = SearchSpace.of(self._definition).canonical(designs)
+            for row, column in np.argwhere(~np.isfinite(designs))[:1].tolist():
+                field = f"variables.{list(self._variables)[column]}[{row}]"
+                raise InputError(field, f"is {designs[row, column]}; give row {row} a number")
+        return designs
 
     def read_stated(self, columns: Iterable[pb.VariableColumn], rows: int) -> Floats:
         """As much of the designs as is given, and NaN for the rest."""
@@ -80,10 +90,7 @@ class DesignColumns:
             if variable.only_value is None:
                 raise InputError(field, "is missing; give a column for every variable that is not fixed")
             return np.full(rows, 0.0 if variable.labels else variable.only_value, np.float64)
-        numbers = np.array(self._cells(column, rows, no_label=-1), np.float64)
-        if len(blank := np.flatnonzero(~np.isfinite(numbers))):
-            raise InputError(f"{field}[{blank[0]}]", f"is {numbers[blank[0]]}; give row {blank[0]} a number")
-        return numbers
+        return np.array(self._cells(column, rows, no_label=-1), np.float64)
 
     def _cells(self, column: pb.VariableColumn, rows: int, no_label: float) -> Sequence[float]:
         name, numbers, texts = column.name, column.numbers, column.labels

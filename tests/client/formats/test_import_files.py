@@ -1,11 +1,8 @@
 """Files of earlier runs as people save them."""
 
-import datetime
-import io
 import re
 
 import numpy as np
-import openpyxl
 import pytest
 
 from manypeaks.client.formats.exchange.importing import ReadingOptions, read_runs
@@ -246,45 +243,3 @@ def test_a_studys_own_words_are_never_footers_comments_or_states():
     definition = define(mode={"values": ["Total", "max", "# 1"]}, state={"values": ["failed", "running"]})
     runs = read("mode,state,mass,stress\nTotal,failed,1,2\nmax,running,3,4\n# 1,failed,5,6\n", definition)
     assert (columns(runs)["mass"], runs.notes) == ([1, 3, 5], [])
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(file := io.BytesIO())
-    return file.getvalue()
-
-
-SHEET = [
-    [],
-    [None, "Plate tests"],
-    [None, "t", "w", "Mass [kg]"],
-    [None, 1.5, 20, 12.5],
-    [None, "2,5", 30, 14.5],
-]
-
-
-def test_a_workbook_is_read_like_its_csv():
-    runs = read(workbook(notes=[["mass is in kg"]], runs=[*SHEET, [None, "Mean", 25, 13.5]]), PLATE)
-    assert (columns(runs), list(runs.lines)) == (TWO_RUNS, [4, 5])
-    assert "left out as units, remarks or totals: line 6" in runs.notes
-
-
-def test_a_workbooks_numbers_have_no_decimal_mark_and_its_times_are_no_numbers():
-    assert columns(read(workbook(a=[["t", "w", "mass"], [1.234, 20, 1e-7]]), PLATE, decimal=","))["t"] == [
-        1.234
-    ]
-    with pytest.raises(InputError, match="line 2, column 'mass': '00:12:35' is not a number"):
-        read(workbook(a=[["t", "w", "mass"], [1.5, 20, datetime.time(0, 12, 35)]]), PLATE)
-
-
-def test_of_two_sheets_with_runs_the_user_chooses():
-    content = workbook(old=SHEET[:4], new=SHEET)
-    with pytest.raises(InputError, match=re.escape("several sheets ('old', 'new'); choose one with --sheet")):
-        read(content, PLATE)
-    with pytest.raises(InputError, match="did you mean 'new'"):
-        read(content, PLATE, sheet="neww")
-    assert columns(read(content, PLATE, sheet="new")) == TWO_RUNS

@@ -52,7 +52,7 @@ def import_requests(
 
 
 def _count_rows(designs: Mapping[str, NDArray[Any]], columns: DesignColumns) -> int:
-    """Check the designs as the server will. A long import is copied whole only to name the row at fault."""
+    """Check the designs as the server will. A long import is copied whole only if it has blanks."""
     lengths = {len(column) for column in designs.values()}
     is_sound = len(lengths) == 1 and all(c.dtype.hasobject or np.isfinite(c).all() for c in designs.values())
     columns.read(to_variable_columns(designs, slice(1 if is_sound else None)))

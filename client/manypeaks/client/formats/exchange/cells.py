@@ -10,16 +10,22 @@ from numpy.typing import NDArray
 
 from manypeaks.client.formats.reader.entries import Row
 from manypeaks.client.formats.reader.names import fold, unguard_text
-from manypeaks.client.formats.reader.numbers import AmbiguousNumberError, NumberReader, is_numeral
+from manypeaks.client.formats.reader.numbers import AmbiguousNumberError, NumberReader, Uncomputed, is_numeral
 from manypeaks.client.formats.reader.vocabulary import NO_VALUE
 from manypeaks.core.arrays import Floats
+from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.fields import is_name
+from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.definition.variables import Variable
 from manypeaks.core.errors import InputError, shorten
 
 # Spreadsheets keep 15 digits.
 _SPREADSHEET_ROUNDING = 1e-14
 _EMPTY = "is empty; fill it in or remove the row"
+_UNCOMPUTED = (
+    "is a formula that has not been computed, so its 0 is only a stand-in; "
+    "open the workbook in a spreadsheet program, recalculate all cells and save it"
+)
 
 
 def _fault(row: Row, heading: str, problem: str) -> InputError:
@@ -27,14 +33,16 @@ def _fault(row: Row, heading: str, problem: str) -> InputError:
 
 
 class LabelColumn:
-    def __init__(self, place: int, heading: str, labels: tuple[str, ...]) -> None:
-        self._place, self._heading, self._labels = place, heading, labels
+    def __init__(self, place: int, heading: str, labels: tuple[str, ...], *, may_be_blank: bool) -> None:
+        self._place, self._heading, self._labels, self._may_be_blank = place, heading, labels, may_be_blank
         self._meanings: dict[str, str] = {}
         self._cells: list[str] = []
 
     def add(self, row: Row) -> None:
-        if not (cell := row.cell(self._place)):
+        if not (cell := row.cell(self._place)) and not self._may_be_blank:
             raise _fault(row, self._heading, _EMPTY)
+        if type(cell) is Uncomputed:
+            raise _fault(row, self._heading, _UNCOMPUTED)
         if cell not in self._meanings:
             self._meanings[cell] = as_label(str(cell), self._labels)
         self._cells.append(self._meanings[cell])
@@ -59,6 +67,8 @@ class NumberColumn:
     def _read(self, row: Row, cell: str) -> float:
         if not cell:
             raise _fault(row, self._heading, _EMPTY)
+        if type(cell) is Uncomputed:
+            raise _fault(row, self._heading, _UNCOMPUTED)
         try:
             # An apostrophe keeps a negative number from being taken for a formula.
             number = self._numbers.read(cell[1:] if cell[0] == "'" else cell)
@@ -113,6 +123,23 @@ def _as_number(text: str) -> float:
     with suppress(InputError):
         return NumberReader().read(text)
     return math.nan
+
+
+def find_active_blank(definition: StudyDefinition, values: dict[str, NDArray[Any]]) -> tuple[int, str] | None:
+    """The first row and variable that have no value, though the variable is switched on."""
+    variables = definition.variables
+    if all(variable.active is None for variable in variables.values()):
+        return None
+    designs = np.column_stack([_as_numbers(values[name], variable) for name, variable in variables.items()])
+    blanks = np.argwhere(np.isnan(SearchSpace.of(definition).canonical(designs)))
+    return next(((int(row), list(variables)[column]) for row, column in blanks), None)
+
+
+def _as_numbers(cells: NDArray[Any], variable: Variable) -> NDArray[Any]:
+    if not variable.labels:
+        return cells
+    positions = {"": math.nan} | {label: position for position, label in enumerate(variable.labels)}
+    return np.array([positions.get(cell, -1) for cell in cells], np.float64)
 
 
 def undo_rounding(numbers: Floats, variable: Variable) -> Floats:

@@ -12,7 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from manypeaks.client.formats.exchange.bookkeeping import bookkeeping_columns, record_columns
-from manypeaks.client.formats.exchange.cells import LabelColumn, NumberColumn, SpareColumn, undo_rounding
+from manypeaks.client.formats.exchange.cells import (
+    LabelColumn,
+    NumberColumn,
+    SpareColumn,
+    find_active_blank,
+    undo_rounding,
+)
 from manypeaks.client.formats.exchange.records import RecordColumns
 from manypeaks.client.formats.exchange.source import find_columns, open_table
 from manypeaks.client.formats.reader.entries import LineNotes, Row, name_lines
@@ -59,6 +65,7 @@ def read_runs(content: Path | bytes, definition: StudyDefinition, options: Readi
     sheet.read()
     sheet.check_unnamed_outputs()
     values, outputs = sheet.values(), sheet.outputs()
+    sheet.check_blanks(values)
     keep = sheet.settle_incomplete(outputs)
     outputs |= sheet.extra_outputs()
     records = sheet.records.to_records(keep) if sheet.records else ()
@@ -86,10 +93,11 @@ class _Sheet:
         labels = {name: v.labels for name, v in definition.variables.items() if v.labels and name in places}
         others = table.other_numbers([place for name, place in places.items() if name not in labels])
         numbers = NumberReader(others, options.decimal, table.header.delimiter, typed_by_people=True)
+        always_on = {name for name, variable in definition.variables.items() if variable.active is None}
         self._columns = {
-            name: LabelColumn(place, headings[place], labels[name])
+            name: LabelColumn(place, headings[place], labels[name], may_be_blank=name not in always_on)
             if name in labels
-            else NumberColumn(place, headings[place], numbers, may_be_blank=name not in definition.variables)
+            else NumberColumn(place, headings[place], numbers, may_be_blank=name not in always_on)
             for name, place in places.items()
         }
         self._keeps_extras = bool(added) if options.extra_outputs is None else options.extra_outputs
@@ -185,6 +193,14 @@ class _Sheet:
                 cells = self._columns[name].to_array()
                 values[name] = cells if variable.labels else undo_rounding(cells, variable)
         return values
+
+    def check_blanks(self, values: dict[str, NDArray[Any]]) -> None:
+        """A variable may be left empty only where it is switched off."""
+        if blank := find_active_blank(self._definition, values):
+            row, name = blank
+            place = f"line {self.lines[row]}, column {shorten(self._headings[self._places[name]])!r}"
+            problem = f"is empty, though {shorten(str(self._definition.variables[name].active))} holds there"
+            raise InputError(place, f"{problem}; fill it in or remove the row")
 
     def outputs(self) -> dict[str, Floats]:
         names = dict.fromkeys([*self._definition.required_outputs, *self._options.headings])

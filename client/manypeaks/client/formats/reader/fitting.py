@@ -31,6 +31,7 @@ class Fitter:
         """The row with its kind, or None for a drawn line or a repeat of the header."""
         cells, shape, breaks = row.cells, self._shape, self._breaks
         is_plain = shape.is_numbered and len(cells) == shape.width and cells[shape.lead][:1].isdigit()
+        is_plain = is_plain and not (shape.lead and any(cells[: shape.lead]))
         if (
             is_plain
             and breaks.is_clear
@@ -80,7 +81,9 @@ class Fitter:
     def _among_numbered(self, row: Row) -> Row:
         """A line of a table whose rows start with a number or a time."""
         shape, lead, first = self._shape, row.cell(self._shape.lead), next(filter(None, row.cells))
-        if is_value(lead) or (lead and len(row.cells) == shape.width and not self._words_in(row)):
+        is_numbered = is_value(lead) or (lead and len(row.cells) == shape.width and not self._words_in(row))
+        # A footer's name may stand to the left of the table, in a column that is otherwise empty.
+        if is_numbered and (first == lead or not vocabulary.names_footer(first)):
             return _as(row, "remark") if self._is_sentence(row) else self._measure(row)
         others = [row.cell(column) for column in shape.numeric if column != shape.lead]
         fits = (

@@ -50,6 +50,16 @@ class Exact(str):
 
     __slots__ = ()
 
+    @classmethod
+    def of(cls, number: object) -> "Exact":
+        return cls(repr(number).removesuffix(".0"))
+
+
+class Uncomputed(str):
+    """What a script stored in a workbook in place of a formula's result."""
+
+    __slots__ = ()
+
 
 class AmbiguousNumberError(InputError):
     """A number such as 1,234, in a file that does not show which decimal mark it uses."""

@@ -73,5 +73,4 @@ def learn_shape(
 
 
 def _is_footer(row: Row) -> bool:
-    label = next(filter(None, row.cells))
-    return bool(vocabulary.TOTAL.match(label) or vocabulary.STATISTIC.match(label))
+    return vocabulary.names_footer(next(filter(None, row.cells)))

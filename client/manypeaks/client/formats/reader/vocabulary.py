@@ -70,6 +70,10 @@ def is_rule(cells: list[str]) -> bool:
     return drawn and not (len(cells) > 1 and any("*" in cell for cell in cells))
 
 
+def names_footer(label: str) -> bool:
+    return bool(TOTAL.match(label) or STATISTIC.match(label))
+
+
 def may_name_footer(label: str) -> bool:
     words = plain_words(label)
     is_statistic = AVERAGE.fullmatch(words) or EXTREME.fullmatch(words)
