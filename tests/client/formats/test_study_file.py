@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+import tracemalloc
 
 import pytest
 
@@ -83,3 +84,20 @@ def test_yaml_is_named_as_the_cause(tmp_path, name):
     (tmp_path / name).write_text("name: s\nbudget: 20\n")
     with pytest.raises(InvalidInputError, match=r"YAML(, which)? is not read.*TOML.*JSON"):
         load_study_file(tmp_path / name)
+
+
+def test_a_file_past_the_limit_is_refused_unread(tmp_path):
+    with pytest.raises(InvalidInputError, match="larger than 8 MiB, the limit for a study file"):
+        load(tmp_path, TOML + "#" * 2**23)
+
+
+def test_a_long_text_takes_little_more_than_its_own_room(tmp_path):
+    text = json.dumps({**tomllib.loads(TOML), "formulas": {"a": "width+" * 200_000 + "1"}})
+    tracemalloc.start()
+    try:
+        with pytest.raises(InvalidInputError, match=r"formulas\.a"):
+            load(tmp_path, text)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 20 * len(text)

@@ -10,15 +10,17 @@ from pathlib import Path
 from typing import Any
 
 from manypeaks.client.errors import as_invalid_input
-from manypeaks.client.formats.reader.text import decode_text, read_bytes, unicode_encoding
+from manypeaks.client.formats.reader.text import decode_text, open_named, unicode_encoding
 from manypeaks.core.definition import StudyDefinition, parse_definition
 from manypeaks.core.definition.fields import without_repeats
 from manypeaks.core.errors import InputError, shorten
 
+# Over twice what a study needs that reaches all its other limits.
+_MOST_BYTES = 8 * 2**20
 # Cyrillic, Greek or East Asian text, read as Western, shows as runs of accented letters.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3,}|\ufffd")
 # Web pages and word processors put in spaces that neither parser takes. Quoted text keeps them.
-_ODD_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|[\u00a0\u200b\u202f\u3000\ufeff]""")
+_ODD_SPACE = re.compile(r"""("(?:[^"\\\n]++|\\.)*+"?|'[^'\n]*')|[\u00a0\u200b\u202f\u3000\ufeff]""")
 
 # What to do about the usual slips, by a pattern for the parser's message and one for the line.
 _REMEDIES = (
@@ -54,8 +56,12 @@ class StudyFile:
 def load_study_file(path: str | os.PathLike[str]) -> StudyFile:
     """Read a study file, or raise `InvalidInputError` naming the file, the line or field, and the remedy."""
     path = Path(path)
-    content = read_bytes(path)
+    with open_named(path) as file:
+        content = file.read(_MOST_BYTES + 1)
     with as_invalid_input(str(path)):
+        if len(content) > _MOST_BYTES:
+            problem = f"is larger than {_MOST_BYTES >> 20} MiB, the limit for a study file"
+            raise InputError("", f"{problem}; check that you named the right file")
         data = _parse(decode_text(content), path.suffix.lower())
         if unicode_encoding(content) is None:
             _check_western(data, path)
@@ -103,6 +109,6 @@ def _check_western(data: Any, path: Path) -> None:
     if garbled := _NOT_WESTERN.search(text):
         problem = f"is in an unknown code page, so some text reads as {shorten(garbled[0], 20)!r}"
         raise InputError("", f"{problem}; save the file as UTF-8")
-    if words := re.findall(r"\w*[^\x00-\x7f]\w*", text):
+    if words := re.findall(r"(?<!\w)\w*[^\x00-\x7f]\w*", text):
         advice = "%s is not in UTF-8; if %r is not what it says, save it as UTF-8"
         logging.getLogger(__name__).warning(advice, path, shorten(", ".join(dict.fromkeys(words))))
