@@ -203,7 +203,6 @@ def test_a_runs_folder_that_cannot_be_made_is_explained(folder):
         ({"outputs": {"mass": "m"}}, "simulator.outputs.mass: must be a table"),
         ({"outputs": {"mass": {"pattern": "m (\\S+"}}}, "outputs.mass.pattern: is not a regular expression"),
         ({"outputs": {"mass": {"pattern": "m \\S+"}}}, "outputs.mass.pattern: has 0 groups"),
-        ({"outputs": {"mass": {"after": "x"}}}, "outputs.mass.pattern: is missing"),
         ({"outputs": {"mass": {"sections": "all"}}}, "outputs.mass.after: is missing"),
         ({"outputs": {"mass": {"count": 0}}}, "outputs.mass.count: must be greater than or equal to 1"),
         ({"outputs": {"mass": {"required": False}}}, "outputs.mass.required: cannot be false"),

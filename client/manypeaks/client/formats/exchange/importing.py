@@ -158,7 +158,7 @@ class _Sheet:
         if row.kind == "odd":
             self._line_notes.add("read as runs, though they start unlike the other rows", row.line)
             return True
-        if row.kind not in ("short", "broken"):
+        if row.kind not in ("short", "broken", "foreign"):
             self._line_notes.leave_out(row)
             return False
         # Cells that have slipped can do no harm where the row claims to be no result.

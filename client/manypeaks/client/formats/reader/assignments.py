@@ -21,6 +21,10 @@ _LOG_PREFIX = re.compile(r"(?:\[?(?:INFO|DEBUG)\]?|(?i:step|iter|iteration) \d+)
 _TYPE_NAME = re.compile(r"single|u?int\d+")
 _DISPLAY_LINES = 6
 _LONGEST_PAIR = 1_000
+# LTspice shows what it measured: `gain: vo/vi=1.52`. With AT in capitals, the result is the time after it.
+_MEASUREMENT = re.compile(
+    r"\s*(?P<name>\w+): (?=[^\s=]*[(*/+-])[^\s=]+=(?P<value>[^\s=]+)(?: FROM \S+ TO \S+| at \S+)?\s*"
+)
 _LEADER = re.compile(r"(?P<name>\S.*?)\s*(?:\.{2,}|\.(?: \.(?!\d))+)(?P<gap>\s*)(?P<value>\S+)(?P<rest>.*)")
 
 
@@ -29,7 +33,10 @@ def read_assignments(source: Lines, is_wanted: Callable[[str], bool]) -> Iterato
     (lines,) = tee(source, 1)
     for number, line in lines:
         if ("=" in line or ":" in line) and not line.lstrip().startswith(_COMMENT_MARKS):
-            for entry in _split_line(number, line, is_wanted):
+            entries = list(_split_line(number, line, is_wanted))
+            if (measured := _MEASUREMENT.fullmatch(line)) and is_numeral(measured["value"]):
+                entries[0] = Entry(measured["name"], measured["value"], number)
+            for entry in entries:
                 if not entry.text and line.rstrip().endswith("=") and line.count("=") == 1:
                     entry = _displayed(entry, tee(lines)[1])
                 if entry.name:
@@ -44,7 +51,7 @@ def _split_line(number: int, line: str, is_wanted: Callable[[str], bool]) -> Ite
         text, end = _value_at(line, start)
         separator = _SEPARATOR.search(line, end)
         between = line[end : separator.start() if separator else None]
-        is_number = is_numeral(text)
+        is_number = is_numeral(text.removesuffix("%"))
         more = _more_of(text, line[end : end + 200], between if not separator else "") if is_number else ""
         yield (
             Entry(name, text, number, "broken", not_one_number(text + more))
@@ -80,7 +87,7 @@ def _more_of(number: str, following: str, rest_of_line: str) -> str:
     if arithmetic := _ARITHMETIC.match(following):
         return arithmetic[0]
     words = rest_of_line.lstrip(",").partition("\t")[0].split()  # after a tab come other columns
-    return rest_of_line if words and all(map(is_numeral, words)) else ""
+    return rest_of_line if words and all(is_numeral(word.removesuffix("%")) for word in words) else ""
 
 
 def _bare(name: str) -> str:
@@ -141,7 +148,7 @@ def _led_by_dots(number: int, line: str) -> Entry | None:
 def _pair(number: int, line: str) -> Entry | None:
     for between in (between for between in ";\t, " if between in line):
         cells = [cell.strip() for cell in next(csv.reader([line], delimiter=between)) if cell.strip()]
-        places = [place for place, cell in enumerate(cells) if is_numeral(cell)]
+        places = [place for place, cell in enumerate(cells) if is_numeral(cell.removesuffix("%"))]
         if between != " " and len(cells) == 1 and line.rstrip(" ").endswith(between) and " " not in cells[0]:
             return None if is_numeral(cells[0]) else Entry(cells[0], "", number)
         is_two = len(cells) == 2 and not places and " " not in cells[0]

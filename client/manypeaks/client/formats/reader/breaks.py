@@ -1,68 +1,154 @@
-"""Notices where the rows below a header stop being its rows, because another table has begun."""
+"""Where a table ends: at text that stands apart from it and has rows of its own, or until its header returns.
+
+Rows below such text are left out only if they cannot well be this table's. If they could, they are in doubt.
+"""
 
 import re
+from collections.abc import Collection
+from typing import NamedTuple
 
 from manypeaks.client.formats.reader import vocabulary
-from manypeaks.client.formats.reader.entries import Row
+from manypeaks.client.formats.reader.advice import literal
+from manypeaks.client.formats.reader.alignment import align
+from manypeaks.client.formats.reader.entries import Kind, Row
 from manypeaks.client.formats.reader.headers import Header
 from manypeaks.client.formats.reader.numbers import possible_values
-from manypeaks.client.formats.reader.splitting import BLANKS, ways_to_split
+from manypeaks.client.formats.reader.shapes import Shape
+from manypeaks.client.formats.reader.splitting import BLANKS, ways_to_split, word_spans
 
 _PROSE = re.compile(r"\b(?:\w{3,}ed|\w{3,}ing|is|was|has|not|the|to)\b", re.IGNORECASE)
+_SPACED_OUT = re.compile(r"(?<=\b[A-Z]) (?=[A-Z]\b)")
+_PAGE_WORD = re.compile(r"\b(?:PAGE|CONT)\b")
+_REMARKS_KEPT = 6
+
+
+class _Break(NamedTuple):
+    doubt: str  # why the rows below may be another table's
+    remedy: str = ""
+    is_sure: bool = False
 
 
 class TableBreaks:
-    """Follows the remarks between the rows of a table."""
+    """Follows the text between the rows of a table."""
 
-    def __init__(self, header: Header, lead: int) -> None:
-        self._header, self._lead = header, lead
+    def __init__(
+        self, header: Header, shape: Shape, wanted: Collection[str], chosen: Collection[int]
+    ) -> None:
+        """`wanted` are the names that are read, and `chosen` the lines of titles that are asked for."""
+        self._header, self._shape, self._wanted, self._chosen = header, shape, set(wanted), chosen
         self.latest_row: Row | None = None
         self.is_clear = True  # nothing stands between the latest row and the next
-        self._remarks: list[Row] = []
-        self._heading: Row | None = None  # from here on, rows may be another table's
-        self._is_sure = False
+        self._latest_other: Row | None = None  # a row of another table, if one came since
+        self._remarks: list[Row] = []  # since the latest row of any table: the first, and the last few
+        self._rules: set[int] = set()  # the drawn lines among them
+        self._break: _Break | None = None
+        self._other_title: _Break | None = None
+
+    @property
+    def has_ended(self) -> bool:
+        return bool(self._break and self._break.is_sure)
 
     def note_header(self) -> None:
-        self._remarks, self._heading, self._is_sure, self.is_clear = [], None, False, True
+        if self._remarks and self._stands_apart():
+            self._other_title = self._compare_titles()
+        self._break, self._latest_other = self._other_title, None
+        self._forget_remarks()
 
     def note_remark(self, row: Row) -> None:
         if self.latest_row:
-            self._remarks = [*self._remarks[:1], *self._remarks[1:][-2:], row]
+            self._remarks = [*self._remarks[:1], *self._remarks[1:][-_REMARKS_KEPT:], row]
             self.is_clear = False
 
     def note_rule(self, rule: Row) -> None:
-        """ngspice prints further columns as tables of their own, each underlined and led by the same two."""
-        if self._remarks and (heading := self._remarks[-1]).line == rule.line - 1:
-            shared = [cell for cell in heading.cells if cell in self._header.names]
-            if shared and shared == self._header.names[:2][: len(shared)] == heading.cells[: len(shared)]:
-                self._heading, self._is_sure = heading, True
+        if self._remarks:
+            self._rules.add(rule.line)
+
+    def follows_gap(self, row: Row) -> bool:
+        """Whether more empty lines stand above this one than between the rows."""
+        above = self._latest_other or self.latest_row
+        return bool(above and row.line > above.line + self._shape.spacing)
 
     def place(self, row: Row) -> Row:
-        """The row, in doubt or left out if it is below a break."""
-        if not self._heading and self._remarks:
-            self._heading = self._find_heading(row)
-        self._remarks, self.is_clear = [], not self._heading
-        if not self._heading:
+        """The row, marked as another table's or as in doubt if it is below a break."""
+        if self.has_ended:
+            self._break = self._after_other_table(row) or self._break
+        elif self._remarks and not self._break:
+            self._break = self._find_break(row)
+        self._forget_remarks()
+        if not self._break:
             self.latest_row = row
             return row
-        if self._is_sure:
-            return row._replace(kind="remark")
-        doubt = f"line {self._heading.line} holds no numbers, and may start a second table"
-        return row._replace(kind="broken", doubt=doubt)
+        self._latest_other = row
+        kind: Kind = "foreign" if self.has_ended else "slipped" if row.kind == "slipped" else "broken"
+        return row._replace(kind=kind, doubt=self._break.doubt, remedy=self._break.remedy)
 
-    def _find_heading(self, row: Row) -> Row | None:
-        assert self.latest_row
-        goes_on = _continues(self.latest_row.cell(self._lead), row.cell(self._lead))
+    def _forget_remarks(self) -> None:
+        self._remarks, self._rules, self.is_clear = [], set(), not self._break
+
+    def _find_break(self, row: Row) -> _Break | None:
+        if found := self._other_header(row):
+            return found
+        first, goes_on = self._remarks[0], self._goes_on(row)
+        is_title = self._stands_apart() and not vocabulary.is_comment(first.cells[0])
+        is_plain = not any(_PROSE.search(line.text) for line in (row, *self._remarks))
+        if is_title and is_plain and goes_on is False and not _may_be_a_row(row):
+            return _ending_at(first)
         for remark in self._remarks:
-            if self._could_be_header(remark) and not (goes_on and _PROSE.search(remark.text)):
-                return remark
-        title = self._remarks[0]
-        is_set_apart = title.line > self.latest_row.line + 1 and not vocabulary.is_comment(title.cells[0])
-        is_title = is_set_apart and not any(map(vocabulary.is_figure, title.cells))
-        names_footers = vocabulary.HINT_OF_MEAN.search(title.text) or vocabulary.TOTAL.match(title.text)
-        return title if is_title and (goes_on is False or names_footers) else None
+            if self._could_head_these_rows(remark) and not (goes_on and _PROSE.search(remark.text)):
+                return _perhaps_ending_at(remark)
+        is_title = is_title and not any(map(vocabulary.is_figure, first.cells))
+        names_footers = vocabulary.HINT_OF_MEAN.search(first.text) or vocabulary.TOTAL.match(first.text)
+        is_other = goes_on is False or names_footers or row.kind in ("short", "slipped")
+        return _perhaps_ending_at(first) if is_title and is_other else None
 
-    def _could_be_header(self, row: Row) -> bool:
+    def _after_other_table(self, row: Row) -> _Break | None:
+        """A history may go on below another table, without a header."""
+        if found := self._other_header(row):
+            return found
+        assert self._latest_other
+        is_new = self._remarks or len(row.cells) != len(self._latest_other.cells)
+        if is_new and row.kind == "row" and self._goes_on(row) is not False:
+            doubt = f"it fits the header on line {self._header.row.line}, but is below another table"
+            return _Break(doubt, self._break.remedy if self._break else "")
+        return None
+
+    def _other_header(self, row: Row) -> _Break | None:
+        """The break at a line that names the columns of this row."""
+        for remark in reversed(self._remarks):
+            if not (names := self._names_over(remark, row)):
+                continue
+            # ngspice prints further columns as tables of their own, each underlined and led by the same two.
+            is_underlined = remark.line + 1 in self._rules
+            starts_alike = names[0] == self._header.names[0]
+            index = self._header.names[: 2 if is_underlined else int(len(self._wanted) > 1)]
+            if shared := self._wanted.intersection(names).difference(index):
+                doubt = f"line {remark.line} starts a second table with a column {min(shared)!r}"
+                return _Break(doubt, f"choose one with {_section_at('after', remark)} or with `before`")
+            # A few words can be as many as the columns by chance, but then they are not spaced like them.
+            is_spaced = self._header.delimiter != BLANKS or "  " in remark.text.strip()
+            is_other = starts_alike or is_spaced or (row.kind != "row" and not _PROSE.search(remark.text))
+            if is_other and (self._stands_apart() or (is_underlined and starts_alike)):
+                return _ending_at(remark)
+        return None
+
+    def _names_over(self, line: Row, row: Row) -> list[str]:
+        """The names in a line that could be the header of this row."""
+        if vocabulary.is_comment(line.cells[0]) or any(map(vocabulary.is_value, line.cells)):
+            return []
+        ways = [line.cells]
+        if self._header.delimiter == BLANKS:
+            aligned = align(line.text, [row.text])
+            ways = [names for names, _ in (*([aligned] if aligned else []), *ways_to_split(line.text))]
+        width = len(word_spans(row.text)) if self._header.delimiter == BLANKS else len(row.cells)
+        fitting = (names for names in ways if len(names) == width and sum(map(bool, names)) > 1)
+        names = next(fitting, None) or next((way for way in ways if self._starts_as_header(way)), [])
+        return [] if all(vocabulary.is_unit(name) or name in ("", "-") for name in names) else names
+
+    def _starts_as_header(self, names: list[str]) -> bool:
+        is_sentence = any(map(_PROSE.search, names)) and self._header.delimiter == BLANKS
+        return bool(names[0] and any(names[1:])) and names[0] == self._header.names[0] and not is_sentence
+
+    def _could_head_these_rows(self, row: Row) -> bool:
         mark = vocabulary.COMMENT_MARK.match(row.text or row.cells[0])
         if self._header.delimiter == BLANKS:
             ways = [cells for cells, _ in ways_to_split(row.text[mark.end() if mark else 0 :])]
@@ -76,10 +162,55 @@ class TableBreaks:
             if not mark or cells[:1] == self._header.names[:1]
         )
 
+    def _compare_titles(self) -> _Break | None:
+        """Nastran has one header for displacements and for forces, which only their titles tell apart."""
+        first, nearest = _subject(self._header.title), self._remarks[-1]
+        subjects = [_subject(remark.text) for remark in self._remarks]
+        if not first or first in subjects or nearest.line in self._chosen:
+            return None
+        if not subjects[-1]:
+            return self._other_title
+        doubt = f"its title on line {nearest.line} is not that of the table on line {self._header.row.line}"
+        section = f"after = '{literal(self._header.title)}', {_section_at('before', nearest)}"
+        return _Break(doubt, f'choose a table, as with {section}, sections = "all"')
 
-def _continues(earlier: str, later: str) -> bool | None:
-    """Whether a time or a count goes on, in the same form. None if these are no numbers."""
-    before, after = possible_values(earlier), possible_values(later)
-    if not before or not after:
-        return None
-    return after[0] >= before[0] and earlier.isdigit() == later.isdigit()
+    def _stands_apart(self) -> bool:
+        return self.follows_gap(self._remarks[0]) or any(
+            later.line > earlier.line + self._shape.spacing and later.line - 1 not in self._rules
+            for earlier, later in zip(self._remarks, self._remarks[1:], strict=False)
+        )
+
+    def _goes_on(self, row: Row) -> bool | None:
+        """Whether a time or a count goes on, in the same form. None if these are no numbers."""
+        assert self.latest_row
+        earlier, later = self.latest_row.cell(self._shape.lead), row.cell(self._shape.lead)
+        before, after = possible_values(earlier), possible_values(later)
+        if not before or not after:
+            return None
+        return after[0] >= before[0] and earlier.isdigit() == later.isdigit()
+
+
+def _may_be_a_row(row: Row) -> bool:
+    return row.kind in ("row", "footer?") or bool(vocabulary.FAILURE.search(row.text))
+
+
+def _subject(title: str) -> str:
+    """The first word of a title in capitals. Empty for any other line."""
+    words = _SPACED_OUT.sub("", title)
+    first = re.search(r"[A-Z]{3,}", words)
+    is_title = first and title.isupper() and not (_PROSE.search(words) or _PAGE_WORD.search(words))
+    return first[0] if first and is_title and not vocabulary.LOG_WORD.match(first[0]) else ""
+
+
+def _section_at(key: str, line: Row) -> str:
+    return f"{key} = '{literal(line.text or line.cells[0])}'"
+
+
+def _ending_at(line: Row) -> _Break:
+    remedy = f"to stop at the other table, set {_section_at('before', line)}"
+    return _Break(f"line {line.line} starts a second table", remedy, is_sure=True)
+
+
+def _perhaps_ending_at(line: Row) -> _Break:
+    doubt = f"line {line.line} holds no numbers, and may start a second table"
+    return _Break(doubt, f"if it does, set {_section_at('before', line)}")

@@ -7,15 +7,19 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 
+from manypeaks.client.formats.reader.advice import column_pattern
 from manypeaks.client.formats.reader.assignments import read_assignments, read_pairs
 from manypeaks.client.formats.reader.entries import Entry, LineNotes, Row
 from manypeaks.client.formats.reader.json_values import JsonValues
 from manypeaks.client.formats.reader.names import match_names
 from manypeaks.client.formats.reader.numbers import DecimalMark, NumberReader, is_numeral
+from manypeaks.client.formats.reader.patterns import Section
+from manypeaks.client.formats.reader.sections import Excerpt
 from manypeaks.client.formats.reader.states import StateColumns
 from manypeaks.client.formats.reader.tables import Table, Wanted, find_table
 from manypeaks.client.formats.reader.text import TextFile
-from manypeaks.core.errors import InputError
+from manypeaks.client.formats.reader.vocabulary import FAILURE
+from manypeaks.core.errors import InputError, shorten
 
 # JSON is read whole, so it is not looked for among the lines of a larger log.
 _LARGEST_LOG_WITH_JSON = 2**24
@@ -68,9 +72,9 @@ class Listing(Document):
 class _Columns(Document):
     """A table."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, is_chosen: Callable[[int], bool] = lambda _: True) -> None:
         super().__init__()
-        self._table = table
+        self._table, self._is_chosen = table, is_chosen
         self.names = list(dict.fromkeys(filter(None, table.header.names)))
 
     def entries(self, names: Collection[str]) -> Iterator[Entry]:
@@ -79,22 +83,35 @@ class _Columns(Document):
             name: [column for column, text in enumerate(header.names) if text == name] for name in names
         }
         states = StateColumns(header.names, [column for columns in places.values() for column in columns])
-        last = None
+        last = sound = None
         for row in self._results(states):
             last = row if row.kind != "total" else last
+            sound = row if row.kind == "row" else sound
             for name, (column, *twins) in places.items():
                 if twins and any(row.cell(twin) != row.cell(column) for twin in twins):
                     raise InputError(f"line {header.row.line}", f"has two columns named {name!r}")
-                yield _entry(name, row, column)
+                entry = _entry(name, row, column)
+                yield self._with_remedy(entry, row, sound, column) if row.doubt else entry
         for column, name in enumerate(header.names):
             if last and name and header.names.count(name) == 1:
                 self.last[name] = _entry(name, last, column)
+
+    def _with_remedy(self, entry: Entry, row: Row, sound: Row | None, column: int) -> Entry:
+        """The entry of a row in doubt, with advice unless the row may tell of a failure."""
+        remedy, delimiter = row.remedy, self._table.header.delimiter
+        is_text = row.kind in ("odd", "broken") and len(row.cells) != len(sound.cells if sound else ())
+        if sound and is_numeral(sound.cells[0]) and not remedy and is_text and not FAILURE.search(row.text):
+            pattern = column_pattern(sound.text, column, delimiter)
+            remedy = f"if that line is no part of the table, pattern = '{pattern}' passes over it"
+        return entry._replace(doubt=f"{entry.doubt}; {remedy}") if remedy else entry
 
     def _results(self, states: StateColumns) -> Iterator[Row]:
         """The rows and totals. In a solver's history, only the last row need have converged."""
         unconverged = None
         for row in self._table.rows():
-            if row.kind in ("remark", "statistic", "total"):
+            if not self._is_chosen(row.line):
+                continue
+            if row.kind in ("remark", "foreign", "statistic", "total"):
                 self.notes.leave_out(row)
             elif states:
                 state, reason = states.judge(row)
@@ -103,7 +120,7 @@ class _Columns(Document):
                     marked if state == "failed" else row,
                     marked if state == "unconverged" else None,
                 )
-            if row.kind not in ("remark", "statistic"):
+            if row.kind not in ("remark", "foreign", "statistic"):
                 yield row
         if unconverged:
             yield unconverged
@@ -118,48 +135,62 @@ def _entry(name: str, row: Row, column: int) -> Entry:
     return Entry(name, text, row.line, row.kind if text or row.kind != "row" else "gap", row.doubt)
 
 
-def read_document(path: Path, keys: Collection[str]) -> Document:
-    """Open a file in whichever form shows most of these keys. Raises `InputError` if it is malformed."""
-    file = TextFile(path, keys)
-    if not file.opening():
-        raise InputError("", "is empty")
-    best: Document = Listing(tuple)
-    best_count = 0
-    for document in _readings(file, path, keys):
-        count = len(match_names(keys, document.names))
-        if count == len(keys):
-            return document
-        if count > best_count or not best.names:
-            best, best_count = document, count
-    return best
+class OutputFile:
+    """A file, or the chosen part of it. Raises `InputError` if that is missing, empty or malformed."""
+
+    def __init__(self, path: Path, words: Collection[str], section: Section) -> None:
+        self._path = path
+        self.text = self._whole = TextFile(path, words)
+        if not self.text.opening():
+            raise InputError("", "is empty")
+        if section.after or section.before:
+            self.text = Excerpt(path, words, section)
+            if not self.text.headings:
+                raise InputError("", f"has no match for after = {shorten(str(section.after))!r}")
+        self.is_json = self.text.opening().startswith("{")
+
+    def document(self, keys: Collection[str]) -> Document:
+        """The form or table that shows most of these keys."""
+        best: Document = Listing(tuple)
+        best_count = 0
+        for document in self._readings(keys):
+            count = len(match_names(keys, document.names))
+            if count == len(keys):
+                return document
+            if count > best_count or not best.names:
+                best, best_count = document, count
+        return best
+
+    def _readings(self, keys: Collection[str]) -> Iterator[Document]:
+        file = self.text
+
+        @functools.lru_cache(_MOST_NAMES)
+        def is_wanted(name: str) -> bool:
+            return bool(match_names(keys, [name]))
+
+        def assignments() -> Document:
+            return Listing(lambda: read_assignments(file.lines(), is_wanted), is_wanted)
+
+        yield _read_json(file, self._path, is_json=self.is_json)
+        if self.is_json:
+            return
+        is_table = self._path.suffix.lower() in (".csv", ".tsv")
+        if not is_table:
+            yield assignments()
+        if table := _find_table(file, keys):
+            yield _Columns(table)
+        yield Listing(lambda: read_pairs(file.lines()), is_wanted, delimiter=";" * (";" in file.opening()))
+        if is_table:
+            yield assignments()
+        # The header may stand above the section, as it does above Tecplot's zones.
+        if isinstance(file, Excerpt) and (table := _find_table(self._whole, keys)):
+            yield _Columns(table, file.holds)
 
 
-def _readings(file: TextFile, path: Path, keys: Collection[str]) -> Iterator[Document]:
-    @functools.lru_cache(_MOST_NAMES)
-    def is_wanted(name: str) -> bool:
-        return bool(match_names(keys, [name]))
-
-    def assignments() -> Document:
-        return Listing(lambda: read_assignments(file.lines(), is_wanted), is_wanted)
-
-    is_json = file.opening().startswith("{")
-    yield _read_json(file, path, is_json=is_json)
-    if is_json:
-        return
-    is_table = path.suffix.lower() in (".csv", ".tsv")
-    if not is_table:
-        yield assignments()
-    if columns := _read_table(file, keys):
-        yield columns
-    yield Listing(lambda: read_pairs(file.lines()), is_wanted, delimiter=";" * (";" in file.opening()))
-    if is_table:
-        yield assignments()
-
-
-def _read_table(file: TextFile, keys: Collection[str]) -> Document | None:
+def _find_table(file: TextFile, keys: Collection[str]) -> Table | None:
     table = find_table(file, Wanted(keys))
     is_pair = table and any(is_numeral(name) and name not in keys for name in table.header.names)
-    return _Columns(table) if table and not is_pair else None
+    return None if is_pair else table
 
 
 def _read_json(file: TextFile, path: Path, *, is_json: bool) -> Document:

@@ -7,12 +7,14 @@ from typing import Literal, NamedTuple
 Kind = Literal[
     "row",
     "gap",  # an empty cell
-    "remark",  # units, a comment, a log line, or part of another table
+    "remark",  # units, a comment, or a log line
+    "foreign",  # a row of another table
     "total",
     "statistic",  # a mean or the like
     "footer?",  # named like one, among rows that have names too
     "odd",  # starts unlike the other rows
     "short",
+    "slipped",  # has too many cells, between delimiters
     "broken",
 ]
 
@@ -27,6 +29,7 @@ class Row(NamedTuple):
     text: str = ""  # the line itself, where blanks divide it
     kind: Kind = "row"
     doubt: str = ""  # why it is of a doubtful kind
+    remedy: str = ""  # what a rule for an output can do about that
 
     def cell(self, index: int) -> str:
         """Empty beyond the end of a short row."""
@@ -59,7 +62,8 @@ class LineNotes:
             self._lines[note].append(line)
 
     def leave_out(self, row: Row) -> None:
-        self.add("left out as units, remarks or totals", row.line)
+        what = "rows of other tables" if row.kind == "foreign" else "units, remarks or totals"
+        self.add(f"left out as {what}", row.line)
 
     def texts(self) -> list[str]:
         return [f"{note}: {name_lines(lines)}" for note, lines in self._lines.items()]

@@ -16,19 +16,27 @@ _UNUSUAL = re.compile(r"[^\W\deEdD]|:")
 # "12:00:01 saving" and "3 warnings", but not "3 did not converge".
 _STAMPED_OR_COUNTED = re.compile(r"\s*(?:\S*\d[:/-]\d|\d+ (?:\w{3,}s|\w+\(s\)|warning|file)(?!\w))")
 
+# Fortran starts a page with a 1 in the first column, and leaves out a line with a 0.
+_PRINTER_CODE = re.compile(r"[01](?:\s*$|\s{2,}[^\s\d+.-])")
+
 
 class Fitter:
     """Judges the lines of one table, from the top down."""
 
-    def __init__(self, header: Header, shape: Shape, is_label: Callable[[str], bool]) -> None:
+    def __init__(
+        self, header: Header, shape: Shape, breaks: TableBreaks, is_label: Callable[[str], bool]
+    ) -> None:
         """A line that starts with what `is_label` knows is a row, whatever the word."""
         self._header, self._shape, self._is_label = header, shape, is_label
         self._by_blanks = header.delimiter == BLANKS
-        self._breaks = TableBreaks(header, shape.lead)
+        self._breaks = breaks
         self._in_footer = False
 
     def judge(self, row: Row) -> Row | None:
-        """The row with its kind, or None for a drawn line or a repeat of the header."""
+        """The row with its kind, or None for a drawn line or a repeat of the header.
+
+        Raises `InputError` where cells have slipped, since a decimal comma may then have divided any cell.
+        """
         cells, shape, breaks = row.cells, self._shape, self._breaks
         is_plain = shape.is_numbered and len(cells) == shape.width and cells[shape.lead][:1].isdigit()
         is_plain = is_plain and not (shape.lead and any(cells[: shape.lead]))
@@ -42,6 +50,7 @@ class Fitter:
             return row
         if cells == self._header.row.cells or cells == self._header.names:
             breaks.note_header()
+            self._in_footer = False
             return None
         if vocabulary.is_rule(cells) and not (shape.width == 1 and "*" in cells[0]):
             breaks.note_rule(row)
@@ -50,9 +59,12 @@ class Fitter:
         if row.kind in ("remark", "total", "statistic"):
             self._in_footer |= row.kind != "remark"
             breaks.note_remark(row)
-            return row
+            return _as(row, "remark") if breaks.has_ended else row
         self._in_footer = False
-        return breaks.place(row)
+        row = breaks.place(row)
+        if row.kind == "slipped":
+            raise InputError(f"line {row.line}", f"{row.doubt.removeprefix('it ')}; {row.remedy}")
+        return row
 
     def _classify(self, row: Row) -> Row:
         first = next(filter(None, row.cells))
@@ -60,11 +72,24 @@ class Fitter:
         is_counter = self._shape.counts_with_hash and first[1:].isdigit()
         if not is_known and ((vocabulary.is_comment(first) and not is_counter) or self._are_units(row)):
             return _as(row, "remark")
+        if not is_known and self._is_heading(row):
+            return _as(row, "remark")
         if self._by_blanks and len(row.cells) != self._shape.width:
             row = self._mend(row)
         if is_known:
             return self._measure(row)
         return self._among_numbered(row) if self._shape.is_numbered else self._among_named(row)
+
+    def _is_heading(self, row: Row) -> bool:
+        """Whether a line is a listing's own text, though it starts like a row."""
+        latest, first = self._breaks.latest_row, row.cells[0]
+        if self._by_blanks and first.startswith("**"):  # a banner, unless a number has overflowed
+            is_full = len(row.cells) == self._shape.width and any(map(vocabulary.is_figure, row.cells))
+            return bool(self._words_in(row)) if is_full else _is_mostly_words(row.cells)
+        if self._by_blanks and latest and latest.text.startswith("  ") and _PRINTER_CODE.match(row.text):
+            return True
+        is_like_header = first == self._header.names[0] and not any(map(is_value, row.cells))
+        return bool(first) and is_like_header and self._breaks.follows_gap(row)
 
     def _are_units(self, row: Row) -> bool:
         is_bracketed = all(cell[0] + cell[-1] in ("()", "[]") for cell in row.cells if cell)
@@ -131,13 +156,12 @@ class Fitter:
         width, length = self._shape.width, len(row.cells)
         mismatch = f"has {length} cells, but the header on line {self._header.row.line} has {width}"
         if length > width and not self._by_blanks:
-            # One slipped row casts doubt on all, since a decimal comma may have divided any cell.
             is_ragged = length != self._shape.usual_length and self._header.delimiter == ","
             if is_ragged or any(row.cells[width:]):
                 remedy = (
                     f"put quotes around values that hold {self._header.delimiter!r}, or name every column"
                 )
-                raise InputError(f"line {row.line}", f"{mismatch}; {remedy}")
+                return row._replace(kind="slipped", doubt=f"it {mismatch}", remedy=remedy)
         elif length > width:
             return _as(row, "broken", f"it {mismatch}")
         elif self._is_short(row):
@@ -172,6 +196,10 @@ class Fitter:
     def _is_log(self, row: Row) -> bool:
         is_assignment = any(cell.endswith((":", "=")) for cell in row.cells)
         return is_assignment or bool(vocabulary.LOG_WORD.match(next(filter(None, row.cells))))
+
+
+def _is_mostly_words(cells: list[str]) -> bool:
+    return sum(map(is_word, cells)) >= max(1, sum(map(vocabulary.is_figure, cells)))
 
 
 def _as(row: Row, kind: Kind, doubt: str = "") -> Row:

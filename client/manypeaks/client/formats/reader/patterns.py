@@ -2,14 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from itertools import chain, pairwise
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
 from manypeaks.client.formats.reader.entries import Entry
 from manypeaks.client.formats.reader.numbers import is_numeral, not_one_number, sequel
-from manypeaks.client.formats.reader.text import STRAY_AS_WESTERN, encoding_of, without_colours
+from manypeaks.client.formats.reader.text import STRAY_AS_WESTERN, encoding_of, printable, without_colours
 
 _PIECE = 2**22
 _LONGEST_MATCH = 2**16
@@ -27,11 +30,35 @@ _OPEN_ENDED = re.compile(r"(?:(?<!\\)\.|\\[DW]|\[\^[^\]]*\])[*+]")
 _OTHER_VALUES = r"[+-]?(?i:nan|inf|infinity)\b|\*\*\*+|-\d[\d.eE+-]*"
 
 
+class Section(NamedTuple):
+    """From the last match of `after`, or from `every` one, to the next match of `before`."""
+
+    after: str | None = None
+    before: str | None = None
+    every: bool = False
+
+
+class Place(NamedTuple):
+    line: int
+    column: int
+
+
+_START_OF_FILE, _END_OF_FILE = Place(1, 0), Place(sys.maxsize, 0)
+
+
 class Found(NamedTuple):
     match: re.Match[str]
     start: int  # in the file, in characters
     end: int
     line: int  # of its group, if it has one
+
+    @property
+    def place(self) -> Place:
+        """Where the match starts, in the lines of a `TextFile`."""
+        match, text = self.match, self.match.string
+        lines_to_group = text.count("\n", match.start(), max(match.start(1), 0)) if match.re.groups else 0
+        lead_in = text[text.rfind("\n", 0, match.start()) + 1 : match.start()]
+        return Place(self.line - lines_to_group, len(printable(lead_in)))
 
     @property
     def line_text(self) -> str:
@@ -99,21 +126,32 @@ def find_all(path: Path, pattern: str) -> Iterator[Found]:
         yield from _Scanner(files, path, pattern).all_from(0)
 
 
-def find_in_sections(
-    path: Path, pattern: str, after: str | None, before: str | None, *, every: bool
-) -> Iterator[Found]:
-    """The matches from the last match of `after`, or from `every` one, to the next match of `before`."""
+def find_in_sections(path: Path, pattern: str, section: Section) -> Iterator[Found]:
     with ExitStack() as files:
         values = _Scanner(files, path, _with_other_values(pattern))
-        endings = _Scanner(files, path, before) if before else None
         position = 0
-        for start, next_start in _sections(path, after, every=every):
-            ending = endings.next_from(start) if endings else None
-            for found in values.all_from(
-                max(start, position), min(ending.start if ending else math.inf, next_start)
-            ):
+        for heading, ending in _bounds(path, section):
+            start = max(heading.end if heading else 0, position)
+            for found in values.all_from(start, ending.start if ending else math.inf):
                 position = found.end
                 yield found
+
+
+def find_places(path: Path, section: Section) -> Iterator[tuple[Place, Place]]:
+    """Where each section's heading starts, and where the section ends."""
+    for heading, ending in _bounds(path, section):
+        yield heading.place if heading else _START_OF_FILE, ending.place if ending else _END_OF_FILE
+
+
+def _bounds(path: Path, section: Section) -> Iterator[tuple[Found | None, Found | None]]:
+    """Each section's heading, and the match that ends it: of `before`, or else the next heading."""
+    with ExitStack() as files:
+        endings = _Scanner(files, path, section.before) if section.before else None
+        headings: Iterable[Found | None] = find_all(path, section.after) if section.after else [None]
+        for heading, following in pairwise(chain(headings, [None])):
+            if section.every or not following:
+                ending = endings.next_from(heading.end if heading else 0) if endings else None
+                yield heading, min(filter(None, (ending, following)), key=attrgetter("start"), default=None)
 
 
 def _with_other_values(pattern: str) -> str:
@@ -128,17 +166,6 @@ def _with_other_values(pattern: str) -> str:
             if is_anchored and not _FIXED_COLUMNS.search(pattern):
                 return f"{pattern[: token.start()]}|{_OTHER_VALUES}{pattern[token.start() :]}"
     return pattern
-
-
-def _sections(path: Path, after: str | None, *, every: bool) -> Iterator[tuple[int, float]]:
-    """Where each heading ends, and where the next one starts."""
-    start = None if after else 0
-    for heading in find_all(path, after) if after else ():
-        if every and start is not None:
-            yield start, heading.start
-        start = heading.end
-    if start is not None:
-        yield start, math.inf
 
 
 def to_entry(name: str, found: Found) -> Entry:

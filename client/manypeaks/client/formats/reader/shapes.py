@@ -6,7 +6,7 @@ from functools import cached_property
 
 from manypeaks.client.formats.reader import vocabulary
 from manypeaks.client.formats.reader.entries import Row
-from manypeaks.client.formats.reader.headers import Header
+from manypeaks.client.formats.reader.headers import Header, first_block, line_spacing
 from manypeaks.client.formats.reader.splitting import (
     BLANKS,
     Span,
@@ -25,6 +25,7 @@ class Shape:
     usual_length: int  # of a row, with any empty cells beyond the header
     spans: list[Span]  # of fixed columns; empty if the table has none
     counts_with_hash: bool  # its rows are named #1, #2, ...
+    spacing: int  # from a line to the next, which is 2 in a file with an empty line after each
 
     @cached_property
     def is_numbered(self) -> bool:
@@ -37,7 +38,7 @@ def learn_shape(
 ) -> Shape:
     """`numeric` and `labelled` are the columns whose content is known beforehand."""
     width = len(header.names)
-    valued = [row for row in sample if any(map(vocabulary.is_figure, row.cells))]
+    valued = [row for row in first_block(header.row, sample) if any(map(vocabulary.is_figure, row.cells))]
     valued = [row for row in valued if not _is_footer(row)] or valued
     counts_with_hash = 0 not in numeric and all(
         row.cells[0][:1] == "#" and row.cells[0][1:].isdigit() for row in valued
@@ -69,6 +70,7 @@ def learn_shape(
         usual_length=min((len(row.cells) for row in full), default=width),
         spans=spans,
         counts_with_hash=counts_with_hash,
+        spacing=line_spacing(header.row, sample),
     )
 
 

@@ -62,6 +62,15 @@ def ways_to_split(header: str) -> Iterator[tuple[list[str], list[Span]]]:
         yield [_unquote(match[0]) for match in found], [match.span() for match in found]
 
 
+def word_spans(line: str) -> list[Span]:
+    """Where the words of a line stand. Numbers that touch are words of their own."""
+    spans: list[Span] = []
+    for word in re.finditer(r"\S+", line):
+        cuts = [cut.start() for cut in _TOUCHING.finditer(line, word.start(), word.end())]
+        spans += pairwise([word.start(), *cuts, word.end()])
+    return spans
+
+
 def split_again(row: Row, width: int) -> Row:
     """A row of the wrong width between blanks, divided in a way that gives it the right one, if any does."""
     if len(row.cells) < width:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 
+from manypeaks.client.formats.reader import tecplot
+from manypeaks.client.formats.reader.breaks import TableBreaks
 from manypeaks.client.formats.reader.entries import Row
 from manypeaks.client.formats.reader.fitting import Fitter
 from manypeaks.client.formats.reader.footers import settle_footers
@@ -38,13 +40,16 @@ class Table:
         wanted: Wanted,
         lines_below: Callable[[], Iterator[Row]],
         may_hold_commas: Callable[[], bool] = lambda: True,
+        chosen_titles: Collection[int] = (),
     ) -> None:
-        self.header = header
+        self.header, self._chosen_titles = header, chosen_titles
         self._wanted, self._lines_below, self._may_hold_commas = wanted, lines_below, may_hold_commas
 
     def rows(self) -> Iterator[Row]:
         """Each line below the header, with its kind. Raises `InputError` where cells have slipped."""
-        judge = Fitter(self.header, self._shape, self._wanted.is_label).judge
+        read = [self.header.names[column] for column in self._columns(self._wanted.names)]
+        breaks = TableBreaks(self.header, self._shape, read, self._chosen_titles)
+        judge = Fitter(self.header, self._shape, breaks, self._wanted.is_label).judge
         rows = filter(None, map(judge, self._lines_below()))
         if self._shape.is_numbered:
             return rows
@@ -75,10 +80,12 @@ def find_table(file: TextFile, wanted: Wanted, within: int | None = None) -> Tab
         return None
 
     def lines_below() -> Iterator[Row]:
+        if header.is_declaration:
+            return split_rows(tecplot.records(file.lines(header.row.line + 1)), header.delimiter)
         return islice(split_rows(file.lines(header.row.line), header.delimiter), 1, None)
 
     def may_hold_commas() -> bool:
         sign = re.compile('"' if header.delimiter == "," else r",\d")
         return any(map(sign.search, file.blocks()))
 
-    return Table(header, wanted, lines_below, may_hold_commas)
+    return Table(header, wanted, lines_below, may_hold_commas, file.headings)

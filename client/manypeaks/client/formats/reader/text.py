@@ -149,6 +149,8 @@ def open_bytes(content: Path | bytes) -> BinaryIO:
 class TextFile:
     """A file that is read anew for each question, a block at a time, since it can be larger than memory."""
 
+    headings: frozenset[int] = frozenset()  # the lines on which chosen sections start
+
     def __init__(self, content: Path | bytes, words: Iterable[str] = (), encoding: str | None = None) -> None:
         """Without an `encoding`, that is taken in which most of the expected `words` appear."""
         self._content = content

@@ -36,6 +36,7 @@ COMMENT_MARK = re.compile(r"\s*(?:[#%!]+|//+)\s*")
 
 _SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A|NV|#{2,})")
 _STARTS_AS_NUMBER = re.compile(r"['(]?[+\-\u2212]?[.,]?\d(?!/[^\W\d])")  # but 1/s is a unit
+_LETTERS = re.compile(r"[^\W\d]{2}")
 _DATE_OR_TIME = re.compile(r"\d[\d\s.,:/TZ+-]*")
 _UNIT = re.compile(
     r"\(.*\)|\[.*\]|[\w]*[%\u00b0\u00b7/^][\w\u00b0\u00b7/^*()-]*"
@@ -46,7 +47,7 @@ _UNIT = re.compile(
 
 def is_value(cell: str) -> bool:
     """Whether a cell was meant as a number, though it may not be a readable one."""
-    is_overflow = "**" in cell or bool(_SPREADSHEET_ERROR.fullmatch(cell))
+    is_overflow = ("**" in cell and not _LETTERS.search(cell)) or bool(_SPREADSHEET_ERROR.fullmatch(cell))
     return is_overflow or bool(_STARTS_AS_NUMBER.match(cell)) or is_numeral(cell)
 
 

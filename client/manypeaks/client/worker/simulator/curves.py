@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from manypeaks.client.formats.reader.documents import Document, read_document
+from manypeaks.client.formats.reader.documents import Document, OutputFile
 from manypeaks.client.formats.reader.entries import Entry
 from manypeaks.client.formats.reader.names import match_names
 from manypeaks.client.formats.reader.numbers import AmbiguousNumberError, DecimalMark, NumberReader
+from manypeaks.client.formats.reader.patterns import Section
 from manypeaks.client.worker.simulator.inputs import beside
 from manypeaks.client.worker.simulator.settings import Measured, OutputRule
 from manypeaks.core.arrays import Floats
@@ -46,7 +47,8 @@ def _load(name: str, rule: OutputRule, measured: Measured, study_folder: Path) -
         raise InputError(f"outputs.{name}.against", "names the column that is compared; name the other one")
     table = f'compare = {{ file = "{shorten(measured.file)}", ... }}'
     try:
-        return read_curve(beside(study_folder, measured.file), against, key, measured.decimal, table=table)
+        file = OutputFile(beside(study_folder, measured.file), (against, key), Section())
+        return read_curve(file, against, key, measured.decimal, table=table)
     except OSError as error:
         problem = f"cannot be read ({error.strerror}); its path starts at {study_folder}"
     except InputError as error:
@@ -56,9 +58,9 @@ def _load(name: str, rule: OutputRule, measured: Measured, study_folder: Path) -
     raise InputError(f"outputs.{name}.compare", f"{shorten(measured.file)} {problem}")
 
 
-def read_curve(path: Path, against: str, key: str, mark: DecimalMark | None, *, table: str) -> Curve:
+def read_curve(file: OutputFile, against: str, key: str, mark: DecimalMark | None, *, table: str) -> Curve:
     """Two columns or lists of a file. `table` is where a study file can state the decimal mark."""
-    document = read_document(path, {against, key})
+    document = file.document({against, key})
     columns: dict[str, list[Entry]] = {name: [] for name in _spellings(document, [against, key])}
     for entry in document.entries(columns):
         if entry.kind != "total":

@@ -18,6 +18,7 @@ class Series:
         self._reads_all = rule.take not in ("first", "last") or rule.count is not None
         self.count = 0
         self.source: Entry | None = None  # the value that was taken; of a sum or mean, the last
+        self.unreadable: Entry | None = None  # whose text is no number
         self._value = 0.0
         self._fault: InputError | None = None
         self._has_inner_gap = False
@@ -72,14 +73,17 @@ class Series:
         if entry.doubt:
             raise self._no_number(entry, entry.doubt)
         try:
-            return self._finite(self._numbers.read(entry.text), entry)
+            return self._finite(self._numbers.read(_without_percent(entry.text)), entry)
         except AmbiguousNumberError as error:
             remedy = 'set decimal = "," or "." under [simulator]'
             raise InputError(
                 f"line {entry.line}", f"is ambiguous about {self._name!r}: {error}; {remedy}"
             ) from None
         except InputError as error:
-            raise error if error.field else self._no_number(entry, str(error)) from None
+            if error.field:
+                raise
+            self.unreadable = entry
+            raise self._no_number(entry, str(error)) from None
 
     def _finite(self, value: float, entry: Entry) -> float:
         if not math.isfinite(value):
@@ -90,3 +94,9 @@ class Series:
 
     def _no_number(self, entry: Entry, why: str) -> InputError:
         return InputError(f"line {entry.line}", f"has no number for {self._name!r}: {why}")
+
+
+def _without_percent(text: str) -> str:
+    """A solver's percent sign is a unit like any other, though it touches its number."""
+    bare = text.rstrip(",;.")
+    return bare[:-1] if bare.endswith("%") and bare[:-1].strip() else text

@@ -99,6 +99,11 @@ class OutputRule(Table):
     against: Filled | None = None
     compare: Annotated[Measured | None, BeforeValidator(_file_as_table)] = None
 
+    @property
+    def is_optional(self) -> bool:
+        """Whether the study file itself says that a run may lack this output."""
+        return "required" in self.model_fields_set and not self.required
+
     @model_validator(mode="after")
     def _check_comparison(self) -> Self:
         if self.against and not self.compare:
@@ -116,12 +121,9 @@ class OutputRule(Table):
     def _check_one_way(self) -> Self:
         if "sections" in self.model_fields_set and not self.after:
             raise InputError("after", "is missing; `sections` chooses among the matches of `after`")
-        if self.pattern is None:
-            if self.after or self.before:
-                raise InputError("pattern", "is missing; `after` and `before` narrow a pattern's search")
-        elif self.key is not None:
+        if self.pattern and self.key:
             raise InputError("", "has both `key` and `pattern`; keep one")
-        elif (groups := re.compile(self.pattern).groups) != 1:
+        if self.pattern and (groups := re.compile(self.pattern).groups) != 1:
             remedy = (
                 r"put ( ) around the number alone, as in 'stress = (\S+)', and write other groups as (?: )"
             )
