@@ -85,6 +85,10 @@ def test_the_studys_own_words_tell_the_code_page(name, label, encoding):
             "line 2, column 'mass': '1.234' may mean 1.234 or 1234",
         ),
         (CLEAN + "3 mm,DP600,2,3\n", "line 4, column 'width': '3 mm' is not a number"),
+        (CLEAN + "3,DP600,(-2),3\n", "'(-2)' is not a number"),
+        (CLEAN + "3,DP600,-2-,3\n", "'-2-' is not a number"),
+        (CLEAN + "3,DP600,2%,3\n", "'2%' is not a number"),
+        ("width;steel;mass;stress\n1;DP600;(1.234);(2,5)\n", "'(1.234)' may mean -1.234 or -1234"),
         (CLEAN + "1_0,DP600,2,3\n", "'1_0' is not a number"),
         (CLEAN + ",DP600,2,3\n", "line 4, column 'width': is empty"),
         (CLEAN + "3,DP600,inf,3\n", "line 4, column 'mass': 'inf' is not finite"),
@@ -113,6 +117,16 @@ def test_a_doubtful_file_is_refused_with_its_line_and_cause(content, message):
 )
 def test_the_file_or_the_user_tells_thousands_from_decimals(row, decimal, width):
     assert columns(read(f"width;steel;mass;stress\n{row}\n", decimal=decimal))["width"] == [width]
+
+
+@pytest.mark.parametrize(
+    ("cell", "stress"),
+    [("(150.75)", -150.75), ("150.75-", -150.75), ("(1.234,5)", -1234.5), ("1,234.5-", -1234.5), ("(7)", -7)],
+)
+def test_an_accountants_minus_is_read_with_a_note(cell, stress):
+    runs = read(f"width;steel;mass;stress\n1;DP600;2;{cell}\n")
+    assert columns(runs)["stress"] == [stress]
+    assert runs.notes == [f"numbers such as {cell!r} were read as negative"]
 
 
 def test_incomplete_rows_can_be_left_out_or_simulated():
@@ -172,6 +186,8 @@ NUMBERED = "run,t,w,mass\n1,1.5,20,12.5\n2,2.5,30,14.5\n"
         ("% Model,demo.mph\n% t (mm),w (mm),mass (kg)\n1.5,20,12.5\n2.5,30,14.5\n", "was read as 't'"),
         ("#t w mass\n1.5 20 12.5\n2.5 30 14.5  # the second try\n", ""),
         ("t [mm]  w [mm]  mass [kg]\n1.5 20 12.5\n2.5 30 14.5\n", ""),
+        ("t,w,mass\n(1),(2),(3)\n1.5,20,12.5\n2.5,30,14.5\n", "totals: line 2"),
+        (",t,w,mass\n,1.5,20,12.5\n,2.5,30,14.5\nMean,2,25,13.5\n", "totals: line 4"),
         ("#,t,w,mass\n1,1.5,20,12.5\n2,2.5,30,14.5\n", ""),
         (NUMBERED.replace("\n1", "\n#1").replace("\n2", "\n#2"), ""),
         (NUMBERED.replace("\n2", "\nbaseline"), ""),
@@ -227,6 +243,7 @@ def test_a_gap_in_fixed_columns_is_a_design_to_simulate():
         ),
         ("t,w,mass\n1.5,20,12.5\nh,d,cost\n2,30,1\n", {}, "line 4: line 3 holds no numbers"),
         ("t,w,mass\n1.5,20,12.5\n\nAverages\n2,25,13.5\n", {}, "line 5: line 4 holds no numbers"),
+        ("t,w,mass\n1.5,20,12.5\n\nh,d,cost\n2,30,1\n", {}, "line 5: line 4 starts a second table"),
         ("t,w,mass\n1.5-2,20,12.5\n", {}, "'1.5-2' may be a range or 0.015"),
         ("t;w;mass\n1,5;20;12.5\n", {"decimal": ","}, "'12.5' is not a number with the stated decimal mark"),
         ("t;w;mass\n1,5;20;12.5\n", {"decimal": "."}, "'1,5' is not a number with the stated decimal mark"),

@@ -189,6 +189,7 @@ def test_a_value_comes_from_its_own_table(tmp_path, text, rule, expected):
         ),
         (HISTORY + "\niter  drag  lift  side\n3  0.2  0.9  0.1\n", {"key": "drag"}, "with a column 'drag'"),
         (HISTORY + "\nSecond load case\n1     0.75  0.90\n", {"key": "drag"}, "may start a second table"),
+        (HISTORY + "\nFine mesh: 2 zones, drag\n1 0.2 0.9 0.1\n", {"key": "drag"}, "line 6 has no number"),
         (HISTORY + "\nRestarting\n1     0.75\n", {"key": "drag"}, "line 6 has no number"),
         (HISTORY + "\nRestart\n1 diverged\n", {"key": "drag"}, "line 6 has no number"),
         (HISTORY + "\nmode  hertz\n1  120\n3  0.2  0.9\n", {"key": "drag"}, "is below another table"),

@@ -94,6 +94,7 @@ class _Sheet:
         others = table.other_numbers([place for name, place in places.items() if name not in labels])
         numbers = NumberReader(others, options.decimal, table.header.delimiter, typed_by_people=True)
         always_on = {name for name, variable in definition.variables.items() if variable.active is None}
+        self._numbers = numbers
         self._columns = {
             name: LabelColumn(place, headings[place], labels[name], may_be_blank=name not in always_on)
             if name in labels
@@ -144,6 +145,8 @@ class _Sheet:
                     self.records.add(row)
         self._check_last_row(*last_rows)
         self.notes += self._line_notes.texts()
+        if example := self._numbers.first_negated:
+            self.notes.append(f"numbers such as {example!r} were read as negative")
         if first_remark and not self.lines:
             raise InputError(f"line {first_remark}", "holds no numbers; give a row of values for each run")
 

@@ -91,7 +91,8 @@ class TableBreaks:
         first, goes_on = self._remarks[0], self._goes_on(row)
         is_title = self._stands_apart() and not vocabulary.is_comment(first.cells[0])
         is_plain = not any(_PROSE.search(line.text) for line in (row, *self._remarks))
-        if is_title and is_plain and goes_on is False and not _may_be_a_row(row):
+        is_ours = any(name in line.text for line in self._remarks for name in self._wanted)
+        if is_title and is_plain and not is_ours and goes_on is False and not _may_be_a_row(row):
             return _ending_at(first)
         for remark in self._remarks:
             if self._could_head_these_rows(remark) and not (goes_on and _PROSE.search(remark.text)):

@@ -93,7 +93,10 @@ class Fitter:
 
     def _are_units(self, row: Row) -> bool:
         is_bracketed = all(cell[0] + cell[-1] in ("()", "[]") for cell in row.cells if cell)
-        return is_bracketed and not self._breaks.latest_row and not all(map(is_value, row.cells))
+        if not is_bracketed or self._breaks.latest_row:
+            return False
+        counts_columns = row.cells[1:] and row.cells == [f"({place + 1})" for place in range(len(row.cells))]
+        return bool(counts_columns) or not all(map(is_value, row.cells))
 
     def _mend(self, row: Row) -> Row:
         width = self._shape.width

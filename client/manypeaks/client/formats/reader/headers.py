@@ -110,7 +110,7 @@ def _try(window: list[tuple[int, str]], delimiter: str, wanted: Collection[str])
 
 
 def _listed_above_blanks(row: Row, numbers: list[str], wanted: Collection[str]) -> Header | None:
-    """Names between commas may stand above numbers between blanks, but so may a sentence with a list in it."""
+    """Names between commas may stand above numbers between blanks, but so may a sentence with a list."""
     header = as_header(row, [Row(0, numbers)], wanted, BLANKS)
     is_list = len(numbers) == len(row.cells) and all(cell.count("(") == cell.count(")") for cell in row.cells)
     return replace(header, row=row._replace(cells=row.text.split())) if header and is_list else None

@@ -26,6 +26,9 @@ _NUMBER = {
 _NOT_FINITE = re.compile(r"([+-]?(?:nan|inf))(?:inity|[qs]|\(\w*\))?")  # also NaNQ and -nan(ind)
 _PUNCTUATION = re.compile(r"(?<=[\w.])[,;]+$|(?<=\w)\.$")
 _RANGE = re.compile(r"(?P<low>(?P<whole>\d+)\.(?P<fraction>\d+))-(?P<high>[1-9]\d?)")
+# How a spreadsheet's accounting formats, and SAP's exports, write a negative number.
+_ACCOUNTANTS_MINUS = re.compile(r"\(\s*([\d.][^()]*?)\s*\)|([\d.][^()]*?) ?[-\u2212]")
+_LONGEST_NUMBER = 40
 _SAME_DIGITS = str.maketrans("023456789", "111111111")
 
 # What may follow a number and change its value.
@@ -133,6 +136,7 @@ class NumberReader:
         """The `others` are read only if a number is in doubt. A stated `mark` always holds."""
         self._others, self._stated, self._delimiter = others, mark, delimiter
         self._typed_by_people = typed_by_people
+        self.first_negated = ""  # that was read as negative, though it does not start with a minus sign
 
     def read(self, text: str) -> float:
         """The value, which may be NaN or infinite. Raises `InputError` if there is none, or two."""
@@ -149,7 +153,9 @@ class NumberReader:
         return self._read_closely(text.strip())
 
     def _read_closely(self, text: str) -> float:
-        tidy = _tidy(text)
+        signed = _with_plain_minus(text) if self._typed_by_people else text
+        self.first_negated = self.first_negated or (text if signed != text else "")
+        tidy = _tidy(signed)
         with_point, with_comma = _readings(tidy)
         if self._is_range(tidy):
             raise InputError("", f"{text!r} may be a range or {with_point:g}")
@@ -176,15 +182,29 @@ class NumberReader:
 
     @cached_property
     def _marks(self) -> dict[str, DecimalMark | None]:
-        return (
-            dict.fromkeys(".,", self._stated) if self._stated else _infer_marks(self._others, self._delimiter)
-        )
+        if self._stated:
+            return dict.fromkeys(".,", self._stated)
+        others = map(_with_plain_minus, self._others) if self._typed_by_people else self._others
+        return _infer_marks(others, self._delimiter)
+
+
+def _with_plain_minus(text: str) -> str:
+    found = (
+        _ACCOUNTANTS_MINUS.fullmatch(text)
+        if len(text) < _LONGEST_NUMBER and not text[-1:].isdigit()
+        else None
+    )
+    return f"-{found[1] or found[2]}" if found else text
 
 
 def _infer_marks(texts: Iterable[str], delimiter: str) -> dict[str, DecimalMark | None]:
     """For 1.234 and for 1,234, the decimal mark to read it with, or None if that stays open."""
     # One number of each shape is enough, however long the file.
-    shapes = {text[:2] + text[2:40].translate(_SAME_DIGITS) for text in texts if "." in text or "," in text}
+    shapes = {
+        text[:2] + text[2:_LONGEST_NUMBER].translate(_SAME_DIGITS)
+        for text in texts
+        if "." in text or "," in text
+    }
     numbers = [tidy for tidy in map(_tidy, shapes) if not tidy.startswith(",") and is_numeral(tidy)]
     decimal: set[DecimalMark] = set()
     has_point = grouped = False

@@ -39,10 +39,10 @@ class NamedOutputs:
             except InputError as error:
                 self.faults |= dict.fromkeys(sought, error)
                 return
-        if missing:
-            shown = shorten(", ".join(first.names), 200)
-            detail = f" (it has: {shown})" if shown else _AS_COLUMN
-            self.faults |= {name: self._not_found(name, detail, file) for name in missing}
+        for name in missing:
+            advice, shown = self._advice(name, file), shorten(", ".join(first.names), 200)
+            detail = f" (it has: {shown})" if shown and not advice else _AS_COLUMN
+            self.faults[name] = _advised(self._not_found(name, detail), advice)
 
     def _take_from(self, document: Document, names: list[str], file: OutputFile | None) -> list[str]:
         """Read those of these outputs that the document has, and return the others."""
@@ -80,25 +80,27 @@ class NamedOutputs:
 
     def _settle(self, name: str, series: Series, file: OutputFile | None) -> None:
         if not series.source:
-            self.faults[name] = self._not_found(name, ": no row with one fits the line that names it", file)
+            error = self._not_found(name, ": no row with one fits the line that names it")
+            self.faults[name] = _advised(error, self._advice(name, file))
             return
         try:
             series.result()
             self.found[name] = series
-        except InputError as error:
+        except InputError as fault:
             entry = series.unreadable
             lines = islice(file.text.lines(entry.line), 1) if file and entry and entry.line else ()
             advice = next((pattern_within_value(self.keys[name], *line) for line in lines), "")
-            self.faults[name] = _advised(error, advice)
+            self.faults[name] = _advised(fault, advice)
 
-    def _not_found(self, name: str, detail: str, file: OutputFile | None) -> InputError:
-        key, rule = self.keys[name], self._rules[name]
-        ends = {"after": rule.after, "before": rule.before}
+    def _not_found(self, name: str, detail: str) -> InputError:
+        ends = {"after": self._rules[name].after, "before": self._rules[name].before}
         where = " and".join(f" {word} {shorten(pattern)!r}" for word, pattern in ends.items() if pattern)
-        advice = (
-            pattern_for(key, file.text.lines()) if file and not (file.is_json or rule.is_optional) else ""
-        )
-        return _advised(InputError("", f"has no value for {key!r}{where}{detail}"), advice)
+        return InputError("", f"has no value for {self.keys[name]!r}{where}{detail}")
+
+    def _advice(self, name: str, file: OutputFile | None) -> str:
+        if not file or file.is_json or self._rules[name].is_optional:
+            return ""
+        return pattern_for(self.keys[name], file.text.lines())
 
 
 def _advised(error: InputError, advice: str) -> InputError:
