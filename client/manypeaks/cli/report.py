@@ -1,6 +1,7 @@
 """`manypeaks report`: a study as one HTML file."""
 
 import re
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -35,5 +36,11 @@ def report(
 
 def _file_name(study: str) -> str:
     """A name within the working folder, whatever the study is called."""
-    stem = re.sub(r"[^\w.-]+", "_", study).strip("._-").encode()[:200].decode(errors="ignore")
+    encoding = sys.getfilesystemencoding()
+    stem = (
+        re.sub(r"[^\w.-]+", "_", study)
+        .strip("._-")
+        .encode(encoding, "ignore")[:200]
+        .decode(encoding, "ignore")
+    )
     return f"{stem or 'report'}.html"

@@ -54,6 +54,9 @@ CYCLES = """
 """
 PAGED = "".join(
     f"""
+ *** SOLVER RELEASE 22.1 ***
+ 00000000  VERSION=LINUX x64     10:11:12  JAN 05, 2026
+
  ***** POST1 NODAL LISTING *****
 
   LOAD STEP=     1  SUBSTEP=     1
@@ -95,6 +98,12 @@ FOOTNOTED = """
                 NOTE
 
            1   1         150.0       20.00
+"""
+MODES = """
+   MODE    EXTRACTION      RADIANS        GENERALIZED
+    NO.       ORDER                          MASS
+        1         1     4.000000E+01      1.000000E+00
+        2         2     2.500000E+02      1.000000E+00
 """
 BOXED = """
 +-----------------------+
@@ -150,6 +159,7 @@ PHASES = "coarse\nmass = 1\nfine\nmass = 2\nmass = 3 done mass = 4\nmass = 5\n"
         (VECTORS, {"key": "T3", "after": "D I S P|F O R C E", "sections": "all", "take": "sum"}, 899.25),
         (FOOTNOTED, {"key": "U2", "take": "max_abs", "count": 2}, 0.05),
         (FOOTNOTED, {"key": "S11"}, 150),
+        (MODES, {"key": "RADIANS", "take": "first"}, 40),
         (BOXED, {"key": "CD", "count": 2}, 0.024),
         ('VARIABLES = "a","b"\n1 2\n3 4\n', {"key": "a", "take": "sum"}, 4),
         ("# a,b\n1 2\n# a,b\n3 4\n", {"key": "b", "take": "sum"}, 6),
@@ -168,6 +178,8 @@ PHASES = "coarse\nmass = 1\nfine\nmass = 2\nmass = 3 done mass = 4\nmass = 5\n"
         (PHASES, {"key": "mass", "before": "fine"}, 1),
         (HISTORY + "\nmode  hertz  damping\n1     120.5  0.02\n", {"key": "drag", "take": "max"}, 0.31),
         (HISTORY + "\nTimings\n1 2.5 3.5 4.5\n", {"key": "drag"}, 0.30),
+        (HISTORY + "\nWARNING:  drag  clipped\n3     0.29  0.9\n", {"key": "drag"}, 0.29),
+        (HISTORY + "\niter limit set anew\n3     0.29  0.9\n", {"key": "drag"}, 0.29),
         (HISTORY + "\n**SUMMARY**\n", {"key": "drag"}, 0.30),
         ("t,F\n1,5\n2,6\n\nmode,hertz,damping\n1,120,0.5\nTotal,120,0.5\n", {"key": "F"}, 6),
         ("part  mass\nlid   1.5\nbase  2.5\n\npart  cost\nlid   70\n", {"key": "mass", "take": "sum"}, 4),
@@ -190,6 +202,9 @@ def test_a_value_comes_from_its_own_table(tmp_path, text, rule, expected):
         (HISTORY + "\niter  drag  lift  side\n3  0.2  0.9  0.1\n", {"key": "drag"}, "with a column 'drag'"),
         (HISTORY + "\nSecond load case\n1     0.75  0.90\n", {"key": "drag"}, "may start a second table"),
         (HISTORY + "\nFine mesh: 2 zones, drag\n1 0.2 0.9 0.1\n", {"key": "drag"}, "line 6 has no number"),
+        (HISTORY + "\nNOTE:  new  mesh\n3     0.29  0.9\n", {"key": "drag"}, "may start a second table"),
+        (HISTORY + "\niter limit hit\n3     0.29  0.9\n", {"key": "drag"}, "may start a second table"),
+        (HISTORY + "\nNew mesh\n3 diverged\n", {"key": "drag"}, "line 6 has no number"),
         (HISTORY + "\nRestarting\n1     0.75\n", {"key": "drag"}, "line 6 has no number"),
         (HISTORY + "\nRestart\n1 diverged\n", {"key": "drag"}, "line 6 has no number"),
         (HISTORY + "\nmode  hertz\n1  120\n3  0.2  0.9\n", {"key": "drag"}, "is below another table"),

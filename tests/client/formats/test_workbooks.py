@@ -11,7 +11,9 @@ import openpyxl
 import pytest
 import python_calamine
 import xlsxwriter
+import xlwt
 
+from manypeaks.client.formats.reader.ods import OdsBook
 from manypeaks.client.formats.reader.xlsx import XlsxBook
 from manypeaks.core.errors import InputError
 from tests.client.formats.test_import_files import PLATE, TWO_RUNS, columns, read
@@ -170,32 +172,71 @@ def test_cells_are_those_that_calamine_reads(has_inline_texts):
     assert XlsxBook(zipfile.ZipFile(file)).cells("Sheet1") == expected
 
 
-def open_document(rows):
-    """An .ods file. A number in place of a row stands for so many empty ones, and likewise for a cell."""
+def open_document(rows, hidden_rows=()):
+    """An .ods file. A whole number stands for so many empty rows or cells, and text in < > for itself."""
 
     def cell(value):
         if isinstance(value, int):
             return f'<table:table-cell table:number-columns-repeated="{value}"/>'
-        kind = "string" if isinstance(value, str) else "float"
-        held = f'office:{"string-" * isinstance(value, str)}value="{value}"'
-        return f'<table:table-cell office:value-type="{kind}" {held}/>'
+        if isinstance(value, float):
+            return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+        text = f'<table:table-cell office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
+        return value if value.startswith("<") else text
 
-    body = "".join(
-        f'<table:table-row table:number-rows-repeated="{row}">{cell(1)}</table:table-row>'
-        if isinstance(row, int)
-        else f"<table:table-row>{''.join(map(cell, row))}</table:table-row>"
-        for row in rows
+    def table(name, lines):
+        body = "".join(
+            f'<table:table-row table:number-rows-repeated="{row}">{cell(1)}</table:table-row>'
+            if isinstance(row, int)
+            else f"<table:table-row>{''.join(map(cell, row))}</table:table-row>"
+            for row in lines
+        )
+        return f'<table:table table:name="{name}" table:style-name="{name}">{body}</table:table>'
+
+    spaces = " ".join(
+        f'xmlns:{word}="urn:oasis:names:tc:opendocument:xmlns:{word}:1.0"'
+        for word in ("office", "style", "table", "text")
     )
+    style = '<style:style style:name="old"><style:table-properties table:display="false"/></style:style>'
+    content = style + table("old", hidden_rows) + table("runs", rows)
     with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
-        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
-        archive.writestr("content.xml", f'<table:table table:name="runs">{body}</table:table>')
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml", f"<office:document-content {spaces}>{content}</office:document-content>"
+        )
     return file.getvalue()
 
 
-def test_other_kinds_of_workbook_are_read_or_refused():
-    rows = [2, ["t", "w", "mass"], [1.5, 20.0, 12.5], [2.5, 30.0, 14.5]]
-    runs = read(open_document(rows), PLATE)
+OPEN_ROWS = [2, [1, "t", "w", "mass"], [1, 1.5, 20.0, 12.5], [1, 2.5, 30.0, 14.5]]
+REPEATED = (
+    '<table:table-cell office:value-type="percentage" office:value="0.5" table:number-columns-repeated="{}"/>'
+)
+
+
+def test_an_open_document_is_read_without_its_hidden_sheets_and_empty_cells():
+    runs = read(open_document([*OPEN_ROWS, 1_000_000, [16_000, "note"]], OPEN_ROWS), PLATE)
     assert (columns(runs), list(runs.lines)) == (TWO_RUNS, [4, 5])
-    with pytest.raises(InputError, match="or CSV"):
-        read(open_document([*rows, 1_000_000, [16_000, "note"]]), PLATE)
+    with pytest.raises(InputError, match="cells, the limit for a workbook"):
+        read(open_document([*OPEN_ROWS, [REPEATED.format(10**9)]]), PLATE)
+
+
+def test_an_open_documents_cells_are_those_that_calamine_reads():
+    texts = ['a<text:s text:c="2"/><text:span>b</text:span>c', "a</text:p><text:p>b"]
+    truth = '<table:table-cell office:value-type="boolean" office:boolean-value="true"/>'
+    date = '<table:table-cell office:value-type="date" office:date-value="2026-01-05"/>'
+    content = open_document([[*texts, 2, REPEATED.format(2), "<table:covered-table-cell/>", truth, date]])
+    (row,) = python_calamine.load_workbook(io.BytesIO(content)).get_sheet_by_name("runs").to_python()
+    expected = {column: str(cell) for column, cell in enumerate(row) if cell != ""}
+    assert OdsBook(zipfile.ZipFile(io.BytesIO(content))).cells("runs") == {1: expected}
+
+
+def test_an_old_workbook_is_read_like_a_new_one():
+    book = xlwt.Workbook()
+    book.add_sheet("empty")
+    sheet = book.add_sheet("runs")
+    for line, row in enumerate(SHEET[2:], 2):
+        for column, value in enumerate(row[1:], 3):
+            sheet.write(line, column, value)
+    book.save(file := io.BytesIO())
+    runs = read(file.getvalue(), PLATE)
+    assert (columns(runs), list(runs.lines)) == (TWO_RUNS, [4, 5])

@@ -68,6 +68,14 @@ class TableBreaks:
         above = self._latest_other or self.latest_row
         return bool(above and row.line > above.line + self._shape.spacing)
 
+    def is_amid_text(self, row: Row) -> bool:
+        """Whether a line of words belongs to text that stands apart, though it starts with a number."""
+        if row.kind not in ("short", "broken") or not self._remarks or not self._stands_apart():
+            return False
+        is_worded = sum(map(vocabulary.is_word, row.text.split())) > 2
+        tells_of_a_run = vocabulary.FAILURE.search(row.text) or _PROSE.search(row.text)
+        return is_worded and not tells_of_a_run and self._goes_on(row) is False
+
     def place(self, row: Row) -> Row:
         """The row, marked as another table's or as in doubt if it is below a break."""
         if self.has_ended:
@@ -115,22 +123,36 @@ class TableBreaks:
 
     def _other_header(self, row: Row) -> _Break | None:
         """The break at a line that names the columns of this row."""
+        may_be_next = row.kind == "row" and self._goes_on(row)
         for remark in reversed(self._remarks):
-            if not (names := self._names_over(remark, row)):
-                continue
-            # ngspice prints further columns as tables of their own, each underlined and led by the same two.
-            is_underlined = remark.line + 1 in self._rules
-            starts_alike = names[0] == self._header.names[0]
-            index = self._header.names[: 2 if is_underlined else int(len(self._wanted) > 1)]
-            if shared := self._wanted.intersection(names).difference(index):
-                doubt = f"line {remark.line} starts a second table with a column {min(shared)!r}"
-                return _Break(doubt, f"choose one with {_section_at('after', remark)} or with `before`")
-            # A few words can be as many as the columns by chance, but then they are not spaced like them.
-            is_spaced = self._header.delimiter != BLANKS or "  " in remark.text.strip()
-            is_other = starts_alike or is_spaced or (row.kind != "row" and not _PROSE.search(remark.text))
-            if is_other and (self._stands_apart() or (is_underlined and starts_alike)):
-                return _ending_at(remark)
+            names = [] if may_be_next and _PROSE.search(remark.text) else self._names_over(remark, row)
+            if names and (found := self._break_at_header(remark, names, row)):
+                return found
         return None
+
+    def _break_at_header(self, line: Row, names: list[str], row: Row) -> _Break | None:
+        starts_alike = names[0] == self._header.names[0]
+        # ngspice prints further columns as tables of their own, each underlined and led by the same two.
+        is_sequel = starts_alike and line.line + 1 in self._rules
+        index = self._header.names[: 2 if is_sequel else int(len(self._wanted) > 1)]
+        if shared := self._wanted.intersection(names).difference(index):
+            doubt = f"line {line.line} starts a second table with a column {min(shared)!r}"
+            return _Break(doubt, f"choose one with {_section_at('after', line)} or with `before`")
+        if is_sequel:
+            return _ending_at(line)
+        if not self._stands_apart():
+            return None
+        # A few words can be as many as the columns by chance, but then they are not spaced like them.
+        is_spaced = self._header.delimiter != BLANKS or "  " in line.text.strip()
+        if row.kind != "row":
+            is_told = is_spaced or starts_alike or not _PROSE.search(line.text)
+            return _ending_at(line) if is_told and not vocabulary.FAILURE.search(row.text) else None
+        if not is_spaced:
+            return None
+        is_message = ":" in line.text or vocabulary.LOG_WORD.match(names[0])
+        lines_up = self._header.delimiter == BLANKS and not is_message and align(line.text, [row.text])
+        is_sure = len(names) == len(row.cells) and (starts_alike or lines_up or not self._goes_on(row))
+        return _ending_at(line) if is_sure else _perhaps_ending_at(line)
 
     def _names_over(self, line: Row, row: Row) -> list[str]:
         """The names in a line that could be the header of this row."""

@@ -18,6 +18,9 @@ Kind = Literal[
     "broken",
 ]
 
+# The cells of a sheet that are in use, by line from 1 and by column from 0.
+Cells = dict[int, dict[int, str]]
+
 _MOST_LINES_NAMED = 10
 
 

@@ -56,6 +56,8 @@ class Fitter:
             breaks.note_rule(row)
             return None
         row = self._classify(row)
+        if self._by_blanks and breaks.is_amid_text(row):
+            row = _as(row, "remark")
         if row.kind in ("remark", "total", "statistic"):
             self._in_footer |= row.kind != "remark"
             breaks.note_remark(row)

@@ -136,6 +136,7 @@ def _between_blanks(row: Row, below: list[Row], wanted: Collection[str]) -> Head
     if (mark := vocabulary.COMMENT_MARK.match(text)) and not match_names(wanted, row.cells[:1]):
         text = " " * mark.end() + text[mark.end() :]
     before, rows = _split_at_numbers(first_block(row, below))
+    before = [line for line in before if not _is_second_line(row, line)]
     ways = [([*map(unguard_text, cells)], spans) for cells, spans in ways_to_split(text)]
     ways = [way for way in ways if match_names(wanted, way[0]) and _bears_out(before, rows, len(way[0]))]
     is_above_rows = rows and len(before) <= 2 and all(len(line.cells) < len(rows[0].cells) for line in before)
@@ -147,6 +148,20 @@ def _between_blanks(row: Row, below: list[Row], wanted: Collection[str]) -> Head
     names, spans = ways[0]
     count = len(match_names(wanted, names))
     return Header(row, names, BLANKS, (count, bool(rows) and not _has_rival(before, wanted, count)), spans)
+
+
+def _is_second_line(header: Row, line: Row) -> bool:
+    """Whether a line goes on with some of a header's names, below each of them."""
+    if (
+        line.line != header.line + 1
+        or len(line.cells) >= len(header.cells)
+        or "  " not in header.text.strip()
+    ):
+        return False
+    above = word_spans(header.text)
+    return all(
+        any(start < right and left < end for left, right in above) for start, end in word_spans(line.text)
+    )
 
 
 def _first_rows(rows: list[Row]) -> list[str]:

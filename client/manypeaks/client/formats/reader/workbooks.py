@@ -1,17 +1,18 @@
-"""The table in a spreadsheet's own file: .xlsx, and also .xls, .xlsb and .ods."""
+"""The table in a spreadsheet's own file: .xlsx or .ods, and through calamine .xls or .xlsb."""
 
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from itertools import islice
-from typing import BinaryIO
+from typing import Any, BinaryIO
 from xml.etree.ElementTree import ParseError
 from zipfile import BadZipFile, ZipFile
 
-from manypeaks.client.formats.reader.entries import Row
+from manypeaks.client.formats.reader.entries import Cells, Row
 from manypeaks.client.formats.reader.headers import as_header
 from manypeaks.client.formats.reader.numbers import Exact
+from manypeaks.client.formats.reader.ods import OdsBook, is_ods
 from manypeaks.client.formats.reader.tables import Table, Wanted
-from manypeaks.client.formats.reader.xlsx import Cells, XlsxBook, is_xlsx
+from manypeaks.client.formats.reader.xlsx import XlsxBook, is_xlsx
 from manypeaks.core.errors import InputError, shorten, suggest
 
 _ZIP_MARK, _XLS_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -55,8 +56,13 @@ def _read(file: BinaryIO, sheet: str | None) -> dict[str, Cells]:
             if sum(part.file_size for part in archive.infolist()) > _MOST_UNPACKED_BYTES:
                 problem = f"unpacks to more than {_MOST_UNPACKED_BYTES >> 20} MiB, the limit for a workbook"
                 raise InputError("", f"{problem}; save the sheet as CSV")
-            if is_xlsx(archive):
-                book = XlsxBook(archive)
+            if (
+                book := XlsxBook(archive)
+                if is_xlsx(archive)
+                else OdsBook(archive)
+                if is_ods(archive)
+                else None
+            ):
                 return {name: book.cells(name) for name in _chosen(book.names, book.shown, sheet)}
         file.seek(0)
     return _read_with_calamine(file, sheet)
@@ -71,8 +77,7 @@ def _read_with_calamine(file: BinaryIO, sheet: str | None) -> dict[str, Cells]:
             about.name for about in book.sheets_metadata if about.visible == calamine.SheetVisibleEnum.Visible
         ]
         return {
-            name: _in_use(book.get_sheet_by_name(name).to_python(skip_empty_area=False))
-            for name in _chosen(book.sheet_names, shown, sheet)
+            name: _in_use(book.get_sheet_by_name(name)) for name in _chosen(book.sheet_names, shown, sheet)
         }
     except calamine.PasswordError:
         raise InputError("", "is locked by a password; save a copy without one") from None
@@ -91,12 +96,15 @@ def _damaged(error: Exception) -> InputError:
     return InputError("", f"is an archive or a damaged workbook ({cause}); save it as .xlsx or CSV")
 
 
-def _in_use(grid: Collection[Collection[object]]) -> Cells:
-    return {
-        line: cells
-        for line, row in enumerate(grid, 1)
-        if (cells := {column: text for column, v in enumerate(row) if v != "" and (text := _as_cell(v))})
+def _in_use(sheet: Any) -> Cells:
+    """calamine gives every row from the first, but only the columns from the first that is in use."""
+    rows = enumerate(sheet.iter_rows(), 1) if sheet.start else ()
+    found = {
+        line: {column: text for column, value in enumerate(row, sheet.start[1]) if (text := _as_cell(value))}
+        for line, row in rows
+        if row.count("") < len(row)
     }
+    return {line: cells for line, cells in found.items() if cells}
 
 
 def _as_cell(value: object) -> str:

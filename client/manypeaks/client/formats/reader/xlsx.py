@@ -1,7 +1,7 @@
 """The cells of an .xlsx file that are in use.
 
-calamine, which reads the other workbooks, fills the whole rectangle around a sheet's cells, and does not
-tell a formula from its stored result. A stray note then costs a gigabyte, and a stand-in passes for a result.
+calamine fills the whole rectangle around a sheet's cells, and does not tell a formula from its stored result.
+A stray note would then cost a gigabyte, and a stand-in would pass for a result.
 """
 
 import datetime
@@ -12,10 +12,8 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element, iterparse, parse
 from zipfile import ZipFile
 
+from manypeaks.client.formats.reader.entries import Cells
 from manypeaks.client.formats.reader.numbers import Exact, Uncomputed
-
-# The cells of each row that has any, by line from 1 and by column from 0.
-Cells = dict[int, dict[int, str]]
 
 _MAIN_PART = "xl/workbook.xml"
 _TEXTS_PART = "xl/sharedstrings.xml"
