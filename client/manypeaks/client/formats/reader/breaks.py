@@ -107,7 +107,7 @@ class TableBreaks:
                 return _perhaps_ending_at(remark)
         is_title = is_title and not any(map(vocabulary.is_figure, first.cells))
         names_footers = vocabulary.HINT_OF_MEAN.search(first.text) or vocabulary.TOTAL.match(first.text)
-        is_other = goes_on is False or names_footers or row.kind in ("short", "slipped")
+        is_other = goes_on is False or names_footers or row.kind == "slipped"
         return _perhaps_ending_at(first) if is_title and is_other else None
 
     def _after_other_table(self, row: Row) -> _Break | None:

@@ -189,7 +189,8 @@ def first_block(header: Row, below: list[Row]) -> list[Row]:
     has_rows, spacing = False, line_spacing(header, below)
     for place, (earlier, later) in enumerate(pairwise(below), 1):
         has_rows = has_rows or any(map(vocabulary.is_figure, earlier.cells[:2]))
-        is_text = not any(map(vocabulary.is_figure, later.cells[:2]))
+        lead = later.cells[: 1 if vocabulary.is_figure(earlier.cells[0]) else 2]  # rows may start with a name
+        is_text = not any(map(vocabulary.is_figure, lead))
         if has_rows and is_text and later.line > earlier.line + spacing:
             return below[:place]
     return below
