@@ -60,9 +60,7 @@ class Option:
 
     low: float
     high: float
-    default: float | None = (
-        None  # None: the algorithm derives it, and its setup has no such option
-    )
+    default: float | None = None  # None: the algorithm derives it, and its setup has no such option
     whole: bool = False
 
 
