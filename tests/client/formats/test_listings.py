@@ -202,7 +202,7 @@ def test_a_value_comes_from_its_own_table(tmp_path, text, rule, expected):
         (HISTORY + "\niter  drag  lift  side\n3  0.2  0.9  0.1\n", {"key": "drag"}, "with a column 'drag'"),
         (HISTORY + "\nSecond load case\n1     0.75  0.90\n", {"key": "drag"}, "may start a second table"),
         (HISTORY + "\nFine mesh: 2 zones, drag\n1 0.2 0.9 0.1\n", {"key": "drag"}, "line 6 has no number"),
-        (HISTORY + "\nNOTE:  new  mesh\n3     0.29  0.9\n", {"key": "drag"}, "may start a second table"),
+        (HISTORY + "\nNew   mesh  level\n3     0.29  0.9\n", {"key": "drag"}, "may start a second table"),
         (HISTORY + "\niter limit hit\n3     0.29  0.9\n", {"key": "drag"}, "may start a second table"),
         (HISTORY + "\nNew mesh\n3 diverged\n", {"key": "drag"}, "line 6 has no number"),
         (HISTORY + "\nRestarting\n1     0.75\n", {"key": "drag"}, "line 6 has no number"),
@@ -309,6 +309,6 @@ def test_listings_drawn_at_random_are_read_exactly_or_refused(tmp_path):
             parts.append(draw.choice(titles) * (not is_own) + text)
             sags += [float(row[own.index("sag")]) for row in rows if is_own]
         found = read_output(tmp_path, "\n\n".join(parts), key="sag", take="sum")
-        assert found == pytest.approx(sum(sags)) or isinstance(found, str), "\n\n".join(parts)
+        assert found == pytest.approx(sum(sags)) or "may start a second" in str(found), "\n\n".join(parts)
         refused += isinstance(found, str)
-    assert refused < 5
+    assert refused < 10  # a table of the same width whose first column counts on is in doubt

@@ -107,7 +107,7 @@ class TableBreaks:
                 return _perhaps_ending_at(remark)
         is_title = is_title and not any(map(vocabulary.is_figure, first.cells))
         names_footers = vocabulary.HINT_OF_MEAN.search(first.text) or vocabulary.TOTAL.match(first.text)
-        is_other = goes_on is False or names_footers or row.kind == "slipped"
+        is_other = goes_on is False or (names_footers and self.follows_gap(first)) or row.kind == "slipped"
         return _perhaps_ending_at(first) if is_title and is_other else None
 
     def _after_other_table(self, row: Row) -> _Break | None:
@@ -149,9 +149,7 @@ class TableBreaks:
             return _ending_at(line) if is_told and not vocabulary.FAILURE.search(row.text) else None
         if not is_spaced:
             return None
-        is_message = ":" in line.text or vocabulary.LOG_WORD.match(names[0])
-        lines_up = self._header.delimiter == BLANKS and not is_message and align(line.text, [row.text])
-        is_sure = len(names) == len(row.cells) and (starts_alike or lines_up or not self._goes_on(row))
+        is_sure = len(names) == len(row.cells) and (starts_alike or not self._goes_on(row))
         return _ending_at(line) if is_sure else _perhaps_ending_at(line)
 
     def _names_over(self, line: Row, row: Row) -> list[str]:
