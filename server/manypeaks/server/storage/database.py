@@ -30,15 +30,16 @@ class Transaction(ABC):
         """A study's uid, revision and ledger, and the time on the clock that all its servers share."""
 
     @abstractmethod
-    def start_writing(self) -> None:
-        """Call before the first write. What was read before may have changed since. A repeat does nothing."""
+    def start_writing(self) -> bool:
+        """Call before the first write. Says whether a claim may have changed. A repeat does nothing."""
 
     @abstractmethod
     def execute(self, statement: str, *parameters: object) -> int:
         """Returns how many rows changed."""
 
     @abstractmethod
-    def execute_many(self, statement: str, rows: Sequence[Row]) -> None: ...
+    def write(self, statement: str, rows: Sequence[Row]) -> None:
+        """Execute it for each row, now or with the next statement or commit."""
 
     @abstractmethod
     def commit(self) -> None:
@@ -60,6 +61,7 @@ class Database(ABC):
     def __init__(self, driver_error: type[Exception]) -> None:
         self._driver_error = driver_error
         self._idle: list[Transaction] = []
+        self.is_suspect = False  # set by a fault, and cleared by whoever has seen it work again
 
     @abstractmethod
     def _connect(self) -> Transaction: ...
@@ -80,6 +82,7 @@ class Database(ABC):
             finally:
                 self._give_back(transaction, is_sound=is_sound)
         except self._driver_error as error:
+            self.is_suspect = True
             raise StorageError(f"the storage failed: {' '.join(str(error).split())}") from error
 
     def is_free(self) -> bool:
