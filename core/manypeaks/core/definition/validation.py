@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from manypeaks.core.errors import InputError, shorten, suggest
+from manypeaks.core.lazy import cached_property
 
 TableT = TypeVar("TableT", bound="Table")
 
@@ -29,7 +30,9 @@ class Table(BaseModel):
     Validators raise `InputError` with a field relative to their own table.
     """
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        frozen=True, allow_inf_nan=False, defer_build=True, ignored_types=(cached_property,)
+    )
 
     @classmethod
     def rewrite(cls, data: dict[str, Any]) -> dict[str, Any]:
