@@ -1690,7 +1690,7 @@ class ImportEvaluationsRequest(google.protobuf.message.Message):
     """Optional. If it is not the study's uid, the call fails with NOT_FOUND."""
     @property
     def variables(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___VariableColumn]:
-        """Every variable. A fixed one may be left out."""
+        """Every variable. A fixed one may be left out. One that is switched off may be NaN, or an empty label."""
 
     @property
     def outputs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___OutputColumn]:

@@ -10,8 +10,10 @@ from typing import ClassVar
 from weakref import WeakSet
 
 import psycopg
+from psycopg.adapt import Transformer
 from psycopg.conninfo import conninfo_to_dict
-from psycopg.pq import TransactionStatus
+from psycopg.pq import DiagnosticField, ExecStatus, TransactionStatus
+from psycopg.pq.abc import PGresult
 
 from manypeaks.server.errors import StartupError, StorageError
 from manypeaks.server.storage import schema
@@ -26,16 +28,12 @@ _CONNECTION_DEFAULTS = {
 }
 
 # Every setting is local, since a pooler such as pgbouncer may give each transaction another session.
-_BEGIN = ";".join(
-    (
-        "BEGIN ISOLATION LEVEL READ COMMITTED",
-        "SET LOCAL lock_timeout = '30s'",
-        # A replica that vanishes or freezes while it holds a study must let go of it.
-        "SET LOCAL idle_in_transaction_session_timeout = '10s'",
-        # Stricter levels, which wait for a standby too, are left as they are.
-        "SELECT set_config('synchronous_commit', 'on', true)"
-        " WHERE current_setting('synchronous_commit') = 'off'",
-    )
+_BEGIN = (
+    b"BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '30s';"
+    # A replica that vanishes or freezes while it holds a study must let go of it.
+    b"SET LOCAL idle_in_transaction_session_timeout = '10s';"
+    # Stricter levels, which wait for a standby too, are left as they are.
+    b"SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'"
 )
 _NOW = "extract(epoch FROM clock_timestamp())::float8"
 # A turn may compute for minutes, and shows so often that its replica is alive.
@@ -55,8 +53,8 @@ class _PostgresTransaction(Transaction):
 
     def __init__(self, conninfo: str) -> None:
         self._connection = psycopg.connect(conninfo, autocommit=True, client_encoding="UTF8")
-        self._cursor = psycopg.ClientCursor(self._connection)
-        self._held: list[str] = []
+        self._values = Transformer(self._connection)
+        self._held: list[bytes] = []
         self._encoding = _codec_for(self._connection.info.parameter_status("server_encoding") or "")
         self._quiet = threading.Lock()  # held while no heartbeat may cut in
 
@@ -65,22 +63,32 @@ class _PostgresTransaction(Transaction):
 
     def show_life(self) -> None:
         if self._quiet.acquire(blocking=False):
-            try:
-                with suppress(psycopg.Error):
-                    if self._connection.info.transaction_status == TransactionStatus.INTRANS:
-                        self._connection.execute("SELECT 1", prepare=False)
-            finally:
-                self._quiet.release()
+            with suppress(psycopg.Error):
+                if self._connection.info.transaction_status == TransactionStatus.INTRANS:
+                    self._connection.pgconn.exec_(b"SELECT 1")
+            self._quiet.release()
 
-    def _storable(self, parameters: Sequence[object]) -> Sequence[object]:
+    def _literal(self, value: object) -> bytes:
         """What the database's encoding lacks is escaped as in JSON, which most of our text is."""
-        if self._encoding is None:
-            return parameters
-        return [_escaped(value, self._encoding) if isinstance(value, str) else value for value in parameters]
+        if self._encoding and isinstance(value, str):
+            value = _escaped(value, self._encoding)
+        return self._values.as_literal(value)
+
+    def _send(self, statement: str, parameters: Row) -> PGresult:
+        """A cursor would take the GIL back several times for each trip, and libpq's own call does once."""
+        self.write(statement, [parameters])
+        script, self._held = b";".join(self._held), []
+        with self._quiet:
+            result = self._connection.pgconn.exec_(script)
+        if result.status not in (ExecStatus.COMMAND_OK, ExecStatus.TUPLES_OK):
+            cause = result.error_field(DiagnosticField.MESSAGE_PRIMARY) or result.error_message
+            raise psycopg.DatabaseError(cause.decode(errors="replace"))
+        return result
 
     def query(self, statement: str, *parameters: object) -> list[Row]:
-        self.execute(statement, *parameters)
-        return self._cursor.fetchall()
+        loader = Transformer(self._connection)  # a new one, since it keeps the result
+        loader.set_pgresult(result := self._send(statement, parameters))
+        return loader.load_rows(0, result.ntuples, tuple)
 
     def table_names(self) -> list[str]:
         statement = "SELECT tablename::text FROM pg_tables WHERE schemaname = ANY (current_schemas(false))"
@@ -99,22 +107,15 @@ class _PostgresTransaction(Transaction):
         return False  # a claim holds its row's lock
 
     def execute(self, statement: str, *parameters: object) -> int:
-        self.write(statement, [parameters])
-        script, self._held = ";".join(self._held), []
-        with self._quiet:
-            self._cursor.execute(script.encode())
-        while self._cursor.nextset():
-            pass
-        return self._cursor.rowcount
+        return self._send(statement, parameters).command_tuples or 0
 
     def write(self, statement: str, rows: Sequence[Row]) -> None:
-        template = statement.replace("?", "%s").encode()
-        self._held += [self._cursor.mogrify(template, self._storable(row)) for row in rows]
+        template = statement.replace("?", "%b").encode()
+        self._held += [template % tuple(map(self._literal, row)) for row in rows]
 
     def commit(self) -> None:
-        self.execute("COMMIT")
         # After a heartbeat has failed, COMMIT rolls back without an error.
-        if self._cursor.statusmessage != "COMMIT":
+        if self._send("COMMIT", ()).command_status != b"COMMIT":
             raise psycopg.OperationalError("the transaction was cut off")
 
     def end(self) -> None:
