@@ -32,6 +32,7 @@ class Command:
     # Whether it would take next to no time on this study: few rows, and no costly step of the algorithm.
     is_light: Callable[[Study], bool] | None = None
     wait: float = 0.0  # for how many seconds
+    request_id: str = ""  # whose receipt it will look for
     value: Any = None
     error: Exception | None = None
 
@@ -88,7 +89,8 @@ class Keeper:
     def _attempt(
         self, new: Sequence[Command], waiting: Sequence[Command], reachable: float, *, exclusive: bool
     ) -> list[Command]:
-        with self._store.session(self._name, exclusive=exclusive) as session:
+        requests = [command.request_id for command in new if command.request_id][:100]
+        with self._store.session(self._name, requests, exclusive=exclusive) as session:
             study = self._load(session)
             streak, was_paused = study.ledger.streak, is_paused_by_failures(study.spec, study.ledger)
             study.reachable_seconds = reachable

@@ -70,6 +70,7 @@ def _ask_command(request: pb.AskRequest, prefix: str = "", after: Command | None
         is_worth_sending=lambda reply: bool(reply.ids) or reply.finished,
         is_light=is_light,
         wait=wait,
+        request_id=request.request_id,
     )
 
 

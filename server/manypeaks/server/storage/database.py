@@ -25,13 +25,12 @@ class Transaction(ABC):
     @abstractmethod
     def table_names(self) -> list[str]: ...
 
-    @abstractmethod
-    def claim_study(self, name: str) -> Row | None:
-        """A study's uid, revision and ledger, and the time on the clock that all its servers share."""
+    def lock_study(self, name: str) -> None:  # noqa: B027
+        """Where the database can, keep other servers from the study until the transaction ends."""
 
     @abstractmethod
     def start_writing(self) -> bool:
-        """Call before the first write. Says whether a claim may have changed. A repeat does nothing."""
+        """Call before the first write. Says whether a study may have changed. A repeat does nothing."""
 
     @abstractmethod
     def execute(self, statement: str, *parameters: object) -> int:

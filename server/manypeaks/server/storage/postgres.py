@@ -94,17 +94,11 @@ class _PostgresTransaction(Transaction):
         statement = "SELECT tablename::text FROM pg_tables WHERE schemaname = ANY (current_schemas(false))"
         return [name for (name,) in self.query(statement)]
 
-    def claim_study(self, name: str) -> Row | None:
-        # The outer query reads the clock once the lock is won.
-        rows = self.query(
-            "WITH claimed AS (SELECT uid, revision, ledger FROM manypeaks_studies WHERE name = ? FOR UPDATE)"
-            f" SELECT *, {_NOW} FROM claimed",
-            name,
-        )
-        return rows[0] if rows else None
+    def lock_study(self, name: str) -> None:
+        self.write("SELECT FROM manypeaks_studies WHERE name = ? FOR UPDATE", [(name,)])
 
     def start_writing(self) -> bool:
-        return False  # a claim holds its row's lock
+        return False  # its row is locked
 
     def execute(self, statement: str, *parameters: object) -> int:
         return self._send(statement, parameters).command_tuples or 0

@@ -3,13 +3,18 @@
 import json
 import struct
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from operator import attrgetter
 
+from manypeaks.server.errors import NotFoundError
 from manypeaks.server.storage.database import Row, Transaction
 from manypeaks.server.storage.records import Block, Failure, Pack
 
+_CLAIM = (
+    "SELECT uid, revision, ledger, {now}, EXISTS (SELECT 1 FROM manypeaks_receipts"
+    " WHERE study = uid AND request_id IN (''{requests})) FROM manypeaks_studies WHERE name = ?"
+)
 _FAILURE_COLUMNS = "number, id, tag, point, unreported, reason, records, outputs"
 _PACK_COLUMNS = [field.name for field in fields(Pack)]
 _after_tags = attrgetter(*_PACK_COLUMNS[2:])
@@ -29,14 +34,18 @@ class StaleSessionError(Exception):
 
 
 class Session:
-    def __init__(self, transaction: Transaction, name: str, claim: Row) -> None:
-        self._transaction = transaction
-        self.driver_error = transaction.driver_error
-        self.name = name
-        self.uid: int = claim[0]
-        self.revision: int = claim[1]
-        self.ledger: str = claim[2]
-        self.now: float = claim[3]  # as the turn began
+    def __init__(self, transaction: Transaction, name: str, requests: Sequence[str] = ()) -> None:
+        """The receipts of `requests` are looked for at once, which saves a trip to the database."""
+        transaction.lock_study(name)
+        claim = _CLAIM.format(now=transaction.dialect["now"], requests=", ?" * len(requests))
+        if not (rows := transaction.query(claim, *requests, name)):
+            raise NotFoundError(f"there is no study named {name!r}")
+        self._transaction, self.driver_error, self.name = transaction, transaction.driver_error, name
+        self.uid: int = rows[0][0]
+        self.revision: int = rows[0][1]
+        self.ledger: str = rows[0][2]
+        self.now: float = rows[0][3]  # as the turn began, on the clock that all servers share
+        self._new_requests = () if rows[0][4] else requests
         self._began = time.monotonic()
         self._parts: dict[str, bytes] = {}
         self._packs: list[Row] = []
@@ -108,8 +117,8 @@ class Session:
 
     def receipt(self, request_id: str) -> tuple[int, bytes] | None:
         """The number and the data that were put."""
-        if request_id in self._receipts:
-            return self._receipts[request_id]
+        if request_id in self._receipts or request_id in self._new_requests:
+            return self._receipts.get(request_id)
         statement = "SELECT number, data FROM manypeaks_receipts WHERE study = ? AND request_id = ?"
         return next(iter(self._query(statement, request_id)), None)
 
@@ -120,8 +129,10 @@ class Session:
     def commit(self, ledger: str) -> None:
         """Write everything, durably, as the study's next revision."""
         if self._transaction.start_writing():
-            claim = self._transaction.claim_study(self.name)
-            if not claim or claim[:2] != (self.uid, self.revision):
+            stored = self._query(
+                "SELECT revision FROM manypeaks_studies WHERE uid = ? AND name = ?", self.name
+            )
+            if stored != [(self.revision,)]:
                 raise StaleSessionError
         advance = "UPDATE manypeaks_studies SET revision = revision + 1, ledger = ? WHERE name = ?"
         self._transaction.write(advance, [(ledger, self.name)])

@@ -16,7 +16,6 @@ from manypeaks.server.storage.ownership import Ownership, check_no_remote_owner
 
 # On a slower disk, calls should gather and share a commit.
 _QUICK_COMMIT_SECONDS = 0.002
-_NOW = "(julianday('now') - julianday('1970-01-01')) * 86400"
 
 
 @dataclass
@@ -31,7 +30,7 @@ class _Writer:
 class SqliteTransaction(Transaction):
     """Reads take no lock, so a study that computes for long holds up no other."""
 
-    dialect: ClassVar[Mapping[str, str]] = {"bytes": "BLOB", "clustered": "WITHOUT ROWID", "now": _NOW}
+    dialect: ClassVar[Mapping[str, str]] = {"bytes": "BLOB", "clustered": "WITHOUT ROWID", "now": "now()"}
     driver_error = sqlite3.Error
 
     def __init__(self, path: Path, writer: _Writer) -> None:
@@ -40,6 +39,7 @@ class SqliteTransaction(Transaction):
         self._connection.execute("PRAGMA fullfsync = ON")
         # Some builds zero every freed page, which writes each batch of candidates twice.
         self._connection.execute("PRAGMA secure_delete = FAST")
+        self._connection.create_function("now", 0, time.time)
         self._writer = writer
         self._writing = False
 
@@ -51,10 +51,6 @@ class SqliteTransaction(Transaction):
 
     def table_names(self) -> list[str]:
         return [name for (name,) in self.query("SELECT name FROM sqlite_master WHERE type = 'table'")]
-
-    def claim_study(self, name: str) -> Row | None:
-        rows = self.query("SELECT uid, revision, ledger FROM manypeaks_studies WHERE name = ?", name)
-        return (*rows[0], time.time()) if rows else None
 
     def start_writing(self) -> bool:
         if self._writing:

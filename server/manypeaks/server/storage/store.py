@@ -3,14 +3,14 @@
 import os
 import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from manypeaks.server.errors import NotFoundError, StartupError, StorageError
+from manypeaks.server.errors import StartupError, StorageError
 from manypeaks.server.storage import schema
 from manypeaks.server.storage.copies import ReadOnlyDatabase, back_up, is_read_only
-from manypeaks.server.storage.database import Database, Row, Transaction
+from manypeaks.server.storage.database import Database, Row
 from manypeaks.server.storage.session import PUT_PART, Session
 from manypeaks.server.storage.sqlite import SqliteDatabase
 
@@ -72,7 +72,7 @@ class Store:
         """A turn that is under way finds its session stale, and then no study."""
         with self._database.transaction() as transaction:
             transaction.start_writing()
-            uid = _claim(transaction, name)[0]
+            uid = Session(transaction, name).uid
             transaction.execute("DELETE FROM manypeaks_studies WHERE name = ?", name)
             for table in (*schema.STUDY_TABLES, "renewals"):
                 transaction.execute(f"DELETE FROM manypeaks_{table} WHERE study = ?", uid)
@@ -88,19 +88,14 @@ class Store:
             transaction.commit()
 
     @contextmanager
-    def session(self, name: str, *, exclusive: bool = False) -> Iterator[Session]:
+    def session(
+        self, name: str, requests: Sequence[str] = (), *, exclusive: bool = False
+    ) -> Iterator[Session]:
         """An `exclusive` one cannot go stale, but holds up the other studies in an SQLite file."""
         with self._database.transaction() as transaction:
             if exclusive:
                 transaction.start_writing()
-            yield Session(transaction, name, _claim(transaction, name))
-
-
-def _claim(transaction: Transaction, name: str) -> Row:
-    claim = transaction.claim_study(name)
-    if claim is None:
-        raise NotFoundError(f"there is no study named {name!r}")
-    return claim
+            yield Session(transaction, name, requests)
 
 
 def open_store(location: str, *, own: bool = True, create: bool = True) -> Store:
