@@ -86,7 +86,7 @@ def to_batch(reply: pb.AskResponse) -> Batch:
         formulas=_formulas(reply.variables),
         attempts=np.array(reply.attempts[:], np.int64),
         lease_seconds=to_seconds(reply.lease_duration),
-        shortfall=cast(Shortfall | None, shortfall),
+        shortfall=cast("Shortfall | None", shortfall),
         detail=reply.detail,
         finished=reply.finished,
     )
