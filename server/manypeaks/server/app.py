@@ -121,7 +121,7 @@ def _warm_up() -> None:
 
     from manypeaks.core.algorithms.warmup import warm_up
 
-    logger.info("readying the numerical kernels; the first start compiles them, in about half a minute")
+    logger.info("readying the numerical kernels; the first start compiles them, which takes a while")
     warm_up()
     # Studies run side by side, and a seed's result must not depend on the thread count.
     threadpool_limits(1)

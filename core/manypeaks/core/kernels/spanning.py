@@ -9,7 +9,7 @@ from manypeaks.core.kernels.jit import kernel
 def spanning_forest(distances: Floats) -> tuple[Ints, Ints]:
     """The ends of the edges of a minimum spanning forest, lower end first. An infinite distance is no edge.
 
-    scipy's sorts all pairs, which for a full matrix takes fifty times as long as Prim's method.
+    scipy's sorts all pairs, which for a full matrix takes far longer than Prim's method.
     """
     parents = np.full(len(distances), -1, np.int64)
     _grow_tree(distances, parents, np.full(len(distances), np.inf))
