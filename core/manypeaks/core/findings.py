@@ -91,6 +91,21 @@ class Outlook:
 
 
 @dataclass(frozen=True)
+class Agreement:
+    """How one output of a stand-in compares with the real one, on the designs that have had both runs."""
+
+    stand_in: str
+    analysis: str  # the real one
+    output: str
+    pairs: int  # how many such designs there are. The figures are NaN while they are too few
+    offset: float  # the mean of the real value less the stand-in's
+    correlation: float
+    error: float  # root mean square, once the model has corrected the stand-in; cross-validated
+    error_without: float  # the same for a model of the real runs alone
+    pays: bool  # the stand-in, with all its outputs, helps enough for the search to use it
+
+
+@dataclass(frozen=True)
 class Explanation:
     """What a model of the results says about a study."""
 
@@ -102,6 +117,7 @@ class Explanation:
     baseline: Mapping[str, float] = field(default_factory=dict)  # its objectives
     outlook: Outlook | None = None
     notes: tuple[str, ...] = ()  # what could not be said, and why
+    stand_ins: tuple[Agreement, ...] = ()
 
     @property
     def poor(self) -> tuple[str, ...]:

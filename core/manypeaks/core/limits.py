@@ -4,6 +4,7 @@ MAX_VARIABLES = 1_000
 MAX_OBJECTIVES = 50
 MAX_CONSTRAINTS = 500
 MAX_OUTPUTS = 1_000
+MAX_ANALYSES = 100
 MAX_LISTED_VALUES = 1_000  # in one variable
 MAX_LISTED_VALUES_IN_STUDY = 10_000
 MAX_NAME_LENGTH = 128  # of a study, variable, output, label, worker or request

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from google.protobuf.duration_pb2 import Duration
 
 from manypeaks.core.definition import SETTINGS, StudyDefinition, parse_definition
-from manypeaks.core.definition.study import VARIABLE_SETTINGS
+from manypeaks.core.definition.study import INNER_SETTINGS
 from manypeaks.core.definition.variables import Variable
 from manypeaks.core.errors import InputError, shorten, suggest
 from manypeaks.v1 import optimizer_pb2 as pb
@@ -20,7 +20,14 @@ _SENSES = {"minimize": pb.SENSE_MINIMIZE, "maximize": pb.SENSE_MAXIMIZE}
 _SETTING_FIELDS = {"lease_duration" if key == "lease_seconds" else key: key for key in SETTINGS}
 
 Named = TypeVar(
-    "Named", pb.Variable, pb.Formula, pb.Objective, pb.Constraint, pb.VariableColumn, pb.OutputColumn
+    "Named",
+    pb.Analysis,
+    pb.Variable,
+    pb.Formula,
+    pb.Objective,
+    pb.Constraint,
+    pb.VariableColumn,
+    pb.OutputColumn,
 )
 
 
@@ -67,6 +74,9 @@ def definition_to_message(definition: StudyDefinition) -> pb.StudyDefinition:
             pb.Constraint(name=name, min=bounds.min, max=bounds.max)
             for name, bounds in definition.constraints.items()
         ],
+        analyses=[
+            pb.Analysis(name=name, **table.model_dump()) for name, table in definition.analyses.items()
+        ],
     )
 
 
@@ -108,6 +118,9 @@ def definition_from_message(message: pb.StudyDefinition) -> StudyDefinition:
                 name: {field.name: value for field, value in bounds.ListFields() if field.name != "name"}
                 for name, bounds in by_name(message.constraints, "constraints").items()
             },
+            "analyses": {
+                name: _analysis_table(a) for name, a in by_name(message.analyses, "analyses").items()
+            },
         }
     )
 
@@ -116,7 +129,7 @@ def update_request(definition: StudyDefinition, keys: Iterable[str]) -> pb.Updat
     """The request that gives a study these settings of `definition`."""
     request = pb.UpdateStudyRequest(name=definition.name, definition=definition_to_message(definition))
     request.update_mask.paths.extend(field for field, key in _SETTING_FIELDS.items() if key in keys)
-    request.update_mask.paths.extend(key for key in VARIABLE_SETTINGS if key in keys)
+    request.update_mask.paths.extend(key for key in INNER_SETTINGS if key in keys)
     return request
 
 
@@ -127,9 +140,11 @@ def settings_from_request(request: pb.UpdateStudyRequest) -> dict[str, object]:
         return present
     settings: dict[str, object] = {}
     for path in request.update_mask.paths:
-        if own_key := VARIABLE_SETTINGS.get(path):
-            tables = {variable.name: _optional_keys(variable) for variable in request.definition.variables}
-            settings[path] = {name: table[own_key] for name, table in tables.items() if own_key in table}
+        if path in INNER_SETTINGS:
+            outer, inner = INNER_SETTINGS[path]
+            read: Any = _optional_keys if outer == "variables" else _analysis_table
+            tables = {entry.name: read(entry) for entry in getattr(request.definition, outer)}
+            settings[path] = {name: table[inner] for name, table in tables.items() if inner in table}
             continue
         key = _SETTING_FIELDS.get(path.removeprefix("definition."))
         if key is None:
@@ -167,7 +182,11 @@ def _expressions(formulas: Iterable[pb.Formula], field: str) -> dict[str, str]:
     return {name: formula.expression for name, formula in by_name(formulas, field).items()}
 
 
-def _present(message: pb.Variable | pb.Range, *keys: str) -> dict[str, Any]:
+def _analysis_table(message: pb.Analysis) -> dict[str, Any]:
+    return {"outputs": list(message.outputs), **_present(message, "cost", "stands_in_for", "max_in_flight")}
+
+
+def _present(message: pb.Analysis | pb.Variable | pb.Range, *keys: str) -> dict[str, Any]:
     return {field.name: value for field, value in message.ListFields() if field.name in keys}
 
 

@@ -1,12 +1,14 @@
 """Predictions and explanations as messages, and back."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from typing import cast
 
 import numpy as np
 
 from manypeaks.core.arrays import Floats
 from manypeaks.core.findings import (
+    Agreement,
     AsBuilt,
     Explanation,
     Hold,
@@ -53,6 +55,7 @@ def explanation_to_message(explanation: Explanation) -> pb.ExplainResponse:
         outlook=pb.Outlook(**vars(explanation.outlook)) if explanation.outlook else None,
         result_count=explanation.results,
         notes=explanation.notes,
+        stand_ins=[pb.Agreement(**vars(agreement)) for agreement in explanation.stand_ins],
     )
 
 
@@ -67,6 +70,9 @@ def explanation_from_message(message: pb.ExplainResponse) -> Explanation:
         baseline=_numbers(message.baseline),
         outlook=outlook if message.HasField("outlook") else None,
         notes=tuple(message.notes),
+        stand_ins=tuple(
+            Agreement(*(getattr(a, f.name) for f in fields(Agreement))) for a in message.stand_ins
+        ),
     )
 
 

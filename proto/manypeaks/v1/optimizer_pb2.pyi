@@ -10,6 +10,9 @@ A worker is this loop:
   2. Simulate each candidate. Call RenewLeases about three times per lease_duration meanwhile.
   3. Tell the outputs, or the reason why the run failed, with the `variables` that Ask gave.
 
+A study may have several analyses, such as load cases. A run is then one analysis of one design, and a
+worker names the analyses that it can run. A call that names none is about whole designs.
+
 Every change is on disk before its reply is sent. After UNAVAILABLE or DEADLINE_EXCEEDED, wait a
 little and send the same request again: a repeat does no harm.
 
@@ -165,7 +168,7 @@ class _ShortfallEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._Enum
     SHORTFALL_EXHAUSTED: _Shortfall.ValueType  # 4
     """Every possible design has been handed out."""
     SHORTFALL_REPLY_FULL: _Shortfall.ValueType  # 5
-    """More would not fit in one message. Ask again."""
+    """More would not fit in one message, or the next run is of another analysis. Ask again."""
 
 class Shortfall(_Shortfall, metaclass=_ShortfallEnumTypeWrapper):
     """Why an Ask came back short or empty."""
@@ -183,7 +186,7 @@ still come back for reissue.
 SHORTFALL_EXHAUSTED: Shortfall.ValueType  # 4
 """Every possible design has been handed out."""
 SHORTFALL_REPLY_FULL: Shortfall.ValueType  # 5
-"""More would not fit in one message. Ask again."""
+"""More would not fit in one message, or the next run is of another analysis. Ask again."""
 global___Shortfall = Shortfall
 
 class _ConflictKind:
@@ -294,10 +297,13 @@ class StudyDefinition(google.protobuf.message.Message):
     RULES_FIELD_NUMBER: builtins.int
     STOP_FIELD_NUMBER: builtins.int
     NOISY_FIELD_NUMBER: builtins.int
+    ANALYSES_FIELD_NUMBER: builtins.int
     name: builtins.str
     """Identifies the study on its server."""
     budget: builtins.int
-    """Candidates to simulate, failed ones included. Retries, reissues and imports are free."""
+    """Whole simulations, failed ones included. Retries, reissues and imports are free. With analyses, a whole
+    simulation is one run of each that is no stand-in, and a run spends its share of that.
+    """
     seed: builtins.int
     """0 or more. Drawn and recorded when absent."""
     schedule: global___Schedule.ValueType
@@ -335,6 +341,10 @@ class StudyDefinition(google.protobuf.message.Message):
 
     @property
     def stop(self) -> global___Stop: ...
+    @property
+    def analyses(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Analysis]:
+        """Without any, one simulation gives all outputs."""
+
     def __init__(
         self,
         *,
@@ -355,9 +365,10 @@ class StudyDefinition(google.protobuf.message.Message):
         rules: collections.abc.Iterable[global___Formula] | None = ...,
         stop: global___Stop | None = ...,
         noisy: builtins.bool = ...,
+        analyses: collections.abc.Iterable[global___Analysis] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_max_in_flight", b"_max_in_flight", "_max_reissues", b"_max_reissues", "_pause_after_failures", b"_pause_after_failures", "_retries", b"_retries", "_seed", b"_seed", "algorithm", b"algorithm", "lease_duration", b"lease_duration", "max_in_flight", b"max_in_flight", "max_reissues", b"max_reissues", "pause_after_failures", b"pause_after_failures", "retries", b"retries", "seed", b"seed", "stop", b"stop"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_max_in_flight", b"_max_in_flight", "_max_reissues", b"_max_reissues", "_pause_after_failures", b"_pause_after_failures", "_retries", b"_retries", "_seed", b"_seed", "algorithm", b"algorithm", "budget", b"budget", "constraints", b"constraints", "formulas", b"formulas", "lease_duration", b"lease_duration", "max_in_flight", b"max_in_flight", "max_reissues", b"max_reissues", "name", b"name", "noisy", b"noisy", "objectives", b"objectives", "pause_after_failures", b"pause_after_failures", "retries", b"retries", "rules", b"rules", "schedule", b"schedule", "seed", b"seed", "stop", b"stop", "variables", b"variables"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_max_in_flight", b"_max_in_flight", "_max_reissues", b"_max_reissues", "_pause_after_failures", b"_pause_after_failures", "_retries", b"_retries", "_seed", b"_seed", "algorithm", b"algorithm", "analyses", b"analyses", "budget", b"budget", "constraints", b"constraints", "formulas", b"formulas", "lease_duration", b"lease_duration", "max_in_flight", b"max_in_flight", "max_reissues", b"max_reissues", "name", b"name", "noisy", b"noisy", "objectives", b"objectives", "pause_after_failures", b"pause_after_failures", "retries", b"retries", "rules", b"rules", "schedule", b"schedule", "seed", b"seed", "stop", b"stop", "variables", b"variables"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_max_in_flight", b"_max_in_flight"]) -> typing.Literal["max_in_flight"] | None: ...
     @typing.overload
@@ -370,6 +381,46 @@ class StudyDefinition(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_seed", b"_seed"]) -> typing.Literal["seed"] | None: ...
 
 global___StudyDefinition = StudyDefinition
+
+@typing.final
+class Analysis(google.protobuf.message.Message):
+    """One simulation that can be made of a design, such as a load case."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: builtins.int
+    OUTPUTS_FIELD_NUMBER: builtins.int
+    COST_FIELD_NUMBER: builtins.int
+    STANDS_IN_FOR_FIELD_NUMBER: builtins.int
+    MAX_IN_FLIGHT_FIELD_NUMBER: builtins.int
+    name: builtins.str
+    cost: builtins.float
+    """Above 0, in any unit that is the same for all. Default: 1."""
+    stands_in_for: builtins.str
+    """It gives the outputs of this other analysis, less exactly. No answer rests on it."""
+    max_in_flight: builtins.int
+    """The most runs of it that are leased at once. 0: no cap."""
+    @property
+    def outputs(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """What each of its runs gives. No other analysis may list them. A stand-in leaves them out."""
+
+    def __init__(
+        self,
+        *,
+        name: builtins.str = ...,
+        outputs: collections.abc.Iterable[builtins.str] | None = ...,
+        cost: builtins.float | None = ...,
+        stands_in_for: builtins.str | None = ...,
+        max_in_flight: builtins.int = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_cost", b"_cost", "_stands_in_for", b"_stands_in_for", "cost", b"cost", "stands_in_for", b"stands_in_for"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_cost", b"_cost", "_stands_in_for", b"_stands_in_for", "cost", b"cost", "max_in_flight", b"max_in_flight", "name", b"name", "outputs", b"outputs", "stands_in_for", b"stands_in_for"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_cost", b"_cost"]) -> typing.Literal["cost"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_stands_in_for", b"_stands_in_for"]) -> typing.Literal["stands_in_for"] | None: ...
+
+global___Analysis = Analysis
 
 @typing.final
 class Formula(google.protobuf.message.Message):
@@ -691,6 +742,9 @@ class Study(google.protobuf.message.Message):
     EARLIER_VALUES_FIELD_NUMBER: builtins.int
     HIGHEST_ID_FIELD_NUMBER: builtins.int
     TAKEBACK_COUNT_FIELD_NUMBER: builtins.int
+    ANALYSES_FIELD_NUMBER: builtins.int
+    SPENT_FIELD_NUMBER: builtins.int
+    PARTIAL_COUNT_FIELD_NUMBER: builtins.int
     name: builtins.str
     uid: builtins.str
     """Tells this study from an earlier, deleted one of the same name."""
@@ -699,7 +753,9 @@ class Study(google.protobuf.message.Message):
     paused_by_failures: builtins.bool
     """The study paused itself after a streak of failures; see last_error."""
     completed_count: builtins.int
+    """With analyses, the designs that have a result of every real one."""
     failed_count: builtins.int
+    """This and the next two count runs."""
     in_flight_count: builtins.int
     """Leased to workers."""
     pending_count: builtins.int
@@ -724,6 +780,10 @@ class Study(google.protobuf.message.Message):
     """The highest id that a run has. 0 if there is none."""
     takeback_count: builtins.int
     """Rises whenever the outcome of a run is taken back, as by RetryRuns or RetractRuns."""
+    spent: builtins.float
+    """The budget that has gone on runs which have ended, in whole simulations."""
+    partial_count: builtins.int
+    """Designs that have only some of their outputs. They teach the model, and are no answers."""
     @property
     def definition(self) -> global___StudyDefinition:
         """With the seed, the algorithm and every default filled in."""
@@ -743,6 +803,10 @@ class Study(google.protobuf.message.Message):
     @property
     def earlier_values(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___VariableColumn]:
         """For each variable that a revision has added, the one value that earlier runs had."""
+
+    @property
+    def analyses(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___AnalysisProgress]:
+        """One for each of the definition's analyses."""
 
     def __init__(
         self,
@@ -772,11 +836,62 @@ class Study(google.protobuf.message.Message):
         earlier_values: collections.abc.Iterable[global___VariableColumn] | None = ...,
         highest_id: builtins.int = ...,
         takeback_count: builtins.int = ...,
+        analyses: collections.abc.Iterable[global___AnalysisProgress] | None = ...,
+        spent: builtins.float = ...,
+        partial_count: builtins.int = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["create_time", b"create_time", "definition", b"definition", "update_time", b"update_time"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["algorithm_chosen_by_server", b"algorithm_chosen_by_server", "baseline_id", b"baseline_id", "completed_count", b"completed_count", "create_time", b"create_time", "definition", b"definition", "earlier_values", b"earlier_values", "failed_count", b"failed_count", "highest_id", b"highest_id", "imported_count", b"imported_count", "in_flight_count", b"in_flight_count", "last_error", b"last_error", "name", b"name", "paused_by_failures", b"paused_by_failures", "pending_count", b"pending_count", "retracted_count", b"retracted_count", "revision_count", b"revision_count", "setups", b"setups", "simulations_per_second", b"simulations_per_second", "state", b"state", "stop_reason", b"stop_reason", "takeback_count", b"takeback_count", "uid", b"uid", "update_time", b"update_time", "warnings", b"warnings", "written_off_count", b"written_off_count"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["algorithm_chosen_by_server", b"algorithm_chosen_by_server", "analyses", b"analyses", "baseline_id", b"baseline_id", "completed_count", b"completed_count", "create_time", b"create_time", "definition", b"definition", "earlier_values", b"earlier_values", "failed_count", b"failed_count", "highest_id", b"highest_id", "imported_count", b"imported_count", "in_flight_count", b"in_flight_count", "last_error", b"last_error", "name", b"name", "partial_count", b"partial_count", "paused_by_failures", b"paused_by_failures", "pending_count", b"pending_count", "retracted_count", b"retracted_count", "revision_count", b"revision_count", "setups", b"setups", "simulations_per_second", b"simulations_per_second", "spent", b"spent", "state", b"state", "stop_reason", b"stop_reason", "takeback_count", b"takeback_count", "uid", b"uid", "update_time", b"update_time", "warnings", b"warnings", "written_off_count", b"written_off_count"]) -> None: ...
 
 global___Study = Study
+
+@typing.final
+class AnalysisProgress(google.protobuf.message.Message):
+    """The runs of one analysis."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: builtins.int
+    COMPLETED_COUNT_FIELD_NUMBER: builtins.int
+    FAILED_COUNT_FIELD_NUMBER: builtins.int
+    IN_FLIGHT_COUNT_FIELD_NUMBER: builtins.int
+    PENDING_COUNT_FIELD_NUMBER: builtins.int
+    IMPORTED_COUNT_FIELD_NUMBER: builtins.int
+    SKIPPED_COUNT_FIELD_NUMBER: builtins.int
+    SPENT_FIELD_NUMBER: builtins.int
+    SECONDS_FIELD_NUMBER: builtins.int
+    TIMED_COUNT_FIELD_NUMBER: builtins.int
+    name: builtins.str
+    completed_count: builtins.int
+    failed_count: builtins.int
+    in_flight_count: builtins.int
+    pending_count: builtins.int
+    imported_count: builtins.int
+    skipped_count: builtins.int
+    """Designs that have had other runs, but none of this analysis. A skipped run is no failure."""
+    spent: builtins.float
+    """Its part of Study.spent."""
+    seconds: builtins.float
+    """What its completed runs took in all, as far as they were timed."""
+    timed_count: builtins.int
+    """How many those are."""
+    def __init__(
+        self,
+        *,
+        name: builtins.str = ...,
+        completed_count: builtins.int = ...,
+        failed_count: builtins.int = ...,
+        in_flight_count: builtins.int = ...,
+        pending_count: builtins.int = ...,
+        imported_count: builtins.int = ...,
+        skipped_count: builtins.int = ...,
+        spent: builtins.float = ...,
+        seconds: builtins.float = ...,
+        timed_count: builtins.int = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["completed_count", b"completed_count", "failed_count", b"failed_count", "imported_count", b"imported_count", "in_flight_count", b"in_flight_count", "name", b"name", "pending_count", b"pending_count", "seconds", b"seconds", "skipped_count", b"skipped_count", "spent", b"spent", "timed_count", b"timed_count"]) -> None: ...
+
+global___AnalysisProgress = AnalysisProgress
 
 @typing.final
 class Setup(google.protobuf.message.Message):
@@ -803,10 +918,13 @@ class Setup(google.protobuf.message.Message):
     FINGERPRINT_FIELD_NUMBER: builtins.int
     PARTS_FIELD_NUMBER: builtins.int
     RESULT_COUNT_FIELD_NUMBER: builtins.int
+    ANALYSIS_FIELD_NUMBER: builtins.int
     fingerprint: builtins.str
     """Any text of up to 128 characters that changes whenever a part does."""
     result_count: builtins.int
     """Set by the server, and ignored in requests."""
+    analysis: builtins.str
+    """Whose results those are. Set by the server, and ignored in requests."""
     @property
     def parts(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.str]:
         """The name of each part, such as a file, to a digest of it. Up to 200, of up to 128 characters each."""
@@ -817,8 +935,9 @@ class Setup(google.protobuf.message.Message):
         fingerprint: builtins.str = ...,
         parts: collections.abc.Mapping[builtins.str, builtins.str] | None = ...,
         result_count: builtins.int = ...,
+        analysis: builtins.str = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["fingerprint", b"fingerprint", "parts", b"parts", "result_count", b"result_count"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["analysis", b"analysis", "fingerprint", b"fingerprint", "parts", b"parts", "result_count", b"result_count"]) -> None: ...
 
 global___Setup = Setup
 
@@ -963,7 +1082,8 @@ class UpdateStudyRequest(google.protobuf.message.Message):
         """Any of budget, lease_duration, max_reissues, retries, pause_after_failures, max_in_flight and stop.
         A listed field that is unset returns to its default. Without a mask, those that are set change.
         The path "tolerances" gives every variable the tolerance that it has in `definition.variables`,
-        and the path "baseline" does the same for the baseline.
+        and the path "baseline" does the same for the baseline. The paths "costs" and "licences" do so for the
+        cost and the max_in_flight of `definition.analyses`.
         """
 
     def __init__(
@@ -1007,6 +1127,7 @@ class ReviseStudyRequest(google.protobuf.message.Message):
     EARLIER_VALUES_FIELD_NUMBER: builtins.int
     DRY_RUN_FIELD_NUMBER: builtins.int
     REQUEST_ID_FIELD_NUMBER: builtins.int
+    RUNS_AS_FIELD_NUMBER: builtins.int
     dry_run: builtins.bool
     """Only say what would change."""
     request_id: builtins.str
@@ -1023,6 +1144,12 @@ class ReviseStudyRequest(google.protobuf.message.Message):
         a variable that was added before corrects its value.
         """
 
+    @property
+    def runs_as(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """Stand-ins of the new definition. The runs so far of the analysis that each stands in for become its
+        runs, as when a mesh is refined or a deck is edited.
+        """
+
     def __init__(
         self,
         *,
@@ -1030,9 +1157,10 @@ class ReviseStudyRequest(google.protobuf.message.Message):
         earlier_values: collections.abc.Iterable[global___VariableColumn] | None = ...,
         dry_run: builtins.bool = ...,
         request_id: builtins.str = ...,
+        runs_as: collections.abc.Iterable[builtins.str] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["definition", b"definition"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["definition", b"definition", "dry_run", b"dry_run", "earlier_values", b"earlier_values", "request_id", b"request_id"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["definition", b"definition", "dry_run", b"dry_run", "earlier_values", b"earlier_values", "request_id", b"request_id", "runs_as", b"runs_as"]) -> None: ...
 
 global___ReviseStudyRequest = ReviseStudyRequest
 
@@ -1235,6 +1363,7 @@ class AskRequest(google.protobuf.message.Message):
     WAIT_FIELD_NUMBER: builtins.int
     STUDY_UID_FIELD_NUMBER: builtins.int
     WORKER_FIELD_NUMBER: builtins.int
+    ANALYSES_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     count: builtins.int
@@ -1253,6 +1382,12 @@ class AskRequest(google.protobuf.message.Message):
         5 minutes). Give the call a longer deadline than this.
         """
 
+    @property
+    def analyses(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """The analyses that the worker can run. The reply has runs of one of them. Without any it has whole
+        designs, for which the worker runs every analysis that is no stand-in.
+        """
+
     def __init__(
         self,
         *,
@@ -1262,9 +1397,10 @@ class AskRequest(google.protobuf.message.Message):
         wait: google.protobuf.duration_pb2.Duration | None = ...,
         study_uid: builtins.str = ...,
         worker: builtins.str = ...,
+        analyses: collections.abc.Iterable[builtins.str] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["wait", b"wait"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["count", b"count", "request_id", b"request_id", "study", b"study", "study_uid", b"study_uid", "wait", b"wait", "worker", b"worker"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["analyses", b"analyses", "count", b"count", "request_id", b"request_id", "study", b"study", "study_uid", b"study_uid", "wait", b"wait", "worker", b"worker"]) -> None: ...
 
 global___AskRequest = AskRequest
 
@@ -1282,6 +1418,7 @@ class AskResponse(google.protobuf.message.Message):
     DETAIL_FIELD_NUMBER: builtins.int
     FINISHED_FIELD_NUMBER: builtins.int
     REVISION_COUNT_FIELD_NUMBER: builtins.int
+    ANALYSIS_FIELD_NUMBER: builtins.int
     shortfall: global___Shortfall.ValueType
     """Why there are fewer candidates than were asked for."""
     detail: builtins.str
@@ -1290,6 +1427,8 @@ class AskResponse(google.protobuf.message.Message):
     """Nothing is left to hand out and nothing is in flight: the worker can stop."""
     revision_count: builtins.int
     """As in Study. When it rises, check that the simulator still fits the definition."""
+    analysis: builtins.str
+    """The analysis to run for each of `ids`. Empty for whole designs."""
     @property
     def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """One per candidate. Unique within the study, from 1."""
@@ -1317,9 +1456,10 @@ class AskResponse(google.protobuf.message.Message):
         detail: builtins.str = ...,
         finished: builtins.bool = ...,
         revision_count: builtins.int = ...,
+        analysis: builtins.str = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["lease_duration", b"lease_duration"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["attempts", b"attempts", "detail", b"detail", "finished", b"finished", "ids", b"ids", "lease_duration", b"lease_duration", "revision_count", b"revision_count", "shortfall", b"shortfall", "variables", b"variables"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["analysis", b"analysis", "attempts", b"attempts", "detail", b"detail", "finished", b"finished", "ids", b"ids", "lease_duration", b"lease_duration", "revision_count", b"revision_count", "shortfall", b"shortfall", "variables", b"variables"]) -> None: ...
 
 global___AskResponse = AskResponse
 
@@ -1425,12 +1565,18 @@ class TellRequest(google.protobuf.message.Message):
     RECORDS_FIELD_NUMBER: builtins.int
     SETUPS_FIELD_NUMBER: builtins.int
     NEXT_FIELD_NUMBER: builtins.int
+    ANALYSIS_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     request_id: builtins.str
     """Optional unique text. It keeps a repeated report of one failure from using up a retry."""
     study_uid: builtins.str
     """Optional. If it is not the study's uid, the call fails with NOT_FOUND."""
+    analysis: builtins.str
+    """As the Ask's reply gave it. `outputs` then needs only those of that analysis. Without it, a study with
+    analyses takes each row apart: a run whose outputs are left out, or are all NaN for a design that
+    breaks a limit anyway, is skipped and costs nothing.
+    """
     @property
     def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """The candidates that have outputs."""
@@ -1478,9 +1624,10 @@ class TellRequest(google.protobuf.message.Message):
         records: collections.abc.Iterable[global___RunRecord] | None = ...,
         setups: collections.abc.Iterable[global___Setup] | None = ...,
         next: global___AskRequest | None = ...,
+        analysis: builtins.str = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["next", b"next"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["failures", b"failures", "ids", b"ids", "next", b"next", "outputs", b"outputs", "records", b"records", "request_id", b"request_id", "setups", b"setups", "study", b"study", "study_uid", b"study_uid", "variables", b"variables"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["analysis", b"analysis", "failures", b"failures", "ids", b"ids", "next", b"next", "outputs", b"outputs", "records", b"records", "request_id", b"request_id", "setups", b"setups", "study", b"study", "study_uid", b"study_uid", "variables", b"variables"]) -> None: ...
 
 global___TellRequest = TellRequest
 
@@ -1565,12 +1712,15 @@ class RenewLeasesRequest(google.protobuf.message.Message):
     STUDY_UID_FIELD_NUMBER: builtins.int
     JOBS_FIELD_NUMBER: builtins.int
     WORKER_FIELD_NUMBER: builtins.int
+    ANALYSIS_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     study_uid: builtins.str
     """Optional. If it is not the study's uid, the call fails with NOT_FOUND."""
     worker: builtins.str
     """Optional. Who now watches these jobs, which may have been submitted by an earlier worker."""
+    analysis: builtins.str
+    """Whose runs these are. Without it, all of each design's."""
     @property
     def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]: ...
     @property
@@ -1585,8 +1735,9 @@ class RenewLeasesRequest(google.protobuf.message.Message):
         study_uid: builtins.str = ...,
         jobs: collections.abc.Iterable[builtins.str] | None = ...,
         worker: builtins.str = ...,
+        analysis: builtins.str = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["ids", b"ids", "jobs", b"jobs", "study", b"study", "study_uid", b"study_uid", "worker", b"worker"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["analysis", b"analysis", "ids", b"ids", "jobs", b"jobs", "study", b"study", "study_uid", b"study_uid", "worker", b"worker"]) -> None: ...
 
 global___RenewLeasesRequest = RenewLeasesRequest
 
@@ -1628,12 +1779,15 @@ class ReleaseLeasesRequest(google.protobuf.message.Message):
     ALL_FIELD_NUMBER: builtins.int
     STUDY_UID_FIELD_NUMBER: builtins.int
     ATTEMPTS_FIELD_NUMBER: builtins.int
+    ANALYSIS_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     all: builtins.bool
     """Release every lease, when all workers are known to be gone."""
     study_uid: builtins.str
     """Optional. If it is not the study's uid, the call fails with NOT_FOUND."""
+    analysis: builtins.str
+    """Whose runs these are. Without it, all of each design's."""
     @property
     def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]: ...
     @property
@@ -1648,8 +1802,9 @@ class ReleaseLeasesRequest(google.protobuf.message.Message):
         all: builtins.bool = ...,
         study_uid: builtins.str = ...,
         attempts: collections.abc.Iterable[builtins.int] | None = ...,
+        analysis: builtins.str = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["all", b"all", "attempts", b"attempts", "ids", b"ids", "study", b"study", "study_uid", b"study_uid"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["all", b"all", "analysis", b"analysis", "attempts", b"attempts", "ids", b"ids", "study", b"study", "study_uid", b"study_uid"]) -> None: ...
 
 global___ReleaseLeasesRequest = ReleaseLeasesRequest
 
@@ -1684,18 +1839,22 @@ class ImportEvaluationsRequest(google.protobuf.message.Message):
     OUTPUTS_FIELD_NUMBER: builtins.int
     STUDY_UID_FIELD_NUMBER: builtins.int
     RECORDS_FIELD_NUMBER: builtins.int
+    ANALYSIS_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     study_uid: builtins.str
     """Optional. If it is not the study's uid, the call fails with NOT_FOUND."""
+    analysis: builtins.str
+    """Optional: the rows are runs of this analysis alone, which may be a stand-in."""
     @property
     def variables(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___VariableColumn]:
         """Every variable. A fixed one may be left out. One that is switched off may be NaN, or an empty label."""
 
     @property
     def outputs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___OutputColumn]:
-        """A row has every output that a Tell needs, or none of them. With none, its design is
-        simulated before any other, within the budget.
+        """A row with none of the outputs that a Tell needs is simulated before any other, within the budget. One
+        with some of them teaches the model, and the search completes it if it is promising. Outputs that a
+        known design lacks are added to it.
         """
 
     @property
@@ -1710,8 +1869,9 @@ class ImportEvaluationsRequest(google.protobuf.message.Message):
         outputs: collections.abc.Iterable[global___OutputColumn] | None = ...,
         study_uid: builtins.str = ...,
         records: collections.abc.Iterable[global___RunRecord] | None = ...,
+        analysis: builtins.str = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["outputs", b"outputs", "records", b"records", "study", b"study", "study_uid", b"study_uid", "variables", b"variables"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["analysis", b"analysis", "outputs", b"outputs", "records", b"records", "study", b"study", "study_uid", b"study_uid", "variables", b"variables"]) -> None: ...
 
 global___ImportEvaluationsRequest = ImportEvaluationsRequest
 
@@ -1728,6 +1888,8 @@ class ImportEvaluationsResponse(google.protobuf.message.Message):
     CONFLICTS_FIELD_NUMBER: builtins.int
     MENDED_COUNT_FIELD_NUMBER: builtins.int
     FAILED_ROWS_FIELD_NUMBER: builtins.int
+    PARTIAL_COUNT_FIELD_NUMBER: builtins.int
+    EXTENDED_COUNT_FIELD_NUMBER: builtins.int
     imported_count: builtins.int
     """Rows stored with their outputs. A design that has failed or is retracted keeps its id."""
     queued_count: builtins.int
@@ -1736,6 +1898,10 @@ class ImportEvaluationsResponse(google.protobuf.message.Message):
     """Rows skipped because the study has their design already."""
     mended_count: builtins.int
     """The part of imported_count that gave a failed or retracted design its result."""
+    partial_count: builtins.int
+    """The part of imported_count whose designs still lack some outputs."""
+    extended_count: builtins.int
+    """The part of imported_count that added outputs to a design which had others."""
     @property
     def outside_rows(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """Rows, counted from 0, skipped for a value that its variable cannot take, or for a broken rule."""
@@ -1758,8 +1924,10 @@ class ImportEvaluationsResponse(google.protobuf.message.Message):
         conflicts: collections.abc.Iterable[global___Conflict] | None = ...,
         mended_count: builtins.int = ...,
         failed_rows: collections.abc.Iterable[global___FailedRow] | None = ...,
+        partial_count: builtins.int = ...,
+        extended_count: builtins.int = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["conflicts", b"conflicts", "duplicate_count", b"duplicate_count", "failed_rows", b"failed_rows", "imported_count", b"imported_count", "mended_count", b"mended_count", "outside_rows", b"outside_rows", "queued_count", b"queued_count"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["conflicts", b"conflicts", "duplicate_count", b"duplicate_count", "extended_count", b"extended_count", "failed_rows", b"failed_rows", "imported_count", b"imported_count", "mended_count", b"mended_count", "outside_rows", b"outside_rows", "partial_count", b"partial_count", "queued_count", b"queued_count"]) -> None: ...
 
 global___ImportEvaluationsResponse = ImportEvaluationsResponse
 
@@ -1814,8 +1982,8 @@ class Evaluations(google.protobuf.message.Message):
 
     @property
     def excluded(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.bool]:
-        """Empty unless the study has been revised. Then, whether the row is no answer to the problem as it now
-        stands: it is outside the bounds, breaks a rule or lacks an output. Its violation is at least 1.
+        """Whether the row is no answer to the problem as it now stands: it is outside the bounds, breaks a rule
+        or lacks an output. Its violation is at least 1. This may be empty if no row is.
         """
 
     def __init__(
@@ -1842,6 +2010,7 @@ class ListEvaluationsRequest(google.protobuf.message.Message):
     PAGE_SIZE_FIELD_NUMBER: builtins.int
     PAGE_TOKEN_FIELD_NUMBER: builtins.int
     SAMPLE_SIZE_FIELD_NUMBER: builtins.int
+    ANALYSIS_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     page_size: builtins.int
@@ -1852,6 +2021,10 @@ class ListEvaluationsRequest(google.protobuf.message.Message):
     """List only a sample of about so many, up to 10,000: stretches from all over the history, and the
     latest. The cost of that does not grow with the study. 0 lists all.
     """
+    analysis: builtins.str
+    """List the runs of this analysis, each with its own outputs alone. Otherwise a row is a design, with the
+    outputs of all its real runs and none of a stand-in's.
+    """
     def __init__(
         self,
         *,
@@ -1859,8 +2032,9 @@ class ListEvaluationsRequest(google.protobuf.message.Message):
         page_size: builtins.int = ...,
         page_token: builtins.str = ...,
         sample_size: builtins.int = ...,
+        analysis: builtins.str = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["page_size", b"page_size", "page_token", b"page_token", "sample_size", b"sample_size", "study", b"study"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["analysis", b"analysis", "page_size", b"page_size", "page_token", b"page_token", "sample_size", b"sample_size", "study", b"study"]) -> None: ...
 
 global___ListEvaluationsRequest = ListEvaluationsRequest
 
@@ -1931,6 +2105,7 @@ class ListFailuresResponse(google.protobuf.message.Message):
     VARIABLES_FIELD_NUMBER: builtins.int
     REASONS_FIELD_NUMBER: builtins.int
     NEXT_PAGE_TOKEN_FIELD_NUMBER: builtins.int
+    ANALYSES_FIELD_NUMBER: builtins.int
     next_page_token: builtins.str
     """Empty on the last page."""
     @property
@@ -1939,6 +2114,10 @@ class ListFailuresResponse(google.protobuf.message.Message):
     def variables(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___VariableColumn]: ...
     @property
     def reasons(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]: ...
+    @property
+    def analyses(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """For each row, the analysis that failed. Empty in a study without analyses."""
+
     def __init__(
         self,
         *,
@@ -1946,8 +2125,9 @@ class ListFailuresResponse(google.protobuf.message.Message):
         variables: collections.abc.Iterable[global___VariableColumn] | None = ...,
         reasons: collections.abc.Iterable[builtins.str] | None = ...,
         next_page_token: builtins.str = ...,
+        analyses: collections.abc.Iterable[builtins.str] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["ids", b"ids", "next_page_token", b"next_page_token", "reasons", b"reasons", "variables", b"variables"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["analyses", b"analyses", "ids", b"ids", "next_page_token", b"next_page_token", "reasons", b"reasons", "variables", b"variables"]) -> None: ...
 
 global___ListFailuresResponse = ListFailuresResponse
 
@@ -1968,6 +2148,8 @@ class Run(google.protobuf.message.Message):
     IMPORTED_FIELD_NUMBER: builtins.int
     EXCLUDED_FIELD_NUMBER: builtins.int
     EARLIER_FIELD_NUMBER: builtins.int
+    ANALYSIS_FIELD_NUMBER: builtins.int
+    RUNS_FIELD_NUMBER: builtins.int
     id: builtins.int
     state: global___RunState.ValueType
     error: builtins.str
@@ -1977,6 +2159,8 @@ class Run(google.protobuf.message.Message):
     imported: builtins.bool
     excluded: builtins.bool
     """As in Evaluations."""
+    analysis: builtins.str
+    """Set if this is a single run in a study with analyses."""
     @property
     def variables(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___VariableColumn]: ...
     @property
@@ -1990,6 +2174,13 @@ class Run(google.protobuf.message.Message):
     @property
     def earlier(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Run]:
         """The latest outcomes that were taken back before this one, oldest first, without their variables."""
+
+    @property
+    def runs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Run]:
+        """In a study with analyses, the design's runs, without their variables. One that was skipped is absent.
+        The design's own state is the first that any of them has, of running, pending, failed, completed and
+        retracted. It is `excluded` until every real analysis has completed.
+        """
 
     def __init__(
         self,
@@ -2005,9 +2196,11 @@ class Run(google.protobuf.message.Message):
         imported: builtins.bool = ...,
         excluded: builtins.bool = ...,
         earlier: collections.abc.Iterable[global___Run] | None = ...,
+        analysis: builtins.str = ...,
+        runs: collections.abc.Iterable[global___Run] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["record", b"record", "retract_time", b"retract_time"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["earlier", b"earlier", "error", b"error", "excluded", b"excluded", "id", b"id", "imported", b"imported", "outputs", b"outputs", "reason", b"reason", "record", b"record", "retract_time", b"retract_time", "state", b"state", "variables", b"variables"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["analysis", b"analysis", "earlier", b"earlier", "error", b"error", "excluded", b"excluded", "id", b"id", "imported", b"imported", "outputs", b"outputs", "reason", b"reason", "record", b"record", "retract_time", b"retract_time", "runs", b"runs", "state", b"state", "variables", b"variables"]) -> None: ...
 
 global___Run = Run
 
@@ -2022,6 +2215,7 @@ class ListRunsRequest(google.protobuf.message.Message):
     STATE_FIELD_NUMBER: builtins.int
     PAGE_SIZE_FIELD_NUMBER: builtins.int
     PAGE_TOKEN_FIELD_NUMBER: builtins.int
+    ANALYSIS_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     state: global___RunState.ValueType
@@ -2030,6 +2224,8 @@ class ListRunsRequest(google.protobuf.message.Message):
     """0 for the server's choice."""
     page_token: builtins.str
     """The previous reply's next_page_token."""
+    analysis: builtins.str
+    """List the single runs of this analysis, in place of designs."""
     @property
     def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """Only these runs, as far as the study has them. Without ids, all."""
@@ -2042,8 +2238,9 @@ class ListRunsRequest(google.protobuf.message.Message):
         state: global___RunState.ValueType = ...,
         page_size: builtins.int = ...,
         page_token: builtins.str = ...,
+        analysis: builtins.str = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["ids", b"ids", "page_size", b"page_size", "page_token", b"page_token", "state", b"state", "study", b"study"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["analysis", b"analysis", "ids", b"ids", "page_size", b"page_size", "page_token", b"page_token", "state", b"state", "study", b"study"]) -> None: ...
 
 global___ListRunsRequest = ListRunsRequest
 
@@ -2082,6 +2279,7 @@ class RetryRunsRequest(google.protobuf.message.Message):
     SETUP_FIELD_NUMBER: builtins.int
     REQUEST_ID_FIELD_NUMBER: builtins.int
     STUDY_UID_FIELD_NUMBER: builtins.int
+    ANALYSIS_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     setup: builtins.str
@@ -2092,6 +2290,10 @@ class RetryRunsRequest(google.protobuf.message.Message):
     """Optional unique text. A repeat with the same text gets the first reply, and retries nothing."""
     study_uid: builtins.str
     """Optional. If it is not the study's uid, the call fails with NOT_FOUND."""
+    analysis: builtins.str
+    """Only runs of this analysis. With ids, it also runs for a design that has not had it. Without it, a
+    design repeats its failed runs if it has any, and else every real analysis.
+    """
     @property
     def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """Without ids or a setup, every failed run."""
@@ -2104,8 +2306,9 @@ class RetryRunsRequest(google.protobuf.message.Message):
         setup: builtins.str = ...,
         request_id: builtins.str = ...,
         study_uid: builtins.str = ...,
+        analysis: builtins.str = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["ids", b"ids", "request_id", b"request_id", "setup", b"setup", "study", b"study", "study_uid", b"study_uid"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["analysis", b"analysis", "ids", b"ids", "request_id", b"request_id", "setup", b"setup", "study", b"study", "study_uid", b"study_uid"]) -> None: ...
 
 global___RetryRunsRequest = RetryRunsRequest
 
@@ -2118,7 +2321,7 @@ class RetryRunsResponse(google.protobuf.message.Message):
     IDS_FIELD_NUMBER: builtins.int
     @property
     def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
-        """The runs that now wait to be handed out. Those that were open already are left out."""
+        """The designs whose runs now wait to be handed out. Those that were open already are left out."""
 
     def __init__(
         self,
@@ -2141,6 +2344,7 @@ class RetractRunsRequest(google.protobuf.message.Message):
     REASON_FIELD_NUMBER: builtins.int
     REQUEST_ID_FIELD_NUMBER: builtins.int
     STUDY_UID_FIELD_NUMBER: builtins.int
+    ANALYSIS_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     setup: builtins.str
@@ -2153,6 +2357,8 @@ class RetractRunsRequest(google.protobuf.message.Message):
     """Optional unique text. A repeat with the same text gets the first reply, and retracts nothing."""
     study_uid: builtins.str
     """Optional. If it is not the study's uid, the call fails with NOT_FOUND."""
+    analysis: builtins.str
+    """Only runs of this analysis. Without it, all of each design's."""
     @property
     def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]: ...
     def __init__(
@@ -2164,8 +2370,9 @@ class RetractRunsRequest(google.protobuf.message.Message):
         reason: builtins.str = ...,
         request_id: builtins.str = ...,
         study_uid: builtins.str = ...,
+        analysis: builtins.str = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["ids", b"ids", "reason", b"reason", "request_id", b"request_id", "setup", b"setup", "study", b"study", "study_uid", b"study_uid"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["analysis", b"analysis", "ids", b"ids", "reason", b"reason", "request_id", b"request_id", "setup", b"setup", "study", b"study", "study_uid", b"study_uid"]) -> None: ...
 
 global___RetractRunsRequest = RetractRunsRequest
 
@@ -2564,6 +2771,7 @@ class ExplainResponse(google.protobuf.message.Message):
     OUTLOOK_FIELD_NUMBER: builtins.int
     RESULT_COUNT_FIELD_NUMBER: builtins.int
     NOTES_FIELD_NUMBER: builtins.int
+    STAND_INS_FIELD_NUMBER: builtins.int
     result_count: builtins.int
     """How many results the study had when the model was made."""
     @property
@@ -2586,6 +2794,10 @@ class ExplainResponse(google.protobuf.message.Message):
     def notes(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
         """What could not be said and why, for people."""
 
+    @property
+    def stand_ins(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Agreement]:
+        """One for each output of each stand-in."""
+
     def __init__(
         self,
         *,
@@ -2595,11 +2807,59 @@ class ExplainResponse(google.protobuf.message.Message):
         outlook: global___Outlook | None = ...,
         result_count: builtins.int = ...,
         notes: collections.abc.Iterable[builtins.str] | None = ...,
+        stand_ins: collections.abc.Iterable[global___Agreement] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["outlook", b"outlook"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["baseline", b"baseline", "models", b"models", "notes", b"notes", "outlook", b"outlook", "representatives", b"representatives", "result_count", b"result_count"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["baseline", b"baseline", "models", b"models", "notes", b"notes", "outlook", b"outlook", "representatives", b"representatives", "result_count", b"result_count", "stand_ins", b"stand_ins"]) -> None: ...
 
 global___ExplainResponse = ExplainResponse
+
+@typing.final
+class Agreement(google.protobuf.message.Message):
+    """How one output of a stand-in compares with the real one, on the designs that have had both runs."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    STAND_IN_FIELD_NUMBER: builtins.int
+    ANALYSIS_FIELD_NUMBER: builtins.int
+    OUTPUT_FIELD_NUMBER: builtins.int
+    PAIRS_FIELD_NUMBER: builtins.int
+    OFFSET_FIELD_NUMBER: builtins.int
+    CORRELATION_FIELD_NUMBER: builtins.int
+    ERROR_FIELD_NUMBER: builtins.int
+    ERROR_WITHOUT_FIELD_NUMBER: builtins.int
+    PAYS_FIELD_NUMBER: builtins.int
+    stand_in: builtins.str
+    analysis: builtins.str
+    """The real analysis."""
+    output: builtins.str
+    pairs: builtins.int
+    """How many such designs there are. The figures are NaN while they are too few."""
+    offset: builtins.float
+    """The mean of the real value less the stand-in's."""
+    correlation: builtins.float
+    error: builtins.float
+    """Root mean square, once the model has corrected the stand-in; cross-validated."""
+    error_without: builtins.float
+    """The same for a model of the real runs alone."""
+    pays: builtins.bool
+    """The stand-in, with all its outputs, helps enough for the search to use it."""
+    def __init__(
+        self,
+        *,
+        stand_in: builtins.str = ...,
+        analysis: builtins.str = ...,
+        output: builtins.str = ...,
+        pairs: builtins.int = ...,
+        offset: builtins.float = ...,
+        correlation: builtins.float = ...,
+        error: builtins.float = ...,
+        error_without: builtins.float = ...,
+        pays: builtins.bool = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["analysis", b"analysis", "correlation", b"correlation", "error", b"error", "error_without", b"error_without", "offset", b"offset", "output", b"output", "pairs", b"pairs", "pays", b"pays", "stand_in", b"stand_in"]) -> None: ...
+
+global___Agreement = Agreement
 
 @typing.final
 class Representative(google.protobuf.message.Message):

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from manypeaks.core.definition.study import SETTINGS, VARIABLE_SETTINGS, StudyDefinition
+from manypeaks.core.definition.study import INNER_SETTINGS, SETTINGS, StudyDefinition
 from manypeaks.core.errors import shorten
 
 _LONGEST_VALUE = 200
@@ -20,14 +20,14 @@ class Change:
 
     @property
     def field(self) -> str:
-        if self.key in VARIABLE_SETTINGS:
-            return f"variables.{self.name}.{VARIABLE_SETTINGS[self.key]}"
+        if self.key in INNER_SETTINGS:
+            return f".{self.name}.".join(INNER_SETTINGS[self.key])
         return f"{self.key}.{self.name}" if self.name else self.key
 
     @property
     def is_setting(self) -> bool:
         """Whether it changes only how the study is run, and not the problem or the algorithm."""
-        return self.key in (*SETTINGS, *VARIABLE_SETTINGS)
+        return self.key in (*SETTINGS, *INNER_SETTINGS)
 
     def __str__(self) -> str:
         before, after = (shorten(_spell(value), _LONGEST_VALUE) for value in (self.before, self.after))
@@ -47,10 +47,12 @@ def changes(old: StudyDefinition, new: StudyDefinition) -> list[Change]:
 
 
 def _keys(definition: StudyDefinition) -> dict[str, Any]:
-    """With the variables' settings apart from them, since the problem does not depend on those."""
+    """With the inner settings apart from their tables, since the problem does not depend on those."""
     keys = definition.to_dict()
-    for setting, key in VARIABLE_SETTINGS.items():
-        keys[setting] = {name: table.pop(key) for name, table in keys["variables"].items() if key in table}
+    for setting, (outer, key) in INNER_SETTINGS.items():
+        keys[setting] = {name: table.pop(key) for name, table in keys.get(outer, {}).items() if key in table}
+    for table in keys.get("analyses", {}).values():
+        table.pop("outputs", None) if "stands_in_for" in table else table["outputs"].sort()
     return keys
 
 

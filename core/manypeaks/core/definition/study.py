@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from manypeaks.core import limits
+from manypeaks.core.definition.analyses import Analysis, AnalysisSet, check_outputs
 from manypeaks.core.definition.fields import KEYWORD, Flag, Formula, Name, Number, Whole
 from manypeaks.core.definition.formulas import FormulaSet
 from manypeaks.core.definition.hints import explain_no_objectives, explain_unknown_key
@@ -28,8 +29,13 @@ SETTINGS = (
     "max_in_flight",
     "stop",
 )
-# Changed like settings, as tables by the variables' names. A study file has them as these keys of a variable.
-VARIABLE_SETTINGS = {"tolerances": "tolerance", "baseline": "baseline"}
+# Changed like settings, as tables by name. A study file has each as this key of a variable or an analysis.
+INNER_SETTINGS = {
+    "tolerances": ("variables", "tolerance"),
+    "baseline": ("variables", "baseline"),
+    "costs": ("analyses", "cost"),
+    "licences": ("analyses", "max_in_flight"),
+}
 
 
 class StudyDefinition(Table):
@@ -52,6 +58,7 @@ class StudyDefinition(Table):
     objectives: dict[Name, Sense] = {}
     constraints: dict[Name, Constraint] = {}
     stop: Stop = Field(default_factory=Stop)
+    analyses: dict[Name, Analysis] = {}
 
     @property
     def scored_outputs(self) -> list[str]:
@@ -83,6 +90,18 @@ class StudyDefinition(Table):
     def baseline(self) -> dict[str, Value]:
         return {name: v.baseline for name, v in self.variables.items() if v.baseline is not None}
 
+    @property
+    def costs(self) -> dict[str, float]:
+        return {name: analysis.cost for name, analysis in self.analyses.items()}
+
+    @property
+    def licences(self) -> dict[str, int]:
+        return self.analysis_set.licences
+
+    @cached_property
+    def analysis_set(self) -> AnalysisSet:
+        return AnalysisSet(self.analyses, self.required_outputs)
+
     @cached_property
     def formula_set(self) -> FormulaSet:
         when, scored = self.stop.when, self.scored_outputs
@@ -96,7 +115,8 @@ class StudyDefinition(Table):
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         copy = super().model_copy(update=update, deep=deep)
-        vars(copy).pop("formula_set", None)  # the update may have made it stale
+        for name in ("formula_set", "analysis_set"):
+            vars(copy).pop(name, None)  # the update may have made it stale
         return copy
 
     @field_validator("lease_seconds")
@@ -137,6 +157,11 @@ class StudyDefinition(Table):
         forms = "{ max = 240 }, { min = 0 } or both"
         return _check_tables(_check_count(constraints, limits.MAX_CONSTRAINTS), forms)
 
+    @field_validator("analyses", mode="before")
+    @classmethod
+    def _check_analysis_tables(cls, analyses: Any) -> Any:
+        return _check_tables(_check_count(analyses, limits.MAX_ANALYSES), '{ outputs = ["mass"], cost = 2 }')
+
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
         if not self.variables:
@@ -158,6 +183,9 @@ class StudyDefinition(Table):
             raise InputError("budget", f"{self.budget} is below one population ({population}); {remedy}")
         if self.has_formulas:
             self._check_output_count()
+        if self.analyses:
+            taken = dict.fromkeys(self.variables, "variable") | dict.fromkeys(self.formulas, "formula")
+            check_outputs(self.analyses, self.required_outputs, taken)
         return self
 
     def _check_output_count(self) -> None:
@@ -170,35 +198,38 @@ class StudyDefinition(Table):
         """The structure of a study file, which `parse_definition` reads back."""
         data = self.model_dump(mode="json", exclude_none=True, exclude={"variables"})
         data["algorithm"].update(data["algorithm"].pop("options"))
-        for key in ("noisy", "formulas", "rules", "stop"):
+        for key in ("noisy", "formulas", "rules", "stop", "analyses"):
             if not data[key]:
                 del data[key]
-        data["variables"] = {
-            name: variable.model_dump(mode="json", exclude_defaults=True)
-            for name, variable in self.variables.items()
-        }
+        for key in data.keys() & {"analyses"} | {"variables"}:
+            tables = getattr(self, key).items()
+            data[key] = {name: table.model_dump(mode="json", exclude_defaults=True) for name, table in tables}
         return data
 
     def with_settings(self, settings: Mapping[str, object]) -> "StudyDefinition":
         """A checked copy with some of the changeable keys replaced."""
         for key in settings:
-            if key not in (*SETTINGS, *VARIABLE_SETTINGS):
+            if key not in (*SETTINGS, *INNER_SETTINGS):
                 raise InputError(shorten(key), f"cannot be changed; {suggest(key, SETTINGS)}")
         changed: dict[str, Any] = dict(settings)
-        for key in sorted(VARIABLE_SETTINGS.keys() & settings):
-            tables = changed.get("variables") or self.to_dict()["variables"]
-            changed["variables"] = _variables_with(tables, key, changed.pop(key))
+        for key in sorted(INNER_SETTINGS.keys() & settings):
+            outer = INNER_SETTINGS[key][0]
+            tables = changed.get(outer) or self.to_dict().get(outer, {})
+            changed[outer] = _tables_with(tables, key, changed.pop(key))
         checked = parse_definition({**self.to_dict(), **changed})
         # A copy remembers which keys were stated, and which are defaults.
         return self.model_copy(update={key: getattr(checked, key) for key in changed})
 
 
-def _variables_with(tables: Mapping[str, Any], key: str, given: object) -> dict[str, Any]:
+def _tables_with(tables: Mapping[str, Any], key: str, given: object) -> dict[str, Any]:
+    outer, inner = INNER_SETTINGS[key]
+    kind, example = ("variable", '"wall": 0.1') if outer == "variables" else ("analysis", '"crash": 4')
     if not isinstance(given, Mapping):
-        raise InputError(key, 'must give each by its variable, such as {"wall": 0.1}')
+        raise InputError(key, f"must give each by its {kind}, such as {{{example}}}")
     for name in map(str, given.keys() - tables.keys()):
-        raise InputError(f"{key}.{shorten(name)}", f"is no variable; {suggest(name, tables)}")
-    return {name: {**table, VARIABLE_SETTINGS[key]: given.get(name)} for name, table in tables.items()}
+        raise InputError(f"{key}.{shorten(name)}", f"is no {kind}; {suggest(name, tables)}")
+    changed = {name: {**table, inner: given.get(name)} for name, table in tables.items()}
+    return {name: {k: v for k, v in table.items() if v is not None} for name, table in changed.items()}
 
 
 def parse_definition(data: Mapping[str, Any]) -> StudyDefinition:
