@@ -71,7 +71,7 @@ $(BIN)/python:
 	@touch $@
 
 .venv/.test: .venv/.base
-	$(PIP) -c constraints.txt -e '.[postgres,dask,bench,test]'
+	$(PIP) -c constraints.txt -e '.[postgres,dask,bench,gest,pandas,polars,test]'
 	@touch $@
 
 .venv/.lint: .venv/.base

@@ -15,6 +15,7 @@ from manypeaks.client.errors import (
     AuthenticationError,
     InvalidInputError,
     ManypeaksError,
+    MissingLibraryError,
     NoFaultError,
     ServerUnavailableError,
     SimulationError,
@@ -24,8 +25,10 @@ from manypeaks.client.errors import (
 )
 from manypeaks.client.optimizing import optimize
 from manypeaks.client.runs import Run
+from manypeaks.client.showing import figures
 from manypeaks.client.status import Setup, Status
 from manypeaks.client.study import Study
+from manypeaks.client.watching import Progress
 from manypeaks.core.findings import AsBuilt, Explanation, Hold, Outlook, Prediction, Representative
 from manypeaks.v1.records import Record
 
@@ -43,9 +46,11 @@ __all__ = [
     "ImportSummary",
     "InvalidInputError",
     "ManypeaksError",
+    "MissingLibraryError",
     "NoFaultError",
     "Outlook",
     "Prediction",
+    "Progress",
     "Record",
     "Representative",
     "Result",
@@ -60,5 +65,6 @@ __all__ = [
     "StudyPausedError",
     "TellSummary",
     "connect",
+    "figures",
     "optimize",
 ]

@@ -87,6 +87,7 @@ class Client:
 def connect(
     address: str | None = None,
     *,
+    storage: str | os.PathLike[str] | None = None,
     token: str | None = None,
     ca_file: str | os.PathLike[str] | None = None,
     tls: bool | None = None,
@@ -96,7 +97,12 @@ def connect(
 
     While the server is down a call is repeated for `retry_seconds`: by default 60, or 10 if it has never
     answered. Defaults come from MANYPEAKS_SERVER, _TOKEN, _TOKEN_FILE, _CA_FILE, _TLS and _RETRY_SECONDS.
+    With `storage`, an SQLite path or a PostgreSQL URL, the client needs no server.
     """
+    if storage is not None:
+        if address or token or ca_file or tls:
+            raise InvalidInputError("give a server's address, token and TLS, or `storage`, not both")
+        return open_storage(storage, own=False)
     if retry_seconds is None and (text := os.environ.get("MANYPEAKS_RETRY_SECONDS")):
         if not re.fullmatch(r"[0-9]+(\.[0-9]*)?", text):
             raise InvalidInputError(f"MANYPEAKS_RETRY_SECONDS is {text!r}; give a number of seconds")
@@ -107,19 +113,16 @@ def connect(
     return Client(Transport(address, endpoints, retry_seconds))
 
 
-@contextmanager
-def open_storage(storage: str | os.PathLike[str], *, own: bool, create: bool = True) -> Iterator[Client]:
+def open_storage(storage: str | os.PathLike[str], *, own: bool, create: bool = True) -> Client:
     """A client for the studies in this storage, which opens no port.
 
     One that does not `own` an SQLite file may run beside the server that does.
     """
     from manypeaks.client.wire.embedded import direct_transport
 
-    with (
-        direct_transport(os.fspath(storage), own=own, create=create) as transport,
-        Client(transport) as client,
-    ):
-        yield client
+    if not isinstance(storage, str | os.PathLike):
+        raise InvalidInputError(f"storage: is a {type(storage).__name__}; give a path or a PostgreSQL URL")
+    return Client(direct_transport(os.fspath(storage), own=own, create=create))
 
 
 @contextmanager

@@ -57,6 +57,12 @@ class Designs:
         columns = [column.tolist() for column in self.values.values()]
         return (dict(zip(self.values, row, strict=True)) for row in zip(*columns, strict=True))
 
+    def to_frame(self, library: Literal["pandas", "polars"] = "pandas") -> Any:
+        """A data frame with the columns of an export: ids, values, and any outputs and feasibility."""
+        from manypeaks.client.formats.exchange.frames import to_frame
+
+        return to_frame(self, library)
+
 
 @dataclass(frozen=True, eq=False)
 class Batch(Designs):

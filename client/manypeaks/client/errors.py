@@ -42,6 +42,20 @@ class NoFaultError(SimulationError):
     """A run failed through no fault of its design, as for a missing licence. It costs no budget."""
 
 
+class MissingLibraryError(ManypeaksError, ImportError):
+    """An optional library is not installed."""
+
+
+@contextmanager
+def needing_extra(extra: str) -> Iterator[None]:
+    """Say what to install, if an import in this block finds no module."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        remedy = f"install manypeaks with its `{extra}` extra: pip install '.[{extra}]'"
+        raise MissingLibraryError(f"this needs the package {error.name}; {remedy}") from None
+
+
 @contextmanager
 def as_invalid_input(source: str = "") -> Iterator[None]:
     """Report the core's `InputError` as the client's own, after the name of the file at fault."""

@@ -13,6 +13,7 @@ from typing import Any
 from manypeaks.client.connection import Definition, open_storage, to_definition
 from manypeaks.client.designs import Result
 from manypeaks.client.errors import InvalidInputError, ManypeaksError
+from manypeaks.client.watching import Callback, watching
 from manypeaks.client.wire.arguments import is_whole
 from manypeaks.client.wire.transport import RESTART_SECONDS
 from manypeaks.client.worker.attempts import PythonModel
@@ -36,13 +37,18 @@ def optimize(
     workers: int | None = None,
     executor: Executor | None = None,
     storage: str | os.PathLike[str] | None = None,
+    callback: Callback | None = None,
+    progress: bool | None = None,
 ) -> Result:
     """Run a study to its end, with no server to start, and return the best set.
 
     `simulate` takes a design's values and returns its outputs. An exception fails that candidate alone.
     `workers` runs go at once, in threads or on any `concurrent.futures` executor. With `storage`, a path or
-    a PostgreSQL URL, the study is kept, and the same call resumes it.
+    a PostgreSQL URL, the study is kept, and the same call resumes it. `callback` gets a `Progress` after
+    each run, and stops the study by returning True. `progress` is a bar, by default where a person watches.
     """
+    if not (callback is None or callable(callback)):
+        raise InvalidInputError("callback: give a function that takes the progress, and returns True to stop")
     if not callable(simulate):
         raise InvalidInputError("simulate: give a function from a dict of values to a dict of outputs")
     checked, slots = to_definition(definition), _count_slots(workers, executor)
@@ -53,7 +59,9 @@ def optimize(
         if executor is None:
             executor = stack.enter_context(ThreadPoolExecutor(slots) if slots > 1 else _CallingThread())
         crew = Crew(PythonModel(simulate, checked.required_outputs), executor, lambda: slots)
-        Worker(study, crew, retry_seconds=RESTART_SECONDS, definition=checked).run()
+        worker = Worker(study, crew, retry_seconds=RESTART_SECONDS, definition=checked)
+        with watching(study, callback, progress, crew.stop) as on_round:
+            worker.run(on_round, is_prompt=callback is not None)
         raise_if_all_failed(status := study.status())
         for warning in status.warnings:
             logging.getLogger(__name__).warning("warning: %s", warning)

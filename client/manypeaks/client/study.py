@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
 from manypeaks.client.designs import Batch, Evaluations, Failures, ImportSummary, Result, TellSummary
 from manypeaks.client.errors import InvalidInputError, StudyPausedError, as_invalid_input
@@ -331,6 +331,23 @@ class Study:
             mended=sum(reply.mended_count for _, reply in calls),
             failed={int(rows[f.row]): f.reason for rows, reply in calls for f in reply.failed_rows},
         )
+
+    def import_frame(
+        self,
+        frame: Any,
+        *,
+        columns: Mapping[str, str] | None = None,
+        incomplete: Literal["refuse", "skip", "simulate"] = "refuse",
+        extra_outputs: bool | None = None,
+    ) -> ImportSummary:
+        """Add the rows of a pandas or polars data frame, with the checks and options of `manypeaks import`.
+
+        `columns` maps the study's names to the frame's. The summary gives rows by their position, from 0.
+        """
+        from manypeaks.client.formats.exchange.frames import by_position, read_frame
+
+        runs = read_frame(frame, self.status(), columns or {}, incomplete, extra_outputs)
+        return by_position(self.import_evaluations(runs.values, runs.outputs, records=runs.records), runs)
 
     def status(self) -> Status:
         return self._status_from("GetStudy", pb.GetStudyRequest(name=self.name))

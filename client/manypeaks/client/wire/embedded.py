@@ -5,8 +5,9 @@ import functools
 import os
 import secrets
 import threading
+import weakref
 from collections.abc import Awaitable, Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractAsyncContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,22 +33,48 @@ _RELAY_THREADS = 1_000  # a waiting Ask holds one
 @dataclass(frozen=True)
 class _DirectEndpoint:
     answer: Answer
-    loop: asyncio.AbstractEventLoop | None = None  # that it lives on, if not the background one
+    loop: asyncio.AbstractEventLoop  # that it lives on
 
     def send(self, method: str, request: Message) -> Message:
-        return _wait_for(self.answer(method, request), self.loop)
+        return _start(self.answer(method, request), self.loop).result()
 
     def close(self) -> None:
         """There is no connection."""
 
 
-@contextmanager
-def direct_transport(storage: str, *, own: bool, create: bool) -> Iterator[Transport]:
+class _StorageEndpoint:
+    """Holds a storage open until it is closed, or no client or study uses it, or the program ends."""
+
+    def __init__(self, server: AbstractAsyncContextManager[Answer]) -> None:
+        with _startup_errors():
+            self._answer = _wait_for(server.__aenter__())
+        self._server, self._process_id = server, os.getpid()
+        self._finalizer = weakref.finalize(self, _abandon, server, self._process_id)
+
+    def send(self, method: str, request: Message) -> Message:
+        if self._process_id != os.getpid():
+            raise ManypeaksError("this client was made before a fork; `connect` again in each process")
+        return _wait_for(self._answer(method, request))
+
+    def close(self) -> None:
+        if self._finalizer.detach() and self._process_id == os.getpid():
+            _wait_for(self._server.__aexit__(None, None, None))
+
+
+def _abandon(server: AbstractAsyncContextManager[Answer], process_id: int) -> None:
+    if process_id == os.getpid():
+        closing = _start(server.__aexit__(None, None, None))
+        # The collector may call this in a thread of the server, which cannot wait for itself.
+        if threading.current_thread() is threading.main_thread():
+            wait([closing], _RETRY_SECONDS)
+
+
+def direct_transport(storage: str, *, own: bool, create: bool) -> Transport:
     """Calls the handlers of a server that opens no port."""
     from manypeaks.server.direct import answering
 
-    with _in_background(answering(storage, own=own, create=create)) as answer:
-        yield Transport("this process", [_DirectEndpoint(answer)], _RETRY_SECONDS)
+    endpoint = _StorageEndpoint(answering(storage, own=own, create=create))
+    return Transport("this process", [endpoint], _RETRY_SECONDS)
 
 
 @contextmanager
@@ -124,11 +151,15 @@ def _startup_errors() -> Iterator[None]:
         raise ManypeaksError(str(error)) from None
 
 
-def _wait_for(work: Awaitable[Value], loop: asyncio.AbstractEventLoop | None = None) -> Value:
+def _wait_for(work: Awaitable[Value]) -> Value:
+    return _start(work).result()
+
+
+def _start(work: Awaitable[Value], loop: asyncio.AbstractEventLoop | None = None) -> Future[Value]:
     async def run() -> Value:
         return await work
 
-    return asyncio.run_coroutine_threadsafe(run(), loop or _background_loop(os.getpid())).result()
+    return asyncio.run_coroutine_threadsafe(run(), loop or _background_loop(os.getpid()))
 
 
 @functools.cache

@@ -94,19 +94,29 @@ class Worker:
         self._noted_jobs: dict[int, str] = {}
         self._jobs_due = 0.0
 
-    def run(self) -> None:
-        """Work until the study is finished or `stop` is set. Unfinished candidates are given back."""
+    def run(self, on_round: Callable[[list[int]], None] | None = None, *, is_prompt: bool = False) -> None:
+        """Work until the study is finished or `stop` is set. Unfinished candidates are given back.
+
+        `on_round` gets the ids that were told since its last call, before more runs start. If the worker
+        `is_prompt`, it tells even the quickest runs at once.
+        """
         with self._renewer:
             try:
-                while not self._crew.stop.is_set() and not self._exchange():
+                while not self._crew.stop.is_set():
+                    waiting = [outcome.id for outcome in self._outbox.outcomes]
+                    finished = self._exchange(is_prompt)
+                    if on_round:
+                        on_round(waiting[: len(waiting) - len(self._outbox.outcomes)])
+                    if finished:
+                        break
                     self._start_runs()
                     self._collect()
             finally:
                 self._wind_down()
 
-    def _exchange(self) -> bool:
+    def _exchange(self, is_prompt: bool) -> bool:
         """Tell what has finished, and ask for more. Returns whether the study is finished."""
-        if self._backlog and time.monotonic() - self._last_exchange < _BULK_SECONDS:
+        if self._backlog and not is_prompt and time.monotonic() - self._last_exchange < _BULK_SECONDS:
             return False
         self._last_exchange = time.monotonic()
         try:

@@ -61,6 +61,10 @@ class EarlierRuns:
 def read_runs(content: Path | bytes, definition: StudyDefinition, options: ReadingOptions) -> EarlierRuns:
     """The runs in a file, or `InputError` naming the line, the cause and the remedy."""
     table = open_table(content, definition, options.headings, options.encoding, options.sheet)
+    return read_table(table, definition, options)
+
+
+def read_table(table: Table, definition: StudyDefinition, options: ReadingOptions) -> EarlierRuns:
     sheet = _Sheet(table, definition, options)
     sheet.read()
     sheet.check_unnamed_outputs()

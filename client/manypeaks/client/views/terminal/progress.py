@@ -32,25 +32,35 @@ class _ConsoleHandler(logging.Handler):
         self._console.print(plain(self.format(record)), soft_wrap=True)
 
 
-class _Display:
+class Display:
     def __init__(self, console: Console, status: Status) -> None:
         self._console = console
         columns = (BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}", markup=False))
-        self.bar = Progress(*columns, console=console, disable=not console.is_terminal, auto_refresh=False)
+        self.bar = Progress(
+            *columns,
+            console=console,
+            disable=not console.is_terminal,
+            auto_refresh=False,
+            redirect_stdout=Console().is_terminal,  # what is meant for a file must reach it
+        )
         self._task = self.bar.add_task("", total=status.budget, completed=status.spent)
         self._started = time.monotonic()
         self._next_line = _FIRST_LINE_SECONDS
         self._known_error = status.last_error
         self._known_warnings: set[str] = set()
 
-    def show(self, status: Status) -> None:
+    def show(self, status: Status, is_last: bool = False) -> None:
         self.bar.update(
-            self._task, total=status.budget, completed=status.spent, description=_note(status), refresh=True
+            self._task,
+            total=status.budget,
+            completed=status.spent,
+            description=describe_pace(status),
+            refresh=True,
         )
         elapsed = time.monotonic() - self._started
-        if not self._console.is_terminal and elapsed >= self._next_line:
+        if not self._console.is_terminal and (is_last or elapsed >= self._next_line):
             self._next_line = elapsed + min(elapsed, _LONGEST_SILENCE_SECONDS)
-            self._console.print(f"{status.spent}/{status.budget} {_note(status)}", highlight=False)
+            self._console.print(f"{status.spent}/{status.budget} {describe_pace(status)}", highlight=False)
         # The first failure is shown at once: it is often a slip in the study file.
         if status.last_error and not self._known_error:
             self._known_error = status.last_error
@@ -64,7 +74,7 @@ class _Display:
 
 @contextmanager
 def showing_progress(study: Study, console: Console) -> Iterator[None]:
-    display, done = _Display(console, study.status()), threading.Event()
+    display, done = Display(console, study.status()), threading.Event()
     impatient = study.with_retry_seconds(0)
 
     def refresh() -> None:
@@ -88,7 +98,7 @@ def showing_progress(study: Study, console: Console) -> Iterator[None]:
             logger.removeHandler(handler)
 
 
-def _note(status: Status) -> str:
+def describe_pace(status: Status) -> str:
     notes = [f"{status.in_flight} running"]
     if status.failed:
         notes.append(f"{status.failed} failed")
