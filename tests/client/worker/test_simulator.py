@@ -235,7 +235,7 @@ def test_a_study_without_a_simulator_is_told_what_to_add(folder):
     ("table", "message"),
     [
         ({"command": ["/usr/bin/sbatch", "job.sh"]}, r"runs sbatch.*\[simulator.queue\]"),
-        ({"queue": {"system": "pbs"}}, "queue.system.*slurm"),
+        ({"queue": {"system": "condor"}}, "queue.system.*slurm"),
         ({"queue": {"system": "slurm", "options": ["--array=1-5"]}}, "for the worker to decide"),
         ({"queue": {"system": "slurm", "options": ["--time 4:00"]}}, "give each as an item"),
         ({"queue": {"system": "slurm", "options": ["--mem=1G", "job.sh"]}}, "give each as an item"),

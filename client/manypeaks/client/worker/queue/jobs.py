@@ -1,6 +1,7 @@
 """A worker's jobs, from their tickets to their outputs."""
 
 import logging
+import shlex
 import shutil
 import threading
 from collections.abc import Callable, Collection, Mapping
@@ -11,8 +12,9 @@ from pathlib import Path
 from manypeaks.client.designs import Candidate
 from manypeaks.client.status import Setup
 from manypeaks.client.worker.attempts import HaltError, Outcome, Trace
-from manypeaks.client.worker.queue import slurm
+from manypeaks.client.worker.queue.described import Described
 from manypeaks.client.worker.queue.execution import Execution
+from manypeaks.client.worker.queue.slurm import Slurm
 from manypeaks.client.worker.queue.tickets import Ticket, Tickets
 from manypeaks.client.worker.queue.watching import Watcher
 from manypeaks.client.worker.simulator import Simulator
@@ -34,7 +36,7 @@ class Queue:
 
     def __init__(self, simulator: Simulator, study_uid: str, stop: threading.Event) -> None:
         self._simulator, self._stop = simulator, stop
-        self._watcher = Watcher(stop)
+        self._watcher = _watch(simulator, stop)
         self._tickets = Tickets(simulator.runs_folder, study_uid)
         self._runs: dict[str, _Run] = {}  # by the folder's name
         self._submitting = threading.Lock()  # the controller prefers one at a time
@@ -42,7 +44,9 @@ class Queue:
     def close(self) -> None:
         self._watcher.close()
         self._tickets.close()
-        if commands := "; ".join(map(" ".join, slurm.cancel_commands(self.ids().values()))):
+        if commands := "; ".join(
+            map(shlex.join, self._watcher.scheduler.cancel_commands(self.ids().values()))
+        ):
             logger.warning("The jobs go on, and the next worker takes them up. To end them: %s", commands)
 
     def inherit(self) -> list[Candidate]:
@@ -115,7 +119,7 @@ class Queue:
                 if self._stop.is_set():
                     raise HaltError("the worker was stopped")
                 self._tickets.write(run.ticket)
-                run.execution.submit(hold=[self._tickets.lock.fileno()])
+                run.execution.submit(self._tickets.lock.fileno())
         except OSError as error:
             raise cannot_write("a job cannot be put on record", error, "check the runs folder") from None
 
@@ -126,11 +130,18 @@ class Queue:
             shutil.rmtree(run.execution.folder, ignore_errors=True)
 
 
+def _watch(simulator: Simulator, stop: threading.Event) -> Watcher:
+    queue = simulator.settings.queue
+    assert queue
+    is_slurm = queue.system == "slurm"
+    return Watcher(Slurm(queue.options) if is_slurm else Described(queue, simulator.study_folder), stop)
+
+
 def execute_once(
     simulator: Simulator, folder: Path, candidate: Candidate, on_job: Callable[[str], None]
 ) -> float:
     """Run a filled folder as a job that no later worker takes up. Returns the seconds that it ran."""
-    with closing(Watcher(threading.Event())) as watcher:
+    with closing(_watch(simulator, threading.Event())) as watcher:
         execution = Execution(simulator, watcher, folder, candidate, on_job)
         try:
             execution.submit()

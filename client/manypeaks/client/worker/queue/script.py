@@ -3,30 +3,31 @@
 import os
 import re
 import shlex
-import shutil
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from manypeaks.client.designs import Candidate
+from manypeaks.client.worker.queue.scheduler import Scheduler
 from manypeaks.client.worker.simulator import Simulator
 from manypeaks.client.worker.simulator.settings import STDERR_FILE, STDOUT_FILE
+
+# A node's file may take so long to show on a network file system, and a new job in the list of jobs.
+LAG_SECONDS = 65.0
 
 _SCRIPT, _STARTED, _ENDED = ".manypeaks-job.sh", ".manypeaks-started", ".manypeaks-ended"
 
 # Of two jobs for one folder, the first to start does the work. A job that is signalled leaves no note,
-# since its solver may end well on half its work. Pre-emption with a grace time signals only the tasks of
-# `srun`, so the script asks about that: Slurm may have forgotten by the time that a worker does.
+# since its solver may end well on half its work.
 _OPENING = f"""#!/bin/sh
-trap 'exit 143' TERM
+trap 'exit 143' INT TERM
 cd {{folder}} && mkdir {_STARTED} || exit 0
-echo "$SLURM_JOB_ID" > {_STARTED}/job
+echo "{{job}}" > {_STARTED}/job
 began=$(date +%s)
 finish() {{{{
     seconds=$(($(date +%s) - began))
-    case $(unset SLURM_CLUSTERS; {{squeue}} -h --local -j "$SLURM_JOB_ID" -O PreemptTime 2> /dev/null) in
-        *[0-9]*) echo "the job was pre-empted" >&2; exit 143;;
-    esac
+    {{last_check}}
     echo "$1 $2 $seconds" > {_ENDED}.part && mv {_ENDED}.part {_ENDED}
     exit "$3"
 }}}}
@@ -40,9 +41,9 @@ class Ending:
     seconds: int
 
 
-def write_script(simulator: Simulator, folder: Path, candidate: Candidate) -> Path:
-    squeue = shlex.quote(shutil.which("squeue") or "squeue")  # the study may set a PATH of its own
-    lines = [_OPENING.format(folder=shlex.quote(str(folder)), squeue=squeue)]
+def write_script(simulator: Simulator, scheduler: Scheduler, folder: Path, candidate: Candidate) -> Path:
+    job = scheduler.id_variable and f"${scheduler.id_variable}"
+    lines = [_OPENING.format(folder=shlex.quote(str(folder)), job=job, last_check=scheduler.last_check)]
     lines += [
         f"export {name}={shlex.quote(value)}"
         for name, value in simulator.environment_for(folder, candidate).items()
@@ -64,7 +65,10 @@ def write_script(simulator: Simulator, folder: Path, candidate: Candidate) -> Pa
             f'status=$?; case $status in {good}) ;; *) finish {number} "$status" 1;; esac',
         ]
     lines.append(f'finish {len(simulator.steps) - 1} "$status" 0\n')
-    (script := folder / _SCRIPT).write_text("\n".join(lines), errors="surrogateescape")
+    # Grid Engine takes a line for a directive even within quotes, which is where all such lines are.
+    text = re.sub(r"\n(?=[ \t]*#)", "\n''", "\n".join(lines))
+    (script := folder / _SCRIPT).write_text(text, errors="surrogateescape")
+    script.chmod(script.stat().st_mode | 0o100)
     return script
 
 
@@ -73,6 +77,20 @@ def read_starter(folder: Path) -> str:
     with suppress(OSError, ValueError):
         return (folder / _STARTED / "job").read_text().strip()
     return ""
+
+
+def seconds_since_start(folder: Path) -> float | None:
+    return _age(folder / _STARTED)
+
+
+def seconds_since_end(folder: Path) -> float | None:
+    return _age(folder / _ENDED)
+
+
+def _age(mark: Path) -> float | None:
+    with suppress(OSError):
+        return time.time() - mark.stat().st_mtime
+    return None
 
 
 def read_ending(folder: Path) -> Ending | None:

@@ -5,8 +5,9 @@ import math
 import threading
 import time
 from collections.abc import Generator
+from pathlib import Path
 
-from manypeaks.client.worker.queue import slurm
+from manypeaks.client.worker.queue.scheduler import Job, Scheduler, SchedulerError
 from manypeaks.client.worker.simulator.processes import SimulationStopped
 
 logger = logging.getLogger(__name__)
@@ -17,18 +18,14 @@ _STOP_CHECK_SECONDS = 0.2
 
 
 class Watcher:
-    def __init__(self, stop: threading.Event) -> None:
-        """Raises `SlurmError` if the scheduler is not there now. Later on, it is waited for."""
-        slurm.check_installed()
-        try:
-            slurm.list_jobs([slurm.clusters_of("")])
-        except slurm.SlurmError as error:
-            if not error.is_busy:
-                raise
+    def __init__(self, scheduler: Scheduler, stop: threading.Event) -> None:
+        """Raises `SchedulerError` if the scheduler is not there now. Later on, it is waited for."""
+        scheduler.check()
+        self.scheduler = scheduler
         self.stop, self._closed, self._news = stop, threading.Event(), threading.Condition()
         self._asked = time.monotonic()
-        self._jobs: dict[str, list[slurm.Job]] = {}
-        self._waiting: dict[str, tuple[float, str]] = {}  # each folder's name, to since when and where
+        self._jobs: dict[Path, list[Job]] = {}
+        self._waiting: dict[Path, tuple[float, str]] = {}  # each folder, to since when and for which job
         self._last_wait = 0.0
         self._said: set[str] = set()
         threading.Thread(target=self._poll, name="manypeaks-queue", daemon=True).start()
@@ -43,11 +40,11 @@ class Watcher:
                 self._said.add(topic)
                 logger.warning("%s", message)
 
-    def follow(self, folder: str, job: str) -> Generator[list[slurm.Job], None, None]:
+    def follow(self, folder: Path, job: str) -> Generator[list[Job], None, None]:
         """The jobs of this folder, as each query from now on finds them. Raises `SimulationStopped`."""
         with self._news:
             seen = since = time.monotonic()
-            self._waiting[folder] = since, slurm.clusters_of(job)
+            self._waiting[folder] = since, job
         try:
             while True:
                 with self._news:
@@ -65,14 +62,15 @@ class Watcher:
         is_away, last = False, -math.inf
         while not self._closed.wait(_STOP_CHECK_SECONDS):
             with self._news:
-                now, waiting = time.monotonic(), list(self._waiting.values())
-            usual = max(self._last_wait, now - min((since for since, _ in waiting), default=now))
+                now, waiting = time.monotonic(), dict(self._waiting)
+            usual = max(self._last_wait, now - min((since for since, _ in waiting.values()), default=now))
             if not waiting or now - last < min(max(_SHARE * usual, _LEAST_SECONDS), _MOST_SECONDS):
                 continue
             last = now
             try:
-                jobs, is_away = slurm.list_jobs({clusters for _, clusters in waiting}), False
-            except slurm.SlurmError as error:
+                jobs = self.scheduler.list_jobs({folder: job for folder, (_, job) in waiting.items()})
+                is_away = False
+            except SchedulerError as error:
                 if not is_away:
                     logger.warning("the jobs cannot be listed (%s); trying again", error)
                 is_away = True

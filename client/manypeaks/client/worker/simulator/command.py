@@ -42,7 +42,7 @@ def load_step(
     program, *rest = words
     if "{{" in program:
         raise InputError("", "the program cannot be a placeholder; pass the value to a script as an argument")
-    first = [program] if inputs.provides(program) else _find_program(program, study_folder, path)
+    first = [program] if inputs.provides(program) else find_program(program, study_folder, path)
     arguments = [
         Template(word, variables) if "{{" in word else _locate(word, study_folder, inputs) for word in rest
     ]
@@ -70,7 +70,7 @@ def _locate(word: str, study_folder: Path, inputs: Inputs) -> str:
     return f"{prefix}{path}" if not inputs.provides(name) and _is_file(path) else word
 
 
-def _find_program(name: str, study_folder: Path, path: str | None) -> list[str]:
+def find_program(name: str, study_folder: Path, path: str | None) -> list[str]:
     local = beside(study_folder, name)
     if _is_file(local) and local.suffix == ".py" and not (os.access(local, os.X_OK) and _has_shebang(local)):
         return [_find_python(path), str(local)]

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, Strict, field_validator, model_validator
 
 from manypeaks.client.formats.reader.numbers import DecimalMark
+from manypeaks.client.worker.simulator.schedulers import OWN_OPTIONS, PRESETS
 from manypeaks.core.definition.fields import KEYWORD, Flag, Name, Number, Whole, is_number
 from manypeaks.core.definition.validation import Table
 from manypeaks.core.errors import InputError, shorten
@@ -19,10 +20,8 @@ from manypeaks.core.errors import InputError, shorten
 STDOUT_FILE = "stdout.log"
 STDERR_FILE = "stderr.log"
 
-USE_A_QUEUE = 'name the solver itself as the command, and add [simulator.queue] with system = "slurm"'
+USE_A_QUEUE = 'name the solver itself as the command, and add [simulator.queue] with a system such as "slurm"'
 
-# Options of sbatch that would break the tie between one run, one job and one folder.
-_OWN_OPTIONS = re.compile(r"--(array|chdir|clusters?|requeue|test-only|wait|wrap)(=|$)|-[aDMW]")
 _SHELL_OPERATORS = ("<", ">", ">>", "2>", "2>&1", "|", "||", "&&")
 
 
@@ -60,6 +59,13 @@ def _one_as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int) else value
 
 
+def _split(command: Any) -> Any:
+    try:
+        return shlex.split(command) if isinstance(command, str) else command
+    except ValueError:
+        raise InputError("", "has an open quote; write a list, one item for each argument") from None
+
+
 Text = Annotated[str, Strict(), AfterValidator(_check_text)]
 Word = Annotated[Text, BeforeValidator(_number_as_text)]
 Filled = Annotated[str, Strict(), Field(min_length=1), AfterValidator(_check_text)]
@@ -67,6 +73,7 @@ RunPath = Annotated[Filled, AfterValidator(_check_run_path)]
 OutputPath = Annotated[RunPath, AfterValidator(lambda path: STDOUT_FILE if path == "-" else path)]
 Pattern = Annotated[Filled, AfterValidator(_check_pattern)]
 Sources = Annotated[tuple[Filled, ...], BeforeValidator(_one_as_list)]
+Words = Annotated[tuple[Word, ...], BeforeValidator(_split)]
 Take = Literal["last", "first", "min", "max", "max_abs", "sum", "mean"]
 
 
@@ -172,27 +179,84 @@ class DakotaSettings(Table):
     analysis_components: tuple[Name, ...] = ()
 
 
+class QueuePatterns(Table):
+    """How to read what a scheduler's commands print."""
+
+    id: Pattern = r"\b\d+\b"
+    suspended: Pattern | None = None  # these three in a job's line of the list
+    stuck: Pattern | None = None
+    ended: Pattern | None = None
+    over_limit: Pattern | None = None  # these two in its log and its history
+    killed: Pattern | None = None
+    busy: Pattern = r"(?i)timed out|temporarily|try again"  # these two in the message of a command that fails
+    no_jobs: Pattern | None = None
+
+    @field_validator("id")
+    @classmethod
+    def _check_groups(cls, pattern: str) -> str:
+        if re.compile(pattern).groups > 1:
+            raise InputError("", "has several groups; put ( ) around the id alone, and write others as (?: )")
+        return pattern
+
+
 class QueueSettings(Table):
     """The batch queue in which each run is a job."""
 
-    system: Annotated[Literal["slurm"], KEYWORD]
+    system: Annotated[Literal["slurm", "gridengine", "pbs", "lsf"], KEYWORD] | None = None
     options: Annotated[tuple[Word, ...], BeforeValidator(_one_as_list)] = ()
+    submit: Words = ()
+    list: Words = ()
+    cancel: Words = ()
+    history: Words = ()
+    id_variable: Annotated[str, Strict(), Field(pattern=r"^([A-Za-z_][A-Za-z0-9_]*)?$")] = ""
+    patterns: QueuePatterns = Field(default_factory=QueuePatterns)
 
-    @field_validator("options")
     @classmethod
-    def _check_options(cls, options: tuple[str, ...]) -> tuple[str, ...]:
-        for before, option in zip(("", *options), options, strict=False):
-            if _OWN_OPTIONS.match(option):
-                raise InputError(
-                    "", f"holds {shorten(option)!r}, which is for the worker to decide; remove it"
-                )
-            # sbatch would take a stray word for the script.
-            is_value = before.startswith("-") and "=" not in before
+    def rewrite(cls, data: dict[str, Any]) -> dict[str, Any]:
+        """The study's own keys and patterns replace those of its system one by one."""
+        preset = PRESETS.get(str(data.get("system")).strip().lower(), {})
+        if preset and isinstance(patterns := data.get("patterns", {}), Mapping):
+            data["patterns"] = {**preset["patterns"], **patterns}
+        return preset | data
+
+    @model_validator(mode="after")
+    def _check_commands(self) -> Self:
+        if self.system == "slurm":
+            if extra := sorted(self.model_fields_set - {"system", "options"}):
+                raise InputError(extra[0], 'cannot go with system = "slurm"; remove one of the two')
+            return self
+        for key in ("submit", "list", "cancel", "history"):
+            words = getattr(self, key)
+            if not words and key != "history":
+                systems = ", ".join(OWN_OPTIONS)
+                raise InputError(key, f"is missing; give submit, list and cancel, or a system: {systems}")
+            if operator := next((word for word in words if word in _SHELL_OPERATORS), None):
+                raise InputError(key, f"holds {operator!r}, but no shell is involved; use a script")
+            known = ("{{user}}", *("{{name}}", "{{script}}", "{{folder}}") * (key == "submit"))
+            for placeholder in re.findall(r"\{\{.*?\}\}|\{(?:name|script|folder|user|id)\}", " ".join(words)):
+                if placeholder not in known:
+                    problem = f"holds {shorten(placeholder)}, but knows only {', '.join(known)}"
+                    raise InputError(
+                        key, problem + "; ids are added at its end" * (key in ("cancel", "history"))
+                    )
+        return self
+
+    @model_validator(mode="after")
+    def _check_options(self) -> Self:
+        for before, option in zip(("", *self.options), self.options, strict=False) if self.system else ():
+            if re.match(OWN_OPTIONS[self.system or ""], option):
+                problem = f"holds {shorten(option)!r}, which is for the worker to decide; remove it"
+                raise InputError("options", problem)
+            # A stray word would be taken for the script. Only Slurm's options have one value at most.
+            if self.system == "slurm":
+                is_value, example = before.startswith("-") and "=" not in before, '"--time=4:00:00"'
+            else:
+                is_value, example = bool(before) and not option.startswith("-"), '["-q", "long"]'
             if not (is_value or re.match(r"-[^\s=]+(=|$)", option)):
                 raise InputError(
-                    "", f'holds {shorten(option)!r}; give each as an item, such as "--time=4:00:00"'
+                    "options", f"holds {shorten(option)!r}; give each as an item, such as {example}"
                 )
-        return options
+        return self
 
 
 class SimulatorSettings(Table):
@@ -222,11 +286,7 @@ class SimulatorSettings(Table):
     @field_validator("command", mode="before")
     @classmethod
     def _as_steps(cls, command: Any) -> Any:
-        if isinstance(command, str):
-            try:
-                command = shlex.split(command)
-            except ValueError:
-                raise InputError("", "has an open quote; write a list, one item for each argument") from None
+        command = _split(command)
         has_steps = isinstance(command, list) and any(isinstance(step, list) for step in command)
         steps = command if has_steps else [command]
         for step in steps:

@@ -43,6 +43,7 @@ from manypeaks.core.errors import shorten
 # With a folder's name these stay within the longest reason that a server stores.
 _CAUSE_LENGTH = 1_000
 _LOG_LENGTH = 2_000
+_SUBMITTED = r"^(Submitted batch job \d+|Your job \d+ .* submitted|Job <\d+> is submitted .*)\s*\Z"
 
 logger = logging.getLogger(__name__)
 _noted: set[tuple[Path, str]] = set()
@@ -234,7 +235,7 @@ class Simulator:
 def explain_failure(cause: str, folder: Path, *, kept: bool) -> str:
     """The reason to store: a line with the cause, one with the folder, then the end of the error output."""
     log = read_end(folder / STDERR_FILE, _LOG_LENGTH) or read_end(folder / STDOUT_FILE, _LOG_LENGTH)
-    if re.search(r"^Submitted batch job \d+\s*\Z", read_end(folder / STDOUT_FILE, 100), re.MULTILINE):
+    if re.search(_SUBMITTED, read_end(folder / STDOUT_FILE, 300), re.MULTILINE):
         cause = f"{cause}; if the command only submits a job, {USE_A_QUEUE}"
     lines = [shorten(cause, _CAUSE_LENGTH), f"files kept in {folder}" if kept else "", log]
     return printable("\n".join(line for line in lines if line))
