@@ -29,12 +29,9 @@ class Described(Scheduler):
     def __init__(self, settings: QueueSettings, study_folder: Path) -> None:
         self._settings, self._patterns = settings, settings.patterns
         self.id_variable, self.busy = settings.id_variable, settings.patterns.busy
-        self._submit, self._list, self._cancel = (
-            _locate(words, study_folder) for words in (settings.submit, settings.list, settings.cancel)
+        self._submit, self._list, self._cancel, self._history = (
+            _locate(settings, key, study_folder) for key in ("submit", "list", "cancel", "history")
         )
-        self._history: list[str] = []
-        with suppress(HaltError):  # not every site lets its users see the accounts
-            self._history = _locate(settings.history, study_folder) if settings.history else []
         self._listed_at = time.monotonic()
         self._suspended: dict[str, float] = defaultdict(float)  # seconds, by job
 
@@ -104,12 +101,17 @@ class Described(Scheduler):
         return [[*_fill(self._cancel), *jobs]] if jobs else []
 
 
-def _locate(words: Sequence[str], study_folder: Path) -> list[str]:
+def _locate(settings: QueueSettings, key: str, study_folder: Path) -> list[str]:
     """A program, or the script after an interpreter, may lie beside the study file."""
+    if not (words := getattr(settings, key)):
+        return []
     try:
         program = find_program(words[0], study_folder, None)
     except InputError as error:
-        raise HaltError(f"[simulator.queue] needs a login node: {error.problem}") from None
+        if key == "history" and settings.system:  # not every site lets its users see the accounts
+            return []
+        problem = f"simulator.queue.{key}: {error.problem}"
+        raise HaltError(f"{problem}, or start the worker on a login node") from None
     rest = list(words[1:])
     if rest and os.path.isfile(script := beside(study_folder, rest[0])):  # noqa: PTH113 - Path's raises for a long name
         rest[0] = str(script)
@@ -125,4 +127,4 @@ def _fill(words: Sequence[str], **values: str) -> list[str]:
 
 def _find(pattern: str | None, text: str) -> str:
     match = re.search(pattern, text, re.MULTILINE) if pattern else None
-    return " ".join(match[0].split()) or repr(match[0]) if match else ""
+    return " ".join(match[0].split()) if match else ""

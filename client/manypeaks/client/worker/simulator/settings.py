@@ -208,7 +208,7 @@ class QueueSettings(Table):
     list: Words = ()
     cancel: Words = ()
     history: Words = ()
-    id_variable: Annotated[str, Strict(), Field(pattern=r"^([A-Za-z_][A-Za-z0-9_]*)?$")] = ""
+    id_variable: Text = ""
     patterns: QueuePatterns = Field(default_factory=QueuePatterns)
 
     @classmethod
@@ -218,6 +218,13 @@ class QueueSettings(Table):
         if preset and isinstance(patterns := data.get("patterns", {}), Mapping):
             data["patterns"] = {**preset["patterns"], **patterns}
         return preset | data
+
+    @field_validator("id_variable")
+    @classmethod
+    def _check_variable(cls, name: str) -> str:
+        if name and not (name.isascii() and name.isidentifier()):
+            raise InputError("", f'is {shorten(name)!r}; give the name alone, such as "JOB_ID"')
+        return name
 
     @model_validator(mode="after")
     def _check_commands(self) -> Self:
