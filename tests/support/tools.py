@@ -4,8 +4,11 @@ import importlib
 import importlib.util
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
+
+TOOLS = Path(__file__).parents[2] / ".tools"  # where .ci/run puts what is not installed for the whole machine
 
 
 def need_program(name):
