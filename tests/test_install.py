@@ -53,6 +53,7 @@ def test_from_a_git_url(folder):
 def test_the_images_steps_as_a_user_with_no_home_and_a_read_only_install(folder):
     subprocess.run([sys.executable, "-m", "build", "--wheel", "--outdir", folder, ROOT], check=True)
     command = install(folder, f"{next(folder.glob('*.whl'))}[postgres]")
+    assert (folder / "venv/share/manypeaks/kubernetes/kustomization.yaml").exists()
     subprocess.run(["chmod", "-R", "a+rX,a-w", folder / "venv"], check=True)
     if IS_ROOT:
         shutil.chown(folder / "data", "nobody")
