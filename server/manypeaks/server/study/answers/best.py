@@ -60,7 +60,7 @@ class Gathered:
     @classmethod
     def of(cls, study: Study) -> "Gathered":
         search, rows = study.session.part(SEARCH_PART), study.ledger.extent.rows
-        return cls(study.spec, rows, search, Inbox.read(study.history), _history(study))
+        return cls(study.spec, rows, search, Inbox.read(study), _history(study))
 
     def own_set(self) -> BestSet:
         """What a copy of the algorithm holds once it has absorbed the newest results too."""
@@ -89,10 +89,10 @@ def _history(study: Study) -> History:
     early_span, recent_span = (EARLY_RESULTS + generation, count + generation) if is_wanted else (0, 0)
 
     history = study.history
-    first = history.read(0, min(extent.rows, early_span)).answers
+    first = history.answers(history.read(0, min(extent.rows, early_span)))
     # The study's own runs come first: imports are often good designs only.
     earliest = np.lexsort((first.ids, first.imported))[:EARLY_RESULTS]
-    last = history.read(max(extent.rows - recent_span, 0), extent.rows).answers
+    last = history.answers(history.read(max(extent.rows - recent_span, 0), extent.rows))
     failures = history.failures(max(extent.failures_recorded - recent_span, 0), extent.failures_recorded)
     return History(
         spec.scoring.objectives(first.outputs[earliest]),

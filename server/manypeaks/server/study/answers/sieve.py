@@ -36,8 +36,8 @@ class Sieve:
         found, rows = [sieve.contenders[:0]], sieve.rows
         for part in islice(study.history.parts(rows, with_void=True), _PARTS_PER_TURN):
             rows = min(int(part.rows[-1]) + 1, stop)
-            counts = (part.rows < stop) & ~study.takebacks.are_void(part.rows) & (part.violation(spec) == 0)
-            found.append(Contenders(part.rows, part.ids, spec.scoring.objectives(part.outputs))[counts])
+            new = study.history.answers(part[(part.rows < stop) & ~study.takebacks.are_void(part.rows)])
+            found.append(Contenders(new.keys, new.ids, spec.scoring.objectives(new.outputs))[new.violation(spec) == 0])
         return replace(sieve, rows=rows, last_row=_row_before(study, rows)), Contenders.join(found)
 
 

@@ -11,16 +11,18 @@ from typing import Any, Self, get_type_hints
 import pydantic_core
 
 from manypeaks.server.study import upgrades
-from manypeaks.server.study.ledger.budget import BaselineMark, Budget, Designs
+from manypeaks.server.study.ledger.budget import Accounts, BaselineMark, Budget, Designs
 from manypeaks.server.study.ledger.pace import Pace
 from manypeaks.server.study.ledger.positions import Cursor, Extent, Seals, Versions
 from manypeaks.server.study.ledger.signs import Signs
 from manypeaks.server.study.ledger.stops import StopWatch, Streak
+from manypeaks.server.study.problem.spec import Spec
 
 
 @dataclass(frozen=True)
 class Ledger:
     budget: Budget
+    shares: Accounts
     designs: Designs
     mark: BaselineMark
     extent: Extent
@@ -39,6 +41,14 @@ class Ledger:
     @classmethod
     def from_json(cls, text: str) -> Self:
         return cls.of(**upgrades.ledger(json.loads(text)))
+
+    def paid(self, spec: Spec) -> float:
+        """In whole simulations, for runs that are open or have ended."""
+        return self.shares.in_wholes(self.budget, "issued", spec.lanes.by_name)
+
+    def spent(self, spec: Spec) -> float:
+        """The same for those that have ended."""
+        return self.shares.in_wholes(self.budget, "spent", spec.lanes.by_name)
 
     def to_json(self) -> str:
         values: dict[str, Any] = {}

@@ -1,6 +1,9 @@
 """What a study has paid for, and which designs it has taken."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from manypeaks.server.study.problem.lanes import Lane
 
 
 @dataclass
@@ -33,6 +36,48 @@ class Budget:
         self.completed, self.failed, self.imported = completed, failed, imported
         self.issued = max(self.issued, completed + failed + still_open)
         self.written_off = self.issued - completed - failed - still_open
+
+
+@dataclass
+class Account(Budget):
+    """The runs of one analysis."""
+
+    seconds: float = 0.0  # that its timed runs took, whatever was taken back since
+    timed: int = 0
+    last_start: int = 1  # the next design's id when its latest run was paid for
+
+    def note_start(self, next_id: int) -> None:
+        self.last_start = next_id
+
+    def note_time(self, seconds: float, runs: int = 1) -> None:
+        self.seconds, self.timed = self.seconds + seconds, self.timed + runs
+
+
+@dataclass
+class Accounts:
+    """The `Budget` counts the runs of all analyses together. Those that have names are counted apart too."""
+
+    accounts: dict[str, Account] = field(default_factory=dict)
+    # As of the last commit, where results come in parts: designs by their kind, and runs by analysis.
+    tallies: dict[str, dict[str, int]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        stored = self.accounts.items()
+        self.accounts = {name: Account(**each) if isinstance(each, dict) else each for name, each in stored}
+
+    def of(self, analysis: str) -> Account:
+        return self.accounts.setdefault(analysis, Account())
+
+    def in_wholes(self, total: Budget, count: str, lanes: Mapping[str, Lane]) -> float:
+        """One of the counts of runs, in whole simulations."""
+        runs: int = getattr(total, count)
+        if not self.accounts:
+            return runs
+        saved = sum(getattr(each, count) * (1 - lanes[name].share) for name, each in self.accounts.items())
+        return float(round(runs - saved, 6))
+
+    def note_tallies(self, **tallies: Mapping[str, int]) -> None:
+        self.tallies = {name: dict(sorted(counts.items())) for name, counts in tallies.items()}
 
 
 @dataclass

@@ -20,7 +20,7 @@ class Pace:
     def rate(self) -> float:
         return self.busy_runs / self.busy_seconds if self.busy_seconds else 0.0
 
-    def note_commit(self, now: float, closed: int, lease_seconds: float, counts: tuple[int, ...]) -> None:
+    def note_commit(self, now: float, closed: float, lease_seconds: float, counts: tuple[int, ...]) -> None:
         """Workers renew their leases, so a longer silence than that is time spent down."""
         self.busy_seconds += min(max(now - self.updated, 0.0), lease_seconds if self.in_flight else 1.0)
         self.busy_runs += closed

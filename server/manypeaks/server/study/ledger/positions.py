@@ -31,7 +31,7 @@ class Cursor:
 
     absorbed_rows: int = 0
     absorbed_failures: int = 0
-    absorbed_spent: int = 0
+    absorbed_spent: float = 0
     generation_size: int = 0  # of the generation under way; 0 between two
     queue_taken: int = 0  # proposals that have left the stored queue
     explored_editions: int = 0  # the revisions whose new region has had designs of its own
@@ -40,7 +40,7 @@ class Cursor:
         """One that is under way keeps its size."""
         self.generation_size = self.generation_size or size
 
-    def end_generation(self, extent: Extent, spent: int) -> None:
+    def end_generation(self, extent: Extent, spent: float) -> None:
         self.absorbed_rows, self.absorbed_failures = extent.rows, extent.failures_recorded
         self.absorbed_spent, self.generation_size, self.queue_taken = spent, 0, 0
 

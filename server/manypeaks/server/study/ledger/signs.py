@@ -17,16 +17,27 @@ class Signs:
     scattered: list[str] = field(default_factory=list)  # the outputs that looked noisy to the last model
     outdated: int = 0  # results that were simulated with a formula's earlier value
     setups: dict[str, int] = field(default_factory=dict)  # how many results each fingerprint has
+    analysis_setups: dict[str, dict[str, int]] = field(default_factory=dict)  # the same for named analyses
 
-    def note_results(self, fingerprints: Iterable[str], outdated: int = 0) -> None:
+    @property
+    def all_setups(self) -> dict[str, dict[str, int]]:
+        return {"": self.setups, **self.analysis_setups}
+
+    @property
+    def fingerprints(self) -> list[str]:
+        return [fingerprint for setups in self.all_setups.values() for fingerprint in setups]
+
+    def note_results(self, fingerprints: Iterable[tuple[str, str]], outdated: int = 0) -> None:
+        """Each fingerprint comes after its analysis."""
         self.outdated += outdated
-        for fingerprint in filter(None, fingerprints):
-            if fingerprint in self.setups or len(self.setups) < SETUPS_KEPT:
-                self.setups[fingerprint] = self.setups.get(fingerprint, 0) + 1
+        for analysis, fingerprint in fingerprints:
+            setups = self.analysis_setups.setdefault(analysis, {}) if analysis else self.setups
+            if fingerprint in setups or len(setups) < SETUPS_KEPT:
+                setups[fingerprint] = setups.get(fingerprint, 0) + 1
 
     def note_outputs(self, names: Sequence[str], outputs: Floats) -> None:
-        """`outputs` has a row or more, and starts with a column for each name."""
-        if self.constant_outputs != {}:
+        """`outputs` starts with a column for each name."""
+        if self.constant_outputs != {} and len(outputs):
             known = self.constant_outputs or dict(zip(names, outputs[0].tolist(), strict=False))
             columns = zip(names, outputs.T, strict=False)
             self.constant_outputs = {n: known[n] for n, c in columns if n in known and (c == known[n]).all()}
@@ -34,12 +45,13 @@ class Signs:
     def note_scatter(self, names: list[str]) -> None:
         self.scattered = names
 
-    def note_dispute(self, design_id: int) -> None:
-        if design_id not in self.disputed:
-            self.disputed = [*self.disputed, design_id][-_DISPUTES_KEPT:]
+    def note_dispute(self, number: int) -> None:
+        if number not in self.disputed:
+            self.disputed = [*self.disputed, number][-_DISPUTES_KEPT:]
 
     def forget_disputes(self, ids: Collection[int]) -> None:
         self.disputed = [number for number in self.disputed if number not in ids]
 
     def forget_results(self) -> None:
         self.constant_outputs, self.scattered, self.outdated, self.setups = None, [], 0, {}
+        self.analysis_setups = {}

@@ -26,7 +26,7 @@ def judge(spec: Spec, ledger: Ledger, now: float, unstarted: int) -> tuple[Study
     open_count = budget.issued - budget.spent
     if not open_count and is_exhausted(spec, ledger):
         return "exhausted", "exhausted"
-    if not open_count and budget.issued >= spec.definition.budget and reached != "when":
+    if not open_count and ledger.paid(spec) + 1 > spec.definition.budget and reached != "when":
         return "finished", "budget"
     if reached and open_count <= unstarted:
         return "finished", reached

@@ -1,36 +1,49 @@
 """What may halt a study before its budget is spent: failures in a row, a person, or its `[stop]`."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from manypeaks.core import limits
 from manypeaks.core.definition import Stop
+from manypeaks.server.study.problem.lanes import LANE_WIDTH
 
 StopKey = Literal["", "hours", "stall", "when"]
 
 
 @dataclass
 class Streak:
-    """Failures are "in a row" by id, not by arrival: crashes come back sooner than good runs."""
+    """Failures are "in a row" by id, not by arrival: crashes come back sooner than good runs.
+
+    Each analysis has a row of its own, since one may be broken while the others work.
+    """
 
     highest_completed: int = 0
-    streak: list[int] = field(default_factory=list)  # the failed ids above `highest_completed`
+    highest_in_lanes: dict[str, int] = field(default_factory=dict)  # the same for the lanes after the first
+    streak: list[int] = field(default_factory=list)  # the failed runs above those
     other_streak: int = 0  # failures since the last result that were no design's fault, or of a retried one
     last_error: str = ""
 
     @property
     def length(self) -> int:
-        return len(self.streak) + self.other_streak
+        lanes = Counter(number // LANE_WIDTH for number in self.streak).values() if self.streak else ()
+        return max(lanes, default=0) + self.other_streak
 
-    def note_completed(self, ids: Sequence[int]) -> None:
-        self.highest_completed = max(self.highest_completed, *ids)
-        self.streak, self.other_streak = [n for n in self.streak if n > self.highest_completed], 0
+    def _is_ahead(self, number: int) -> bool:
+        lane = number // LANE_WIDTH
+        return number > (self.highest_in_lanes.get(str(lane), 0) if lane else self.highest_completed)
 
-    def note_failed(self, design_id: int, reason: str, *, was_retried: bool) -> None:
-        is_ahead = design_id > self.highest_completed
-        if is_ahead:
-            self.streak = sorted([*self.streak, design_id])[-limits.MAX_FAILURE_STREAK :]
+    def note_completed(self, numbers: Sequence[int]) -> None:
+        if (highest := max(numbers)) < LANE_WIDTH:
+            self.highest_completed = max(self.highest_completed, highest)
+        else:
+            self.highest_in_lanes |= {str(n // LANE_WIDTH): n for n in sorted(numbers) if self._is_ahead(n)}
+        self.streak, self.other_streak = list(filter(self._is_ahead, self.streak)), 0
+
+    def note_failed(self, number: int, reason: str, *, was_retried: bool) -> None:
+        if is_ahead := self._is_ahead(number):
+            self.streak = sorted([*self.streak, number])[-limits.MAX_FAILURE_STREAK :]
         self.note_error(reason, counts=was_retried and not is_ahead)
 
     def note_error(self, reason: str, *, counts: bool) -> None:

@@ -21,13 +21,15 @@ def new_spec(definition: StudyDefinition) -> Spec:
     algorithm = complete_choice(definition.algorithm, shape_of(definition), definition.budget)
     seed = secrets.randbits(31) if definition.seed is None else definition.seed
     complete = definition.model_copy(update={"algorithm": algorithm, "seed": seed})
-    return Spec(complete, definition.algorithm, definition.budget, _first_outputs(definition))
+    outputs = _first_outputs(definition)
+    return Spec(complete, definition.algorithm, definition.budget, outputs, in_parts=bool(definition.analyses))
 
 
 def _first_outputs(definition: StudyDefinition) -> tuple[str, ...]:
     """The outputs that a definition names, in the order of their columns."""
     formulas = definition.formula_set.of_outputs if definition.formulas else []
-    return tuple(dict.fromkeys([*definition.scored_outputs, *definition.required_outputs, *formulas]))
+    named = *definition.scored_outputs, *definition.required_outputs, *formulas, *definition.analysis_set.owners
+    return tuple(dict.fromkeys(named))
 
 
 def redefined(old: Spec, wanted: StudyDefinition) -> Spec:
@@ -41,7 +43,8 @@ def redefined(old: Spec, wanted: StudyDefinition) -> Spec:
     definition = wanted.model_copy(update=kept)
     requested, algorithm = _algorithm(old, definition)
     definition = definition.model_copy(update={"algorithm": algorithm}).with_settings({})  # which checks it
-    return replace(old, definition=definition, requested=requested, requested_budget=wanted.budget)
+    lanes = list(old.lanes.by_name.values())
+    return replace(old, definition=definition, requested=requested, requested_budget=wanted.budget, earlier_lanes=lanes)
 
 
 def _algorithm(old: Spec, new: StudyDefinition) -> tuple[AlgorithmChoice, AlgorithmChoice]:

@@ -1,8 +1,9 @@
 """What a study is: its definition, what follows from that, and the names of its outputs."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from manypeaks.core.algorithms.choosing.planning import shape_of
 from manypeaks.core.algorithms.interface.algorithm import Shape
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition, parse_definition
+from manypeaks.core.definition.analyses import AnalysisSet
 from manypeaks.core.definition.baseline import baseline_design
 from manypeaks.core.definition.fields import check_name
 from manypeaks.core.definition.scoring import Scoring, explain_non_finite
@@ -19,6 +21,7 @@ from manypeaks.core.definition.variables import Value
 from manypeaks.core.errors import InputError, shorten
 from manypeaks.core.lazy import cached_property
 from manypeaks.server.study.problem.editions import Edition, End, Labels
+from manypeaks.server.study.problem.lanes import Lanes, checked_columns
 from manypeaks.v1.columns import FRAMING_BYTES, DesignColumns
 
 _FEW_CELLS = 20_000
@@ -36,6 +39,8 @@ class Spec:
     editions: tuple[Edition, ...] = ()  # the earlier ones, oldest first
     earlier_values: Mapping[str, Value] = field(default_factory=dict)  # of variables that were added
     setups: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # the parts of each fingerprint
+    earlier_lanes: Sequence[Sequence[Any]] = ()  # as they stood at the last revision
+    in_parts: bool = False  # a design's outputs may come from several runs, or some may be missing
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Spec":
@@ -57,6 +62,24 @@ class Spec:
     @cached_property
     def scoring(self) -> Scoring:
         return Scoring(self.definition)
+
+    @property
+    def analyses(self) -> AnalysisSet:
+        return self.definition.analysis_set
+
+    @cached_property
+    def lanes(self) -> Lanes:
+        return Lanes(self.earlier_lanes, self.definition)
+
+    @cached_property
+    def checked(self) -> dict[str, Ints]:
+        return checked_columns(self.definition, self.outputs)
+
+    @cached_property
+    def own(self) -> dict[str, Ints]:
+        """For each analysis, the columns of the outputs that it lists."""
+        listed = self.analyses.outputs.items()
+        return {name: np.flatnonzero([output in own for output in self.outputs]) for name, own in listed}
 
     @cached_property
     def shape(self) -> Shape:
@@ -144,13 +167,15 @@ class Spec:
                 table[:, column] = outputs[name]
         return table
 
-    def non_finite_rows(self, table: Floats) -> dict[int, str]:
-        """The rows of an output table that cannot be scored, and why."""
-        finite = np.isfinite(table[:, : len(self.scored_outputs)])
+    def non_finite_rows(self, table: Floats, analysis: str | None = None) -> dict[int, str]:
+        """The rows of an output table that cannot be scored, or are no result of an analysis, and why."""
+        columns = np.arange(len(self.scored_outputs)) if analysis is None else self.checked[analysis]
+        finite = np.isfinite(table[:, columns])
         reasons = {}
         for row in () if finite.all() else np.flatnonzero(~finite.all(axis=1)).tolist():
             outputs = dict(zip(self.outputs, table[row].tolist(), strict=True))
-            reasons[row] = explain_non_finite(self.definition, self.outputs[finite[row].argmin()], outputs)
+            name = self.outputs[columns[finite[row].argmin()]]
+            reasons[row] = explain_non_finite(self.definition, name, outputs)
         return reasons
 
     def modelled_outputs(self, columns: Ints) -> list[str]:

@@ -1,1 +1,1 @@
-"""What is stored of a study's runs. A study has one analysis, so a run goes by its design's id."""
+"""What is stored of a study's runs. A run goes by its number, which `problem/lanes.py` explains."""

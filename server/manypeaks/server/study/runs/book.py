@@ -1,6 +1,9 @@
 """A study's runs, and the steps by which a run opens and closes. Each step keeps the ledger in line."""
 
-from collections.abc import Sequence
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from numpy.random import PCG64, Generator
 
@@ -12,6 +15,7 @@ from manypeaks.server.storage.store import DEFINITION_PART
 from manypeaks.server.study.ledger import Ledger, standing
 from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.runs.completed import to_blocks
+from manypeaks.server.study.runs.dossiers import Dossiers
 from manypeaks.server.study.runs.history import RunHistory
 from manypeaks.server.study.runs.open import LARGEST_PACK, OpenRuns, ids_of
 from manypeaks.server.study.runs.records import amended, closing_records, pack_records
@@ -35,13 +39,15 @@ class RunBook:
         if self.takebacks.count > self.ledger.extent.takebacks:  # a backup has been restored
             self.takebacks = Takebacks()
         self.takebacks.catch_up(session, self.ledger.extent.takebacks)
+        self._shelf: list[Dossiers] = earlier._shelf if earlier else []
         self.open = OpenRuns(session.stored_packs())
         self.reachable_seconds = 0.0  # for how long workers have been able to reach the server
-        for part in self.history.parts() if self.ledger.signs.constant_outputs is None else ():
+        is_unseen = self.ledger.signs.constant_outputs is None and not self.spec.in_parts
+        for part in self.history.parts() if is_unseen else ():
             self.ledger.signs.note_outputs(self.spec.scored_outputs, part.outputs)
             if not self.ledger.signs.constant_outputs:
                 break
-        self._committed = self.ledger.to_json(), self.ledger.budget.spent
+        self._committed = self.ledger.to_json(), self.spent
 
     @property
     def uid(self) -> str:
@@ -49,16 +55,26 @@ class RunBook:
 
     @property
     def history(self) -> RunHistory:
-        return RunHistory(self.session, self.spec, self.ledger, self.takebacks)
+        return RunHistory(self.session, self.spec, self.ledger, self.takebacks, self._shelf)
+
+    @property
+    def spent(self) -> float:
+        return self.ledger.spent(self.spec)
+
+    @property
+    def funds(self) -> float:
+        """The budget that no run has taken yet."""
+        return self.spec.definition.budget - self.ledger.paid(self.spec)
 
     @property
     def budget_left(self) -> int:
-        return self.spec.definition.budget - self.ledger.budget.issued
+        """For how many whole simulations that is enough."""
+        return math.floor(self.funds)
 
     @property
     def places_left(self) -> int:
-        """How many more runs may be open."""
-        return self.spec.max_open - len(self.open)
+        """How many more designs may have all their runs open."""
+        return (self.spec.max_open - len(self.open)) // len(self.spec.analyses.real)
 
     @property
     def unstarted(self) -> int:
@@ -74,6 +90,21 @@ class RunBook:
         """Seeded by the study's own state, so that a restart draws the same."""
         return Generator(PCG64([self.spec.definition.seed or 0, self.ledger.designs.next_id]))
 
+    def open_runs(self, ids: Iterable[int], analysis: str = "") -> list[int]:
+        """The numbers of these designs' open runs: of one analysis, or else of all."""
+        lanes, names = self.spec.lanes, [analysis] if analysis else self.spec.analyses.names
+        return [n for design in ids for name in names if (n := lanes.number(design, name)) in self.open]
+
+    def count_by_analysis(self, numbers: Iterable[int]) -> Counter[str]:
+        return Counter(map(self.spec.lanes.analysis, numbers))
+
+    def book(self, numbers: Sequence[int], **counts: int) -> None:
+        """Add to the budget's counts, for each of these runs."""
+        self.ledger.budget.book(**{key: count * len(numbers) for key, count in counts.items()})
+        for name, runs in self.count_by_analysis(numbers).items() if self.spec.in_parts else ():
+            if name:
+                self.ledger.shares.of(name).book(**{key: count * runs for key, count in counts.items()})
+
     def overdue(self) -> list[int]:
         """The ids whose leases have run out. None does before workers have had a whole one to get here."""
         is_reachable = self.reachable_seconds >= self.spec.definition.lease_seconds
@@ -85,10 +116,29 @@ class RunBook:
         if self.open.has_news or session.has_writes or ledger.to_json() != text:
             lease = self.spec.definition.lease_seconds
             counts = self.open.in_flight, len(self.open.pending), self.unstarted
-            ledger.pace.note_commit(session.now, max(ledger.budget.spent - spent, 0), lease, counts)
+            ledger.pace.note_commit(session.now, max(self.spent - spent, 0), lease, counts)
+            self.take_tallies()
             self.open.save(session, deadline=session.now + session.seconds_taken + lease)
-            self._committed = ledger.to_json(), ledger.budget.spent
+            self._committed = ledger.to_json(), self.spent
             session.commit(self._committed[0])
+
+    def take_tallies(self) -> None:
+        """For those who read the ledger alone."""
+        if self.spec.in_parts:
+            dossiers, runs = self.history.dossiers, (self.open.ids, self.open.pending)
+            still_open, pending = map(self.count_by_analysis, runs)
+            skipped = Counter(
+                name
+                for number in dossiers.unfinished
+                if not self.open_runs([number])
+                for name in dossiers.by_id[number].skipped
+            )
+            self.ledger.shares.note_tallies(designs=dossiers.kinds, open=still_open, pending=pending, skipped=skipped)
+
+    def take_parts(self) -> None:
+        """From now on, a design's outputs may come from several runs, and some may be missing."""
+        if not self.spec.in_parts:
+            self.replace_spec(replace(self.spec, in_parts=True))
 
     def replace_spec(self, spec: Spec) -> None:
         if spec is not self.spec:
@@ -96,14 +146,23 @@ class RunBook:
             self.ledger.versions.advance(spec=True)
             self.session.put_part(DEFINITION_PART, spec.to_bytes())
 
-    def issue(self, tags: Ints, points: Floats) -> list[Pack]:
-        """Pay for runs of new designs. The caller hands them out or queues them."""
-        first = self.ledger.designs.take_ids(len(tags)).start
-        self.ledger.budget.book(issued=len(tags))
-        parts = (slice(start, start + LARGEST_PACK) for start in range(0, len(tags), LARGEST_PACK))
-        packs = [Pack(first + part.start, tags[part].tolist(), points[part].tobytes()) for part in parts]
-        for pack in packs:
+    def issue(self, tags: Ints, points: Floats, analyses: Sequence[str] = ()) -> list[Pack]:
+        """Pay for runs of new designs: of these analyses, or else of all real ones."""
+        first, number = self.ledger.designs.take_ids(len(tags)).start, self.spec.lanes.number
+        parts = [slice(start, start + LARGEST_PACK) for start in range(0, len(tags), LARGEST_PACK)]
+        return self.pay(
+            Pack(number(first + part.start, name), tags[part].tolist(), points[part].tobytes())
+            for name in analyses or self.spec.analyses.real
+            for part in parts
+        )
+
+    def pay(self, runs: Iterable[Pack]) -> list[Pack]:
+        """Open these. The caller hands them out or queues them."""
+        for pack in (packs := list(runs)):
             self.open.add(pack)
+            self.book(pack.ids, issued=1)
+            if name := self.spec.lanes.analysis(pack.id):
+                self.ledger.shares.of(name).note_start(self.ledger.designs.next_id)
         return packs
 
     def hand_out(self, packs: Sequence[Pack], worker: str) -> None:
@@ -117,7 +176,7 @@ class RunBook:
     def refund(self, packs: Sequence[Pack]) -> None:
         """Close runs that were not needed after all."""
         self.open.close(packs)
-        self.ledger.budget.book(issued=-len(ids_of(packs)))
+        self.book(ids_of(packs), issued=-1)
 
     def complete(self, packs: list[Pack], outputs: Floats, records: list[Record], *, imported: bool) -> None:
         """The caller books them."""
@@ -127,12 +186,19 @@ class RunBook:
             own = records[block.first_row - first : block.end_row - first]
             self.session.append_block(block, pack_records(own))
         ledger.extent.grow(rows=len(outputs))
+        if self.spec.in_parts:
+            outputs = self.history.answers(self.history.read(first, ledger.extent.rows)).outputs
         ledger.signs.note_outputs(self.spec.scored_outputs, outputs)
-        ledger.signs.note_results([record.setup for record in records])
+        ledger.signs.note_results(self.fingerprints(ids_of(packs), records))
+
+    def fingerprints(self, numbers: Iterable[int], records: Sequence[Record]) -> list[tuple[str, str]]:
+        """Those that these runs have, each after its analysis."""
+        runs = zip(numbers, records, strict=True)
+        return [(self.spec.lanes.analysis(number), record.setup) for number, record in runs if record.setup]
 
     def give_up(self, run: Pack, reason: str, told: Record | None = None, outputs: str = "") -> None:
         self.close_as_failure(run, reason, told, outputs)
-        self.ledger.budget.book(failed=1)
+        self.book([run.id], failed=1)
         self.ledger.watch.note_run()
         self.ledger.streak.note_failed(run.id, reason, was_retried=run.id in self.takebacks.by_id)
 

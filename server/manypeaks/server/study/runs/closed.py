@@ -10,6 +10,7 @@ import numpy as np
 from manypeaks.core.arrays import Floats
 from manypeaks.core.errors import InputError
 from manypeaks.server.storage.records import Failure
+from manypeaks.server.study.problem.lanes import design_id
 from manypeaks.server.study.runs.book import RunBook
 from manypeaks.server.study.runs.completed import CompletedRuns, Keys, design_keys, designs_of
 from manypeaks.server.study.runs.history import RunHistory
@@ -25,7 +26,7 @@ _FEW_IDS = 100
 class Run:
     """One that has completed or failed, or an open one so far."""
 
-    id: int
+    id: int  # its number
     design: Floats
     outputs: Floats | None  # None unless it has completed
     record: Record
@@ -74,14 +75,20 @@ def taken_back(history: RunHistory, number: int, most: int) -> list[Run]:
     return found
 
 
-def among(study: RunBook, ids: Sequence[int], field: str = "") -> dict[int, Run]:
-    """The last runs of those designs that have no open one. With a `field`, an unknown id is refused."""
-    open_ids, end = study.open.ids, study.ledger.designs.next_id
-    wanted = [number for number in filterfalse(open_ids.__contains__, ids) if 0 < number < end]
-    found = by_id(study.history, dict.fromkeys(wanted)) if wanted else {}
-    for number in ids if field else ():
-        if number not in found and number not in open_ids:
-            raise InputError(field, f"the study has no run {number}; the highest id is {end - 1}")
+def among(study: RunBook, ids: Sequence[int]) -> dict[int, Run]:
+    """How those of these runs ended that are not open."""
+    end = study.ledger.designs.next_id
+    wanted = [number for number in filterfalse(study.open.ids.__contains__, ids) if 0 < design_id(number) < end]
+    return by_id(study.history, dict.fromkeys(wanted)) if wanted else {}
+
+
+def of_designs(study: RunBook, ids: Sequence[int], field: str = "") -> dict[int, Run]:
+    """The same for all runs of these designs. With a `field`, an unknown id is refused."""
+    end, numbers = study.ledger.designs.next_id, study.spec.lanes.numbers
+    found = among(study, [number for design in ids if 0 < design < end for number in numbers(design)])
+    for design in ids if field else ():
+        if not (0 < design < end and any(n in found or n in study.open for n in numbers(design))):
+            raise InputError(field, f"the study has no run {design}; the highest id is {end - 1}")
     return found
 
 
@@ -99,9 +106,11 @@ def designs_by_id(study: RunBook, ids: Sequence[int], closed: Mapping[int, Run])
 
 
 def by_id(history: RunHistory, ids: Collection[int]) -> dict[int, Run]:
-    """The last run of each of these designs, none of which has an open one."""
+    """How each of these runs last ended. None of them is open."""
     found = {n: taken_back(history, n, 1)[0] for n in history.takebacks.retracted.intersection(ids)}
     found |= {run.id: run for run in _failed_among(history, set(ids) - found.keys())}
+    if history.spec.in_parts:
+        return found | {run.id: run for run in _from_dossiers(history, set(ids) - found.keys())}
     missing = np.array([number for number in ids if number not in found], np.int64)
     # Results are stored in nearly the order of their ids.
     rows_per_id = history.ledger.extent.rows / history.ledger.designs.next_id
@@ -110,6 +119,19 @@ def by_id(history: RunHistory, ids: Collection[int]) -> dict[int, Run]:
         if len(found) == len(ids):
             break
     return found
+
+
+def _from_dossiers(history: RunHistory, numbers: set[int]) -> Iterator[Run]:
+    """Each with the record of its simulation, and with what imports have added."""
+    dossiers = history.dossiers
+    for number in numbers:
+        if part := dossiers.part(number):
+            row, dossier = part.rows[0] if part.paid_row == NONE else part.paid_row, dossiers.by_id[design_id(number)]
+            (run,) = from_results(history, history.read(row, row + 1))
+            if history.spec.lanes.analysis(number):
+                yield replace(run, outputs=part.outputs)
+            else:
+                yield replace(run, outputs=dossier.outputs, excluded=run.excluded or dossier.whole_row == NONE)
 
 
 def _failed_among(history: RunHistory, ids: set[int]) -> Iterator[Run]:

@@ -1,6 +1,6 @@
 """Completed runs, and their stored form: rows of little-endian 8-byte cells.
 
-A row is its id, tag and import flag as integers, then its point and its outputs as doubles. Within an
+A row is its run's number, tag and import flag as integers, then its point and its outputs as doubles. Within an
 edition the list of outputs only grows, so an older row is a prefix of a newer one.
 """
 
@@ -29,13 +29,14 @@ _GOLDEN, _MIX_1, _MIX_2 = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94
 @dataclass(frozen=True, eq=False)
 class CompletedRuns(Rows):
     rows: Ints  # their places among all that the study has stored
-    ids: Ints
+    keys: Ints  # the same, or for a design of several runs the first one's
+    ids: Ints  # the numbers of runs, or the ids of designs
     tags: Ints
     imported: Bools
     x: Floats
     designs: Floats
     outputs: Floats  # a column for each of the spec's outputs
-    excluded: Bools  # no answer since a revision: outside the problem, or short of an output
+    excluded: Bools  # no answer: outside the problem, or short of an output
 
     @property
     def answers(self) -> "CompletedRuns":
@@ -51,9 +52,9 @@ class CompletedRuns(Rows):
         return np.where(self.excluded, np.fmax(violation, 1.0), violation)
 
     def to_results(self, spec: Spec) -> Results:
-        """As the algorithm sees them, keyed by their row numbers."""
+        """As the algorithm sees them, with their keys."""
         scores = spec.scoring.objectives(self.outputs), spec.scoring.constraints(self.outputs)
-        results = Results(self.rows.copy(), self.x.copy(), self.tags.copy(), *scores)
+        results = Results(self.keys.copy(), self.x.copy(), self.tags.copy(), *scores)
         if (composition := spec.shape.composition) is None:
             return results
         inputs = self.outputs[:, [spec.outputs.index(name) for name in composition.inputs]]
@@ -139,9 +140,10 @@ def _from_blocks(blocks: Sequence[Block], rows: Ints, spec: Spec, edition: Editi
         x, tags = spec.space.encode(designs), np.full(len(ids), UNTAGGED)
     excluded = np.zeros(len(ids), np.bool_)
     if spec.editions:
-        is_scored = np.isfinite(outputs[:, : len(spec.scored_outputs)]).all(axis=1)
+        is_scored = np.isfinite(outputs[:, : len(spec.scored_outputs)]).all(axis=1) | spec.in_parts
         excluded = ~(is_scored & spec.space.contains(designs))
-    return CompletedRuns(rows[: len(ids)], ids, tags, imported != 0, x, designs, outputs, excluded)
+    rows = rows[: len(ids)]
+    return CompletedRuns(rows, rows, ids, tags, imported != 0, x, designs, outputs, excluded)
 
 
 def _cells(blocks: Sequence[Block], full_width: int) -> Floats:

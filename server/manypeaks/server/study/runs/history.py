@@ -1,7 +1,7 @@
 """Reads a study's stored runs, in the columns that a spec gives them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 
 import numpy as np
@@ -12,6 +12,7 @@ from manypeaks.server.storage.session import Session
 from manypeaks.server.study.ledger import Ledger
 from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.runs.completed import CompletedRuns, convert_points, from_blocks, unpack_points
+from manypeaks.server.study.runs.dossiers import Dossiers
 from manypeaks.server.study.runs.records import unpack_records
 from manypeaks.server.study.runs.takebacks import Takebacks
 from manypeaks.v1.records import Record
@@ -44,6 +45,34 @@ class RunHistory:
     spec: Spec
     ledger: Ledger
     takebacks: Takebacks
+    shelf: list[Dossiers] = field(default_factory=list)  # keeps the latest between calls
+
+    @property
+    def dossiers(self) -> Dossiers:
+        """Only for a study whose results come in parts."""
+        kept, extent = next(iter(self.shelf), None), self.ledger.extent
+        if not kept or (kept.spec, kept.takebacks) != (self.spec, extent.takebacks) or kept.rows > extent.rows:
+            self.shelf[:] = [kept := Dossiers(self.spec, extent.takebacks)]
+        for part in self.parts(kept.rows):
+            kept.add_results(part)
+        for failures in self.failure_parts(kept.failures):
+            kept.add_failures(failures)
+        kept.rows, kept.failures = extent.rows, extent.failures_recorded
+        return kept
+
+    def designs(self, runs: CompletedRuns) -> CompletedRuns:
+        """The designs whose first real run is among these, each with all its outputs."""
+        return self._designs_at(runs, "first_real_row")
+
+    def answers(self, runs: CompletedRuns) -> CompletedRuns:
+        """The designs that these runs completed, as far as they may be answers."""
+        return self._designs_at(runs, "whole_row").answers
+
+    def _designs_at(self, runs: CompletedRuns, row: str) -> CompletedRuns:
+        if not self.spec.in_parts:
+            return runs
+        dossiers = self.dossiers
+        return dossiers.merged(runs[runs.rows == [getattr(dossier, row) for dossier in dossiers.of(runs)]])
 
     def read(self, start: int, stop: int, *, with_void: bool = False) -> CompletedRuns:
         """The runs with these row numbers."""
@@ -66,7 +95,7 @@ class RunHistory:
         return [failure for span in spans for failure in self.failures(span.start, span.stop)]
 
     def read_scattered(self, rows: Ints) -> CompletedRuns:
-        """Exactly these rows, void or not."""
+        """The designs of exactly these rows."""
         wanted, pieces, start = np.sort(rows), list[Block](), 0
         while start < len(wanted):
             (block,) = self.session.blocks(first := int(wanted[start]), first + 1)
@@ -74,7 +103,8 @@ class RunHistory:
             cells = np.frombuffer(block.data, np.uint8).reshape(block.row_count, -1)
             pieces.append(Block(first, stop - start, cells[wanted[start:stop] - block.first_row].tobytes()))
             start = stop
-        return from_blocks(pieces, wanted, self.spec)[wanted.searchsorted(rows)]
+        runs = from_blocks(pieces, wanted, self.spec)[wanted.searchsorted(rows)]
+        return self.dossiers.merged(runs) if self.spec.in_parts else runs
 
     def records(self, rows: Ints) -> list[Record]:
         """The records of rows that lie close together."""
@@ -92,8 +122,8 @@ class RunHistory:
             if part := self.failures(first, first + _FAILURES_PER_PART, with_void=with_void):
                 yield part
 
-    def failure_of(self, design_id: int) -> Failure | None:
-        return next(iter(self._converted(self.session.failures_of(design_id), with_void=False)), None)
+    def failure_of(self, number: int) -> Failure | None:
+        return next(iter(self._converted(self.session.failures_of(number), with_void=False)), None)
 
     def failed_points(self, failures: Sequence[Failure]) -> tuple[Floats, Ints]:
         """The unit-cube positions and tags, by id, of those that lie within the problem."""

@@ -59,10 +59,11 @@ def watch(study: RunBook) -> None:
     stored = study.session.part(_PART) if stop.stall and ledger.watch.watched_rows else None
     gains = Gains(**unpack_arrays(stored)) if stored else Gains.none(study.spec.scoring.objective_count)
     for part in study.history.parts(ledger.watch.watched_rows):
+        answers = study.history.answers(part)
         if stop.stall:
-            _count_idle_runs(study, gains, part.answers)
+            _count_idle_runs(study, gains, answers)
         if stop.when and not ledger.watch.met_by:
-            ledger.watch.note_watched(ledger.extent.rows, _first_to_meet(study, part.answers))
+            ledger.watch.note_watched(ledger.extent.rows, _first_to_meet(study, answers))
     ledger.watch.note_watched(ledger.extent.rows)
     if stop.stall and (packed := pack_arrays(vars(gains))) != stored:
         study.session.put_part(_PART, packed)
