@@ -118,7 +118,7 @@ def _work_in_turns(study: "Study", problem: Problem, case: Case) -> int:
         while len(out) < case.workers and len(batch := study.ask()):
             out.append(batch)
         if not out:
-            return study.status().spent
+            return round(study.status().spent)
         batch = out.popleft()
         study.tell(batch.ids, problem.outputs(problem.designs(batch.values)))
 

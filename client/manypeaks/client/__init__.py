@@ -26,13 +26,15 @@ from manypeaks.client.errors import (
 from manypeaks.client.optimizing import optimize
 from manypeaks.client.runs import Run
 from manypeaks.client.showing import figures
-from manypeaks.client.status import Setup, Status
+from manypeaks.client.status import AnalysisProgress, Setup, Status
 from manypeaks.client.study import Study
 from manypeaks.client.watching import Progress
-from manypeaks.core.findings import AsBuilt, Explanation, Hold, Outlook, Prediction, Representative
+from manypeaks.core.findings import Agreement, AsBuilt, Explanation, Hold, Outlook, Prediction, Representative
 from manypeaks.v1.records import Record
 
 __all__ = [
+    "Agreement",
+    "AnalysisProgress",
     "AsBuilt",
     "AuthenticationError",
     "Batch",

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Self
 
-from manypeaks.client.errors import InvalidInputError, as_invalid_input
+from manypeaks.client.errors import InvalidInputError, ManypeaksError, as_invalid_input
 from manypeaks.client.formats.study_file import load_study_file
 from manypeaks.client.status import Status
 from manypeaks.client.study import Study
 from manypeaks.client.wire import replies
-from manypeaks.client.wire.arguments import to_text
+from manypeaks.client.wire.arguments import Names, to_names, to_text
 from manypeaks.client.wire.credentials import channel_credentials, find_token
 from manypeaks.client.wire.endpoints import GrpcEndpoint
 from manypeaks.client.wire.names import new_request_id
@@ -47,14 +47,32 @@ class Client:
     def create_study(self, definition: Definition) -> Study:
         """Create a study. The same definition again returns the same study, and can raise its budget."""
         request = pb.CreateStudyRequest(definition=definition_to_message(to_definition(definition)))
-        return Study(self._transport, self._transport.call("CreateStudy", request).study)
+        study = self._transport.call("CreateStudy", request).study
+        if request.definition.analyses and not (study.definition.analyses or study.revision_count):
+            raise self._too_old(f"it holds {study.name!r} without them. Upgrade it, then revise the study")
+        return Study(self._transport, study)
 
-    def revise_study(self, definition: Definition, *, earlier: Mapping[str, Value] | None = None) -> Study:
-        """Change a study's problem in place. `earlier` has the earlier runs' value of each new variable."""
-        return self.revise(definition, earlier=earlier)[0]
+    def _too_old(self, outcome: str) -> ManypeaksError:
+        return ManypeaksError(
+            f"the server at {self._transport.address} is too old for analyses, so {outcome}"
+        )
+
+    def revise_study(
+        self, definition: Definition, *, earlier: Mapping[str, Value] | None = None, runs_as: Names = ()
+    ) -> Study:
+        """Change a study's problem in place. `earlier` has the earlier runs' value of each new variable.
+
+        Each stand-in in `runs_as` takes over the runs so far of the analysis that it stands in for.
+        """
+        return self.revise(definition, earlier=earlier, runs_as=runs_as)[0]
 
     def revise(
-        self, definition: Definition, *, earlier: Mapping[str, Value] | None = None, dry_run: bool = False
+        self,
+        definition: Definition,
+        *,
+        earlier: Mapping[str, Value] | None = None,
+        runs_as: Names = (),
+        dry_run: bool = False,
     ) -> tuple[Study, list[str]]:
         """The same, with the changes in words. A dry run changes nothing."""
         checked = to_definition(definition)
@@ -64,11 +82,23 @@ class Client:
         request = pb.ReviseStudyRequest(
             definition=stated_to_message(checked),
             earlier_values=write_values(earlier or {}),
-            dry_run=dry_run,
-            request_id=new_request_id(),
         )
+        with as_invalid_input():
+            names = to_names(runs_as, "runs_as")
+            request.runs_as.extend([checked.analysis_set.check_name(name, "runs_as") for name in names])
+        if checked.analyses:
+            self._check_knows_analyses(request)
+        request.dry_run, request.request_id = dry_run, new_request_id()
         reply = self._transport.call("ReviseStudy", request)
         return Study(self._transport, reply.study), list(reply.changes)
+
+    def _check_knows_analyses(self, request: pb.ReviseStudyRequest) -> None:
+        """An older server would make the other changes, and drop the analyses in silence."""
+        if not self.get_study(request.definition.name).definition.analyses:
+            request.dry_run = True
+            changes = self._transport.call("ReviseStudy", request).changes
+            if not any(change.startswith("analyses") for change in changes):
+                raise self._too_old("nothing was changed. Upgrade it")
 
     def get_study(self, name: str) -> Study:
         return Study(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import compress
+from itertools import compress, repeat
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -24,6 +24,7 @@ class Candidate:
     id: int
     values: dict[str, Value]
     attempt: int = 1  # counts the times that it has been handed out
+    analysis: str | None = None  # the one to run; None for a whole design
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +74,10 @@ class Batch(Designs):
     shortfall: Shortfall | None  # None if the batch is as long as asked
     detail: str  # the shortfall in words
     finished: bool  # nothing more will be handed out, and nothing is in flight
+    analysis: str | None = None  # the one to run for each; None for whole designs
 
     def __iter__(self) -> Iterator[Candidate]:
-        return map(Candidate, self.ids.tolist(), self.rows(), self.attempts.tolist())
+        return map(Candidate, self.ids.tolist(), self.rows(), self.attempts.tolist(), repeat(self.analysis))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +88,7 @@ class Evaluations(Designs):
     outputs: Mapping[str, Floats]
     violation: Floats  # total constraint violation, each relative to its limit
     imported: Bools  # came from an earlier run, at no cost in budget
-    # No answer since a revision: outside the bounds or rules, or short of an output. By default none is.
+    # No answer: short of an output, or outside the bounds or rules since a revision. By default none is.
     excluded: Bools = field(default_factory=lambda: np.zeros(0, np.bool_), kw_only=True)
 
     def __post_init__(self) -> None:
@@ -112,9 +114,11 @@ class Failures(Designs):
     """Candidates whose runs failed."""
 
     reasons: list[str]
+    analyses: list[str] = field(default_factory=list)  # the one that failed in each row; empty without any
 
     def where(self, keep: Bools) -> "Failures":
-        return self._where(keep, reasons=list(compress(self.reasons, keep)))
+        reasons, analyses = list(compress(self.reasons, keep)), list(compress(self.analyses, keep))
+        return self._where(keep, reasons=reasons, analyses=analyses)
 
 
 @dataclass(frozen=True)
@@ -159,6 +163,8 @@ class ImportSummary:
     mended: int = field(default=0, compare=False)  # of those imported, how many were failed or retracted
     # Row to cause, for those skipped because a needed formula is not finite.
     failed: Mapping[int, str] = field(default_factory=dict, compare=False)
+    partial: int = field(default=0, compare=False)  # of those imported, how many still lack some outputs
+    extended: int = field(default=0, compare=False)  # and how many added outputs to a known design
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,22 @@ class Setup:
     fingerprint: str
     parts: Mapping[str, str]  # the name of each file or setting, to a digest of it
     results: int = 0  # how many of a study's results came from it
+    analysis: str | None = None  # whose results those are
+
+
+@dataclass(frozen=True)
+class AnalysisProgress:
+    """The runs of one analysis."""
+
+    completed: int
+    failed: int
+    in_flight: int
+    pending: int
+    imported: int
+    skipped: int  # designs that have had other runs, but none of this one
+    spent: float  # its part of the budget, in whole simulations
+    seconds: float  # what its completed runs took in all, as far as they were timed
+    timed: int  # how many those are
 
 
 @dataclass(frozen=True)
@@ -45,6 +61,9 @@ class Status:
     revisions: int = 0
     earlier_values: Mapping[str, Value] = field(default_factory=dict)  # of variables that were added
     setups: tuple[Setup, ...] = ()
+    analyses: Mapping[str, AnalysisProgress] = field(default_factory=dict)
+    partial: int = 0  # designs with only some outputs, which teach the model and are no answers
+    _shares: float = field(default=0.0, repr=False)  # of the budget, that the runs of all analyses have spent
 
     @property
     def name(self) -> str:
@@ -55,8 +74,9 @@ class Status:
         return self.definition.budget
 
     @property
-    def spent(self) -> int:
-        return self.completed + self.failed + self.written_off
+    def spent(self) -> float:
+        """In whole simulations. Without analyses it is an int."""
+        return self._shares if self.analyses else self.completed + self.failed + self.written_off
 
     @property
     def seconds_left(self) -> float | None:
@@ -67,7 +87,11 @@ class Status:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as the commands print them in JSON."""
-        fields = {key: value for key, value in vars(self).items() if key != "definition"}
+        fields = {key: value for key, value in vars(self).items() if key not in ("definition", "_shares")}
+        fields["analyses"] = {name: dict(vars(progress)) for name, progress in self.analyses.items()}
+        for key in ("analyses", "partial"):
+            if not (self.analyses or fields[key]):
+                del fields[key]
         times = {"created": self.created.isoformat(), "updated": self.updated.isoformat()}
         totals = {
             "name": self.name,

@@ -17,6 +17,8 @@ from manypeaks.v1 import optimizer_pb2 as pb
 
 # One id, or any sequence of them.
 Ids = int | Iterable[int]
+# One name, or any sequence of them.
+Names = str | Iterable[str] | None
 
 
 def to_ids(ids: Ids) -> list[int]:
@@ -29,6 +31,16 @@ def to_ids(ids: Ids) -> list[int]:
         if not is_whole(number) or not abs(int(number)) < 2**63:
             raise InvalidInputError(f"ids[{row}]: {shorten(repr(number))} is not an id from `ask`")
     return [int(number) for number in listed]
+
+
+def to_names(names: Names, field: str) -> tuple[str, ...]:
+    if names is None:
+        return ()
+    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    for name in listed:
+        if not (isinstance(name, str) and name):
+            raise InvalidInputError(f"{field}: {shorten(repr(name))} is not the name of an analysis")
+    return tuple(dict.fromkeys(listed))
 
 
 def is_whole(number: Any) -> bool:

@@ -1,6 +1,7 @@
 """The candidates that a handle has been given, so that each report can name its design as well as its id."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 
 from manypeaks.client.errors import InvalidInputError
@@ -25,39 +26,60 @@ class _Handout:
 
 
 class Holdings:
+    """By analysis. Whole designs are under the empty name."""
+
     def __init__(self) -> None:
-        self._untold: dict[int, _Handout] = {}
-        self._attempts: dict[int, int] = {}
+        self._shelves: defaultdict[str, _Shelf] = defaultdict(_Shelf)
+
+    def add(self, reply: pb.AskResponse) -> None:
+        self._shelves[reply.analysis].add(reply)
+
+    def drop(self, ids: Sequence[int], analysis: str) -> None:
+        untold = self._shelves[analysis].untold
+        for number in ids:
+            untold.pop(number, None)
+
+    def attempt(self, number: int, analysis: str) -> int:
+        """The attempt that this handle was given, so that its report cannot end another's; or else 0."""
+        return self._shelves[analysis].attempts.get(number, 0)
+
+    def designs(self, ids: list[int], analysis: str) -> Sequence[pb.VariableColumn]:
+        """Another worker may hold another run of the design, so only this handle can tell a mix-up."""
+        own = self._shelves[analysis]
+        for name, shelf in list(self._shelves.items()):
+            for number in ids if name and shelf is not own else ():
+                if number in shelf.untold and number not in own.attempts:
+                    problem = f"candidate {number} was handed out here for {name!r}"
+                    raise InvalidInputError(f"analysis: {problem}; pass the `analysis` of its batch")
+        return own.designs(ids)
+
+
+class _Shelf:
+    def __init__(self) -> None:
+        self.untold: dict[int, _Handout] = {}
+        self.attempts: dict[int, int] = {}
         self._twice_used: set[int] = set()
 
     def add(self, reply: pb.AskResponse) -> None:
-        if len(self._attempts) > limits.MAX_IN_FLIGHT:
-            self._attempts.clear()  # most were told long ago
-        if len(self._untold) > min(
+        if len(self.attempts) > limits.MAX_IN_FLIGHT:
+            self.attempts.clear()  # most were told long ago
+        if len(self.untold) > min(
             limits.MAX_IN_FLIGHT, limits.MAX_IN_FLIGHT_CELLS // (len(reply.variables) + 1)
         ):
-            self._untold.clear()  # more than can be in flight, so others do the telling
+            self.untold.clear()  # more than can be in flight, so others do the telling
         new = _Handout(reply)
-        self._attempts.update(zip(new.ids, reply.attempts[:], strict=True))
-        for number in self._untold.keys() & new.ids:
-            if (held := self._untold.get(number)) and _differ(held.design(number), new.design(number)):
+        self.attempts.update(zip(new.ids, reply.attempts[:], strict=True))
+        for number in self.untold.keys() & new.ids:
+            if (held := self.untold.get(number)) and _differ(held.design(number), new.design(number)):
                 self._twice_used.add(number)
-        self._untold.update(dict.fromkeys(new.ids, new))
-
-    def drop(self, ids: Sequence[int]) -> None:
-        for number in ids:
-            self._untold.pop(number, None)
-
-    def attempt(self, number: int) -> int:
-        """The attempt that this handle was given, so that its report cannot end another's; or else 0."""
-        return self._attempts.get(number, 0)
+        self.untold.update(dict.fromkeys(new.ids, new))
 
     def designs(self, ids: list[int]) -> Sequence[pb.VariableColumn]:
         """The designs that came with these ids. Cells are empty for ids that came through another handle."""
         for number in self._twice_used.intersection(ids):
             problem = f"candidate {number} was handed out for two designs, as after a backup is restored"
             raise InvalidInputError(f"ids: {problem}; pass `values` to say which was simulated")
-        places = list(map(self._untold.get, ids))
+        places = list(map(self.untold.get, ids))
         first = next(filter(None, places), None)
         if first is None or (first.ids == ids and all(places)):
             return first.variables if first else ()

@@ -4,7 +4,9 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Self
+from functools import partial
+from itertools import repeat
+from typing import Protocol, Self, TypeVar
 
 from manypeaks.client.errors import InvalidInputError, ManypeaksError
 from manypeaks.core.limits import MAX_ROWS_PER_CALL
@@ -13,13 +15,22 @@ from manypeaks.core.limits import MAX_ROWS_PER_CALL
 _LONGEST_PAUSE_SECONDS = 60.0
 
 
+Answer_co = TypeVar("Answer_co", covariant=True)
+# A run: its design's id, and its analysis or None.
+RunKey = tuple[int, str | None]
+
+
+class LeaseCall(Protocol[Answer_co]):
+    def __call__(self, ids: list[int], /, *, analysis: str | None) -> Answer_co: ...
+
+
 class Renewer:
     """A thread that renews the held ids three times a lease, for the length of a `with` block."""
 
-    def __init__(self, renew: Callable[[list[int]], float]) -> None:
+    def __init__(self, renew: LeaseCall[float]) -> None:
         """`renew` makes one attempt, and returns the lease's length."""
         self._renew = renew
-        self._held: frozenset[int] = frozenset()
+        self._held: Iterable[RunKey] = ()
         self._lease_seconds = _LONGEST_PAUSE_SECONDS
         self._is_stopped = False
         self._changed = threading.Event()
@@ -32,9 +43,14 @@ class Renewer:
         self._is_stopped = True
         self._changed.set()
 
-    def hold(self, ids: Iterable[int], lease_seconds: float | None = None) -> None:
+    def hold(
+        self, ids: Iterable[int], lease_seconds: float | None = None, analysis: str | None = None
+    ) -> None:
         """Renew these ids from now on, and no others."""
-        self._held = frozenset(ids)
+        self.hold_runs(zip(ids, repeat(analysis)), lease_seconds)
+
+    def hold_runs(self, runs: Iterable[RunKey], lease_seconds: float | None = None) -> None:
+        self._held = tuple(runs)
         if lease_seconds and lease_seconds != self._lease_seconds:
             self._lease_seconds = lease_seconds
             self._changed.set()
@@ -46,13 +62,22 @@ class Renewer:
             if self._changed.wait(max(due - time.monotonic(), 0.0)):
                 self._changed.clear()
                 continue
-            last, ids = time.monotonic(), sorted(self._held)
+            last = time.monotonic()
             # The owner's next call meets the same fault, and reports it.
             with suppress(ManypeaksError):
-                call_in_parts(self._renew_now, ids)
+                call_for_runs(self._renew_now, self._held)
 
-    def _renew_now(self, ids: list[int]) -> None:
-        self._lease_seconds = self._renew(ids)
+    def _renew_now(self, ids: list[int], *, analysis: str | None) -> None:
+        self._lease_seconds = self._renew(ids, analysis=analysis)
+
+
+def call_for_runs(call: LeaseCall[object], runs: Iterable[RunKey]) -> None:
+    """A call names one analysis."""
+    groups: dict[str | None, set[int]] = {}
+    for number, analysis in runs:
+        groups.setdefault(analysis, set()).add(number)
+    for analysis, ids in groups.items():
+        call_in_parts(partial(call, analysis=analysis), sorted(ids))
 
 
 def call_in_parts(call: Callable[[list[int]], object], ids: list[int]) -> None:

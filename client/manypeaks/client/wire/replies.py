@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from manypeaks.client.designs import Batch, Evaluations, Failures, Family, Result, Shortfall
 from manypeaks.client.runs import Run, RunState
-from manypeaks.client.status import Setup, Status, StudyState
+from manypeaks.client.status import AnalysisProgress, Setup, Status, StudyState
 from manypeaks.core.definition.variables import Value
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.columns import read_design, read_outputs, read_values
@@ -39,7 +39,27 @@ def to_status(study: pb.Study) -> Status:
         baseline=study.baseline_id or None,
         revisions=study.revision_count,
         earlier_values=read_design(study.earlier_values),
-        setups=tuple(Setup(one.fingerprint, dict(one.parts), one.result_count) for one in study.setups),
+        setups=tuple(
+            Setup(one.fingerprint, dict(one.parts), one.result_count, one.analysis or None)
+            for one in study.setups
+        ),
+        analyses={one.name: _to_progress(one) for one in study.analyses},
+        partial=study.partial_count,
+        _shares=study.spent,
+    )
+
+
+def _to_progress(one: pb.AnalysisProgress) -> AnalysisProgress:
+    return AnalysisProgress(
+        completed=one.completed_count,
+        failed=one.failed_count,
+        in_flight=one.in_flight_count,
+        pending=one.pending_count,
+        imported=one.imported_count,
+        skipped=one.skipped_count,
+        spent=one.spent,
+        seconds=one.seconds,
+        timed=one.timed_count,
     )
 
 
@@ -65,6 +85,8 @@ def to_run(run: pb.Run, values: Mapping[str, Value] | None = None) -> Run:
         reason=run.reason,
         retracted=run.retract_time.ToDatetime(UTC) if run.HasField("retract_time") else None,
         earlier=tuple(to_run(earlier, values) for earlier in run.earlier),
+        analysis=run.analysis or None,
+        runs=tuple(to_run(single, values) for single in run.runs),
     )
 
 
@@ -89,6 +111,7 @@ def to_batch(reply: pb.AskResponse) -> Batch:
         shortfall=cast("Shortfall | None", shortfall),
         detail=reply.detail,
         finished=reply.finished,
+        analysis=reply.analysis or None,
     )
 
 
@@ -128,6 +151,7 @@ def to_failures(pages: Sequence[pb.ListFailuresResponse]) -> Failures:
         ids=np.array([number for page in pages for number in page.ids], np.int64),
         values=join_columns([read_values(page.variables) for page in pages], slice(None)),
         reasons=[reason for page in pages for reason in page.reasons],
+        analyses=[analysis for page in pages for analysis in page.analyses],
         formulas=_formulas(pages[0].variables),
     )
 
