@@ -1,8 +1,9 @@
 """Applies commands to one stored study, several to a commit."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from manypeaks.core.errors import InputError
@@ -32,6 +33,7 @@ class Command:
     # Whether it would take next to no time on this study: few rows, and no costly step of the algorithm.
     is_light: Callable[[Study], bool] | None = None
     wait: float = 0.0  # for how many seconds
+    kind: Hashable = None  # if one Ask must wait, so must the others of its kind
     request_id: str = ""  # whose receipt it will look for
     value: Any = None
     error: Exception | None = None
@@ -110,13 +112,13 @@ class Keeper:
 
 
 def _run_asks(waiting: Sequence[Command], new: Sequence[Command], study: Study) -> Iterator[Command]:
-    for asks in (waiting, new):
-        for command in asks:
-            yield _run(command, study)
-            if command.is_settled and study.session.seconds_taken > _LONG_TURN_SECONDS:
-                return
-            if asks is waiting and not command.is_settled:
-                break
+    unserved: set[Hashable] = set()
+    for command in chain((command for command in waiting if command.kind not in unserved), new):
+        yield _run(command, study)
+        if not command.is_settled:
+            unserved.add(command.kind)
+        elif study.session.seconds_taken > _LONG_TURN_SECONDS:
+            return
 
 
 def _run(command: Command, study: Study) -> Command:

@@ -15,6 +15,7 @@ from manypeaks.server.keeper import Command, Keeper
 from manypeaks.server.storage.store import Store
 from manypeaks.server.study.answers.best_sets import BestSets
 from manypeaks.server.study.answers.models import Models
+from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.state import Study
 
 Value = TypeVar("Value")
@@ -67,7 +68,11 @@ class Studies:
             raise first.error
 
     async def renew(
-        self, name: str, uid: str, ids: list[int], operation: Callable[[Study], list[int]]
+        self,
+        name: str,
+        uid: str,
+        numbers: Callable[[Spec], list[int]],
+        operation: Callable[[Study], list[int]],
     ) -> tuple[float, list[int]]:
         """The lease's length, and the closed ids that `operation` finds, if its turn comes soon enough.
 
@@ -80,7 +85,7 @@ class Studies:
         if turn.done() or not (study := self._actors[name].keeper.study) or uid not in ("", study.uid):
             return await turn
         seconds = study.spec.definition.lease_seconds
-        await asyncio.to_thread(self.store.note_renewal, study.session.uid, ids, seconds)
+        await asyncio.to_thread(self.store.note_renewal, study.session.uid, numbers(study.spec), seconds)
         return seconds, []
 
     async def aside(self, work: Callable[[], Value], size: int | None = None) -> Value:

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from manypeaks.core.arrays import Bools, Floats
+from manypeaks.core.arrays import Floats
 from manypeaks.core.definition.study import StudyDefinition
-from manypeaks.core.errors import InputError, shorten
+from manypeaks.core.errors import shorten
 
 # Algorithms square and sum scores, which must not overflow on a penalty value such as 1e308.
 _LARGEST_SCORE = 1e100
@@ -60,18 +60,6 @@ class Scoring:
         """The total violation of each row; 0 where it is feasible."""
         total: Floats = np.maximum(self.constraints(outputs), 0.0).sum(axis=1)
         return total
-
-
-def rows_with_outputs(required: list[str], outputs: Mapping[str, Floats], rows: int) -> Bools:
-    """Which imported rows have all of their required outputs. Having only some is an `InputError`."""
-    columns = [outputs.get(name, np.full(rows, np.nan)) for name in required]
-    values = np.reshape(columns, (len(required), rows)).T
-    complete: Bools = np.all(np.isfinite(values), axis=1)
-    for row in np.flatnonzero(~complete & ~np.isnan(values).all(axis=1))[:1]:
-        name = required[int(np.isfinite(values[row]).argmin())]
-        remedy = "give the row every objective and constrained output, or none to have it simulated"
-        raise InputError(f"outputs.{name}[{row}]", f"row {row} has no finite value; {remedy}")
-    return complete
 
 
 def explain_non_finite(definition: StudyDefinition, name: str, outputs: Mapping[str, float]) -> str:

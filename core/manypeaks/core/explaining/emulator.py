@@ -1,4 +1,4 @@
-"""A stand-in for the simulator, made from its runs and checked against them."""
+"""An imitation of the simulator, made from its runs and checked against them."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -49,6 +49,7 @@ class Emulator:
         self.scored = definition.scored_outputs
         self.huge = [self.names[i] for i in np.flatnonzero((np.abs(runs.outputs) >= 1e100).all(axis=0))]
         self.runs = replace(runs, outputs=_without_penalties(runs.outputs))
+        self._is_penalty = np.isnan(self.runs.outputs) & ~np.isnan(runs.outputs)
         self._points = self.coordinates.place(space.canonical(runs.designs))
         simulated = [name for name in self.names if name not in definition.formulas]
         self._rows = rows = self._choose(min(int(np.sqrt(_MOST_CELLS / (len(simulated) + 1))), _MOST_ROWS))
@@ -133,7 +134,7 @@ class Emulator:
 
     def _learn_failures(self, rows: Ints) -> Regression | None:
         """As in the search: of the distance to the nearest run of the other kind, which is smooth."""
-        is_rated = np.asarray(np.isfinite(self.runs.outputs[:, : len(self.scored)]).all(axis=1))
+        is_rated = np.asarray(~self._is_penalty[:, : len(self.scored)].any(axis=1))
         failed = np.concatenate([self.coordinates.place(self.runs.failed), self._points[~is_rated]])
         if not len(failed) or not len(rows := rows[is_rated[rows]]):
             return None
@@ -215,7 +216,8 @@ class Emulator:
 
     @cached_property
     def _result_rows(self) -> dict[bytes, int]:
-        return {design.tobytes(): row for row, design in enumerate(self.runs.designs)}
+        is_whole = (np.isfinite(self.runs.outputs) | self._is_penalty)[:, : len(self.scored)].all(axis=1)
+        return {self.runs.designs[row].tobytes(): row for row in np.flatnonzero(is_whole).tolist()}
 
     def _feasible_chance(self, values: Floats, errors: Floats) -> Floats:
         from scipy.special import ndtr

@@ -20,6 +20,7 @@ class Evidence:
     inputs: Floats  # the raw outputs that formulas need
     failed: Floats  # the points of failed runs
     noisy: bool = False  # as the study declares
+    is_guess: Bools | None = None  # for the results' rows of `table`: no run has shown the value
 
     @cached_property
     def usable(self) -> Bools:
@@ -36,15 +37,18 @@ class Evidence:
         return bool(((np.ptp(self.constraints, axis=0) == 0) & (self.constraints[0] > 0)).any())
 
     def near(self, domain: Domain, x: Floats, count: int) -> "Evidence":
-        """So many usable results nearest to a point, and the failures among them."""
+        """For each output so many usable results nearest to a point, and the failures among them."""
         gaps, misses = (
             clearance(domain.one_hot(own), domain.one_hot(x[None])) for own in (self.x, self.unrated)
         )
-        rows = np.sort(np.lexsort((gaps, ~self.usable))[:count])
-        failed = self.unrated[misses <= gaps[rows].max()]
-        return Evidence(
-            self.x[rows], self.objectives[rows], self.constraints[rows], self.inputs[rows], failed, self.noisy
+        order = np.lexsort((gaps, ~self.usable))
+        lacking = (
+            [np.zeros(len(order), np.bool_)] if self.is_guess is None else np.unique(self.is_guess.T, axis=0)
         )
+        rows = np.unique(np.concatenate([order[~is_guess[order]][:count] for is_guess in lacking]))
+        failed, is_guess = self.unrated[misses <= gaps[rows].max()], self.is_guess
+        own = self.x[rows], self.objectives[rows], self.constraints[rows], self.inputs[rows]
+        return Evidence(*own, failed, self.noisy, None if is_guess is None else is_guess[rows])
 
     @property
     def unrated(self) -> Floats:
@@ -63,7 +67,18 @@ class Evidence:
         table = np.full((len(self.points), known.shape[1] + 1), np.nan)
         table[:, -1] = 1.0
         table[len(table) - len(known) :] = np.column_stack([known, np.full(len(known), -1.0)])
+        if self.is_guess is not None:
+            _forget_guesses(table[len(table) - len(known) :], self.is_guess[self.usable])
         return table
+
+
+def _forget_guesses(table: Floats, is_guess: Bools) -> None:
+    """An output with too few values for a model stands at its latest guess."""
+    for values, guessed in zip(table.T, is_guess.T, strict=True):
+        if (~guessed).sum() >= FEWEST_RESULTS:
+            values[guessed] = np.nan
+        elif guessed.any():
+            values[:] = values[guessed][-1]
 
 
 def _with_margins(constraints: Floats) -> Floats:

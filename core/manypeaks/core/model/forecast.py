@@ -57,7 +57,8 @@ class Forecast:
         self._derived: Ints = composition.columns if composition else np.empty(0, np.int64)
         self.may_fail = bool((table[:, -1] > 0).any())
         self.width = scores + self.may_fail
-        table[:, -1] = signed_distances(points, table[:, -1] > 0) if self.may_fail else np.nan
+        rated = np.flatnonzero(np.isfinite(table[:, -1]))
+        table[rated, -1] = signed_distances(points[rated], table[rated, -1] > 0) if self.may_fail else np.nan
         table[:, self._derived] = np.nan
         columns = np.arange(table.shape[1])
         self.columns = np.append(columns[:scores], columns[-1])[: self.width]

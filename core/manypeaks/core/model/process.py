@@ -129,6 +129,10 @@ class Process:
         """The last values as the others predict them: equation 5.12, for a block of rows."""
         return self.values[-count:] - np.linalg.solve(self._root[-count:, -count:], self._whitened[-count:])
 
+    def foretold(self) -> Floats:
+        """Each value as those before it predict it."""
+        return np.asarray(self.values - self._whitened / self._root.diagonal()[:, None])
+
     def losses(self) -> Floats:
         """Each output's negative log likelihood at its amplitude, but for a constant."""
         return np.asarray(

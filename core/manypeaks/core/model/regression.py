@@ -120,6 +120,14 @@ class Regression:
             variances[columns] = process.amplitudes[:, None] * unit
         return means.T, np.sqrt(variances.T)
 
+    def foretold(self) -> Floats:
+        """The table as the rows before each predict it, in the outputs' own units. NaN for the first two."""
+        warped = np.full(self.data.table.shape, np.nan)
+        for columns, _, process in self.processes:
+            rows = np.flatnonzero(np.isfinite(self.data.table[:, columns[0]]))
+            warped[np.ix_(rows[2:], columns)] = process.foretold()[2:]
+        return self.warp.undo(warped)
+
     def slopes(self, point: Floats) -> Floats:
         """(axes, outputs)"""
         views, slopes = self._frame.views(point[None]), np.zeros((len(point), len(self.noise)))

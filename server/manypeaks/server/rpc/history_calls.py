@@ -3,6 +3,7 @@
 from manypeaks.server.rpc import requests
 from manypeaks.server.storage.records import Failure
 from manypeaks.server.studies import Studies
+from manypeaks.server.study.problem.lanes import design_id
 from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.runs.completed import CompletedRuns, designs_of
 from manypeaks.server.study.runs.history import sample_spans
@@ -22,11 +23,20 @@ async def list_evaluations(
         spec = study.spec
         size = requests.page_size(request.page_size, spec.rows_per_reply(8 * len(spec.outputs)))
         spans, token = _page(study.ledger.extent.rows, request.sample_size, start, size)
-        reply = pb.ListEvaluationsResponse(next_page_token=token, total_size=study.ledger.budget.results)
-        write_evaluations(spec, study.history.read_spans(spans), reply.evaluations)
+        reply = pb.ListEvaluationsResponse(next_page_token=token, total_size=_total(study, request.analysis))
+        write_evaluations(
+            spec, study.history.listed(study.history.read_spans(spans), request.analysis), reply.evaluations
+        )
         return reply
 
     return await studies.apply(request.study, operation)
+
+
+def _total(study: Study, analysis: str) -> int:
+    if analysis:
+        return account.results if (account := study.ledger.shares.accounts.get(analysis)) else 0
+    dossiers = study.history.dossiers.by_id.values() if study.spec.in_parts else None
+    return study.ledger.budget.results if dossiers is None else sum(d.first_real_row >= 0 for d in dossiers)
 
 
 async def list_failures(studies: Studies, request: pb.ListFailuresRequest) -> pb.ListFailuresResponse:
@@ -38,13 +48,18 @@ async def list_failures(studies: Studies, request: pb.ListFailuresRequest) -> pb
         spans, token = _page(study.ledger.extent.failures_recorded, request.sample_size, start, size)
         page: list[Failure] = []
         for failure in study.history.failures_in(spans):
-            room -= spec.columns.row_bytes + len(failure.reason.encode()) + FRAMING_BYTES
+            room -= (
+                spec.columns.row_bytes
+                + len((failure.reason + spec.lanes.analysis(failure.id)).encode())
+                + 2 * FRAMING_BYTES
+            )
             if room < 0 and page:
                 token = str(failure.number)
                 break
             page.append(failure)
-        ids, reasons = [failure.id for failure in page], [failure.reason for failure in page]
+        ids, reasons = [design_id(failure.id) for failure in page], [failure.reason for failure in page]
         reply = pb.ListFailuresResponse(ids=ids, reasons=reasons, next_page_token=token)
+        reply.analyses.extend(spec.lanes.analysis(failure.id) for failure in page if spec.definition.analyses)
         spec.columns.write(designs_of(page, spec), reply.variables)
         return reply
 
@@ -70,5 +85,5 @@ def write_evaluations(spec: Spec, evaluations: CompletedRuns, message: pb.Evalua
     write_outputs(spec.outputs, evaluations.outputs, message.outputs)
     message.violations.extend(evaluations.violation(spec).tolist())
     message.imported.extend(evaluations.imported.tolist())
-    if spec.editions:
+    if spec.editions or spec.in_parts:
         message.excluded.extend(evaluations.excluded.tolist())

@@ -10,6 +10,7 @@ from manypeaks.core.errors import InputError
 from manypeaks.server.rpc import requests
 from manypeaks.server.studies import Studies
 from manypeaks.server.study.operations import repairs
+from manypeaks.server.study.problem.lanes import design_id
 from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.runs import stories
 from manypeaks.server.study.runs.closed import Run
@@ -35,7 +36,8 @@ async def list_runs(studies: Studies, request: pb.ListRunsRequest) -> pb.ListRun
 
     def operation(study: Study) -> pb.ListRunsResponse:
         reply, room = pb.ListRunsResponse(), limits.MAX_REPLY_BYTES
-        for place, story in stories.list_runs(study, request.ids[:], state, start):
+        analysis = request.analysis and study.spec.analyses.check_name(request.analysis)
+        for place, story in stories.list_runs(study, request.ids[:], state, start, analysis):
             message = _to_message(study.spec, story)
             room -= message.ByteSize() + FRAMING_BYTES
             if reply.runs and (room < 0 or len(reply.runs) == size):
@@ -48,14 +50,20 @@ async def list_runs(studies: Studies, request: pb.ListRunsRequest) -> pb.ListRun
 
 
 async def retry_runs(studies: Studies, request: pb.RetryRunsRequest) -> pb.RetryRunsResponse:
-    retry = partial(repairs.retry, ids=request.ids[:], setup=request.setup)
+    retry = partial(repairs.retry, ids=request.ids[:], setup=request.setup, analysis=request.analysis)
     ids = await studies.apply(request.study, once("RetryRuns", request.request_id, retry), request.study_uid)
     logger.info("retrying %d runs of study %r", len(ids), request.study)
     return pb.RetryRunsResponse(ids=ids)
 
 
 async def retract_runs(studies: Studies, request: pb.RetractRunsRequest) -> pb.RetractRunsResponse:
-    retract = partial(repairs.retract, ids=request.ids[:], reason=request.reason, setup=request.setup)
+    retract = partial(
+        repairs.retract,
+        ids=request.ids[:],
+        reason=request.reason,
+        setup=request.setup,
+        analysis=request.analysis,
+    )
     operation = once("RetractRuns", request.request_id, retract)
     count = await studies.apply(request.study, operation, request.study_uid)
     logger.info("retracted %d runs of study %r: %r", count, request.study, request.reason)
@@ -68,15 +76,21 @@ async def set_baseline(studies: Studies, request: pb.SetBaselineRequest) -> pb.S
 
 
 def _to_message(spec: Spec, story: stories.Story) -> pb.Run:
+    spec.columns.write(story.run.design[None], (message := _story_message(spec, story)).variables)
+    return message
+
+
+def _story_message(spec: Spec, story: stories.Story) -> pb.Run:
     message = _run_message(spec, story.run, story.state)
-    spec.columns.write(story.run.design[None], message.variables)
     message.earlier.extend(_run_message(spec, run, "retracted") for run in story.earlier)
+    message.runs.extend(_story_message(spec, part) for part in story.runs)
     return message
 
 
 def _run_message(spec: Spec, run: Run, state: stories.RunState) -> pb.Run:
     message = pb.Run(
-        id=run.id,
+        id=design_id(run.id),
+        analysis=spec.lanes.analysis(run.id),
         state=pb.RunState.Value(f"RUN_STATE_{state.upper()}"),
         record=record_to_message(run.record),
         error=run.error,

@@ -16,6 +16,7 @@ from manypeaks.server.rpc import requests
 from manypeaks.server.studies import Studies
 from manypeaks.server.study.answers.warnings import find_warnings
 from manypeaks.server.study.ledger import Ledger, standing
+from manypeaks.server.study.ledger.budget import Account
 from manypeaks.server.study.operations import lifecycle, revising
 from manypeaks.server.study.problem.drafting import new_spec
 from manypeaks.server.study.problem.spec import Spec
@@ -82,7 +83,13 @@ async def revise_study(studies: Studies, request: pb.ReviseStudyRequest) -> pb.R
     definition = await studies.aside(lambda: definitions.definition_from_message(request.definition))
     columns = definitions.by_name(request.earlier_values, "earlier_values")
     earlier = {name: _one_value(column) for name, column in columns.items()}
-    revise = partial(revising.revise, wanted=definition, earlier_values=earlier, dry_run=request.dry_run)
+    revise = partial(
+        revising.revise,
+        wanted=definition,
+        earlier_values=earlier,
+        dry_run=request.dry_run,
+        runs_as=request.runs_as[:],
+    )
 
     def operation(study: Study) -> pb.ReviseStudyResponse:
         changes = once("ReviseStudy", "" if request.dry_run else request.request_id, revise)(study)
@@ -129,6 +136,7 @@ async def _change(studies: Studies, name: str, change: Callable[[Study], None]) 
 
 
 def _describe_loaded(study: Study) -> pb.Study:
+    study.take_tallies()
     message = _describe(study.uid, study.spec, study.ledger, study.session.now, study.unstarted)
     # The ledger's own counts date from the last commit.
     overdue = len(study.overdue())
@@ -139,7 +147,7 @@ def _describe_loaded(study: Study) -> pb.Study:
 
 def _describe(uid: str, spec: Spec, ledger: Ledger, now: float, unstarted: int) -> pb.Study:
     state, stop_reason = standing.judge(spec, ledger, now, unstarted)
-    setups = ledger.signs.setups
+    kinds = ledger.shares.tallies.get("designs")
     return pb.Study(
         name=spec.definition.name,
         uid=uid,
@@ -147,11 +155,16 @@ def _describe(uid: str, spec: Spec, ledger: Ledger, now: float, unstarted: int) 
         algorithm_chosen_by_server=spec.requested.name is None,
         state=pb.StudyState.Value(f"STUDY_STATE_{state.upper()}"),
         paused_by_failures=state == "paused" and standing.is_paused_by_failures(spec, ledger),
-        completed_count=ledger.budget.completed,
+        completed_count=kinds.get("completed", 0)
+        if kinds and spec.definition.analyses
+        else ledger.budget.completed,
         failed_count=ledger.budget.failed,
         in_flight_count=ledger.pace.in_flight,
         pending_count=ledger.pace.pending,
-        imported_count=ledger.budget.imported,
+        imported_count=kinds.get("imported", 0) if kinds else ledger.budget.imported,
+        partial_count=kinds.get("partial", 0) if kinds else 0,
+        spent=ledger.spent(spec),
+        analyses=[_progress(spec, ledger, name) for name in spec.definition.analyses],
         last_error=ledger.streak.last_error,
         simulations_per_second=ledger.pace.rate,
         warnings=find_warnings(spec, ledger),
@@ -165,5 +178,28 @@ def _describe(uid: str, spec: Spec, ledger: Ledger, now: float, unstarted: int) 
         takeback_count=ledger.extent.takebacks,
         revision_count=len(spec.editions),
         earlier_values=write_values(spec.earlier_values),
-        setups=[pb.Setup(fingerprint=n, parts=spec.setups.get(n), result_count=setups[n]) for n in setups],
+        setups=[
+            pb.Setup(fingerprint=name, parts=spec.setups.get(name), result_count=count, analysis=analysis)
+            for analysis, setups in ledger.signs.all_setups.items()
+            for name, count in setups.items()
+        ],
+    )
+
+
+def _progress(spec: Spec, ledger: Ledger, name: str) -> pb.AnalysisProgress:
+    account = ledger.shares.accounts.get(name, Account())
+    still_open, pending, skipped = (
+        ledger.shares.tallies.get(key, {}).get(name, 0) for key in ("open", "pending", "skipped")
+    )
+    return pb.AnalysisProgress(
+        name=name,
+        completed_count=account.completed,
+        failed_count=account.failed,
+        in_flight_count=still_open - pending,
+        pending_count=pending,
+        imported_count=account.imported,
+        skipped_count=skipped,
+        spent=account.spent * spec.analyses.shares[name],
+        seconds=account.seconds,
+        timed_count=account.timed,
     )

@@ -9,6 +9,7 @@ from manypeaks.server.rpc import requests
 from manypeaks.server.studies import Studies
 from manypeaks.server.study.operations import asking, baseline, importing, leases, telling
 from manypeaks.server.study.operations.conflicts import Conflict
+from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.state import Study
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.columns import read_outputs
@@ -40,18 +41,20 @@ def _ask_command(request: pb.AskRequest, prefix: str = "", after: Command | None
     requests.check_rows(f"{prefix}count", request.count)
     check_text(request.request_id, f"{prefix}request_id")
     check_text(request.worker, f"{prefix}worker")
+    analyses = [check_text(name, f"{prefix}analyses") for name in request.analyses[: limits.MAX_ANALYSES]]
     if (wait := min(to_seconds(request.wait), limits.MAX_WAIT_SECONDS)) < 0:
         raise InputError(f"{prefix}wait", "is negative; give 0 or more")
 
     def operation(study: Study) -> pb.AskResponse:
         if after and after.error:
             raise InputError("next", "follows a Tell that was refused")
-        handout = asking.ask(study, request.count, request.request_id, request.worker)
+        handout = asking.ask(study, request.count, request.request_id, request.worker, analyses)
         reply = pb.AskResponse(
             ids=handout.ids.tolist(),
             attempts=handout.attempts.tolist(),
             lease_duration=to_duration(study.spec.definition.lease_seconds),
             shortfall=pb.Shortfall.Value(f"SHORTFALL_{(handout.shortfall or 'unspecified').upper()}"),
+            analysis=handout.analysis,
             detail=handout.detail,
             finished=handout.finished,
             revision_count=len(study.spec.editions),
@@ -70,6 +73,7 @@ def _ask_command(request: pb.AskRequest, prefix: str = "", after: Command | None
         is_worth_sending=lambda reply: bool(reply.ids) or reply.finished,
         is_light=is_light,
         wait=wait,
+        kind=frozenset(analyses),
         request_id=request.request_id,
     )
 
@@ -86,7 +90,9 @@ def _tell_command(request: pb.TellRequest) -> Command:
         designs = study.spec.columns.read_stated(request.variables, rows) if request.variables else None
         records = requests.read_records(request.records, rows)
         setups = requests.read_setups(request.setups) if records else None
-        told = telling.tell(study, ids, outputs, failures, request.request_id, designs, records, setups)
+        told = telling.tell(
+            study, ids, outputs, failures, request.request_id, designs, records, setups, request.analysis
+        )
         return pb.TellResponse(
             completed_count=told.completed,
             failed_count=told.failed,
@@ -104,15 +110,26 @@ def _tell_command(request: pb.TellRequest) -> Command:
 async def renew_leases(studies: Studies, request: pb.RenewLeasesRequest) -> pb.RenewLeasesResponse:
     requests.check_rows("ids", len(ids := request.ids[:]))
     jobs = [check_text(job, f"jobs[{row}]") for row, job in enumerate(request.jobs)]
-    renew = partial(leases.renew, ids=ids, jobs=jobs, worker=check_text(request.worker, "worker"))
-    seconds, closed = await studies.renew(request.study, request.study_uid, ids, renew)
+    renew = partial(
+        leases.renew,
+        ids=ids,
+        jobs=jobs,
+        worker=check_text(request.worker, "worker"),
+        analysis=request.analysis,
+    )
+
+    def numbers(spec: Spec) -> list[int]:
+        return [number for own in leases.runs_of(spec, ids, request.analysis) for number in own]
+
+    seconds, closed = await studies.renew(request.study, request.study_uid, numbers, renew)
     return pb.RenewLeasesResponse(lease_duration=to_duration(seconds), closed_ids=closed)
 
 
 async def release_leases(studies: Studies, request: pb.ReleaseLeasesRequest) -> pb.ReleaseLeasesResponse:
     requests.check_rows("ids", len(request.ids))
     some = partial(leases.release, ids=request.ids[:], attempts=request.attempts[:])
-    count = await studies.apply(request.study, leases.release_all if request.all else some, request.study_uid)
+    release = partial(leases.release_all if request.all else some, analysis=request.analysis)
+    count = await studies.apply(request.study, release, request.study_uid)
     return pb.ReleaseLeasesResponse(released_count=count)
 
 
@@ -127,7 +144,7 @@ async def import_evaluations(
         designs = study.spec.columns.read(request.variables)
         outputs = read_outputs(request.outputs, len(designs))
         records = requests.read_records(request.records, len(designs))
-        summary = importing.import_evaluations(study, designs, outputs, records)
+        summary = importing.import_evaluations(study, designs, outputs, records, request.analysis)
         baseline.settle(study)
         return pb.ImportEvaluationsResponse(
             imported_count=summary.imported,
@@ -136,6 +153,8 @@ async def import_evaluations(
             outside_rows=summary.outside_rows,
             conflicts=map(_to_message, summary.conflicts),
             mended_count=summary.mended,
+            partial_count=summary.partial,
+            extended_count=summary.extended,
             failed_rows=[pb.FailedRow(row=n, reason=shorten(why, 200)) for n, why in summary.failed.items()],
         )
 

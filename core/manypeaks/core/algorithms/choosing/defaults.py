@@ -28,7 +28,12 @@ def default_choice(shape: Shape, budget: int, surrogate: bool | None = None) -> 
         population = max(population, min(budget // _AMPLE_GENERATIONS, _MOST_POPULATION))
     can_polish = shape.objectives == 1 and not shape.domain.levels.all()
     has_time = budget >= _LEAST_REFINE_BUDGET_PER_VARIABLE * shape.domain.dimension
-    refine = can_polish and has_time and (budget >= _LEAST_REFINE_BUDGET or not surrogate)
+    # Polishing takes whole designs, so it would end the surrogate's saving of runs.
+    refine = (
+        can_polish
+        and has_time
+        and ((budget >= _LEAST_REFINE_BUDGET and not shape.has_stages) or not surrogate)
+    )
     options = {ALTERNATIVES: USUAL_MARGIN} if surrogate and name == "memo" else {}
     return AlgorithmChoice(
         name=name,

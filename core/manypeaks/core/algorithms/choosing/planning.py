@@ -21,7 +21,8 @@ def shape_of(definition: StudyDefinition, space: SearchSpace | None = None) -> S
     has_model = definition.algorithm.surrogate or definition.noisy
     composition = Composition.of(definition, space) if has_model else None
     counts = scoring.objective_count, scoring.constraint_count
-    return Shape(space.domain, *counts, definition.noisy, composition, baseline_point(definition, space))
+    baseline = baseline_point(definition, space)
+    return Shape(space.domain, *counts, definition.noisy, composition, baseline, len(definition.analyses) > 1)
 
 
 def complete_choice(choice: AlgorithmChoice, shape: Shape, budget: int) -> AlgorithmChoice:

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from manypeaks.core.algorithms.interface.batches import BestSet, Proposals, Results
+from manypeaks.core.algorithms.interface.batches import BestSet, Guesses, Proposals, Results
 from manypeaks.core.arrays import Floats, Ints, State
 from manypeaks.core.definition.composition import Composition
 from manypeaks.core.definition.domain import Domain
@@ -23,6 +23,7 @@ class Shape:
     noisy: bool = False
     composition: Composition | None = None  # the scores that formulas give, for a model
     baseline: Floats | None = None  # the design in production, as a point; it may change before a `load`
+    has_stages: bool = False  # its outputs come from several analyses
 
     @property
     def inputs(self) -> int:
@@ -103,6 +104,14 @@ class Algorithm(ABC):
 
         A point is held back if it equals an earlier design, or if newer results have made it stale.
         """
+
+    @property
+    def takes_guesses(self) -> bool:
+        """Whether it learns from designs that are not whole, so that some of their runs may be skipped."""
+        return False
+
+    def suppose(self, guesses: Guesses) -> None:  # noqa: B027 - only for those that take guesses
+        """Hear of all such designs. They hold for the calls up to the next `suppose`, and are not dumped."""
 
     def scattered_outputs(self) -> Ints | None:
         """Which objectives, constraints and inputs, in that order, looked noisy at the last proposal.

@@ -8,7 +8,7 @@ import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats, Ints, State
 
-# The tag of a point that the algorithm did not propose: an import, or a stand-in for a duplicate.
+# The tag of a point that the algorithm did not propose: an import, or a substitute for a duplicate.
 UNTAGGED = -1
 
 
@@ -88,6 +88,22 @@ class RawResults(Results):
         if isinstance(results, RawResults):
             return results
         return cls(**vars(results), inputs=np.empty((len(results), inputs)))
+
+
+@dataclass(frozen=True, eq=False)
+class Guesses(RawResults):
+    """Designs that have had only some of their runs, with the likeliest values in the gaps.
+
+    Their keys rise with the time of their first results, and stay theirs once they are whole.
+    """
+
+    # For the objectives, the constraints and the inputs, and last for whether the design can be simulated.
+    is_guess: Bools
+    may_lead: Bools  # the search may go on from it, since it can still become an answer
+
+    @property
+    def results(self) -> RawResults:
+        return RawResults(self.keys, self.x, self.tags, self.objectives, self.constraints, self.inputs)
 
 
 @dataclass(frozen=True, eq=False)

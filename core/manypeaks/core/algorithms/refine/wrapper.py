@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from manypeaks.core.algorithms.interface.algorithm import Algorithm, Progress
-from manypeaks.core.algorithms.interface.batches import UNTAGGED, BestSet, Proposals, Results
+from manypeaks.core.algorithms.interface.batches import UNTAGGED, BestSet, Guesses, Proposals, Results
 from manypeaks.core.algorithms.refine.basins import BasinSearch
 from manypeaks.core.arrays import Ints, State
 
@@ -89,6 +89,13 @@ class Refined(Algorithm):
     @property
     def _running(self) -> Algorithm:
         return self._second if self._refining else self._first
+
+    @property
+    def takes_guesses(self) -> bool:
+        return self._running.takes_guesses
+
+    def suppose(self, guesses: Guesses) -> None:
+        self._running.suppose(replace(guesses, tags=self._own_tags(guesses.tags)))
 
     def scattered_outputs(self) -> Ints | None:
         return self._running.scattered_outputs()

@@ -6,7 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from manypeaks.core.algorithms.interface.algorithm import Algorithm, Progress
-from manypeaks.core.algorithms.interface.batches import UNTAGGED, BestSet, Proposals, RawResults, Results
+from manypeaks.core.algorithms.interface.batches import (
+    UNTAGGED,
+    BestSet,
+    Guesses,
+    Proposals,
+    RawResults,
+    Results,
+)
 from manypeaks.core.algorithms.surrogate.batch import Batch, recombined
 from manypeaks.core.algorithms.surrogate.incumbents import Incumbents
 from manypeaks.core.algorithms.surrogate.memory import Memory
@@ -45,11 +52,13 @@ class SurrogateAssisted(Algorithm):
         self._memory, self._models = Memory(method), Models(method.setup.shape)
         self._regions = TrustRegions(self._domain, rng)
         self._scattered: Ints | None = None
+        self._guesses: Guesses | None = None
+        self._newest_guess = -1  # its key
 
     @property
     def _origin(self) -> Floats | None:
         """The design to start about: the best so far unless we drew that at random, or the baseline."""
-        results = self._memory.results
+        results = self._memory.recall(self._guesses).results
         for row in np.lexsort((results.objectives[:, 0], results.violation))[:1]:
             if results.tags[row] != _SAMPLED:
                 return np.asarray(results.x[row])
@@ -60,7 +69,11 @@ class SurrogateAssisted(Algorithm):
         enough = min(_START, progress.budget // 3)
         if self._origin is not None:
             enough = min(enough, self._domain.dimension + 1)
-        return max(enough, _SMALLEST_BATCH) - self._models.runs
+        return max(enough, _SMALLEST_BATCH) - self._models.runs - self._partly_run
+
+    @property
+    def _partly_run(self) -> int:
+        return 0 if self._guesses is None else int(self._guesses.may_lead.sum())
 
     def generation_size(self, progress: Progress) -> int:
         if not self._method.guides:
@@ -88,11 +101,12 @@ class SurrogateAssisted(Algorithm):
 
         due, repeats = repeats_due(progress, len(memory.pending), count), memory.pending[:0]
         due *= self.setup.shape.noisy
-        if method.guides and (self._start_points_due(progress) > 0 or not memory.evidence.is_enough):
+        recalled = memory.recall(self._guesses)
+        if method.guides and (self._start_points_due(progress) > 0 or not recalled.evidence.is_enough):
             take([self._start_points(count)])
-        elif method.guides or (due and memory.evidence.is_enough):
+        elif method.guides or (due and recalled.evidence.is_enough):
             with single_thread():
-                incumbents = Incumbents(method, memory, self._models)
+                incumbents = Incumbents(method, recalled, self._models)
                 repeats = pick_repeats(incumbents, memory.pending, due) if due else repeats
                 count -= len(repeats)
                 if method.guides and (left := take(self._local_steps(incumbents, count))):
@@ -160,12 +174,25 @@ class SurrogateAssisted(Algorithm):
         x = batch.alternatives(memory.pending, left)
         yield Proposals(x, np.full(len(x), tag))
 
+    @property
+    def takes_guesses(self) -> bool:
+        return self._method.guides
+
+    def suppose(self, guesses: Guesses) -> None:
+        self._guesses, new = guesses, guesses[guesses.keys > self._newest_guess]
+        self._newest_guess = int(guesses.keys.max(initial=self._newest_guess))
+        self._memory.release(new.x)
+        self._models.partial += len(new)
+        self._regions.note_results(
+            new.scores[new.may_lead], self._memory.recall(guesses).results, prunes=False
+        )
+
     def absorb(self, results: Results, progress: Progress) -> None:
         self._models.runs += len(results)
         self._memory.release(results.x)
         with single_thread():
             self._memory.add_results(RawResults.of(results, 0))
-        self._regions.note_results(results, self._memory.results)
+        self._regions.note_results(results, self._memory.recall(self._guesses).results)
         if len(shared := results.scores[(results.tags >= UNTAGGED) | (results.tags == _SAMPLED)]):
             self._plain.absorb(replace(shared, tags=shared.tags.clip(UNTAGGED)), progress)
 
@@ -185,7 +212,7 @@ class SurrogateAssisted(Algorithm):
         memory, shape = self._memory, self.setup.shape
         if memory.evidence.is_enough and (shape.noisy or shape.objectives > 1):
             with single_thread():
-                return Incumbents(self._method, memory, self._models.scratch()).best()
+                return Incumbents(self._method, memory.recall(), self._models.scratch()).best()
         results, violation = memory.results.scores, memory.results.violation
         if shape.objectives == 1:
             # The results around the optima show which of them lie in one valley.
@@ -196,6 +223,7 @@ class SurrogateAssisted(Algorithm):
 
     def dump_arrays(self) -> State:
         own = {**self._memory.dump(), **self._models.dump(), **self._regions.dump()}
+        own["newest_guess"] = np.array([self._newest_guess])
         return self._plain.dump_arrays() | {"surrogate." + name: array for name, array in own.items()}
 
     def load_arrays(self, state: State) -> None:
@@ -205,6 +233,7 @@ class SurrogateAssisted(Algorithm):
         }
         for part in (self._memory, self._models, self._regions):
             part.load(own)
+        self._newest_guess = int(own["newest_guess"][0])
 
 
 def _effort(progress: Progress) -> float:

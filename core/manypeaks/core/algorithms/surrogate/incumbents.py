@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from manypeaks.core.algorithms.interface.batches import BestSet, Results
-from manypeaks.core.algorithms.surrogate.memory import Memory
+from manypeaks.core.algorithms.surrogate.memory import Recollection
 from manypeaks.core.algorithms.surrogate.method import Method
 from manypeaks.core.algorithms.surrogate.models import Models
 from manypeaks.core.arrays import Floats, Ints
@@ -28,9 +28,9 @@ _FLOOR = 0.01
 class Incumbents:
     """Under noise, results are judged by their estimates. Otherwise the simulated values are the truth."""
 
-    def __init__(self, method: Method, memory: Memory, models: Models) -> None:
+    def __init__(self, method: Method, memory: Recollection, models: Models) -> None:
         self.method, self._models, self._evidence = method, models, memory.evidence
-        self.results, self._is_leader = memory.results.scores, memory.is_leader
+        self.results, self._is_leader = memory.results, memory.is_leader
         self.estimates = self.errors = np.zeros(self.results.objectives.shape)
         self._local: dict[int, Forecast | None] = {}
         if method.setup.shape.noisy:

@@ -1,12 +1,12 @@
 """What the surrogate remembers of a study, in a bounded space."""
 
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from manypeaks.core.algorithms.interface.algorithm import Progress
-from manypeaks.core.algorithms.interface.batches import UNTAGGED, RawResults, Results
+from manypeaks.core.algorithms.interface.batches import UNTAGGED, Guesses, RawResults, Results
 from manypeaks.core.algorithms.surrogate.method import Method
 from manypeaks.core.arrays import Bools, Floats, Ints, State
 from manypeaks.core.model.evidence import Evidence
@@ -15,6 +15,15 @@ from manypeaks.core.model.yardstick import Yardstick, typical, unbeaten
 
 # Choosing among results is quadratic in their number, so a large import joins in parts.
 _PART = 1_000
+
+
+@dataclass(frozen=True, eq=False)
+class Recollection:
+    """What the search goes by."""
+
+    results: Results  # those that it may go on from
+    is_leader: Bools
+    evidence: Evidence
 
 
 class Memory:
@@ -41,6 +50,19 @@ class Memory:
         return Evidence(
             examples.x, examples.objectives, examples.constraints, examples.inputs, self.failed, noisy
         )
+
+    def recall(self, guesses: Guesses | None = None) -> Recollection:
+        """With the designs that are not whole among the others, in the order of their keys."""
+        if guesses is None or not (len(guesses) and (len(self.results) or guesses.may_lead.any())):
+            return Recollection(self.results.scores, self.is_leader, self.evidence)
+        own, latest = self.results[self._is_example], guesses[np.flatnonzero(~guesses.is_guess[:, :-1].all(axis=1))]
+        examples = RawResults.join([own, latest.results])
+        is_guess = np.vstack([np.zeros((len(own), self._method.outputs), np.bool_), latest.is_guess])
+        examples, is_guess = examples[order := np.argsort(examples.keys, kind="stable")], is_guess[order]
+        scores = examples.objectives, examples.constraints, examples.inputs
+        evidence = Evidence(examples.x, *scores, self.failed, self._method.setup.shape.noisy, is_guess)
+        results = Results.join([self.results.scores, guesses.scores[guesses.may_lead]])
+        return Recollection(results, np.pad(self.is_leader, (0, len(results) - len(self.results))), evidence)
 
     def expect(self, x: Floats) -> None:
         self.pending = np.concatenate([self.pending, x])[-self._most_examples // 2 :].copy()

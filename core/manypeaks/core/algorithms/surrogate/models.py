@@ -19,6 +19,7 @@ class Models:
         self._shape = shape
         self._fits: dict[str, tuple[Choices, int]] = {}  # with the runs that the study had then
         self.runs, self.effort = 0, 1.0
+        self.partial = 0  # how many designs it has seen before they were whole
 
     def scratch(self) -> "Models":
         """A copy to look at, whose fits leave the search as it is."""
@@ -40,16 +41,16 @@ class Models:
 
     def _forecast(self, name: str, evidence: Evidence) -> Forecast:
         choices, runs = self._fits.get(name, (None, 0))
-        new = self.effort * (self.runs - runs)
+        new = self.effort * (self.runs + self.partial - runs)
         is_due = choices is None or new >= _STALE_SHARE * len(evidence.x)
         effort = is_due * min(_EFFORT_PER_RUN * new, _MOST_EFFORT * self.effort)
         forecast = Forecast(self._shape.domain, evidence, self._shape.composition, choices, effort)
         if is_due:
-            self._fits[name] = forecast.model.choices, self.runs
+            self._fits[name] = forecast.model.choices, self.runs + self.partial
         return forecast
 
     def dump(self) -> State:
-        return {"finished": np.array([self.runs])} | {
+        return {"finished": np.array([self.runs]), "partial": np.array([self.partial])} | {
             f"{name}.{part}": array
             for name, (choices, runs) in self._fits.items()
             for part, array in {**vars(choices), "runs": np.array([runs])}.items()
@@ -57,7 +58,7 @@ class Models:
 
     def load(self, state: State) -> None:
         """Hyperparameters that are missing are fitted anew."""
-        self.runs = int(state["finished"][0])
+        self.runs, self.partial = int(state["finished"][0]), int(state["partial"][0])
         for name in ("whole", "near"):
             if (runs := state.get(f"{name}.runs")) is not None:
                 parts = (state[f"{name}.{part}"] for part in Choices.__dataclass_fields__)

@@ -12,11 +12,14 @@ from manypeaks.core.findings import Explanation, Prediction
 from manypeaks.core.lazy import cached_property
 from manypeaks.core.model.regression import FEWEST_RESULTS
 from manypeaks.core.model.threads import single_thread
+from manypeaks.core.staging.correction import Corrections, Estimator
+from manypeaks.core.staging.known import Known
 from manypeaks.server.study.answers.best import Best
 from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.runs import closed
 from manypeaks.server.study.runs.completed import CompletedRuns, designs_of
 from manypeaks.server.study.runs.history import sample_spans
+from manypeaks.server.study.search.appraising import all_dossiers, to_known
 from manypeaks.server.study.state import Study
 
 # These bound the time for which the copy holds the study up.
@@ -30,6 +33,7 @@ class Model:
     spec: Spec
     runs: Runs
     question: Question
+    known: Known | None = None  # in a study with stand-ins
 
     @classmethod
     def of(cls, study: Study, best: Best) -> "Model":
@@ -38,16 +42,31 @@ class Model:
         leaders = best.representatives[:MOST_FAMILIES]
         others = np.setdiff1d(np.linspace(0, len(best.rows), size // 2, endpoint=False).astype(int), leaders)
         chosen = best.rows[np.append(leaders, others[: len(best.rows)])]
-        sample = history.read_spans(sample_spans(ledger.extent.rows, size)).answers
-        results = CompletedRuns.join([history.read_scattered(chosen), sample[~np.isin(sample.rows, chosen)]])
-        failed = designs_of(history.failures_in(sample_spans(ledger.extent.failures_recorded, size)), spec)
+        sample = history.designs(history.read_spans(sample_spans(ledger.extent.rows, size)))
+        sample = sample[spec.space.contains(sample.designs)] if spec.in_parts else sample.answers
+        results = CompletedRuns.join([history.read_scattered(chosen), sample[~np.isin(sample.keys, chosen)]])
+        failures = history.failures_in(sample_spans(ledger.extent.failures_recorded, size))
+        failed = designs_of(
+            [f for f in failures if spec.lanes.by_name[spec.lanes.analysis(f.id)].is_real], spec
+        )
+        total = (
+            len(history.dossiers.by_id) - history.dossiers.kinds["failed"]
+            if spec.in_parts
+            else ledger.budget.results
+        )
+        dossiers = all_dossiers(study) if spec.analyses.stand_ins else {}
         runs = Runs(
             *(results.designs, results.outputs, spec.outputs, np.arange(len(chosen))),
             is_late=(results.ids > 0.75 * ledger.designs.next_id) & ~results.imported,
             failed=failed[spec.space.contains(failed)],
-            total=ledger.budget.results if ledger.extent.rows > size else len(results),
+            total=total if ledger.extent.rows > size else len(results),
         )
-        return cls(spec, runs, _question(study, best, results[: len(leaders)]))
+        return cls(
+            spec,
+            runs,
+            _question(study, best, results[: len(leaders)]),
+            to_known(study, dossiers) if dossiers else None,
+        )
 
     @property
     def _shortage(self) -> str:
@@ -72,12 +91,16 @@ class Model:
 
     @cached_property
     def explanation(self) -> Explanation:
+        with single_thread():
+            estimator = self.known and Estimator(self.spec.stages, self.known, Corrections())
+            return replace(self._findings(), stand_ins=tuple(estimator.agreements() if estimator else ()))
+
+    def _findings(self) -> Explanation:
         if self._shortage:
             names = self.spec.outputs
             unknown = dict.fromkeys(names, np.nan), {name: dict[str, float]() for name in names}
             return Explanation(self.runs.total, *unknown, notes=(self._shortage,))
-        with single_thread():
-            return explain(self.emulator, self.question)
+        return explain(self.emulator, self.question)
 
     def predict(self, designs: Floats) -> Prediction:
         space, names = self.spec.space, list(self.spec.definition.variables)
@@ -100,9 +123,19 @@ def _question(study: Study, best: Best, leaders: CompletedRuns) -> Question:
         estimates = best.estimates[best.representatives[: len(leaders)]]
         outputs, violation = estimates.outputs, estimates.violation
     baseline = Baseline(None, np.full(width, np.nan)) if ledger.mark.baseline else None
-    run = closed.among(study, [ledger.mark.baseline]).get(ledger.mark.baseline)
-    if run and run.outputs is not None and not run.takeback:
-        baseline = Baseline(None if run.excluded else run.design, run.outputs[:width])
+    runs = closed.of_designs(study, [ledger.mark.baseline]).values()
+    if rows := [run.row for run in runs if run.outputs is not None and not run.takeback]:
+        own = study.history.read_scattered(np.array(rows[:1]))
+        baseline = Baseline(None if own.excluded[0] else own.designs[0], own.outputs[0, :width])
     is_feasible = bool(len(leaders) and violation[0] == 0)
-    left = 0 if study.state == "exhausted" else ledger.budget.results + ledger.budget.failed
+    left = (
+        0
+        if study.state == "exhausted"
+        else round(
+            sum(
+                ledger.shares.in_wholes(ledger.budget, count, spec.lanes.by_name)
+                for count in ("results", "failed")
+            )
+        )
+    )
     return Question(leaders.ids.tolist(), outputs, is_feasible, baseline, simulations=left)

@@ -12,11 +12,15 @@ from manypeaks.v1.records import changed_parts
 _RESULTS_ALIKE = 5
 _FAILED_RUNS = 10
 _MOST_OUTPUTS_NAMED = 10
+# Times contradict costs if they are off by this factor, over so many runs, and are more than overhead.
+_COST_FACTOR, _TIMED_RUNS, _LEAST_SECONDS = 3.0, 3, 0.05
 
 
 def find_warnings(spec: Spec, ledger: Ledger) -> list[str]:
     warnings, signs, budget = resting_warnings(spec.definition), ledger.signs, ledger.budget
-    constant = signs.constant_outputs or {} if budget.results >= _RESULTS_ALIKE else {}
+    designs = ledger.shares.tallies.get("designs")
+    results = designs.get("completed", 0) + designs.get("imported", 0) if designs else budget.results
+    constant = signs.constant_outputs or {} if results >= _RESULTS_ALIKE else {}
     # No simulator is to blame for a formula of variables.
     fixed = spec.definition.formula_set.of_variables if spec.definition.formulas else ()
     for name, value in [item for item in constant.items() if item[0] not in fixed][:_MOST_OUTPUTS_NAMED]:
@@ -31,7 +35,7 @@ def find_warnings(spec: Spec, ledger: Ledger) -> list[str]:
             f"the simulator reads that formula, use `manypeaks retry STUDY --setup {OLD_FORMULAS}`."
         )
     if signs.disputed:
-        ids = shorten(", ".join(map(str, signs.disputed)), 200)
+        ids = shorten(", ".join(map(spec.lanes.describe, signs.disputed)), 200)
         warnings.append(
             f"Second reports were in conflict with the stored outcomes of these designs: {ids}. The first "
             "reports stand. One of each pair may be wrong, or the simulator may be noisy. `manypeaks "
@@ -48,7 +52,39 @@ def find_warnings(spec: Spec, ledger: Ledger) -> list[str]:
             "More than half of the runs have failed, so the best designs may be among those without a "
             "result. `manypeaks export --failed` lists the reasons."
         )
-    return [*warnings, _mixed_setups(spec, signs)] if len(signs.setups) > 1 else warnings
+    mixed = [_mixed_setups(spec, name, own) for name, own in signs.all_setups.items() if len(own) > 1]
+    return [*warnings, *mixed, *_unchanged_stand_ins(spec, signs), *_wrong_costs(spec, ledger)]
+
+
+def _unchanged_stand_ins(spec: Spec, signs: Signs) -> list[str]:
+    setups = signs.analysis_setups
+    return [
+        f"Results of {real!r} come from the same set-up as those of its stand-in {name!r}. A worker may "
+        "still have old files. `manypeaks retry STUDY --setup FINGERPRINT --analysis NAME` repeats such runs."
+        for name, real in spec.analyses.real_of.items()
+        if name != real and setups.get(name, {}).keys() & setups.get(real, {}).keys()
+    ]
+
+
+def _wrong_costs(spec: Spec, ledger: Ledger) -> list[str]:
+    """The two analyses whose measured times are furthest from the proportion of their costs."""
+    accounts, costs = ledger.shares.accounts, spec.definition.costs
+    timed = [name for name in costs if name in accounts and accounts[name].timed >= _TIMED_RUNS]
+    times = {name: accounts[name].seconds / accounts[name].timed for name in timed}
+    order = sorted(timed, key=lambda name: times[name] / costs[name])
+    if len(order) < 2:
+        return []
+    quick, slow = order[0], order[-1]
+    if (
+        times[slow] / costs[slow] <= _COST_FACTOR * times[quick] / costs[quick]
+        or max(times.values()) < _LEAST_SECONDS
+    ):
+        return []
+    return [
+        f"The measured times contradict the stated costs: a run of {slow!r} takes {times[slow]:.3g} s and "
+        f"costs {costs[slow]:g}, and one of {quick!r} takes {times[quick]:.3g} s and costs {costs[quick]:g}. "
+        "The search goes by the costs, so correct them unless they stand for something other than time."
+    ]
 
 
 def _formulas_without_input(spec: Spec) -> list[str]:
@@ -62,11 +98,12 @@ def _formulas_without_input(spec: Spec) -> list[str]:
     ]
 
 
-def _mixed_setups(spec: Spec, signs: Signs) -> str:
-    counts = ", ".join(f"{count} from {shorten(name, 20)}" for name, count in signs.setups.items())
-    parts = changed_parts([spec.setups[name] for name in signs.setups if name in spec.setups])
+def _mixed_setups(spec: Spec, analysis: str, setups: dict[str, int]) -> str:
+    counts = ", ".join(f"{count} from {shorten(name, 20)}" for name, count in setups.items())
+    parts = changed_parts([spec.setups[name] for name in setups if name in spec.setups])
+    whose = f" of {analysis!r}" if analysis else ""
     where = f", which differ in {shorten(', '.join(parts), 500)}" if parts else ""
     return (
-        f"The results mix {len(signs.setups)} set-ups of the simulator{where}: {counts}. "
+        f"The results{whose} mix {len(setups)} set-ups of the simulator{where}: {counts}. "
         "`manypeaks retry STUDY --setup FINGERPRINT` has one set-up's designs simulated again."
     )

@@ -35,6 +35,10 @@ class Cursor:
     generation_size: int = 0  # of the generation under way; 0 between two
     queue_taken: int = 0  # proposals that have left the stored queue
     explored_editions: int = 0  # the revisions whose new region has had designs of its own
+    first_tagged: int = 0  # the tags of earlier designs are those of an earlier algorithm
+
+    def restart(self, next_id: int) -> None:
+        self.first_tagged = next_id
 
     def begin_generation(self, size: int) -> None:
         """One that is under way keeps its size."""

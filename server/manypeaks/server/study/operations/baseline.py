@@ -7,6 +7,7 @@ import numpy as np
 
 from manypeaks.core.definition.baseline import check_baseline
 from manypeaks.server.study.operations.importing import import_evaluations
+from manypeaks.server.study.problem.lanes import design_id
 from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.runs import closed
 from manypeaks.server.study.runs.completed import designs_of
@@ -26,9 +27,10 @@ def follow_change(study: Study) -> None:
     study.search.reload(study)
     if former and former == _run_of(study, study.spec):
         return
-    if former in study.open.pending and not study.open.pack_of(former).attempts:
+    runs = study.open.select(study.open_runs([former]))
+    if runs and not any(run.attempts for run in runs) and not closed.of_designs(study, [former]):
         # No worker has seen it, so it leaves no trace, and its budget returns.
-        study.refund([study.open.alone(former)])
+        study.refund(runs)
         ledger.designs.give_back()
     ledger.mark.withdraw_stated(has_successor=study.spec.baseline is not None)
     settle(study)
@@ -54,9 +56,10 @@ def _run_of(study: Study, spec: Spec) -> int:
     waiting = designs_of(study.open.packs, study.spec)
     if len(spec.editions) > len(study.spec.editions):
         waiting = spec.convert(spec.editions[-1], waiting)
-    ended = list(closed.by_id(history, [former] if former and former not in study.open else []).values())
+    numbers = [number for number in spec.lanes.numbers(former) if former and number not in study.open]
+    ended = list(closed.by_id(history, numbers).values())
     ended += filter(None, closed.by_design(history, spec.baseline[None]))
     designs = spec.comparable(np.vstack([*(run.design for run in ended), waiting]))
     ids = [*(run.id for run in ended), *ids_of(study.open.packs)]
-    same = list(compress(ids, (designs == spec.baseline).all(axis=1)))
+    same = list(compress(map(design_id, ids), (designs == spec.baseline).all(axis=1)))
     return former if former in same else next(iter(same), 0)

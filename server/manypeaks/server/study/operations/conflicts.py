@@ -7,6 +7,7 @@ import numpy as np
 
 from manypeaks.core.arrays import Floats
 from manypeaks.core.errors import shorten
+from manypeaks.server.study.problem.lanes import design_id
 from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.runs.book import RunBook
 from manypeaks.server.study.runs.closed import Run
@@ -34,7 +35,7 @@ def other_designs(spec: Spec, ids: list[int], own: Floats, stated: Floats) -> di
     """The rows of a Tell whose id does not stand for the design that was simulated."""
     conflicts, remedy = {}, "import the result to store it under its own design"
     for row in () if (own == stated).all() else np.flatnonzero((own != stated).any(axis=1)).tolist():
-        number, is_known = ids[row], not np.isnan(own[row]).all()
+        number, is_known = design_id(ids[row]), not np.isnan(own[row]).all()
         fault = design_difference(spec, own[row], stated[row]) if is_known else "is unknown to the study"
         if fault:
             conflicts[row] = Conflict(row, number, "other_design", f"candidate {number} {fault}; {remedy}")
@@ -77,10 +78,11 @@ def dispute(study: RunBook, row: int, stored: Run, told: Floats | None, spec: Sp
     """The conflict, if any. The study remembers it, since the stored outcome may be the wrong one."""
     if not (difference := outcome_difference(spec, stored.outputs, told)):
         return None
+    design, named = design_id(stored.id), spec.lanes.describe(stored.id)
     if stored.takeback:
-        detail = f"design {stored.id} is retracted; import its result, or retry it"
-        return None if told is None else Conflict(row, stored.id, "other_outcome", detail)
+        detail = f"design {named} is retracted; import its result, or retry it"
+        return None if told is None else Conflict(row, design, "other_outcome", detail)
     study.ledger.signs.note_dispute(stored.id)
     remedy = "import the result" if stored.outputs is None else "retract it and import the right one"
-    detail = f"design {stored.id} {difference}; the first report stands, unless you {remedy}"
-    return Conflict(row, stored.id, "other_outcome", detail)
+    detail = f"design {named} {difference}; the first report stands, unless you {remedy}"
+    return Conflict(row, design, "other_outcome", detail)

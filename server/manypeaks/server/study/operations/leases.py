@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 
 from manypeaks.core.errors import InputError
+from manypeaks.server.study.problem.lanes import design_id
+from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.state import Study
 
 
@@ -29,34 +31,43 @@ def expire(study: Study) -> None:
             study.give_up(run, f"its lease ran out {run.expiries} times: {cause}")
 
 
-def renew(study: Study, ids: Sequence[int], jobs: Sequence[str] = (), worker: str = "") -> list[int]:
+def runs_of(spec: Spec, ids: Sequence[int], analysis: str) -> list[list[int]]:
+    """For each design, the numbers that its runs of this analysis, or else of any, would have."""
+    names = [spec.analyses.check_name(analysis)] if analysis else spec.analyses.names
+    return [[spec.lanes.number(design, name) for name in names] for design in ids]
+
+
+def renew(
+    study: Study, ids: Sequence[int], jobs: Sequence[str] = (), worker: str = "", analysis: str = ""
+) -> list[int]:
     """Extend leases, expired ones too. Returns the ids that are no longer open."""
     check_ids(study, ids, "ids[{}]")
     _check_one_each(jobs, ids, "jobs")
     # A renewal that crosses a failure report must not hold up the retry.
-    held = [n for n in dict.fromkeys(ids) if n in study.open and study.open.pack_of(n).unreported]
-    for number, job in zip(ids, jobs, strict=False):
-        if (run := study.open.get(number)) and run.unreported:
+    runs = [[number for number in own if number in study.open] for own in runs_of(study.spec, ids, analysis)]
+    held = {number for own in runs for number in own if study.open.pack_of(number).unreported}
+    for own, job in zip(runs, jobs, strict=False):
+        for run in map(study.open.alone, held.intersection(own)):
             run.job, run.worker = job, worker or run.worker
     study.open.lease(study.open.select(sorted(held)))
-    return [number for number in ids if number not in study.open]
+    return [design for design, own in zip(ids, runs, strict=True) if not own]
 
 
-def release(study: Study, ids: Sequence[int], attempts: Sequence[int] = ()) -> int:
+def release(study: Study, ids: Sequence[int], attempts: Sequence[int] = (), analysis: str = "") -> int:
     """Make leased runs pending, unless a later attempt holds them. This is not a reissue."""
     check_ids(study, ids, "ids[{}]")
     _check_one_each(attempts, ids, "attempts")
     released = 0
-    for number, attempt in zip(ids, attempts or [0] * len(ids), strict=True):
-        run = study.open.get(number)
-        if run and run.deadline and attempt in (0, run.attempts):
-            study.open.queue([run])
+    for own, attempt in zip(runs_of(study.spec, ids, analysis), attempts or [0] * len(ids), strict=True):
+        leased = [run for run in map(study.open.get, own) if run and run.deadline]
+        if leased and attempt in (0, max(run.attempts for run in leased)):
+            study.open.queue(leased)
             released += 1
     return released
 
 
-def release_all(study: Study) -> int:
-    return release(study, list(study.open.ids))
+def release_all(study: Study, analysis: str = "") -> int:
+    return release(study, list(set(map(design_id, study.open.ids))), analysis=analysis)
 
 
 def _check_one_each(values: Sequence[object], ids: Sequence[int], field: str) -> None:

@@ -1,5 +1,6 @@
 """Creating a study again, changing its settings, pausing and resuming it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -45,11 +46,15 @@ def update(study: Study, settings: Mapping[str, object]) -> None:
 
 
 def check_settings(study: Study, definition: StudyDefinition) -> None:
-    stored, has_results = study.spec.raw_outputs, study.ledger.budget.results > 0
+    stored, has_results = (
+        [*study.spec.raw_outputs, *(definition.analysis_set.owners if definition.analyses else ())],
+        study.ledger.budget.results > 0,
+    )
     for name in definition.formula_set.stop_inputs if definition.stop.when and has_results else ():
         if name not in stored:
             raise InputError("stop.when", f"the output {name!r} was never stored; {suggest(name, stored)}")
-    if (budget := definition.budget) < (paid := study.ledger.budget.issued):
+    budget, paid = definition.budget, math.ceil(study.ledger.paid(study.spec))
+    if budget < min(paid, study.spec.definition.budget):
         raise InputError("budget", f"is {budget}, but {paid} runs have started; give at least that")
 
 

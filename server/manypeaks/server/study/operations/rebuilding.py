@@ -1,5 +1,7 @@
 """The stored runs are the truth. After a repair or a revision, everything else is derived from them anew."""
 
+from collections import Counter
+
 import numpy as np
 
 from manypeaks.core.arrays import Floats
@@ -17,15 +19,32 @@ def rebuild(study: Study) -> None:
 
 
 def _count_runs(study: Study) -> None:
-    signs, history, results, imported = study.ledger.signs, study.history, 0, 0
+    signs, history, by_analysis = study.ledger.signs, study.history, study.count_by_analysis
+    completed, imported = Counter[str](), Counter[str]()
     signs.forget_results()
     for part in history.parts():
-        results, imported = results + len(part), imported + int(part.imported.sum())
-        signs.note_outputs(study.spec.scored_outputs, part.outputs)
-        setups = [record.setup for record in history.records(part.answers.rows)]
+        completed += by_analysis(part.ids[~part.imported].tolist())
+        imported += by_analysis(part.ids[part.imported].tolist())
+        signs.note_outputs(
+            study.spec.scored_outputs, (history.answers(part) if study.spec.in_parts else part).outputs
+        )
+        setups = study.fingerprints(part.answers.ids.tolist(), history.records(part.answers.rows))
         signs.note_results(setups, int(are_outdated(history, part).sum()))
-    failed = sum(map(len, history.failure_parts()))
-    study.ledger.budget.recount(results - imported, failed, imported, still_open=len(study.open))
+    failed = by_analysis(failure.id for failures in history.failure_parts() for failure in failures)
+    still_open, ledger = by_analysis(study.open.ids), study.ledger
+    unnamed = ledger.budget.issued - _issued_by_name(study)
+    for name in filter(None, study.spec.lanes.by_name):
+        ledger.shares.of(name).recount(
+            completed[name], failed[name], imported[name], still_open=still_open[name]
+        )
+    # The total must cover what each analysis has had to take anew.
+    own = max(unnamed, completed[""] + failed[""] + still_open[""])
+    ledger.budget.book(issued=max(own + _issued_by_name(study) - ledger.budget.issued, 0))
+    ledger.budget.recount(completed.total(), failed.total(), imported.total(), still_open=len(study.open))
+
+
+def _issued_by_name(study: Study) -> int:
+    return sum(account.issued for account in study.ledger.shares.accounts.values())
 
 
 def _count_designs(study: Study) -> None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from manypeaks.core.arrays import Floats
-from manypeaks.core.errors import InputError, suggest
+from manypeaks.core.errors import suggest
 from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.runs import closed
 from manypeaks.server.study.runs.closed import Run
@@ -17,15 +17,16 @@ from manypeaks.server.study.state import Study
 
 _OF_RESULTS = {
     "outside": "lie outside the new problem; they stay on record but are no answer",
-    "lacking": "have no finite value for an objective or constraint; they are no answer until retried",
+    "lacking": "have no finite value for an objective or constraint; they are no answer until they have one",
     "outdated": "were simulated with other values of a formula; retry them if the simulator reads it",
 }
 
 
 def effects(study: Study, spec: Spec) -> list[str]:
-    """In words, or `InputError` if no result can be judged. Changes nothing."""
+    """In words. Changes nothing."""
     history = replace(study.history, spec=spec)
-    counts, total = _count_results(history), study.ledger.budget.results
+    counts = _count_results(history)
+    total = counts["all"]
     sentences = [f"{counts[key]} of {total} results {_OF_RESULTS[key]}" for key in _OF_RESULTS if counts[key]]
     sentences += [f"{counts['feasible']} of {total} results are feasible answers"] if total else []
     points = [pack.points for pack in study.open.packs if not pack.deadline]
@@ -40,23 +41,34 @@ def effects(study: Study, spec: Spec) -> list[str]:
 
 def _count_results(history: RunHistory) -> Counter[str]:
     spec, counts = history.spec, Counter[str]()
-    was_stored = np.zeros(len(spec.outputs), np.bool_)
-    for part in history.parts():
-        inside = spec.space.contains(part.designs)
+    for runs in history.parts():
+        inside = spec.space.contains((part := history.designs(runs)).designs)
         kinds = {
             "outside": ~inside,
             "lacking": part.excluded & inside,
-            "outdated": are_outdated(history, part),
+            "outdated": are_outdated(history, runs),
+            "all": np.ones(len(part), np.bool_),
             "feasible": part.violation(spec) == 0,
         }
         counts.update({kind: int(rows.sum()) for kind, rows in kinds.items()})
-        was_stored |= np.isfinite(part.outputs).any(axis=0)
-    stored = [name for name, is_stored in zip(spec.outputs, was_stored, strict=True) if is_stored]
-    for name in spec.required_outputs if history.ledger.budget.results else ():
-        if name not in stored:
-            problem = f"was never stored, so earlier runs cannot be judged; {suggest(name, stored)}"
-            raise InputError(f"outputs.{name}", problem)
     return counts
+
+
+def unseen_outputs(study: Study, spec: Spec) -> tuple[list[str], bool]:
+    """In words, the needed outputs that no result has; and whether any result lacks a needed one."""
+    columns, total = [spec.outputs.index(name) for name in spec.required_outputs], 0
+    counts = np.zeros(len(spec.outputs), np.int64)
+    for part in replace(study.history, spec=spec).parts():
+        counts, total = counts + np.isfinite(part.outputs).sum(axis=0), total + len(part)
+    stored = [name for name, count in zip(spec.outputs, counts, strict=True) if count]
+    new = [name for name in spec.required_outputs if total and name not in stored]
+    hints = {name: hint if (hint := suggest(name, stored)).startswith("did") else "" for name in new}
+    sentences = [
+        f"no result has the output {name!r}, so the best designs are simulated for it first, "
+        f"as far as the budget goes{hint and '; '}{hint}"
+        for name, hint in hints.items()
+    ]
+    return sentences, bool((counts[columns] < total).any())
 
 
 def failures_that_pass(history: RunHistory) -> list[tuple[Run, Floats]]:
@@ -65,7 +77,8 @@ def failures_that_pass(history: RunHistory) -> list[tuple[Run, Floats]]:
     for part in history.failure_parts():
         for run in closed.from_failures(history, [failure for failure in part if failure.outputs]):
             outputs = {name: np.array([value]) for name, value in run.partial.items()}
-            if not spec.non_finite_rows(table := spec.output_table(run.design[None], outputs)):
+            table, analysis = spec.output_table(run.design[None], outputs), spec.lanes.analysis(run.id)
+            if analysis in spec.checked and not spec.non_finite_rows(table, analysis):
                 passing.append((run, table[0]))
     return passing
 
@@ -74,5 +87,5 @@ def let_in_again(study: Study, spec: Spec) -> list[Run]:
     """The designs that an earlier revision retracted and this one allows, as far as there is room."""
     history = replace(study.history, spec=spec)
     dropped = closed.by_id(history, sorted(filter(study.takebacks.dropped, study.takebacks.retracted)))
-    room = min(spec.definition.budget - study.ledger.budget.issued, spec.max_open - len(study.open))
+    room = min(int(spec.definition.budget - study.ledger.paid(spec)), spec.max_open - len(study.open))
     return [dropped[number] for number in sorted(dropped) if not dropped[number].excluded][: max(room, 0)]

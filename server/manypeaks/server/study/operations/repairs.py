@@ -1,13 +1,14 @@
 """Retry and retract: taking runs back, so that the search goes on as if they had not happened."""
 
 from collections.abc import Sequence
-from itertools import chain, compress
+from itertools import chain, compress, groupby
 
 import numpy as np
 
 from manypeaks.core import limits
 from manypeaks.core.errors import InputError, shorten, suggest
 from manypeaks.server.study.operations.rebuilding import rebuild
+from manypeaks.server.study.problem.lanes import design_id
 from manypeaks.server.study.runs import closed
 from manypeaks.server.study.runs.closed import Run
 from manypeaks.server.study.runs.completed import designs_of, untagged_packs
@@ -15,16 +16,18 @@ from manypeaks.server.study.runs.outdated import OLD_FORMULAS, are_outdated
 from manypeaks.server.study.runs.takebacks import NONE, Place
 from manypeaks.server.study.state import Study
 from manypeaks.server.study.upgrades import OUTSIDE
+from manypeaks.v1.records import Record
 
 
-def retry(study: Study, ids: Sequence[int] = (), setup: str = "") -> list[int]:
-    """Open these runs again, or else those of a set-up, or else the failed ones. Returns their ids."""
+def retry(study: Study, ids: Sequence[int] = (), setup: str = "", analysis: str = "") -> list[int]:
+    """Open these designs' runs again, or else those of a set-up, or else the failed ones. Returns the ids."""
     spec = study.spec
-    chosen = _chosen(study, ids, setup) if ids or setup else list(closed.failed(study.history))
+    found = _chosen(study, ids, setup, "" if ids else analysis)
+    chosen = _to_repeat(study, found, ids, analysis)
     designs = np.array([run.design for run in chosen]).reshape(-1, len(spec.definition.variables))
     inside = spec.space.contains(designs)
     if ids and not inside.all():
-        number = chosen[int(inside.argmin())].id
+        number = design_id(chosen[int(inside.argmin())].id)
         raise InputError("ids", f"run {number} lies outside the revised problem; leave it out")
     chosen = list(compress(chosen, inside))
     _check_room(study, chosen)
@@ -32,33 +35,84 @@ def retry(study: Study, ids: Sequence[int] = (), setup: str = "") -> list[int]:
     if chosen:
         reopen(study, chosen, "retried")
         rebuild(study)
-    return sorted(run.id for run in chosen)
+    return sorted({design_id(run.id) for run in chosen})
+
+
+def _to_repeat(study: Study, found: Sequence[Run], ids: Sequence[int], analysis: str) -> list[Run]:
+    """A design that is named alone repeats its failed runs if it has any, and else all its real ones."""
+    lanes, analyses = study.spec.lanes, study.spec.analyses
+    if not ids:
+        return list(found)
+    by_number, chosen = {run.id: run for run in found}, []
+    for design, runs in groupby(
+        sorted(found, key=lambda run: design_id(run.id)), lambda run: design_id(run.id)
+    ):
+        own = list(runs)
+        failed = [run for run in own if run.outputs is None and not run.takeback]
+        if failed and not analysis:
+            chosen += failed
+            continue
+        names = [analyses.check_name(analysis)] if analysis else analyses.real
+        numbers = [number for name in names if (number := lanes.number(design, name)) not in study.open]
+        chosen += [by_number.get(number) or Run(number, own[0].design, None, Record()) for number in numbers]
+    return chosen
 
 
 def reopen(study: Study, runs: Sequence[Run], reason: str) -> None:
-    """Have these handed out again. The caller rebuilds."""
-    study.take_back("superseded", reason, [run.to_take_back for run in runs])
-    designs = study.spec.space.canonical(np.array([run.design for run in runs]))
-    for run, pack in zip(runs, untagged_packs([run.id for run in runs], designs, study.spec), strict=True):
-        pack.attempts = pack.failures = pack.excused = max(run.record.attempts, 1)
-        study.open.queue([pack])
+    """Have these handed out again. The caller rebuilds.
+
+    In place of a run whose analysis is gone, its design gets the real ones that it lacks.
+    """
+    spec, places = (
+        study.spec,
+        [place for run in runs for place in _places(study, run, is_whole=run.row != NONE)],
+    )
+    study.take_back("superseded", reason, places)
+    designs = spec.space.canonical(np.array([run.design for run in runs]))
+    for run, design in zip(runs, designs, strict=True):
+        numbers = [run.id]
+        if spec.lanes.analysis(run.id) not in spec.analyses.names:
+            dossier = study.history.dossiers.by_id.get(design_id(run.id))
+            numbers = [
+                spec.lanes.number(design_id(run.id), n)
+                for n in (dossier.missing if dossier else spec.analyses.real)
+            ]
+            study.book(
+                [run.id],
+                issued=-(run.failure != NONE and not run.takeback),
+                failed=-(run.failure != NONE and not run.takeback),
+            )
+        for pack in untagged_packs(numbers, np.tile(design, (len(numbers), 1)), spec):
+            is_first = run.to_take_back == (run.id, NONE, NONE) and not run.takeback
+            pack.attempts = pack.failures = pack.excused = max(run.record.attempts, 1 - is_first)
+            study.open.queue([pack] * (pack.id not in study.open))
 
 
-def retract(study: Study, ids: Sequence[int], reason: str, setup: str = "") -> int:
+def _places(study: Study, run: Run, *, is_whole: bool) -> list[Place]:
+    """Where a run is stored and, if `is_whole`, all else that its design has of that analysis."""
+    part = study.history.dossiers.part(run.id) if is_whole and study.spec.in_parts else None
+    return [*((run.id, row, NONE) for row in (part.rows if part else ()) if row != run.row), run.to_take_back]
+
+
+def retract(study: Study, ids: Sequence[int], reason: str, setup: str = "", analysis: str = "") -> int:
     """Take runs back for good, whatever their state. Returns how many were not retracted before."""
     if not reason.strip() or len(reason) > limits.MAX_REASON_LENGTH:
         raise InputError("reason", f"must say why, in 1 to {limits.MAX_REASON_LENGTH} characters")
     if not ids and not setup:
         raise InputError("ids", "there are none; name the runs to retract")
-    chosen = _chosen(study, ids, setup)
-    runs = [run.to_take_back for run in chosen if not run.takeback]
+    chosen, still_open = _chosen(study, ids, setup, analysis), study.open_runs(dict.fromkeys(ids), analysis)
+    for design in set(ids) - {design_id(n) for n in (*still_open, *(run.id for run in chosen))}:
+        raise InputError("ids", f"design {design} has no run of {analysis!r}; leave it out")
+    runs = [place for run in chosen if not run.takeback for place in _places(study, run, is_whole=True)]
     # What the server has retracted by itself, a revision could let in again.
     runs += [(run.id, NONE, run.failure) for run in chosen if study.takebacks.dropped(run.id)]
-    runs += [_cut_short(study, number) for number in dict.fromkeys(ids) if number in study.open]
+    for number in still_open:
+        runs += _places(study, Run(number, np.empty(0), None, Record()), is_whole=True)[:-1]
+        runs.append(_cut_short(study, number))
     if runs:
         study.take_back("retracted", reason, runs)
         rebuild(study)
-    return len(runs)
+    return len({number for number, _, _ in runs})
 
 
 def drop_outsiders(study: Study, ids: Sequence[int]) -> bool:
@@ -69,13 +123,13 @@ def drop_outsiders(study: Study, ids: Sequence[int]) -> bool:
     runs = [_cut_short(study, number) for number in compress(ids, ~inside)]
     if runs:
         study.take_back("retracted", OUTSIDE, runs, by_server=True)
-        study.ledger.budget.book(issued=-len(runs))
+        study.book([number for number, _, _ in runs], issued=-1)
     return bool(runs)
 
 
 def set_baseline(study: Study, number: int) -> None:
     if number:
-        closed.among(study, [number], "id")
+        closed.of_designs(study, [number], "id")
     study.ledger.mark.move(number)
 
 
@@ -84,12 +138,23 @@ def _cut_short(study: Study, number: int) -> Place:
     return number, NONE, study.close_as_failure(study.open.alone(number), "")
 
 
-def _chosen(study: Study, ids: Sequence[int], setup: str) -> list[Run]:
-    """The last runs of these designs, or this set-up's. Open ones are left out."""
+def _chosen(study: Study, ids: Sequence[int], setup: str, analysis: str) -> list[Run]:
+    """The runs of these designs, or this set-up's, or else the failed ones. Open ones are left out."""
+    if analysis:
+        study.spec.analyses.check_name(analysis)
+    runs = _found(study, ids, setup) if ids or setup else closed.failed(study.history)
+    return [
+        run
+        for run in runs
+        if analysis in ("", study.spec.lanes.analysis(run.id)) and run.id not in study.open
+    ]
+
+
+def _found(study: Study, ids: Sequence[int], setup: str) -> list[Run]:
     if ids and setup:
         raise InputError("setup", "cannot go with ids; give one or the other")
     if ids:
-        return sorted(closed.among(study, ids, "ids").values(), key=lambda run: run.id)
+        return sorted(closed.of_designs(study, ids, "ids").values(), key=lambda run: run.id)
     history = study.history
     if setup == OLD_FORMULAS:
         parts = (part[are_outdated(history, part)] for part in history.parts())
@@ -97,15 +162,22 @@ def _chosen(study: Study, ids: Sequence[int], setup: str) -> list[Run]:
     runs = chain.from_iterable(closed.from_results(history, part) for part in history.parts())
     found = [run for run in chain(runs, closed.failed(history)) if run.record.setup == setup]
     if not found and setup not in study.spec.setups:
-        known = study.ledger.signs.setups
+        known = study.ledger.signs.fingerprints
         raise InputError("setup", f"no run has {shorten(setup)!r}; {suggest(setup, known)}")
     return sorted(found, key=lambda run: run.id)
 
 
 def _check_room(study: Study, runs: Sequence[Run]) -> None:
-    if len(runs) > (room := study.places_left):
+    if len({design_id(run.id) for run in runs}) > (room := study.places_left):
         raise InputError("ids", f"{len(runs)} runs are chosen, but only {room} more can wait; retry fewer")
-    unpaid = sum(run.imported or run.takeback is not None for run in runs)
-    if unpaid > (left := study.budget_left + study.ledger.budget.written_off):
-        problem = f"has room for {left} more runs, but {unpaid} of these have not had their own; raise it"
+    lanes, ledger = study.spec.lanes, study.ledger
+    is_unpaid = (run.imported or run.takeback or run.to_take_back[1:] == (NONE, NONE) for run in runs)
+    unpaid = sum(lanes.by_name[lanes.analysis(run.id)].share for run in compress(runs, is_unpaid))
+    if (
+        unpaid
+        > (left := study.funds + ledger.shares.in_wholes(ledger.budget, "written_off", lanes.by_name)) + 1e-6
+    ):
+        problem = (
+            f"has room for {left:.10g} more runs, but {unpaid:.10g} of these have not had their own; raise it"
+        )
         raise InputError("budget", problem)

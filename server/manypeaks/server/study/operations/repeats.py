@@ -11,7 +11,7 @@ from manypeaks.server.study.runs.completed import design_keys, designs_of
 
 
 def beyond_stored(
-    study: RunBook, spec: Spec, designs: Floats, table: Floats, known: Ints, unknown: Ints
+    study: RunBook, spec: Spec, designs: Floats, table: Floats, known: Ints, unknown: Ints, analysis: str
 ) -> tuple[Ints, Ints]:
     """Of the rows with outputs and of those without, the ones that the study does not hold as often."""
     result_keys, run_keys = _keys(spec, designs, table), design_keys(designs).tolist()
@@ -19,8 +19,9 @@ def beyond_stored(
     runs = Counter(design_keys(spec.comparable(designs_of(study.open.packs, spec))).tolist())
     wanted_results, wanted_runs = set(result_keys), set(run_keys)
     for part in study.history.parts():
-        stored = spec.comparable(part.designs)
-        results.update(filter(wanted_results.__contains__, _keys(spec, stored, part.outputs)))
+        alike = study.history.listed(part, analysis)
+        stored = spec.comparable(alike.designs)
+        results.update(filter(wanted_results.__contains__, _keys(spec, stored, alike.outputs)))
         runs.update(filter(wanted_runs.__contains__, design_keys(stored).tolist()))
     for failures in study.history.failure_parts():
         runs.update(design_keys(spec.comparable(designs_of(failures, spec))).tolist())
@@ -29,7 +30,7 @@ def beyond_stored(
 
 def _keys(spec: Spec, designs: Floats, outputs: Floats) -> list[int]:
     """Outputs count to about ten digits, since they may have been through a spreadsheet."""
-    fractions, exponents = np.frexp(outputs[:, : len(spec.scored_outputs)])
+    fractions, exponents = np.frexp(np.nan_to_num(outputs[:, : len(spec.scored_outputs)]))
     rounded = np.ldexp(np.round(fractions * 2**32), exponents - 33)
     return list(design_keys(np.hstack([designs, rounded])).tolist())
 

@@ -1,6 +1,6 @@
 """Revise: the problem changes in place, and the stored runs are judged anew."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,15 +11,24 @@ from manypeaks.core.definition.space import check_rules
 from manypeaks.core.definition.variables import Value
 from manypeaks.server.study.operations import baseline, lifecycle, rejudging, repairs
 from manypeaks.server.study.operations.rebuilding import rebuild
+from manypeaks.server.study.operations.refiling import Refiling
 from manypeaks.server.study.problem import drafting
 from manypeaks.server.study.problem.editions import Edition
 from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.runs.completed import convert_points, untagged_packs
 from manypeaks.server.study.state import Study
 
+# So many of the best designs are given what they lack at once. The search decides on the others.
+_FIRST_COMPLETIONS = 3
+
 
 def revise(
-    study: Study, wanted: StudyDefinition, earlier_values: Mapping[str, Value], *, dry_run: bool = False
+    study: Study,
+    wanted: StudyDefinition,
+    earlier_values: Mapping[str, Value],
+    *,
+    dry_run: bool = False,
+    runs_as: Sequence[str] = (),
 ) -> list[str]:
     """Returns what changes, in words. The settings that `wanted` does not state stay as they are."""
     old = study.spec
@@ -27,7 +36,7 @@ def revise(
     found = changes(old.definition, spec.definition)
     lifecycle.check_settings(study, spec.definition)
     added = drafting.values_of_added(old, spec.definition, earlier_values)
-    if not added and all(change.is_setting for change in found):
+    if not added and not runs_as and all(change.is_setting for change in found):
         baseline.check(study, spec)
         if not dry_run:
             study.replace_spec(replace(spec, definition=old.definition))
@@ -40,10 +49,14 @@ def revise(
         editions=(*old.editions, _edition(study)),
         earlier_values={**old.earlier_values, **added},
     )
+    unseen, has_gaps = rejudging.unseen_outputs(study, spec)
+    spec = replace(spec, in_parts=old.in_parts or has_gaps or bool(spec.definition.analyses))
+    refiling = Refiling(study, spec, runs_as)
     baseline.check(study, spec)
-    effects = rejudging.effects(study, spec)
+    demoted = ["no design is an answer until it has had the real runs, which the best ones get first"]
+    effects = [*refiling.effects(), *unseen, *(demoted if runs_as else rejudging.effects(study, spec))]
     if not dry_run:
-        _apply(study, spec)
+        _apply(study, spec, refiling)
     earlier = [f"earlier runs count as {name} = {added[name]!r}".removesuffix(".0") for name in added]
     return [*map(str, found), *earlier, *effects]
 
@@ -55,12 +68,13 @@ def _edition(study: Study) -> Edition:
     return Edition(spec.definition, spec.requested, *layout, *ends, study.session.now)
 
 
-def _apply(study: Study, spec: Spec) -> None:
+def _apply(study: Study, spec: Spec, refiling: Refiling) -> None:
     waiting, row = study.open.packs, 0
     points = convert_points([pack.points for pack in waiting], spec.editions[-1], spec)
     for pack in waiting:
         pack.points = points[row : (row := row + len(pack.tags))].tobytes()
     study.replace_spec(spec)
+    refiling.apply()
     repairs.drop_outsiders(study, sorted(study.open.pending))
     if returning := rejudging.let_in_again(study, spec):
         repairs.reopen(study, returning, "a revision let it in again")
@@ -68,7 +82,9 @@ def _apply(study: Study, spec: Spec) -> None:
         runs, tables = zip(*mended, strict=True)
         study.take_back("superseded", "judged anew", [run.to_take_back for run in runs])
         packs = untagged_packs([run.id for run in runs], np.array([run.design for run in runs]), spec)
-        study.complete(packs, np.array(tables), [run.record for run in runs], imported=False)
+        study.store(packs, np.array(tables), [run.record for run in runs], imported=False)
     study.ledger.watch.grant_stall(study.ledger.extent.rows)
+    study.replace_spec(replace(spec, first_fresh_row=study.ledger.extent.rows))
     rebuild(study)
     baseline.follow_change(study)
+    study.open.queue(study.search.complete_the_best(study, _FIRST_COMPLETIONS))

@@ -2,6 +2,7 @@
 
 import json
 import math
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -11,12 +12,13 @@ import numpy as np
 from manypeaks.core import limits
 from manypeaks.core.algorithms.interface.batches import UNTAGGED
 from manypeaks.core.arrays import Floats
-from manypeaks.core.definition import StudyDefinition
-from manypeaks.core.errors import InputError, shorten
+from manypeaks.core.errors import InputError
 from manypeaks.server.storage.records import Pack
 from manypeaks.server.study.ledger.signs import SETUPS_KEPT
 from manypeaks.server.study.operations.conflicts import Conflict, dispute, other_designs, outcome_difference
 from manypeaks.server.study.operations.leases import check_ids
+from manypeaks.server.study.operations.sorting import owed_by, own_outputs, sort_rows
+from manypeaks.server.study.problem.lanes import design_id
 from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.runs import closed, stopping
 from manypeaks.server.study.runs.open import ids_of
@@ -55,6 +57,7 @@ def tell(
     designs: Floats | None = None,
     records: Sequence[Record] = (),
     setups: Mapping[str, Mapping[str, str]] | None = None,
+    analysis: str = "",
 ) -> Told:
     """Store each run's first report.
 
@@ -62,35 +65,63 @@ def tell(
     for each failure. `setups` has the parts of the records' fingerprints.
     """
     named = [*ids, *(run.id for run in failures)]
-    _check(study, named, len(ids), outputs, designs)
-    spec, ended = study.spec.with_outputs(outputs), closed.among(study, named)
-    own, told = closed.designs_by_id(study, named, ended), dict(zip(named, records, strict=False))
-    table = spec.output_table(own[: len(ids)], outputs)
-    strays = {} if designs is None else other_designs(spec, named, own, designs)
-    lost = dict(enumerate(failures, len(ids))) | _failed_rows(spec, ids, table)
-    sound = np.ones(len(named), np.bool_)
-    sound[[*lost, *strays, *_echoes(study, spec, ids, table)]] = False
-    stored = _complete(study, spec, list(compress(ids, sound.tolist())), table[sound[: len(ids)]], told)
-    failed = sum(_fail(study, run, request_id, told) for row, run in lost.items() if row not in strays)
+    _check(study, named, len(ids), designs)
+    runs = sort_rows(study, named, len(ids), outputs, analysis)
+    rows, numbers, count = runs.rows, runs.numbers, bisect_left(runs.rows, len(ids))
+    spec, ended = study.spec.with_outputs(outputs), closed.among(study, numbers)
+    if spec.definition.analyses:
+        analyses = list(map(spec.lanes.analysis, numbers[:count]))
+        outputs = own_outputs(
+            spec, analyses, {name: column[rows[:count]] for name, column in outputs.items()}
+        )
+        designs, records = (
+            None if designs is None else designs[rows],
+            records and [records[row] for row in rows],
+        )
+    own, told = closed.designs_by_id(study, numbers, ended), dict(zip(numbers, records, strict=False))
+    table = spec.output_table(own[:count], outputs)
+    strays = {} if designs is None else other_designs(spec, numbers, own, designs)
+    lost = {
+        place: replace(failures[rows[place] - len(ids)], id=numbers[place])
+        for place in range(count, len(rows))
+    }
+    lost |= _failed_rows(spec, numbers[:count], table)
+    sound = np.ones(len(rows), np.bool_)
+    sound[[*lost, *strays, *_echoes(study, spec, numbers[:count], table)]] = False
+    results = list(compress(numbers, sound.tolist()))
+    stored = _complete(study, spec, results, table[sound[:count]], told, is_timed=bool(analysis))
+    failed = [
+        run.id for place, run in lost.items() if place not in strays and _fail(study, run, request_id, told)
+    ]
     if failed and ids:
         study.replace_spec(spec)
+    if spec.definition.algorithm.surrogate and any(
+        _is_evidence(spec, run) for run in lost.values() if run.id in failed
+    ):
+        study.take_parts()
     if setups and (stored or failed):
         _note_setups(study, setups)
     repeats = ended.keys() - stored if ended else ()
     disputes = [
-        dispute(study, row, ended[number], None if row in lost else table[row], spec)
-        for row, number in (enumerate(named) if repeats else ())
-        if number in repeats and row not in strays
+        dispute(study, place, ended[number], None if place in lost else table[place], spec)
+        for place, number in (enumerate(numbers) if repeats else ())
+        if number in repeats and place not in strays
     ]
-    conflicts = sorted([*strays.values(), *filter(None, disputes)], key=lambda conflict: conflict.row)
-    return Told(len(stored), failed, len(named) - len(stored) - failed - len(strays), conflicts)
+    found = [*strays.values(), *filter(None, disputes)]
+    conflicts = {rows[conflict.row]: replace(conflict, row=rows[conflict.row]) for conflict in found}
+    stray_rows = {rows[place] for place in strays}
+    study.refund(
+        study.open.select([n for row, own in runs.skipped.items() if row not in stray_rows for n in own])
+    )
+    failed_ids = set(map(design_id, failed))
+    completed = len(set(map(design_id, stored)) - failed_ids) if runs.skipped else len(stored)
+    repeated = len(named) - completed - len(failed_ids) - len(stray_rows)
+    return Told(completed, len(failed_ids), repeated, [conflicts[row] for row in sorted(conflicts)])
 
 
-def _check(
-    study: Study, named: list[int], results: int, outputs: Mapping[str, Floats], designs: Floats | None
-) -> None:
+def _check(study: Study, named: list[int], results: int, designs: Floats | None) -> None:
     ids, failed_ids = named[:results], named[results:]
-    if not study.open.ids >= set(named):
+    if study.spec.definition.analyses or not study.open.ids >= set(named):
         # An unknown id that comes with its design is no slip of the caller's: a backup has been restored.
         is_bound: list[bool] = [] if designs is None else (np.sum(~np.isnan(designs), axis=1) > 0).tolist()
         check_ids(study, ids, "ids[{}]", excused=is_bound[:results])
@@ -100,15 +131,11 @@ def _check(
         row = next(row for row, number in enumerate(named) if firsts.setdefault(number, row) != row)
         field = f"ids[{row}]" if row < results else f"failures[{row - results}].id"
         raise InputError(field, f"candidate {named[row]} is in this Tell twice; tell it once")
-    for name in study.spec.required_outputs if ids else ():
-        if name not in outputs and any(name in _as_issued(study.spec, n).required_outputs for n in ids):
-            given = shorten(", ".join(outputs), 200) or "none"
-            problem = f"is missing for every row from row 0 (given: {given}); add it, or report a failed run"
-            raise InputError(f"outputs.{name}", problem)
 
 
-def _as_issued(spec: Spec, design_id: int) -> StudyDefinition:
-    return (spec.edition_at("end_id", design_id) or spec).definition
+def _is_evidence(spec: Spec, run: FailedRun) -> bool:
+    """Whether a failed run gave outputs that a model can learn from."""
+    return not json.loads(run.outputs or "{}").keys().isdisjoint(spec.required_outputs)
 
 
 def _echoes(study: Study, spec: Spec, ids: Sequence[int], table: Floats) -> Iterator[int]:
@@ -123,19 +150,22 @@ def _echoes(study: Study, spec: Spec, ids: Sequence[int], table: Floats) -> Iter
 def _failed_rows(spec: Spec, ids: Sequence[int], table: Floats) -> dict[int, FailedRun]:
     """The rows that count as failed runs. A run owes only what was needed when it was made."""
     failed = {}
-    for row, reason in spec.non_finite_rows(table).items():
-        issued, told = _as_issued(spec, ids[row]), dict(zip(spec.outputs, table[row].tolist(), strict=True))
-        owed = (told.get(name, 0.0) for name in issued.required_outputs)
-        if issued is spec.definition or not all(map(math.isfinite, owed)):
-            kept = {name: told[name] for name in spec.raw_outputs if math.isfinite(told[name])}
-            failed[row] = FailedRun(ids[row], reason, outputs=json.dumps(kept))
+    for analysis in dict.fromkeys(map(spec.lanes.analysis, ids)) if spec.definition.analyses else [""]:
+        for row, reason in spec.non_finite_rows(table, analysis).items():
+            if spec.lanes.analysis(ids[row]) != analysis:
+                continue
+            design, told = design_id(ids[row]), dict(zip(spec.outputs, table[row].tolist(), strict=True))
+            owed = (told.get(name, 0.0) for name in owed_by(spec, design, analysis))
+            if not spec.edition_at("end_id", design) or not all(map(math.isfinite, owed)):
+                kept = {name: told[name] for name in spec.raw_outputs if math.isfinite(told[name])}
+                failed[row] = FailedRun(ids[row], reason, outputs=json.dumps(kept))
     return failed
 
 
 def _complete(
-    study: Study, spec: Spec, ids: Sequence[int], table: Floats, told: Mapping[int, Record]
+    study: Study, spec: Spec, ids: Sequence[int], table: Floats, told: Mapping[int, Record], *, is_timed: bool
 ) -> Sequence[int]:
-    """Returns the ids that were stored."""
+    """Returns the runs that were stored. A whole design's time says nothing of any one analysis."""
     if study.open.ids >= set(ids):
         taken = study.open.select(ids)
     else:
@@ -148,8 +178,11 @@ def _complete(
     if told:
         records = [amended(own, told.get(number)) for own, number in zip(records, ids, strict=True)]
     study.replace_spec(spec)
-    study.complete(taken, table, records, imported=False)
-    study.ledger.budget.book(completed=len(ids))
+    study.open.close(taken)
+    study.store(taken, table, records, imported=False)
+    study.book(ids, completed=1)
+    for number, record in zip(ids, records, strict=True) if is_timed else ():
+        study.ledger.shares.of(spec.lanes.analysis(number)).note_time(record.seconds)
     study.ledger.streak.note_completed(ids)
     stopping.watch(study)
     return ids
@@ -164,7 +197,7 @@ def _revive(study: Study, number: int) -> Pack | None:
         return None
     place = number, NONE, NONE if dropped else failure.number
     study.take_back("superseded", "its result came late", [place])
-    study.ledger.budget.book(issued=bool(dropped), failed=-(not dropped))
+    study.book([number], issued=bool(dropped), failed=-(not dropped))
     tag = UNTAGGED if dropped or failure.number < study.ledger.cursor.absorbed_failures else failure.tag
     (was,) = unpack_records(failure.records, 1)
     pack = Pack(number, (tag,), failure.points)
@@ -193,5 +226,9 @@ def _note_setups(study: Study, setups: Mapping[str, Mapping[str, str]]) -> None:
     known = study.spec.setups
     if setups.keys() - known.keys():
         # Those that still have results are the last to be forgotten.
-        kept = sorted({**known, **setups}.items(), key=lambda setup: setup[0] in study.ledger.signs.setups)
-        study.replace_spec(replace(study.spec, setups=dict(kept[-2 * SETUPS_KEPT :])))
+        kept = sorted(
+            {**known, **setups}.items(), key=lambda setup: setup[0] in study.ledger.signs.fingerprints
+        )
+        study.replace_spec(
+            replace(study.spec, setups=dict(kept[-2 * SETUPS_KEPT * len(study.spec.analyses.names) :]))
+        )

@@ -20,6 +20,7 @@ from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.definition.variables import Value
 from manypeaks.core.errors import InputError, shorten
 from manypeaks.core.lazy import cached_property
+from manypeaks.core.staging.known import Stages
 from manypeaks.server.study.problem.editions import Edition, End, Labels
 from manypeaks.server.study.problem.lanes import Lanes, checked_columns
 from manypeaks.v1.columns import FRAMING_BYTES, DesignColumns
@@ -41,6 +42,7 @@ class Spec:
     setups: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # the parts of each fingerprint
     earlier_lanes: Sequence[Sequence[Any]] = ()  # as they stood at the last revision
     in_parts: bool = False  # a design's outputs may come from several runs, or some may be missing
+    first_fresh_row: int = 0  # the runs before it were made before the last revision
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Spec":
@@ -70,6 +72,10 @@ class Spec:
     @cached_property
     def lanes(self) -> Lanes:
         return Lanes(self.earlier_lanes, self.definition)
+
+    @cached_property
+    def stages(self) -> Stages:
+        return Stages(self.definition, self.space)
 
     @cached_property
     def checked(self) -> dict[str, Ints]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from numpy.random import PCG64, Generator
 
+from manypeaks.core.algorithms.interface.batches import UNTAGGED
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.definition import Stop
 from manypeaks.server.storage.records import Failure, Pack
@@ -15,7 +16,7 @@ from manypeaks.server.storage.store import DEFINITION_PART
 from manypeaks.server.study.ledger import Ledger, standing
 from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.runs.completed import to_blocks
-from manypeaks.server.study.runs.dossiers import Dossiers
+from manypeaks.server.study.runs.dossiers import Dossier, Dossiers
 from manypeaks.server.study.runs.history import RunHistory
 from manypeaks.server.study.runs.open import LARGEST_PACK, OpenRuns, ids_of
 from manypeaks.server.study.runs.records import amended, closing_records, pack_records
@@ -95,6 +96,9 @@ class RunBook:
         lanes, names = self.spec.lanes, [analysis] if analysis else self.spec.analyses.names
         return [n for design in ids for name in names if (n := lanes.number(design, name)) in self.open]
 
+    def tag_of(self, dossier: Dossier) -> int:
+        return dossier.tag if dossier.id >= self.ledger.cursor.first_tagged else UNTAGGED
+
     def count_by_analysis(self, numbers: Iterable[int]) -> Counter[str]:
         return Counter(map(self.spec.lanes.analysis, numbers))
 
@@ -133,7 +137,9 @@ class RunBook:
                 if not self.open_runs([number])
                 for name in dossiers.by_id[number].skipped
             )
-            self.ledger.shares.note_tallies(designs=dossiers.kinds, open=still_open, pending=pending, skipped=skipped)
+            self.ledger.shares.note_tallies(
+                designs=dossiers.kinds, open=still_open, pending=pending, skipped=skipped
+            )
 
     def take_parts(self) -> None:
         """From now on, a design's outputs may come from several runs, and some may be missing."""
@@ -178,9 +184,8 @@ class RunBook:
         self.open.close(packs)
         self.book(ids_of(packs), issued=-1)
 
-    def complete(self, packs: list[Pack], outputs: Floats, records: list[Record], *, imported: bool) -> None:
-        """The caller books them."""
-        self.open.close(packs)
+    def store(self, packs: list[Pack], outputs: Floats, records: list[Record], *, imported: bool) -> None:
+        """Append results. The caller closes their runs, and books them."""
         ledger, first = self.ledger, self.ledger.extent.rows
         for block in to_blocks(packs, outputs, imported, first):
             own = records[block.first_row - first : block.end_row - first]

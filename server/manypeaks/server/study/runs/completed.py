@@ -1,7 +1,7 @@
 """Completed runs, and their stored form: rows of little-endian 8-byte cells.
 
-A row is its run's number, tag and import flag as integers, then its point and its outputs as doubles. Within an
-edition the list of outputs only grows, so an older row is a prefix of a newer one.
+A row is its run's number, tag and import flag as integers, then its point and its outputs as doubles. Within
+an edition the list of outputs only grows, so an older row is a prefix of a newer one.
 """
 
 from collections.abc import Iterable, Iterator, Sequence

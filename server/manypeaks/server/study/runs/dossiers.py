@@ -43,6 +43,10 @@ class Dossier:
     def is_imported(self) -> bool:
         return all(part.paid_row == NONE for part in self.parts.values())
 
+    def has_failed(self, spec: Spec) -> bool:
+        """A stand-in's failure says nothing of the real analysis."""
+        return self.whole_row == NONE and any(spec.lanes.by_name[name].is_real for name in self.failed)
+
     @property
     def skipped(self) -> list[str]:
         return [name for name in self.missing if name not in self.failed]
@@ -109,7 +113,10 @@ class Dossiers:
         dossier.missing = tuple(
             name
             for name in dossier.missing
-            if not (is_known[spec.checked[name]].all() and (name in dossier.parts or is_known[spec.own[name]].any()))
+            if not (
+                is_known[spec.checked[name]].all()
+                and (name in dossier.parts or is_known[spec.own[name]].any())
+            )
         )
         if not dossier.missing and is_known[: len(spec.scored_outputs)].all() and dossier.whole_row == NONE:
             dossier.whole_row = row

@@ -1,7 +1,7 @@
 """Reads a study's stored runs, in the columns that a spec gives them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 import numpy as np
@@ -10,6 +10,7 @@ from manypeaks.core.arrays import Floats, Ints
 from manypeaks.server.storage.records import Block, Failure
 from manypeaks.server.storage.session import Session
 from manypeaks.server.study.ledger import Ledger
+from manypeaks.server.study.problem.lanes import LANE_WIDTH
 from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.runs.completed import CompletedRuns, convert_points, from_blocks, unpack_points
 from manypeaks.server.study.runs.dossiers import Dossiers
@@ -51,7 +52,11 @@ class RunHistory:
     def dossiers(self) -> Dossiers:
         """Only for a study whose results come in parts."""
         kept, extent = next(iter(self.shelf), None), self.ledger.extent
-        if not kept or (kept.spec, kept.takebacks) != (self.spec, extent.takebacks) or kept.rows > extent.rows:
+        if (
+            not kept
+            or (kept.spec, kept.takebacks) != (self.spec, extent.takebacks)
+            or kept.rows > extent.rows
+        ):
             self.shelf[:] = [kept := Dossiers(self.spec, extent.takebacks)]
         for part in self.parts(kept.rows):
             kept.add_results(part)
@@ -63,6 +68,14 @@ class RunHistory:
     def designs(self, runs: CompletedRuns) -> CompletedRuns:
         """The designs whose first real run is among these, each with all its outputs."""
         return self._designs_at(runs, "first_real_row")
+
+    def listed(self, runs: CompletedRuns, analysis: str) -> CompletedRuns:
+        """Those of one analysis, by their designs' ids. Without one, the `designs`."""
+        if not analysis:
+            return self.designs(runs)
+        first = self.spec.lanes.number(0, self.spec.analyses.check_name(analysis))
+        own = runs[runs.ids // LANE_WIDTH == first // LANE_WIDTH]
+        return replace(own, ids=own.ids - first, excluded=np.ones(len(own), np.bool_))
 
     def answers(self, runs: CompletedRuns) -> CompletedRuns:
         """The designs that these runs completed, as far as they may be answers."""

@@ -1,6 +1,6 @@
 """A study's algorithm, with the proposals that it has made and no worker has taken yet."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -10,14 +10,17 @@ from manypeaks.core.algorithms.interface.algorithm import Progress
 from manypeaks.core.algorithms.interface.batches import UNTAGGED, Proposals, Results
 from manypeaks.core.algorithms.registry import build_algorithm
 from manypeaks.core.arrays import Floats
+from manypeaks.core.staging.correction import Corrections
 from manypeaks.server.storage.packing import pack_arrays, unpack_arrays
 from manypeaks.server.study import upgrades
+from manypeaks.server.study.problem.lanes import design_id
 from manypeaks.server.study.problem.spec import Spec
+from manypeaks.server.study.runs.book import RunBook
 from manypeaks.server.study.runs.completed import join_points
-from manypeaks.server.study.runs.history import RunHistory
+from manypeaks.server.study.runs.takebacks import NONE
 
 SEARCH_PART = "search"
-_QUEUE = "study.queue."
+_OWN, _QUEUE, _CORRECTIONS = "study.", "study.queue.", "study.corrections."
 
 # A flood of results is absorbed in pieces, since selection costs more than linear time.
 _ROWS_PER_ABSORB = 2_000
@@ -33,24 +36,45 @@ class Inbox:
     progress: Progress
 
     @classmethod
-    def read(cls, history: RunHistory) -> "Inbox":
-        cursor, extent, spec = history.ledger.cursor, history.ledger.extent, history.spec
-        results = history.read(cursor.absorbed_rows, extent.rows).answers.by_id.to_results(spec)
+    def read(cls, study: RunBook) -> "Inbox":
+        history, cursor, extent, spec = study.history, study.ledger.cursor, study.ledger.extent, study.spec
+        runs = history.read(cursor.absorbed_rows, extent.rows)
         failures = history.failures(cursor.absorbed_failures, extent.failures_recorded)
-        failed = Proposals(*history.failed_points(failures)) if failures else None
-        progress = Progress(history.ledger.budget.spent, spec.definition.budget)
-        return cls(results, failed, cursor.queue_taken, progress)
+        if spec.in_parts:
+            failed = _dead_ends(
+                study, [*runs.ids[~runs.imported].tolist(), *(failure.id for failure in failures)]
+            )
+        else:
+            failed = Proposals(*history.failed_points(failures)) if failures else None
+        progress = Progress(int(study.spent), spec.definition.budget)
+        return cls(history.answers(runs).by_id.to_results(spec), failed, cursor.queue_taken, progress)
+
+
+def _dead_ends(study: RunBook, numbers: Iterable[int]) -> Proposals | None:
+    """The designs of these runs that have ended with no result for the algorithm."""
+    spec, dossiers = study.spec, study.history.dossiers.by_id
+    ended = [dossiers[n] for n in sorted(set(map(design_id, numbers))) if not study.open_runs([n])]
+    dead = [
+        dossier
+        for dossier in ended
+        if dossier.is_inside and dossier.whole_row == NONE
+        if dossier.has_failed(spec) or not (dossier.missing and spec.definition.algorithm.surrogate)
+    ]
+    tags = [study.tag_of(dossier) for dossier in dead]
+    return Proposals(np.array([dossier.x for dossier in dead]), np.array(tags)) if dead else None
 
 
 class Proposer:
     def __init__(self, spec: Spec, stored: bytes | None) -> None:
         self.algorithm = build_algorithm(spec.definition.algorithm, spec.shape, spec.definition.seed or 0)
-        self._space = spec.space
+        self._space, self.corrections = spec.space, Corrections()
         self.set_queue(Proposals.untagged(np.empty((0, spec.shape.domain.dimension))))
         if stored is not None:
             state = self.algorithm.dump() | upgrades.search(unpack_arrays(stored))
             self.set_queue(Proposals.load(state, _QUEUE))
-            self.algorithm.load({name: array for name, array in state.items() if not name.startswith(_QUEUE)})
+            self.algorithm.load({name: array for name, array in state.items() if not name.startswith(_OWN)})
+            own = {n.removeprefix(_CORRECTIONS): a for n, a in state.items() if n.startswith(_CORRECTIONS)}
+            self.corrections.load(own)
 
     def set_queue(self, queue: Proposals) -> None:
         self.queue: Proposals = queue
@@ -66,20 +90,26 @@ class Proposer:
         for results in self._in_pieces(inbox.results):
             self.algorithm.absorb(results, inbox.progress)
 
-    def relearn(self, history: RunHistory) -> None:
+    def relearn(self, study: RunBook) -> None:
         """Pass every run that counts to a new algorithm, which proposed none of them."""
+        history = study.history
         for failures in history.failure_parts():
-            if len(x := history.failed_points(failures)[0]):
-                self.algorithm.withdraw(Proposals.untagged(x), failed=True)
-        parts = (part.answers.by_id.to_results(history.spec) for part in history.parts())
+            if study.spec.in_parts:
+                failed = _dead_ends(study, [failure.id for failure in failures])
+            else:
+                failed = Proposals(*history.failed_points(failures))
+            if failed:
+                self.algorithm.withdraw(Proposals.untagged(failed.x), failed=True)
+        parts = (history.answers(part).by_id.to_results(history.spec) for part in history.parts())
         untagged = (replace(part, tags=np.full(len(part), UNTAGGED)) for part in parts)
-        progress = Progress(history.ledger.budget.spent, history.spec.definition.budget)
+        progress = Progress(int(study.spent), history.spec.definition.budget)
         self.algorithm.relearn(chain.from_iterable(map(self._in_pieces, untagged)), progress)
 
     def to_bytes(self, queue_taken: int) -> bytes:
         """The algorithm and the rest of the queue, which from now on is the whole."""
         self.queue, self.queue_points = self.queue[queue_taken:], self.queue_points[queue_taken:]
-        return pack_arrays({**self.algorithm.dump(), **self.queue.dump(_QUEUE)})
+        own = {_CORRECTIONS + name: array for name, array in self.corrections.dump().items()}
+        return pack_arrays({**self.algorithm.dump(), **self.queue.dump(_QUEUE), **own})
 
     def _in_pieces(self, results: Results) -> Iterator[Results]:
         step = max(_ROWS_PER_ABSORB, 2 * self.algorithm.setup.population)
