@@ -1,6 +1,7 @@
 """The package as users and the image get it: outside the checkout, in a clean environment."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.examples.markdown import run_programs
 from tests.support.commands import ROOT
 
 pytestmark = pytest.mark.install
@@ -28,10 +30,10 @@ def folder():
         yield Path(name)
 
 
-def install(folder, requirement):
+def install(folder, *requirements):
     subprocess.run([PYTHON, "-m", "venv", "--without-pip", folder / "venv"], check=True)
     pip = [sys.executable, "-m", "pip", "--python", folder / "venv/bin/python", "install", "--quiet"]
-    subprocess.run([*pip, requirement], check=True)
+    subprocess.run([*pip, *requirements], check=True)
     return folder / "venv/bin/manypeaks"
 
 
@@ -90,3 +92,26 @@ def test_the_images_steps_as_a_user_with_no_home_and_a_read_only_install(folder)
         finally:
             server.terminate()
     assert server.returncode == 0
+
+
+def test_a_wheel_names_each_missing_extra_and_then_follows_the_manual(folder):
+    subprocess.run([sys.executable, "-m", "build", "--wheel", "--outdir", folder, ROOT], check=True)
+    python = install(folder, wheel := next(folder.glob("*.whl"))).with_name("python")
+    run_programs(ROOT / "docs/python.md", ["bracket.py"], folder, python)
+    with pytest.raises(AssertionError, match="`pandas` extra"):
+        run_programs(ROOT / "docs/notebooks.md", ["look.py"], folder, python)
+    for extra in ("gest", "optuna"):
+        done = subprocess.run(
+            [python, "-c", f"import manypeaks.client.{extra}"], cwd=folder, capture_output=True
+        )
+        assert f"`{extra}` extra" in done.stderr.decode()
+
+    install(folder, f"{wheel}[gest,optuna,pandas]", "fmpy")
+    assert "stiffness" in run_programs(ROOT / "docs/notebooks.md", ["look.py"], folder, python)[0]
+    assert (folder / "front.html").exists()
+    shutil.copytree(ROOT / "examples/fmu", folder, dirs_exist_ok=True)
+    programs = ["build.py", "with_optuna.py", "with_gest.py", "with_fmu.py"]
+    _, *printed = run_programs(ROOT / "docs/other-tools.md", programs, folder, python)
+    optuna, gest, fmu = ([float(number) for number in re.findall(r"\d+\.?\d*", text)] for text in printed)
+    assert (optuna, gest) == (pytest.approx([1, 1], abs=0.02), pytest.approx([1], abs=0.02))
+    assert fmu == pytest.approx([10e3, 300], rel=0.02)

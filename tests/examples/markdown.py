@@ -8,6 +8,7 @@ Two kinds of fenced block count. All others are for reading only.
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -55,3 +56,11 @@ def follow(blocks, folder):
             assert done.returncode == 0, f"{block.text}\n{done.stdout}\n{done.stderr}"
             transcript.append((block.text, done.stdout))
     return transcript
+
+
+def run_programs(page, files, folder, python=sys.executable):
+    """What each of these Python programs of a page prints."""
+    commands = [Block("sh", None, shlex.join([str(python), file])) for file in files]
+    return [
+        printed for _, printed in follow([*filter(lambda b: b.file, read_blocks(page)), *commands], folder)
+    ]
