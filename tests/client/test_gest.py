@@ -1,4 +1,5 @@
 import copy
+import gc
 import math
 import multiprocessing
 import pickle
@@ -123,6 +124,7 @@ def go_on(generator, waiting):
     return generator.suggest(25)
 
 
+@pytest.mark.slow
 def test_copies_go_on_alike_and_apart_and_finalize_leaves_no_file(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     generator = Generator(make_vocs(), **PLAIN)
@@ -136,6 +138,15 @@ def test_copies_go_on_alike_and_apart_and_finalize_leaves_no_file(tmp_path, monk
     generator.finalize()
     assert not list(tmp_path.iterdir())
     assert [go_on(each, waiting) for each in (*copies, generator)] == [queue.get()] * 3
+
+
+def test_its_study_outlives_a_generator():
+    generator = Generator(make_vocs(variables={"x": [-5, 5], "y": [-5, 5], "metal": {"a", "b"}}), **PLAIN)
+    generator.ingest(solved([*generator.suggest(3), {"x": 0, "y": 0, "metal": "unlisted"}]))
+    study = generator.study
+    del generator
+    gc.collect()
+    assert len(study.evaluations()) == 3 and len(study.result())
 
 
 def test_a_storage_keeps_the_study_for_the_next_generator(tmp_path):

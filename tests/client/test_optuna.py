@@ -7,7 +7,7 @@ import threading
 
 import optuna
 import pytest
-from optuna.distributions import FloatDistribution
+from optuna.distributions import CategoricalDistribution, FloatDistribution
 from optuna.testing import pytest_samplers
 from optuna.trial import TrialState
 
@@ -106,6 +106,7 @@ def test_a_small_space_is_tried_whole_and_then_goes_on():
     assert [trial.state for trial in study.trials] == [TrialState.COMPLETE] * 9
 
 
+@pytest.mark.slow
 def test_a_changed_space_keeps_the_trials_that_fit_it():
     study = run(lambda t: t.suggest_float("x", 0, 10), 8, Sampler(seed=1, **PLAIN))
     study.optimize(lambda t: t.suggest_float("x", 5, 20), n_trials=4)
@@ -115,6 +116,21 @@ def test_a_changed_space_keeps_the_trials_that_fit_it():
     assert len(runs_of(study).evaluations()) == 3
 
 
+@pytest.mark.slow
+def test_trials_from_before_a_constraint_or_with_other_choices_are_left_out():
+    study = run(bowl, 3, Sampler(seed=1, **PLAIN))
+    study.optimize(lambda t: t.set_constraint("c", -1) or bowl(t), n_trials=2)
+    assert len(runs_of(study).evaluations()) == 2
+    study, old = optuna.create_study(sampler=study.sampler), CategoricalDistribution("az")
+    for choice in "az":
+        study.add_trial(optuna.create_trial(params={"x": choice}, distributions={"x": old}, value=9))
+    study.add_trial(
+        optuna.create_trial(params={"x": "b"}, distributions={"x": CategoricalDistribution("abc")}, value=1)
+    )
+    assert runs_of(study).evaluations().values["x"].tolist() == ["a", "b"]
+
+
+@pytest.mark.slow
 def test_conditions_are_read_from_the_trials_and_a_moving_range_is_left_to_chance():
     def objective(trial):
         x = trial.suggest_float("x", 1, 2)
@@ -125,12 +141,13 @@ def test_conditions_are_read_from_the_trials_and_a_moving_range_is_left_to_chanc
     own = runs_of(run(objective, 25, Sampler(seed=1, **PLAIN)))
     conditions = {name: variable.active for name, variable in own.definition.variables.items()}
     assert conditions == dict.fromkeys(["kind", "layers", "u0", "x"]) | {
-        "u1": "layers > 1.0",
+        "u1": "layers > 1",
         "rate": "kind != 'b'",
     }
     assert len(own.evaluations()) == 25
 
 
+@pytest.mark.slow
 def test_hyperband_hides_no_trial():
     def objective(trial):
         trial.report(value := bowl(trial), 9)
@@ -237,6 +254,7 @@ def test_processes_share_a_stored_study_and_a_pickled_sampler_goes_on_from_it(tm
     assert study.best_value < 0.01 and runs_of(study).status().imported == 13
 
 
+@pytest.mark.slow
 def test_added_trials_teach_the_search():
     study, box = optuna.create_study(sampler=Sampler(seed=1)), FloatDistribution(-5, 5)
     for x in range(-5, 6):

@@ -8,6 +8,7 @@ from manypeaks.client import InvalidInputError, ManypeaksError, connect, optimiz
 from tests.support.studies import assert_same_rows, finish, make_definition, outputs_of
 
 
+@pytest.mark.slow
 def test_a_script_reaches_its_runs_and_can_go_on(storage):
     definition = make_definition(budget=20)
     best = optimize(outputs_of, definition, storage=storage)
@@ -31,6 +32,7 @@ def test_a_storage_is_open_for_as_long_as_a_study_uses_it(tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["s.db"]
 
 
+@pytest.mark.slow
 def test_a_script_that_closes_nothing_ends_with_one_whole_file(tmp_path):
     definition = make_definition()
     script = (

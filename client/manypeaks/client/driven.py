@@ -68,6 +68,8 @@ class DrivenStudy:
         with as_invalid_input():
             complete_choice(definition.algorithm, shape_of(definition), definition.budget)
         self._definition = definition.to_dict()
+        if storage and "://" not in str(storage):
+            storage = Path(storage).expanduser().absolute()  # a tool may change the working folder
         self._storage = None if storage is None else os.fspath(storage)
         self._saved = b""  # the temporary storage, while it is closed
         self._has_begun = False
@@ -177,8 +179,9 @@ class _Opened:
         if storage is None:
             self._file = Path(tempfile.mkdtemp(prefix="manypeaks-"), "study.db")
             self._file.write_bytes(content)
-        self._discard = weakref.finalize(self, _discard, self._file, self.process_id)
         self.client = open_storage(self._file or storage or "", own=False)
+        # A caller may keep the study, and let go of all else.
+        self._discard = weakref.finalize(self.client._transport, _discard, self._file, self.process_id)
 
     def close(self) -> None:
         self.client.close()

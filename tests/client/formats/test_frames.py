@@ -27,6 +27,7 @@ def test_a_frame_holds_a_table_and_imports_as_it_was(client, library):
     assert frame["material"].to_list() == runs.values["material"].tolist()
     assert frame["ribs"].to_numpy().dtype == np.int64
     assert copy.evaluations().to_frame(library.__name__).shape == (0, 11)
+    assert copy.import_frame(frame.head(0)).imported == 0
     assert copy.import_frame(frame).imported == 20
     assert_same_rows(copy.evaluations(), runs)
     assert copy.import_frame(frame).duplicates == 20

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
@@ -22,6 +22,7 @@ Space = dict[str, BaseDistribution]
 # A range that has changed more often depends on the trial, and each change costs the search its state.
 _MOST_RANGES = 4
 _MOST_LABELS_IN_CONDITION = 20
+_UNLISTED = "#unlisted"
 
 
 def space_of(trials: list[FrozenTrial]) -> Space:
@@ -46,8 +47,9 @@ class Problem:
     objectives: Mapping[str, str]  # to the sense
     constraints: Mapping[str, str]  # to Optuna's name
     conditions: Mapping[str, str]  # under which a parameter is asked for, where the trials show that
-    # Parameters that every trial has had since their first. An earlier trial had some unknown value.
+    # The parameters and constraints that every trial has had since their first. Before, they are unknown.
     needed: frozenset[str]
+    needed_constraints: frozenset[str]
 
     @classmethod
     def of(cls, trials: list[FrozenTrial], space: Space, senses: list[str]) -> "Problem":
@@ -61,17 +63,22 @@ class Problem:
             if rows[name].keys() < rows[switch].keys()
             and (condition := _condition(variables[switch], space[switch], rows[switch], rows[name]))
         }
-        numbers = [trial.number for trial in complete]
-        needed = {name for name, own in rows.items() if list(own) == numbers[len(numbers) - len(own) :]}
-        constraints = sorted({name for trial in complete for name in trial.constraints})
+        limits = [trial.constraints for trial in complete]
+        constraints = sorted({name for own in limits for name in own})
         return cls(
             dict(space),
             variables,
             {f"#objective {place}": sense for place, sense in enumerate(senses)},
             {f"#constraint {place}": name for place, name in enumerate(constraints)},
             conditions,
-            frozenset(needed - conditions.keys()),
+            _lasting([trial.params for trial in complete]).intersection(space).difference(conditions),
+            _lasting(limits),
         )
+
+    def fits(self, trial: FrozenTrial) -> bool:
+        """Whether all is known of a trial that the search needs."""
+        has_limits = trial.state != TrialState.COMPLETE or self.needed_constraints <= trial.constraints.keys()
+        return has_limits and self.needed <= trial.params.keys() and bool(self.space.keys() & trial.params)
 
     def define(self, keys: Mapping[str, Any]) -> StudyDefinition:
         tables = {
@@ -100,22 +107,27 @@ def _complete(trials: list[FrozenTrial]) -> list[FrozenTrial]:
     return [trial for trial in trials if trial.state == TrialState.COMPLETE]
 
 
+def _lasting(rows: list[Mapping[str, Any]]) -> frozenset[str]:
+    """The names that stand in every row from their first."""
+    lapsed = {name for row, later in pairwise(rows) for name in row.keys() - later.keys()}
+    return frozenset(rows[-1].keys() - lapsed if rows else ())
+
+
 def _condition(
     switch: str, distribution: BaseDistribution, settings: Mapping[int, Any], present: Mapping[int, Any]
 ) -> str:
     """Rules out the switch's settings in the trials that lack a parameter, if no other trial has them."""
     if not isinstance(distribution, CategoricalDistribution | IntDistribution):
         return ""
-    on, off = (
-        {distribution.to_internal_repr(settings[number]) for number in numbers}
-        for numbers in (present, settings.keys() - present.keys())
-    )
-    if isinstance(distribution, IntDistribution):
-        return f"{spell(switch)} > {max(off)}" if on and max(off) < min(on) else ""
-    labels = [labels_for(distribution.choices)[int(place)] for place in sorted(off)]
-    if on & off or len(labels) > _MOST_LABELS_IN_CONDITION or "'" in "".join(labels):
+    on: set[Any] = {_to_value(distribution, settings[number]) for number in present}
+    off: set[Any] = {_to_value(distribution, settings[number]) for number in settings.keys() - present}
+    if not on or on & off or _UNLISTED in on | off:
         return ""
-    return " and ".join(f"{spell(switch)} != '{label}'" for label in labels)
+    if isinstance(distribution, IntDistribution):
+        return f"{spell(switch)} > {max(off):.0f}" if max(off) < min(on) else ""
+    if len(off) > _MOST_LABELS_IN_CONDITION or "'" in "".join(off):
+        return ""
+    return " and ".join(f"{spell(switch)} != '{label}'" for label in sorted(off))
 
 
 def _table(distribution: BaseDistribution) -> dict[str, Any]:
@@ -146,6 +158,9 @@ def _to_parameter(distribution: BaseDistribution, value: Value) -> Any:
 
 
 def _to_value(distribution: BaseDistribution, parameter: Any) -> Value:
-    number = distribution.to_internal_repr(parameter)
-    is_labelled = isinstance(distribution, CategoricalDistribution)
-    return labels_for(distribution.choices)[int(number)] if is_labelled else float(number)
+    if not isinstance(distribution, CategoricalDistribution):
+        return float(parameter)
+    try:
+        return labels_for(distribution.choices)[int(distribution.to_internal_repr(parameter))]
+    except ValueError:  # a trial from a study with other choices
+        return _UNLISTED

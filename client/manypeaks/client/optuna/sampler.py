@@ -107,7 +107,7 @@ class _Search:
                 reports.append(Report({**candidate.values, **given}, outputs, candidate.id))
                 # An enqueued trial takes a part of its design at most, so the next trial gets it.
                 unused += [candidate.id] * ("fixed_params" in trial.system_attrs)
-            elif given and problem.needed <= trial.params.keys():
+            elif problem.fits(trial):
                 drawn = {
                     name: draw(trial, name, problem.space[name])
                     for name in problem.space.keys() - trial.params

@@ -55,7 +55,10 @@ def _space(designs: Json, columns: list[Json]) -> Json:
         if any(all(column["values"][row] is not None for column in columns) for row in rows)
     ]
     if columns[2:]:
-        return {"data": traces, "layout": {"scene": axes}}
+        return {
+            "data": traces,
+            "layout": {"scene": axes | {"camera": {"eye": {"x": 1.8, "y": 1.5, "z": 0.8}}}},
+        }
     return {
         "data": traces,
         "layout": {**axes, "shapes": _limits(columns[0], "x", "y") + _limits(columns[1], "y", "x")},

@@ -1,5 +1,7 @@
 """A result, a status and an explanation as HTML for Jupyter, which styles tables in its own theme."""
 
+import numpy as np
+
 from manypeaks.client.designs import Result
 from manypeaks.client.status import Status
 from manypeaks.client.views import digest, findings
@@ -74,7 +76,8 @@ def _families(result: Result) -> Html:
 
 def _designs(result: Result) -> Html:
     """The families' representatives, and then designs from all over the table."""
-    even = range(0, len(result), max(len(result) // _MOST_ROWS, 1))
+    count = max(_MOST_ROWS - len(result.families), 0) if len(result) > _MOST_ROWS else len(result)
+    even = np.linspace(0, len(result) - 1, count).round().astype(int).tolist()
     rows = sorted(list(dict.fromkeys([*digest.representative_rows(result).tolist(), *even]))[:_MOST_ROWS])
     columns = {**result.outputs, **result.values}
     names = list(columns)[:_MOST_COLUMNS]
