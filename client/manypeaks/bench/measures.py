@@ -123,6 +123,7 @@ def _share(rate: Callable[[list[int], int], float], *accuracies: str) -> Measure
 
 
 MEASURES: Mapping[str, Measure] = {
+    "busy": Measure(lambda _, found: found.busy, higher_is_better=True),
     "pr": _share(indicators.peak_ratio, *ACCURACIES),
     **{f"pr_{accuracy}": _share(indicators.peak_ratio, accuracy) for accuracy in ACCURACIES},
     "sr_1e-4": _share(indicators.success_rate, "1e-4"),

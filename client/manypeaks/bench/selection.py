@@ -19,6 +19,7 @@ SUITES = {
     "refine-small": "papers:refine_small",
     "mixed": "mixed:mixed",
     "large": "large:large",
+    "analyses": "analyses:analyses",
     "alternatives": "answers:alternatives",
     "noise": "answers:noise",
     "families": "families:families",

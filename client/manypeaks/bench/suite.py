@@ -18,6 +18,7 @@ class Found:
     evaluations: int  # that the run spent
     families: Sequence[bool] = ()  # whether each is global, if the case groups its designs
     early: float = math.inf  # the best feasible value of the first objective after a third of the budget
+    busy: float = math.nan  # the share of their time for which the workers simulated
 
 
 def early_best(values: Floats, is_feasible: Bools, turns: Ints, budget: int) -> float:

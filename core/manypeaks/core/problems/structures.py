@@ -63,6 +63,15 @@ def _truss(areas: Floats) -> Floats:
     return np.column_stack([0.1 * areas @ lengths, stress, sway])
 
 
+def _grouped_truss(areas: Floats) -> Floats:
+    """The classical form, with four kinds of bar in each storey: weight, the worst sway, and each kind's stress."""
+    sizes = np.tile([4, 8, 4, 2], _STOREYS)
+    weight, stress, sway = np.split(_truss(np.repeat(areas, sizes, axis=1)), [1, 73], axis=1)
+    return np.column_stack(
+        [weight, sway.max(axis=1), np.maximum.reduceat(stress, sizes.cumsum() - sizes, axis=1)]
+    )
+
+
 def _rippled(smooth: Problem, x: Floats) -> Floats:
     """Every output waves by 1%, too quickly for any model to follow, as in a crash."""
     outputs, (low, high) = smooth.simulate(x), np.transpose(smooth.bounds)
@@ -105,6 +114,13 @@ def problems() -> Iterator[Problem]:
     yield _beam(50, 63704.47)
     limits = [25.0] * 72 + [0.25] * 16
     yield Problem("truss72", [(0.1, 4)] * 72, 1, _truss, limits, optimum=288.807, baseline=[1.0] * 72)
+    limits = [0.25] + [25.0] * 16
+    yield Problem(
+        "truss16", [(0.1, 4)] * 16, 1, _grouped_truss, limits, optimum=379.6148, baseline=[1.0] * 16
+    )
+    yield Problem(
+        "kinks20", [(-1, 1)] * 20, 1, _kinked(20), [1.4] * 10, optimum=0.1742945, baseline=[0.0] * 20
+    )
     smooth = _beam(20, 63841.64)  # a lucky ripple can score slightly below this
     yield replace(smooth, name="rugged40", simulate=partial(_rippled, smooth))
     yield Problem(
