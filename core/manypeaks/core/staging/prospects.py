@@ -5,12 +5,11 @@ import numpy as np
 from manypeaks.core.algorithms.interface.batches import Guesses
 from manypeaks.core.arrays import Bools, Floats
 from manypeaks.core.model.geometry import clearance, squared_distances
-from manypeaks.core.model.regression import FEWEST_RESULTS
 from manypeaks.core.model.yardstick import Yardstick, typical
 from manypeaks.core.staging.correction import Corrections, Estimator
 from manypeaks.core.staging.known import Known, Stages
 
-_DRAWS = 32
+_DRAWS, _START = 32, 10
 # A design is ruled out only if it would still be so with errors this many times as large.
 _BENEFIT_OF_DOUBT = 1.5
 # Beside a gain on the best designs, what an alternative is worth for each unit of distance from them.
@@ -29,6 +28,10 @@ class Prospects:
         self._is_settled: Bools = ~(~self._is_run @ stages.needs.T)
         self._answers = known.is_whole & (self._scores[:, self._count :] <= 0).all(axis=1)
         self._is_doomed = self._near_failures()
+        # For each analysis, whether a stand-in speaks for it, and else whether its model still lacks runs.
+        self.is_covered: Bools = np.isin(np.arange(len(stages.names)), stages.real_of[self.pays])
+        enough = min(_START, known.x.shape[1] + 1, stages.definition.budget // 3)
+        self.is_starting: Bools = stages.is_real & ~self.is_covered & (known.is_done.sum(axis=0) < enough)
 
         # The same draws each time, so that a design's rank changes only with what is known.
         noise = np.random.Generator(np.random.PCG64(0)).standard_normal((_DRAWS // 2, 1, errors.shape[1]))
@@ -54,8 +57,7 @@ class Prospects:
             draws = draws - np.nan_to_num(np.ma.masked_invalid(draws[0]).std(axis=0).filled(0.0)) / 2
         is_broken = np.asarray((draws[..., self._count :] > 0).all(axis=0))
         # Until each analysis has had a few runs, the search needs them more than it needs the saving.
-        is_known = self.known.is_done[:, stages.is_real].sum(axis=0).min() >= FEWEST_RESULTS
-        is_beaten = (self._lag(draws) > margin).all(axis=0) & is_known
+        is_beaten = (self._lag(draws) > margin).all(axis=0) & ~self.is_starting.any()
         self.is_ruled_out: Bools = is_broken.any(axis=1) | is_beaten
         blame = np.column_stack(
             [np.tile(is_beaten[:, None], self._count) & self._is_settled[:, : self._count], is_broken]
@@ -97,9 +99,13 @@ class Prospects:
         is_guess = np.hstack([~self._is_settled, ~self._is_run[:, columns], self._is_doomed[:, None]])
         is_guess[:, -1] |= known.has_failed[:, self.stages.is_real].any(axis=1)
         is_informed = np.asarray(self._is_run.any(axis=1))
+        is_rated = self._is_settled.all(axis=1) | ((scores > 0) & self._is_settled)[:, count:].any(axis=1)
+        is_sound = is_informed & ~is_guess[:, -1] & ~known.is_barred
+        newest_whole = np.flatnonzero(known.is_whole).max(initial=-1)
         return Guesses(
             *(known.keys, known.x, known.tags, scores[:, :count].copy(), scores[:, count:].copy()),
             inputs=np.nan_to_num(self._values[:, columns], nan=1.0).clip(-1e100, 1e100),
             is_guess=is_guess,
-            may_lead=is_informed & ~is_guess[:, -1] & ~known.is_barred,
+            is_rated=is_rated & is_sound,
+            is_awaited=~is_rated & is_sound & ~self.is_ruled_out & (np.arange(len(known)) > newest_whole),
         )[~known.is_whole & ((known.keys >= 0) | is_informed)]

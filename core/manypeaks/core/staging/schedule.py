@@ -16,7 +16,7 @@ from manypeaks.core.staging.prospects import Prospects
 
 NEW = -1
 # The share of a dear run's cost that goes on trying designs cheaply first, and the most designs that it buys.
-_SHARE_FOR_TRIES, _MOST_TRIES = 0.5, 8
+_SHARE_FOR_TRIES, _SHARE_FOR_STAND_INS, _MOST_TRIES = 0.1, 0.4, 8
 # After so many times those tries a design need not be promising, and after so many designs any will do.
 _PATIENCE, _LONGEST_WAIT = 2, 40
 _PROMISING = 0.25  # the chance of being good
@@ -148,7 +148,8 @@ class Schedule:
         """(designs, analyses): for how many new designs a run waits, by its cost against that so far."""
         prospects, known, stages = self.prospects, self.prospects.known, self.prospects.stages
         telling = (known.is_done | known.is_open) @ (stages.costs * (stages.is_real | prospects.pays))
-        tries = _SHARE_FOR_TRIES * stages.costs / np.where(telling > 0, telling, np.inf)[:, None]
+        shares = np.where(prospects.is_covered, _SHARE_FOR_STAND_INS, _SHARE_FOR_TRIES) * ~prospects.is_starting
+        tries = shares * stages.costs / np.where(telling > 0, telling, np.inf)[:, None]
         is_new = (known.is_done | known.is_open).sum(axis=0) < FEWEST_RESULTS
         return np.asarray(
             np.minimum(tries, np.where(is_new, FEWEST_RESULTS, _MOST_TRIES)) * known.is_fresh[:, None]

@@ -99,7 +99,8 @@ class Guesses(RawResults):
 
     # For the objectives, the constraints and the inputs, and last for whether the design can be simulated.
     is_guess: Bools
-    may_lead: Bools  # the search may go on from it, since it can still become an answer
+    is_rated: Bools  # its own runs say how good it is, or that it is infeasible, so it counts as a result
+    is_awaited: Bools  # it is not rated, and may soon be
 
     @property
     def results(self) -> RawResults:

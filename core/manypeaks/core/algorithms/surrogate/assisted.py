@@ -36,6 +36,8 @@ _RECOMBINED = 0.3  # the share of a poor model's batches that hold a mean of goo
 # The plain algorithm never hears of a local step, or of a pick by a model that is not good. On a rugged
 # problem those beat its early members, and would take over its population in some poor local optimum.
 _SAMPLED, _DOUBTFUL = -3, -2
+# A step that fails before its dear runs has cost little, and shrinks its region by so much of the usual.
+_PARTIAL_WEIGHT = 0.25
 
 
 class SurrogateAssisted(Algorithm):
@@ -73,7 +75,13 @@ class SurrogateAssisted(Algorithm):
 
     @property
     def _partly_run(self) -> int:
-        return 0 if self._guesses is None else int(self._guesses.may_lead.sum())
+        guesses = self._guesses
+        return 0 if guesses is None else int((guesses.is_rated | guesses.is_awaited).sum())
+
+    @property
+    def _pending(self) -> Floats:
+        guesses, pending = self._guesses, self._memory.pending
+        return pending if guesses is None else np.vstack([guesses.x[guesses.is_awaited], pending])
 
     def generation_size(self, progress: Progress) -> int:
         if not self._method.guides:
@@ -140,16 +148,16 @@ class SurrogateAssisted(Algorithm):
             if (centre := regions.leader(incumbents)) is None:
                 yield from self._rival_steps(incumbents, 1)
             else:
-                yield regions.propose(incumbents, centre, self._memory.pending)
+                yield regions.propose(incumbents, centre, self._pending)
 
     def _rival_steps(self, incumbents: Incumbents, places: int) -> Iterator[Proposals]:
         """Of the places that are for alternatives, local searches from other valleys take about half."""
         for _ in range(self.rng.binomial(places, 0.6)):
             if (centre := self._regions.rival(incumbents)) is not None:
-                yield self._regions.propose(incumbents, centre, self._memory.pending)
+                yield self._regions.propose(incumbents, centre, self._pending)
 
     def _global_picks(self, incumbents: Incumbents, places: int, progress: Progress) -> Iterator[Proposals]:
-        error, is_rugged, runs, memory = 0.0, False, self._models.runs, self._memory
+        error, is_rugged, runs = 0.0, False, self._models.runs
         if not self.setup.shape.noisy:
             error, is_rugged = relative_error(incumbents.forecast), roughness(incumbents.forecast) > _RUGGED
             self._scattered = scattered(incumbents.forecast)
@@ -158,7 +166,7 @@ class SurrogateAssisted(Algorithm):
             share = _LEAST_SHARE / 2
         is_poor = is_rugged or error > _GOOD_ERROR
         if is_poor and self.setup.shape.objectives == 1 and self.rng.random() < _RECOMBINED:
-            x = recombined(incumbents, memory.pending, self.rng)
+            x = recombined(incumbents, self._pending, self.rng)
             places -= len(x)
             yield Proposals(x, np.full(len(x), _DOUBTFUL))
         if not (left := min(int(share * places + self.rng.random()), _LARGEST_BATCH)):
@@ -166,12 +174,12 @@ class SurrogateAssisted(Algorithm):
         # Ruggedness takes some results to show, and a long study can afford to wait for them.
         is_untried = runs <= _TREND_RESULTS < progress.budget / 3
         tag, batch = _DOUBTFUL if is_poor or is_untried else UNTAGGED, Batch(incumbents, self.rng)
-        x = batch.improvements(memory.pending, left)
+        x = batch.improvements(self._pending, left)
         yield Proposals(x, np.full(len(x), tag))
         for step in self._rival_steps(incumbents, left := left - len(x)):
             left -= 1
             yield step
-        x = batch.alternatives(memory.pending, left)
+        x = batch.alternatives(self._pending, left)
         yield Proposals(x, np.full(len(x), tag))
 
     @property
@@ -184,7 +192,7 @@ class SurrogateAssisted(Algorithm):
         self._memory.release(new.x)
         self._models.partial += len(new)
         self._regions.note_results(
-            new.scores[new.may_lead], self._memory.recall(guesses).results, prunes=False
+            new.scores[new.is_rated], self._memory.recall(guesses).results, weight=_PARTIAL_WEIGHT
         )
 
     def absorb(self, results: Results, progress: Progress) -> None:

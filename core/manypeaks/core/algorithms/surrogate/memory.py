@@ -53,7 +53,7 @@ class Memory:
 
     def recall(self, guesses: Guesses | None = None) -> Recollection:
         """With the designs that are not whole among the others, in the order of their keys."""
-        if guesses is None or not (len(guesses) and (len(self.results) or guesses.may_lead.any())):
+        if guesses is None or not (len(guesses) and (len(self.results) or guesses.is_rated.any())):
             return Recollection(self.results.scores, self.is_leader, self.evidence)
         own, latest = (
             self.results[self._is_example],
@@ -64,7 +64,7 @@ class Memory:
         examples, is_guess = examples[order := np.argsort(examples.keys, kind="stable")], is_guess[order]
         scores = examples.objectives, examples.constraints, examples.inputs
         evidence = Evidence(examples.x, *scores, self.failed, self._method.setup.shape.noisy, is_guess)
-        results = Results.join([self.results.scores, guesses.scores[guesses.may_lead]])
+        results = Results.join([self.results.scores, guesses.scores[guesses.is_rated]])
         return Recollection(results, np.pad(self.is_leader, (0, len(results) - len(self.results))), evidence)
 
     def expect(self, x: Floats) -> None:

@@ -39,7 +39,7 @@ class TrustRegions:
         for key in (_FIRST_TAG - tags[tags <= _FIRST_TAG]).tolist():
             self._radii[key] = self._radius(key) * self._shrinkage
 
-    def note_results(self, results: Results, known: Results, *, prunes: bool = True) -> None:
+    def note_results(self, results: Results, known: Results, weight: float = 1.0) -> None:
         """`known` are the remembered results, with these among them. Other regions are forgotten."""
         for row in np.flatnonzero(results.tags <= _FIRST_TAG):
             run, key = results[row : row + 1], _FIRST_TAG - int(results.tags[row])
@@ -50,11 +50,11 @@ class TrustRegions:
                 length = 4 * float(np.abs(run.x - centre.x).max())
                 self._radii[own] = min(max(length, radius * self._shrinkage), radius * _GROWTH, self._most)
                 continue
-            self._radii[own] = self._radii[key] = radius * self._shrinkage
+            self._radii[own] = self._radii[key] = radius * self._shrinkage**weight
             if gains and not centre.violation[0]:
                 self._overshoots[own] = key
-        if not prunes:
-            return
+        if weight < 1:
+            return  # a centre may have become whole, and not be absorbed yet
         kept = set(known.keys.tolist())
         self._radii = {key: radius for key, radius in self._radii.items() if key in kept}
         self._overshoots = {key: centre for key, centre in self._overshoots.items() if key in kept}
