@@ -312,7 +312,7 @@ def test_a_worker_that_is_itself_pre_empted_stores_no_half_result(project, slurm
         slurm.run("sbatch", f"--partition={partition}", f"--wrap=exec {run}", cwd=project.folder)
         wait_until(project.started)
         slurm.run("sbatch", "--partition=urgent", "--cpus-per-task=8", "--wrap=true", cwd=slurm.folder)
-        wait_until(lambda: not project.jobs("RUNNING,COMPLETING"))
+        wait_until(lambda: not project.jobs("RUNNING,SIGNALING,COMPLETING"))
     finally:
         slurm.run("scontrol", "update", "PartitionName=graceful", "GraceTime=120")
     assert project.ask(lambda study: study.status().spent) == 0 and project.jobs("PREEMPTED")

@@ -48,7 +48,8 @@ def unless_cut_short(folder: Path, stop: threading.Event) -> Iterator[None]:
 
 def _is_pre_empted(job: str) -> bool:
     """Only while the job runs, since a shell may have the id of one that has ended."""
-    command = ["squeue", "--noheader", "--local", "--states=RUNNING", f"--jobs={job}", "--Format=PreemptTime"]
+    states = "--states=RUNNING,SIGNALING"  # it is the latter until every node has confirmed the signal
+    command = ["squeue", "--noheader", "--local", states, f"--jobs={job}", "--Format=PreemptTime"]
     environment = {n: v for n, v in os.environ.items() if not re.match("SQUEUE_|SLURM_CLUSTERS$", n)}
     with suppress(OSError, subprocess.TimeoutExpired):
         said = subprocess.run(command, env=environment, capture_output=True, timeout=60).stdout
