@@ -1,7 +1,8 @@
 """`manypeaks export`: a study's designs as CSV or JSON."""
 
+from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -9,10 +10,12 @@ import typer
 from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, note, open_study
 from manypeaks.cli.output import open_output
 from manypeaks.client.designs import Designs, Failures, Result
-from manypeaks.client.errors import InvalidInputError
+from manypeaks.client.errors import InvalidInputError, as_invalid_input
 from manypeaks.client.formats.exchange.exporting import to_columns, write_csv, write_json
 from manypeaks.client.formats.exchange.records import to_record_columns
+from manypeaks.client.runs import Run
 from manypeaks.client.study import Study
+from manypeaks.client.wire.replies import join_evaluations
 
 
 def export(
@@ -32,29 +35,46 @@ def export(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Write to this file, not to standard output.")
     ] = None,
+    analysis: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="The runs of this analysis, with their records. May be repeated."),
+    ] = None,
 ) -> None:
     """Write the best designs, or others, with a column for each variable and output."""
     if front + everything + failed + retracted > 1:
         raise InvalidInputError(
             "--front, --all, --failed and --retracted each choose the rows; give only one"
         )
+    if front and analysis:
+        raise InvalidInputError("--front lists whole designs, so it cannot go with --analysis")
     if output and output.suffix.lower() in (".xlsx", ".xls", ".ods"):
         raise InvalidInputError(f"{output}: export writes no workbooks; end the name in .csv or .json")
     designs: Designs
     with open_study(study, server, storage) as handle:
+        with as_invalid_input():
+            chosen = [
+                handle.definition.analysis_set.check_name(name, "--analysis")
+                for name in dict.fromkeys(analysis or ())
+            ]
         if front:
             from manypeaks.client.views.front import find_front
 
             designs = find_front(handle.iter_evaluations(), handle.definition)
         elif retracted:
-            designs = _retracted(handle)
+            designs = _retracted(handle, chosen or list(handle.definition.analyses))
+        elif failed:
+            designs = handle.failures()
+            designs = (
+                designs.where(np.isin(designs.analyses, chosen)) if any(chosen) and len(designs) else designs
+            )
+        elif chosen:
+            designs = join_evaluations([handle.evaluations(analysis=name) for name in chosen], by_id=True)
         else:
-            designs = handle.failures() if failed else handle.evaluations() if everything else handle.result()
-        extra = (
-            to_record_columns(designs.ids, handle.runs(None if everything else designs.ids))
-            if records
-            else None
-        )
+            designs = handle.evaluations() if everything else handle.result()
+        extra = None
+        if records or chosen:
+            ids, names = None if everything else np.unique(designs.ids), {*getattr(designs, "analyses", ())}
+            extra = to_record_columns(designs, _runs(handle, names, ids=ids))
     if isinstance(designs, Result) and len(designs) and not designs.feasible.any():
         note("no design is feasible; these are the least violating")
     path = output or Path("-")
@@ -63,10 +83,17 @@ def export(
         write(to_columns(designs, extra), file)
 
 
-def _retracted(study: Study) -> Failures:
+def _runs(study: Study, analyses: Collection[str], **selection: Any) -> Iterator[Run]:
+    """The single runs of these analyses, or without any, whole designs."""
+    for name in analyses or [""]:
+        yield from study.runs(analysis=name, **selection)
+
+
+def _retracted(study: Study, analyses: list[str]) -> Failures:
     """Without their outputs, so that no import takes them for results. `show` has those."""
-    runs = list(study.runs(state="retracted"))
+    runs = list(_runs(study, analyses, state="retracted"))
     values = {
         name: np.array([run.values[name] for run in runs], object) for name in study.definition.variables
     }
-    return Failures(np.array([run.id for run in runs], np.int64), values, [run.reason for run in runs])
+    ids, reasons = np.array([run.id for run in runs], np.int64), [run.reason for run in runs]
+    return Failures(ids, values, reasons, [run.analysis for run in runs if run.analysis])

@@ -15,7 +15,8 @@ import typer
 from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, note, open_study
 from manypeaks.client.designs import ImportSummary
 from manypeaks.client.errors import InvalidInputError, as_invalid_input
-from manypeaks.client.formats.exchange.importing import EarlierRuns, ReadingOptions, read_runs
+from manypeaks.client.formats.exchange.importing import EarlierRuns, Incomplete, ReadingOptions, read_runs
+from manypeaks.client.formats.exchange.storing import store_runs
 from manypeaks.client.formats.reader.entries import name_lines
 from manypeaks.client.formats.reader.text import open_named
 from manypeaks.client.views.digest import counted
@@ -43,32 +44,33 @@ def import_(
     ] = None,
     encoding: Annotated[str | None, typer.Option(help="The file's code page, such as cp1251.")] = None,
     incomplete: Annotated[
-        Literal["refuse", "skip", "simulate"],
+        Incomplete,
         typer.Option(help="What to do with rows that have only some of the required outputs."),
-    ] = "refuse",
+    ] = "keep",
     extra_outputs: Annotated[
         bool | None,
         typer.Option(help="Store other numeric columns as outputs. By default only an export's are stored."),
     ] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    analysis: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The rows are runs of this analysis, which may be a stand-in."),
+    ] = None,
 ) -> None:
     """Add earlier runs to a study. Rows without outputs are simulated first."""
     options = ReadingOptions(
-        _parse_headings(column or []), decimal, encoding, incomplete, extra_outputs, sheet
+        _parse_headings(column or []), decimal, encoding, incomplete, extra_outputs, sheet, analysis=analysis
     )
     with _rereadable(file) as path, open_study(study, server, storage, create=True) as handle:
         with as_invalid_input("standard input" if str(file) == "-" else str(file)):
             runs = read_runs(
                 path, handle.definition, replace(options, earlier=handle.status().earlier_values)
             )
-        summary = ImportSummary()
-        if runs.lines:
-            summary = handle.import_evaluations(runs.values, runs.outputs, records=runs.records)
-        may_want_retry = summary.duplicates and handle.status().failed
+        summary, status = store_runs(runs, handle.import_evaluations), handle.status()
     for text in [*runs.notes, *_explain_outside(summary, runs, handle.definition)]:
         note(text)
-    print(_describe(summary, runs))
-    if may_want_retry:
+    print(_describe(summary, status.partial))
+    if summary.duplicates and status.failed:
         note("to have failed designs simulated again, use `manypeaks retry`")
 
 
@@ -98,9 +100,9 @@ def _parse_headings(pairs: list[str]) -> dict[str, str]:
 
 def _explain_outside(summary: ImportSummary, runs: EarlierRuns, definition: StudyDefinition) -> Iterator[str]:
     """For each variable the first skipped value that it cannot take, and the first other cause."""
-    for row, reason in list(summary.failed.items())[:1]:
-        yield f"line {runs.lines[row]}: {reason}"
-    if not len(rows := np.array(summary.outside, np.int64)):
+    for line, reason in list(summary.failed.items())[:1]:
+        yield f"line {line}: {reason}"
+    if not len(rows := np.flatnonzero(np.isin(runs.lines, summary.outside))):
         return
     space = SearchSpace.of(definition)
     designs = space.canonical(DesignColumns(definition).read(to_variable_columns(runs.values, rows)))
@@ -113,8 +115,14 @@ def _explain_outside(summary: ImportSummary, runs: EarlierRuns, definition: Stud
         yield f"line {runs.lines[rows[place]]}: the design breaks {space.broken_rule(designs[place])!r}"
 
 
-def _describe(summary: ImportSummary, runs: EarlierRuns) -> str:
+def _describe(summary: ImportSummary, partial: int) -> str:
     lines = [f"Imported {counted(summary.imported, 'evaluation')}."]
+    if summary.extended:
+        lines.append(f"Of those, {summary.extended:,} added outputs to a known design.")
+    if summary.partial and partial:
+        lines.append(
+            f"The study has {counted(partial, 'design')} with only some outputs, as evidence for the search."
+        )
     if summary.mended:
         lines.append(
             f"Gave {counted(summary.mended, 'failed or retracted run')} a result, under the same id."
@@ -124,14 +132,14 @@ def _describe(summary: ImportSummary, runs: EarlierRuns) -> str:
     if summary.duplicates:
         lines.append(f"Skipped {counted(summary.duplicates, 'duplicate')} of designs that the study has.")
     if summary.conflicts:
-        places = name_lines([runs.lines[row] for row in sorted(summary.conflicts)])
+        places = name_lines(sorted(summary.conflicts))
         lines.append(f"Found {counted(len(summary.conflicts), 'conflict')} with stored outcomes: {places}.")
         lines.append("To replace a stored result, `manypeaks retract` it and import again.")
     if summary.outside:
-        places = name_lines([runs.lines[row] for row in summary.outside])
+        places = name_lines(list(summary.outside))
         lines.append(f"Skipped {counted(len(summary.outside), 'row')} outside the bounds or lists: {places}.")
     if summary.failed:
-        places = name_lines([runs.lines[row] for row in sorted(summary.failed)])
+        places = name_lines(sorted(summary.failed))
         lines.append(
             f"Skipped {counted(len(summary.failed), 'row')} with a formula that is not finite: {places}."
         )

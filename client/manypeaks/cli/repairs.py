@@ -13,6 +13,7 @@ IdsArgument = Annotated[list[int] | None, typer.Argument(metavar="[ID...]", help
 SetupOption = Annotated[
     str, typer.Option(metavar="FINGERPRINT", help="In place of ids: every run of this simulator set-up.")
 ]
+AnalysisOption = Annotated[str | None, typer.Option(metavar="NAME", help="Only the runs of this analysis.")]
 
 
 def show(
@@ -22,10 +23,10 @@ def show(
     server: ServerOption = None,
     storage: StorageOption = None,
 ) -> None:
-    """Show one run: its design, its outputs, and who simulated it, when and where."""
+    """Show one design: its values, its outputs, and who made each of its runs, when and where."""
     with open_study(study, server, storage) as handle:
-        run, is_baseline = handle.run(id_), handle.status().baseline == id_
-    print(json.dumps(run.to_dict(), indent=2) if as_json else describe_run(run, is_baseline=is_baseline))
+        run, status = handle.run(id_), handle.status()
+    print(json.dumps(run.to_dict(), indent=2) if as_json else describe_run(run, status))
 
 
 def retry(
@@ -34,10 +35,11 @@ def retry(
     setup: SetupOption = "",
     server: ServerOption = None,
     storage: StorageOption = None,
+    analysis: AnalysisOption = None,
 ) -> None:
     """Have designs simulated again, at no cost in budget. Without ids, all that failed."""
     with open_study(study, server, storage) as handle:
-        retried, status = handle.retry(ids or None, setup=setup), handle.status()
+        retried, status = handle.retry(ids or None, setup=setup, analysis=analysis), handle.status()
     print(json.dumps({"retried": retried}))
     if retried and status.state == "paused":
         note("the study is paused, so these wait until it is resumed")
@@ -50,18 +52,23 @@ def retract(
     setup: SetupOption = "",
     server: ServerOption = None,
     storage: StorageOption = None,
+    analysis: AnalysisOption = None,
 ) -> None:
     """Take runs out of the search and the result. An import may then supply the right values."""
     with open_study(study, server, storage) as handle:
-        print(json.dumps({"retracted": handle.retract(ids or (), reason, setup=setup)}))
+        print(json.dumps({"retracted": handle.retract(ids or (), reason, setup=setup, analysis=analysis)}))
 
 
 def release(
-    study: StudyArgument, ids: IdsArgument = None, server: ServerOption = None, storage: StorageOption = None
+    study: StudyArgument,
+    ids: IdsArgument = None,
+    server: ServerOption = None,
+    storage: StorageOption = None,
+    analysis: AnalysisOption = None,
 ) -> None:
     """Give leases back, so that other workers get these designs at once. Without ids, all leases."""
     with open_study(study, server, storage) as handle:
-        print(json.dumps({"released": handle.release(ids or None)}))
+        print(json.dumps({"released": handle.release(ids or None, analysis=analysis)}))
 
 
 def baseline(

@@ -16,15 +16,23 @@ def revise(
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="The value that earlier runs had for a new variable."),
     ] = None,
+    runs_as: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A stand-in that takes over the runs so far of its real analysis."),
+    ] = None,
+    more: Annotated[list[str] | None, typer.Argument(metavar="[NAME...]", help="More for --runs-as.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would change.")] = False,
     server: ServerOption = None,
     storage: StorageOption = None,
 ) -> None:
-    """Change a study's bounds, limits, objectives or algorithm in place, and keep its runs."""
+    """Change a study's bounds, limits, objectives, analyses or algorithm in place, and keep its runs."""
+    if more and not runs_as:
+        raise typer.BadParameter("give one study file; further names belong after --runs-as")
+    stand_ins = [*(runs_as or []), *(more or [])]
     definition = load_study_file(study_file).definition
     values = read_settings("--earlier", earlier or [], definition.variables, within_bounds=False)
     with open_for_file(study_file, server, storage) as client:
-        study, changes = client.revise(definition, earlier=values, dry_run=dry_run)
+        study, changes = client.revise(definition, earlier=values, runs_as=stand_ins, dry_run=dry_run)
         status = study.status()
     if not changes:
         print(f"{study.name} is as the file says. Nothing was changed.")

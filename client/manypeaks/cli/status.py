@@ -17,9 +17,10 @@ from manypeaks.client import Run, Study
 from manypeaks.client.designs import Result
 from manypeaks.client.status import Status
 from manypeaks.client.views import digest
+from manypeaks.client.views.analyses import analysis_columns
 from manypeaks.client.views.terminal.records import print_in_flight
-from manypeaks.client.views.terminal.summary import print_result, print_warnings
-from manypeaks.client.views.terminal.tables import plain
+from manypeaks.client.views.terminal.summary import print_analyses, print_result, print_warnings
+from manypeaks.client.views.terminal.tables import fitted_table, plain
 from manypeaks.core.arrays import Floats
 
 _ENDED = ("finished", "exhausted")
@@ -46,7 +47,8 @@ def status(
         readings = _changes(handle) if watch else iter([(handle.status(), handle.result())])
         if as_json:
             for now, result in readings:
-                running = [{key: getattr(run, key) for key in _OF_RUNNING} for run in _running(handle, now)]
+                keys = [*_OF_RUNNING, *["analysis"] * bool(now.analyses)]
+                running = [{key: getattr(run, key) for key in keys} for run in _running(handle, now)]
                 reading = {**now.to_dict(), "running": running, "best": _best(result)}
                 print(json.dumps(reading, allow_nan=False), flush=True)
             return
@@ -54,13 +56,15 @@ def status(
         in_flight = _running(handle, now)
     console.print(_progress(now))
     console.print()
+    print_analyses(console, now)
     print_in_flight(console, in_flight)
     print_result(console, result, now.definition)
     print_warnings(console, now)
 
 
 def _running(study: Study, now: Status) -> list[Run]:
-    return list(study.runs(state="running")) if now.in_flight else []
+    designs = study.runs(state="running") if now.in_flight else ()
+    return [run for design in designs for run in design.runs or [design] if run.state == "running"]
 
 
 def _changes(study: Study) -> Iterator[tuple[Status, Result]]:
@@ -92,10 +96,9 @@ def _follow(console: Console, readings: Iterator[tuple[Status, Result]]) -> tupl
         with Live(console=console, transient=True, auto_refresh=False) as live:
             for now, result in readings:
                 best = _field_table({"best": _best_in_words(now, result)})
-                live.update(
-                    Group(_progress(now), best, *(plain(text, "yellow") for text in now.warnings)),
-                    refresh=True,
-                )
+                analyses = [fitted_table(console.width, analysis_columns(now))] if now.analyses else []
+                warnings = [plain(text, "yellow") for text in now.warnings]
+                live.update(Group(_progress(now), best, *analyses, *warnings), refresh=True)
         return now, result
     logged = ""
     for now, result in readings:
@@ -115,6 +118,8 @@ def _progress(now: Status) -> Table:
         "progress": _spent(now),
         "runs": _runs(now),
     }
+    if now.partial:
+        fields["partial"] = f"{digest.counted(now.partial, 'design')} with only some outputs, as evidence"
     if now.state == "running":
         fields["rate"] = _rate(now.rate)
         left = now.seconds_left
@@ -142,12 +147,14 @@ def _field_table(fields: dict[str, str]) -> Table:
 
 
 def _spent(now: Status) -> str:
-    return f"{now.spent:,} of {digest.counted(now.budget, 'simulation')} ({100 * now.spent // now.budget}%)"
+    return f"{digest.describe_spent(now)} ({100 * now.spent // now.budget:.0f}%)"
 
 
 def _runs(now: Status) -> str:
-    counts = {"completed": now.completed, "failed": now.failed, "in flight": now.in_flight}
-    rare = {"waiting": now.pending, "imported": now.imported, "retracted": now.retracted}
+    each = now.analyses.values() or [now]
+    completed, imported = sum(one.completed for one in each), sum(one.imported for one in each)
+    counts = {"completed": completed, "failed": now.failed, "in flight": now.in_flight}
+    rare = {"waiting": now.pending, "imported": imported, "retracted": now.retracted}
     counts |= {what: count for what, count in rare.items() if count}
     return ", ".join(f"{count:,} {what}" for what, count in counts.items())
 

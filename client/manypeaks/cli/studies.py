@@ -16,7 +16,7 @@ from manypeaks.cli.options import (
     open_client,
     open_study,
 )
-from manypeaks.client.errors import InvalidInputError
+from manypeaks.client.errors import InvalidInputError, as_invalid_input
 from manypeaks.client.formats.study_file import load_study_file
 
 
@@ -45,6 +45,10 @@ def update(
         int | None, typer.Option(help="Failures in a row; 0 never pauses.")
     ] = None,
     max_in_flight: Annotated[int | None, typer.Option(help="The most runs at once; 0 for no cap.")] = None,
+    analysis: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The analysis that --max-in-flight and --cost are for.")
+    ] = None,
+    cost: Annotated[float | None, typer.Option(help="What a run of that analysis costs.")] = None,
     server: ServerOption = None,
     storage: StorageOption = None,
 ) -> None:
@@ -55,12 +59,19 @@ def update(
         "max_reissues": max_reissues,
         "retries": retries,
         "pause_after_failures": pause_after_failures,
-        "max_in_flight": max_in_flight,
+        "max_in_flight": max_in_flight if analysis is None else None,
     }
-    settings = {key: value for key, value in given.items() if value is not None}
-    if not settings:
+    settings: dict[str, object] = {key: value for key, value in given.items() if value is not None}
+    if (analysis is None and cost is not None) or (analysis is not None and cost is max_in_flight is None):
+        raise InvalidInputError("--analysis NAME goes with --cost or --max-in-flight, and --cost needs it")
+    if not settings and analysis is None:
         raise InvalidInputError("there is nothing to change; give a setting, such as --budget 500")
     with open_study(study, server, storage) as handle:
+        for key, value in {"costs": cost, "licences": max_in_flight}.items():
+            if analysis is not None and value is not None:
+                with as_invalid_input():
+                    handle.definition.analysis_set.check_name(analysis, "--analysis")
+                settings[key] = getattr(handle.definition, key) | {analysis: value}
         _print(handle.update(**settings).to_dict())
 
 

@@ -90,6 +90,8 @@ class Evaluations(Designs):
     imported: Bools  # came from an earlier run, at no cost in budget
     # No answer: short of an output, or outside the bounds or rules since a revision. By default none is.
     excluded: Bools = field(default_factory=lambda: np.zeros(0, np.bool_), kw_only=True)
+    # For single runs, the analysis of each. Empty if the rows are whole designs.
+    analyses: list[str] = field(default_factory=list, kw_only=True)
 
     def __post_init__(self) -> None:
         if not len(self.excluded):
@@ -101,7 +103,7 @@ class Evaluations(Designs):
             return self
         outputs = {name: column[keep] for name, column in self.outputs.items()}
         others = {name: getattr(self, name)[keep] for name in ("violation", "imported", "excluded")}
-        return self._where(keep, outputs=outputs, **others)
+        return self._where(keep, outputs=outputs, analyses=list(compress(self.analyses, keep)), **others)
 
     @property
     def feasible(self) -> Bools:

@@ -113,7 +113,7 @@ class Study(Leasing):
         request = pb.ListEvaluationsRequest(study=self.name, sample_size=sample_size)
         request.analysis = self._analysis(analysis)
         for page in self._transport.pages("ListEvaluations", request):
-            yield replies.to_evaluations(page.evaluations)
+            yield replies.to_evaluations(page.evaluations, request.analysis)
 
     def failures(self, *, sample_size: int = 0) -> Failures:
         """Every failed candidate, in the order in which they failed. With `sample_size`, about so many."""
@@ -158,7 +158,7 @@ class Study(Leasing):
         frame: Any,
         *,
         columns: Mapping[str, str] | None = None,
-        incomplete: Literal["refuse", "skip", "simulate"] = "refuse",
+        incomplete: Literal["keep", "refuse", "skip", "simulate"] = "keep",
         extra_outputs: bool | None = None,
         analysis: str | None = None,
     ) -> ImportSummary:
@@ -166,8 +166,10 @@ class Study(Leasing):
 
         `columns` maps the study's names to the frame's. The summary gives rows by their position, from 0.
         """
-        from manypeaks.client.formats.exchange.frames import by_position, read_frame
+        from manypeaks.client.formats.exchange.frames import read_frame
+        from manypeaks.client.formats.exchange.storing import store_runs
 
-        runs = read_frame(frame, self.status(), columns or {}, incomplete, extra_outputs)
-        summary = self.import_evaluations(runs.values, runs.outputs, records=runs.records, analysis=analysis)
-        return by_position(summary, runs)
+        runs = read_frame(
+            frame, self.status(), columns or {}, incomplete, extra_outputs, self._analysis(analysis)
+        )
+        return store_runs(runs, self.import_evaluations)

@@ -47,9 +47,9 @@ def test_rows_are_checked_like_those_of_a_file_and_named_by_position(client, lib
     with pytest.raises(
         InvalidInputError, match=r"^row 0: .* no 'f'.* columns=\{'f': 'HEADING'\}, or pass inc"
     ):
-        study.import_frame(frame)
+        study.import_frame(frame, incomplete="refuse")
     with pytest.raises(InvalidInputError, match=r"^row 1: has some outputs but no 'g'.* incomplete='skip'"):
-        study.import_frame(frame, columns={"f": "mass"})
+        study.import_frame(frame, columns={"f": "mass"}, incomplete="refuse")
     assert not study.status().imported
     summary = study.import_frame(frame, columns={"f": "mass"}, incomplete="skip")
     assert (summary.imported, summary.queued, summary.outside) == (1, 1, (2,))

@@ -93,7 +93,7 @@ def test_the_studys_own_words_tell_the_code_page(name, label, encoding):
         (CLEAN + ",DP600,2,3\n", "line 4, column 'width': is empty"),
         (CLEAN + "3,DP600,inf,3\n", "line 4, column 'mass': 'inf' is not finite"),
         (CLEAN + "3,DP600,#DIV/0!,3\n", "'#DIV/0!' is not a number"),
-        (CLEAN + "3,DP600,2,\n", "line 4: has some outputs but no 'stress'"),
+        ("width steel mass stress\n1 DP600 2 3\n2 DP600 4\n3 DP600 5 6\n", "line 3: has 3 cells"),
         ("width,steel,mass,stress\nwide,DP600,low,high\n", "line 2: holds no numbers"),
         ('[{"width": 1', "line 1: is not valid JSON"),
     ],
@@ -129,8 +129,12 @@ def test_an_accountants_minus_is_read_with_a_note(cell, stress):
     assert runs.notes == [f"numbers such as {cell!r} were read as negative"]
 
 
-def test_incomplete_rows_can_be_left_out_or_simulated():
+def test_incomplete_rows_are_kept_unless_they_are_to_be_refused_left_out_or_simulated():
     content = CLEAN + "3,DP600,2,\n"
+    np.testing.assert_equal(columns(read(content))["mass"], [1234.5, np.nan, 2])
+    assert read(content).notes == ["1 with only some outputs, kept as evidence: line 4"]
+    with pytest.raises(InputError, match="line 4: has some outputs but no 'stress'"):
+        read(content, incomplete="refuse")
     assert read(content, incomplete="skip").lines == [2, 3]
     np.testing.assert_equal(columns(read(content, incomplete="simulate"))["mass"], [1234.5, np.nan, np.nan])
 

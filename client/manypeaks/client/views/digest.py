@@ -61,8 +61,19 @@ def format_estimate(value: float, error: float) -> str:
     return f"{format_value(value, digits)} ± {format_value(error, 2)}"
 
 
-def format_duration(seconds: float) -> str:
-    """In its two largest units."""
+def format_spent(simulations: float) -> str:
+    """A run of one analysis spends a fraction of a simulation."""
+    return f"{simulations:,.2f}".rstrip("0").rstrip(".")
+
+
+def describe_spent(status: Status) -> str:
+    return f"{format_spent(status.spent)} of {counted(status.budget, 'simulation')}"
+
+
+def format_duration(seconds: float, *, exactly: bool = False) -> str:
+    """In its two largest units. With `exactly`, less than a minute keeps its fractions of a second."""
+    if exactly and seconds < 60:
+        return f"{seconds:.3g} s"
     minutes, rest = divmod(math.ceil(seconds), 60)
     hours, minutes = divmod(minutes, 60)
     days, hours = divmod(hours, 24)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from manypeaks.client.errors import ManypeaksError
 from manypeaks.client.study import Study
 from manypeaks.client.views.digest import counted, format_value
-from manypeaks.core.findings import AsBuilt, Explanation, Hold, Outlook, poor_outputs
+from manypeaks.core.findings import Agreement, AsBuilt, Explanation, Hold, Outlook, poor_outputs
 
 # A variable with less of an output's variance is not named.
 _NOTABLE_SHARE = 0.02
@@ -80,6 +80,28 @@ def describe_as_built(built: AsBuilt) -> list[str]:
     feasible = f"{format_chance(built.feasible_chance)} predicted to be feasible{weakest}"
     failing = f"{format_chance(built.failure_chance)} predicted to fail in simulation"
     return [feasible, *[failing] * (built.failure_chance >= 0.01), *scatter]
+
+
+def describe_stand_ins(explanation: Explanation) -> dict[str, list[str]]:
+    """For each stand-in, a verdict to a line on each of its outputs."""
+    lines: dict[str, list[str]] = {}
+    for one in explanation.stand_ins:
+        verdict = "and pays" if one.pays else "but does not pay so far"
+        heading = f"{one.stand_in} stands in for {one.analysis}, {verdict}"
+        lines.setdefault(heading, []).append(f"{one.output}: {_describe_agreement(one)}")
+    return lines
+
+
+def _describe_agreement(one: Agreement) -> str:
+    figures = {
+        f"correlation {one.correlation:.3f}": one.correlation,
+        f"reads {format_value(abs(one.offset), 3)} too {'low' if one.offset > 0 else 'high'}": one.offset
+        or math.nan,
+        f"the model errs by {format_value(one.error, 2)} with it": one.error,
+        f"by {format_value(one.error_without, 2)} without": one.error_without + one.error,
+    }
+    known = [text for text, figure in figures.items() if math.isfinite(figure)]
+    return f"{', '.join(known) or 'too early to tell'} ({counted(one.pairs, 'design')} with both runs)"
 
 
 def describe_outlook(outlook: Outlook) -> str:

@@ -37,7 +37,7 @@ def to_html(thing: Result | Status | Explanation) -> str:
 
 def progress_bar(status: Status) -> dict[str, str]:
     """By media type, as IPython displays it."""
-    text = f"{status.spent:,}/{status.budget:,} {describe_pace(status)}"
+    text = f"{digest.format_spent(status.spent)}/{status.budget:,} {describe_pace(status)}"
     return {"text/html": str(tag("div", _meter(status), f" {text}")), "text/plain": text}
 
 

@@ -115,12 +115,13 @@ def to_batch(reply: pb.AskResponse) -> Batch:
     )
 
 
-def to_evaluations(page: pb.Evaluations) -> Evaluations:
+def to_evaluations(page: pb.Evaluations, analysis: str = "") -> Evaluations:
     return Evaluations(
         ids=np.array(page.ids[:], np.int64),
         values=read_values(page.variables),
         formulas=_formulas(page.variables),
         excluded=np.array(page.excluded[:], np.bool_),
+        analyses=[analysis] * len(page.ids) if analysis else [],
         outputs=read_outputs(page.outputs, len(page.ids)),
         violation=np.array(page.violations[:], np.float64),
         imported=np.array(page.imported[:], np.bool_),
@@ -129,12 +130,11 @@ def to_evaluations(page: pb.Evaluations) -> Evaluations:
 
 def join_evaluations(pages: Sequence[Evaluations], *, by_id: bool) -> Evaluations:
     ids = np.concatenate([page.ids for page in pages])
-    order = np.argsort(ids) if by_id else slice(None)
+    order = np.argsort(ids, kind="stable") if by_id else slice(None)
     # An output may first appear between two pages.
-    outputs = [
-        {name: page.outputs.get(name, np.full(len(page), np.nan)) for name in pages[-1].outputs}
-        for page in pages
-    ]
+    names = dict.fromkeys(name for page in (pages[-1], *pages) for name in page.outputs)
+    outputs = [{name: page.outputs.get(name, np.full(len(page), np.nan)) for name in names} for page in pages]
+    analyses = np.array([name for page in pages for name in page.analyses], object)
     return Evaluations(
         ids=ids[order],
         values=join_columns([page.values for page in pages], order),
@@ -143,6 +143,7 @@ def join_evaluations(pages: Sequence[Evaluations], *, by_id: bool) -> Evaluation
         imported=np.concatenate([page.imported for page in pages])[order],
         formulas=pages[0].formulas,
         excluded=np.concatenate([page.excluded for page in pages])[order],
+        analyses=analyses[order].tolist() if len(analyses) else [],
     )
 
 

@@ -42,6 +42,11 @@ def bookkeeping_columns(header: Collection[str]) -> set[str]:
     return {cell for cell in header if fold(cell) in added or cell in estimates}
 
 
+def find_added(headings: Iterable[str], word: str) -> str | None:
+    """The heading that an export would have given to this added column."""
+    return max((cell for cell in headings if fold(cell).lstrip("_") == word), key=len, default=None)
+
+
 def record_columns(header: Sequence[str]) -> dict[str, int]:
     """The place of each part of a record, if this is the header of an export, and of its `id`."""
     place = {fold(cell): index for index, cell in enumerate(header)}

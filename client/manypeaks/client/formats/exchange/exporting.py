@@ -36,9 +36,15 @@ def to_columns(designs: Designs, records: Columns | None = None) -> Columns:
     optional = dict(records or {})
     if isinstance(designs, Evaluations) and designs.excluded.any():
         optional = {"excluded": designs.excluded, **optional}
+    analyses = getattr(designs, "analyses", ())
     prefix, other_prefix = bookkeeping_prefix(own), bookkeeping_prefix(own, OPTIONAL_WORDS)
     return {
         f"{prefix}id": designs.ids,
+        **(
+            {bookkeeping_prefix(own, ["analysis"]) + "analysis": np.array(analyses, object)}
+            if analyses
+            else {}
+        ),
         **own,
         **{prefix + word: column for word, column in added.items()},
         **{other_prefix + word: column for word, column in optional.items()},

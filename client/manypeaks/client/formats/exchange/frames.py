@@ -4,15 +4,14 @@ import importlib
 import logging
 import re
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, get_args
 
 import numpy as np
 
-from manypeaks.client.designs import Designs, ImportSummary
+from manypeaks.client.designs import Designs
 from manypeaks.client.errors import InvalidInputError, needing_extra
 from manypeaks.client.formats.exchange.exporting import to_columns
-from manypeaks.client.formats.exchange.importing import EarlierRuns, ReadingOptions, read_table
+from manypeaks.client.formats.exchange.importing import EarlierRuns, Incomplete, ReadingOptions, read_table
 from manypeaks.client.formats.reader.entries import Row
 from manypeaks.client.formats.reader.headers import Header
 from manypeaks.client.formats.reader.names import guard_text
@@ -22,7 +21,7 @@ from manypeaks.client.status import Status
 from manypeaks.core.errors import InputError, shorten, suggest
 
 _LIBRARIES = ("pandas", "polars")
-_INCOMPLETE = ("refuse", "skip", "simulate")
+_INCOMPLETE = get_args(Incomplete)
 # The checks speak of a file's lines and a command's flags. A row's line is its position, and the header's -1.
 _IN_PYTHON = {
     r"^line -1: ": "",
@@ -30,6 +29,8 @@ _IN_PYTHON = {
     r"--column ([^;]+?)=([^,;(]*[^,;( ])": r"columns={'\1': '\2'}",
     r"--incomplete skip or simulate": "incomplete='skip' or 'simulate'",
     r"--incomplete simulate": "incomplete='simulate'",
+    r"--analysis NAME": "analysis='NAME'",
+    r"--analysis": "`analysis`",
     r"name the decimal mark with --decimal .*": "give the column as numbers",
 }
 
@@ -48,8 +49,9 @@ def read_frame(
     frame: Any,
     status: Status,
     headings: Mapping[str, str],
-    incomplete: Literal["refuse", "skip", "simulate"],
+    incomplete: Incomplete,
     extra_outputs: bool | None,
+    analysis: str | None,
 ) -> EarlierRuns:
     """The runs in a frame, whose `lines` are their positions. What was left out is logged."""
     if incomplete not in _INCOMPLETE:
@@ -59,6 +61,7 @@ def read_frame(
         incomplete=incomplete,
         extra_outputs=extra_outputs,
         earlier=status.earlier_values,
+        analysis=analysis,
     )
     try:
         runs = read_table(_FrameTable(_columns_of(frame)), status.definition, options)
@@ -67,16 +70,6 @@ def read_frame(
     for note in runs.notes:
         logging.getLogger(__name__).warning("note: %s", _in_python(note))
     return runs
-
-
-def by_position(summary: ImportSummary, runs: EarlierRuns) -> ImportSummary:
-    """With rows counted as in the frame, of which some may have been left out."""
-    return replace(
-        summary,
-        outside=tuple(runs.lines[row] for row in summary.outside),
-        conflicts={runs.lines[row]: cause for row, cause in summary.conflicts.items()},
-        failed={runs.lines[row]: cause for row, cause in summary.failed.items()},
-    )
 
 
 class _FrameTable(Table):

@@ -11,7 +11,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from manypeaks.client.formats.exchange.bookkeeping import bookkeeping_columns, record_columns
+from manypeaks.client.formats.exchange.analyses import RowAnalyses
+from manypeaks.client.formats.exchange.bookkeeping import bookkeeping_columns, find_added, record_columns
 from manypeaks.client.formats.exchange.cells import (
     LabelColumn,
     NumberColumn,
@@ -19,7 +20,7 @@ from manypeaks.client.formats.exchange.cells import (
     find_active_blank,
     undo_rounding,
 )
-from manypeaks.client.formats.exchange.records import RecordColumns
+from manypeaks.client.formats.exchange.records import RecordColumns, records_where
 from manypeaks.client.formats.exchange.source import find_columns, open_table
 from manypeaks.client.formats.reader.entries import LineNotes, Row, name_lines
 from manypeaks.client.formats.reader.names import fold
@@ -33,6 +34,10 @@ from manypeaks.core.definition.variables import Value
 from manypeaks.core.errors import InputError, shorten
 from manypeaks.v1.records import Record
 
+# What to do with rows that have only some required outputs.
+Incomplete = Literal["keep", "refuse", "skip", "simulate"]
+_FATES = {"keep": "kept as evidence", "skip": "left out", "simulate": "to be simulated again"}
+
 
 @dataclass(frozen=True)
 class ReadingOptions:
@@ -41,10 +46,11 @@ class ReadingOptions:
     headings: Mapping[str, str] = field(default_factory=dict)  # the study's name to the file's
     decimal: DecimalMark | None = None
     encoding: str | None = None
-    incomplete: Literal["refuse", "skip", "simulate"] = "refuse"  # rows with only some required outputs
+    incomplete: Incomplete = "keep"
     extra_outputs: bool | None = None  # None: only if the file is an export
     sheet: str | None = None
     earlier: Mapping[str, Value] = field(default_factory=dict)  # for an export from before these were added
+    analysis: str | None = None  # of which all rows are runs
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,20 @@ class EarlierRuns:
     outputs: dict[str, Floats]
     lines: Sequence[int]  # of each row in the file
     notes: list[str]  # what was left out or taken for granted
+    analyses: NDArray[np.object_]  # of which each row is a run; "" for a whole design
     records: Sequence[Record] = ()
+
+    def where(self, keep: Bools) -> "EarlierRuns":
+        if keep.all():
+            return self
+        return EarlierRuns(
+            values={name: column[keep] for name, column in self.values.items()},
+            outputs={name: column[keep] for name, column in self.outputs.items()},
+            lines=np.array(self.lines)[keep].tolist(),
+            notes=self.notes,
+            analyses=self.analyses[keep],
+            records=records_where(self.records, keep),
+        )
 
 
 def read_runs(content: Path | bytes, definition: StudyDefinition, options: ReadingOptions) -> EarlierRuns:
@@ -70,18 +89,13 @@ def read_table(table: Table, definition: StudyDefinition, options: ReadingOption
     sheet.check_unnamed_outputs()
     values, outputs = sheet.values(), sheet.outputs()
     sheet.check_blanks(values)
-    keep = sheet.settle_incomplete(outputs)
+    analyses = sheet.analyses.settle(len(sheet.lines))
+    sheet.analyses.leave_out_others(analyses, outputs, np.array(sheet.lines))
     outputs |= sheet.extra_outputs()
-    records = sheet.records.to_records(keep) if sheet.records else ()
-    if keep.all():
-        return EarlierRuns(values, outputs, sheet.lines, sheet.notes, records)
-    return EarlierRuns(
-        values={name: column[keep] for name, column in values.items()},
-        outputs={name: column[keep] for name, column in outputs.items()},
-        lines=np.array(sheet.lines)[keep].tolist(),
-        notes=sheet.notes,
-        records=records,
-    )
+    keep = sheet.settle_incomplete(outputs, analyses)
+    records = sheet.records.to_records() if sheet.records else ()
+    notes = sheet.notes + sheet.analyses.notes
+    return EarlierRuns(values, outputs, sheet.lines, notes, analyses, records).where(keep)
 
 
 class _Sheet:
@@ -93,7 +107,7 @@ class _Sheet:
         added = bookkeeping_columns(headings)
         self._assumed = options.earlier if added else {}
         self._places = places = find_columns(table, definition, options.headings, optional=self._assumed)
-        self._required = [places[name] for name in definition.required_outputs if name in places]
+        self._required = [places[name] for name in definition.analysis_set.owners if name in places]
         labels = {name: v.labels for name, v in definition.variables.items() if v.labels and name in places}
         others = table.other_numbers([place for name, place in places.items() if name not in labels])
         numbers = NumberReader(others, options.decimal, table.header.delimiter, typed_by_people=True)
@@ -107,9 +121,8 @@ class _Sheet:
         }
         self._keeps_extras = bool(added) if options.extra_outputs is None else options.extra_outputs
         taken = {*added, *places, *definition.variables, *definition.required_outputs}
-        taken |= {heading for heading in headings if fold(heading) in map(fold, definition.formulas)} - {
-            *places
-        }
+        formulas = [h for h in headings if fold(h) in map(fold, definition.formulas) and h not in places]
+        taken |= {*formulas}
         of_records = record_columns(headings)
         taken |= {headings[place] for place in (*places.values(), *of_records.values())}
         self._spare = {
@@ -117,6 +130,10 @@ class _Sheet:
             for place, heading in enumerate(headings)
             if heading and heading not in taken
         }
+        self._of_analysis = find_added(self._spare, "analysis") if added or definition.analyses else None
+        self._of_excluded = find_added(self._spare, "excluded") if added else None
+        place = headings.index(self._of_analysis) if self._of_analysis else None
+        self.analyses = RowAnalyses(definition, place, options.analysis)
         self._states = StateColumns(headings, [*places.values(), *of_records.values()])
         self._line_notes = LineNotes()
         self.records = RecordColumns(of_records, numbers, self._line_notes) if of_records else None
@@ -131,10 +148,15 @@ class _Sheet:
             for name, value in self._assumed.items()
             if name not in places
         ]
+        if formulas and not added:
+            self.notes.append(
+                f"columns left out, since their formulas are computed anew: {_quoted(formulas)}"
+            )
 
     def read(self) -> None:
         reads_spare = self._keeps_extras or not self._required
-        columns = [*self._columns.values(), *(self._spare.values() if reads_spare else ())]
+        columns: list[LabelColumn | NumberColumn | RowAnalyses]
+        columns = [*self._columns.values(), *(self._spare.values() if reads_spare else ()), self.analyses]
         first_remark = 0
         last_rows: deque[Row] = deque(maxlen=2)
         for row in self._table.rows():
@@ -169,7 +191,8 @@ class _Sheet:
             self._line_notes.leave_out(row)
             return False
         # Cells that have slipped can do no harm where the row claims to be no result.
-        if row.kind == "short" and not (self._required and all(self._known_outputs(row))):
+        is_claimed = any if self._options.incomplete == "keep" or self._definition.analyses else all
+        if row.kind == "short" and not (self._required and is_claimed(self._known_outputs(row))):
             return True
         raise InputError(f"line {row.line}", f"{row.doubt.removeprefix('it ')}; mend or remove the row")
 
@@ -210,7 +233,7 @@ class _Sheet:
             raise InputError(place, f"{problem}; fill it in or remove the row")
 
     def outputs(self) -> dict[str, Floats]:
-        names = dict.fromkeys([*self._definition.required_outputs, *self._options.headings])
+        names = dict.fromkeys([*self._definition.analysis_set.owners, *self._options.headings])
         return {
             name: self._columns[name].to_array()
             if name in self._columns
@@ -224,35 +247,50 @@ class _Sheet:
         if self._options.incomplete == "simulate" or self._required or not self._definition.required_outputs:
             return
         if spare := [heading for heading, column in self._spare.items() if column.holds_results]:
-            name = self._definition.required_outputs[0]
+            of_analysis = self._definition.analysis_set.outputs.get(self._options.analysis or "")
+            name = (of_analysis or self._definition.required_outputs)[0]
             problem = f"there is no column {name!r}, but there are numbers under {_quoted(spare)}"
             remedy = f"pass --column {name}=HEADING, or --incomplete simulate to have the rows simulated"
+            remedy += f"; to add a further output to known designs, pass --column {spare[0]}={spare[0]}"
             raise InputError(f"line {self._table.header.row.line}", f"{problem}; {remedy}")
 
-    def settle_incomplete(self, outputs: dict[str, Floats]) -> Bools:
+    def settle_incomplete(self, outputs: dict[str, Floats], analyses: NDArray[np.object_]) -> Bools:
         """Which rows to keep. Those that are to be simulated again lose their outputs."""
-        required = self._definition.required_outputs
-        known = ~np.isnan(np.reshape([outputs[name] for name in required], (len(required), len(self.lines))))
-        incomplete: Bools = np.logical_and(known.any(axis=0), ~known.all(axis=0))
-        lines = [self.lines[row] for row in np.flatnonzero(incomplete)]
-        choice = self._options.incomplete
-        if lines and choice == "refuse":
-            name = required[int(known[:, incomplete.argmax()].argmin())]
+        lacking, has_some = {}, np.zeros(len(self.lines), np.bool_)
+        for name in self._definition.required_outputs:
+            has_some |= ~np.isnan(outputs[name])
+            lacking[name] = np.isnan(outputs[name]) & self.analyses.owes(analyses, name)
+        incomplete: Bools = has_some & np.any(list(lacking.values()), axis=0)
+        if incomplete.any():
+            self._report_incomplete({name: rows & incomplete for name, rows in lacking.items()}, incomplete)
+        for column in outputs.values() if self._options.incomplete == "simulate" else ():
+            column[incomplete] = np.nan
+        return ~incomplete if self._options.incomplete == "skip" else np.ones(len(self.lines), np.bool_)
+
+    def _report_incomplete(self, lacking: dict[str, Bools], incomplete: Bools) -> None:
+        lines, choice = [self.lines[row] for row in np.flatnonzero(incomplete)], self._options.incomplete
+        if choice == "refuse":
+            name = next(name for name, rows in lacking.items() if rows[incomplete.argmax()])
             remedy = "fill it in" if name in self._places else f"name its column with --column {name}=HEADING"
             problem = f"has some outputs but no {name!r}; {remedy}, or pass --incomplete skip or simulate"
             raise InputError(f"line {lines[0]}", problem)
-        if lines:
-            fate = "left out" if choice == "skip" else "to be simulated again"
-            self.notes.append(f"{len(lines)} with only some outputs, {fate}: {name_lines(lines)}")
-        for column in outputs.values():
-            column[incomplete] = np.nan
-        return ~incomplete if choice == "skip" else np.ones(len(self.lines), np.bool_)
+        self.notes.append(f"{len(lines)} with only some outputs, {_FATES[choice]}: {name_lines(lines)}")
+        if absent := [name for name, rows in lacking.items() if rows.any() and name not in self._places]:
+            remedy = f"if it has another heading, import again with --column {absent[0]}=HEADING"
+            self.notes.append(f"there is no column {_quoted(absent)}; {remedy}")
 
     def extra_outputs(self) -> dict[str, Floats]:
         """The numeric columns that the study does not name, if they are wanted."""
         wanted = self._spare.items() if self._keeps_extras else ()
-        extras = {name: column.to_array() for name, column in wanted if column.could_be_output}
-        if ignored := [name for name in self._spare if name not in extras]:
+        used = [self._of_analysis] * self.analyses.is_stated
+        extras = {
+            name: column.to_array() for name, column in wanted if column.could_be_output and name not in used
+        }
+        for name in extras:
+            if self._headings.count(name) > 1:
+                problem = f"has two columns {shorten(name)!r}; rename or remove one"
+                raise InputError(f"line {self._table.header.row.line}", problem)
+        if ignored := [name for name in self._spare if name not in (*extras, *used, self._of_excluded)]:
             self.notes.append(f"columns left out: {_quoted(ignored)}")
         return extras
 

@@ -4,12 +4,13 @@ import math
 from array import array
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
-from itertools import compress
+from itertools import compress, zip_longest
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from manypeaks.client.designs import Designs
 from manypeaks.client.formats.exchange.bookkeeping import RECORD_WORDS
 from manypeaks.client.formats.reader.entries import LineNotes, Row
 from manypeaks.client.formats.reader.names import unguard_text
@@ -21,9 +22,10 @@ from manypeaks.v1.records import MAX_FOLDER_LENGTH, Record, check_text
 Part = TypeVar("Part")
 
 
-def to_record_columns(ids: Ints, runs: Iterable[Run]) -> dict[str, NDArray[Any]]:
-    cells = {run.id: [_to_cell(getattr(run, word)) for word in RECORD_WORDS] for run in runs}
-    table = np.array([cells[number] for number in ids.tolist()], object).reshape(-1, len(RECORD_WORDS))
+def to_record_columns(designs: Designs, runs: Iterable[Run]) -> dict[str, NDArray[Any]]:
+    cells = {(run.id, run.analysis): [_to_cell(getattr(run, word)) for word in RECORD_WORDS] for run in runs}
+    keys = zip_longest(designs.ids.tolist(), getattr(designs, "analyses", ()))
+    table = np.array([cells[key] for key in keys], object).reshape(-1, len(RECORD_WORDS))
     return dict(zip(RECORD_WORDS, table.T, strict=True))
 
 
@@ -57,8 +59,8 @@ class RecordColumns:
                 )
             )
 
-    def to_records(self, keep: Bools) -> Sequence[Record]:
-        return list(compress(self._records, keep)) if self._records else _IdsAlone(np.array(self._ids)[keep])
+    def to_records(self) -> Sequence[Record]:
+        return self._records or _IdsAlone(np.array(self._ids))
 
     def _read(self, row: Row, word: str, read: Callable[[str], Part], unknown: Part) -> Part:
         cell = row.cell(self._places[word]) if word in self._places else ""
@@ -72,15 +74,19 @@ class RecordColumns:
         return _within(self._numbers.read(cell), 1e10)
 
 
+def records_where(records: Sequence[Record], keep: Bools) -> Sequence[Record]:
+    return _IdsAlone(records.ids[keep]) if isinstance(records, _IdsAlone) else list(compress(records, keep))
+
+
 class _IdsAlone(Sequence[Record]):
     def __init__(self, ids: Ints) -> None:
-        self._ids = ids
+        self.ids = ids
 
     def __len__(self) -> int:
-        return len(self._ids)
+        return len(self.ids)
 
     def __getitem__(self, row: Any) -> Any:
-        return Record(source_id=int(self._ids[row]))
+        return Record(source_id=int(self.ids[row]))
 
 
 def _whole(cell: str) -> int:

@@ -33,7 +33,8 @@ def open_table(
     """The table in a text file, workbook or JSON export. `headings` maps the study's names to the file's."""
     labelled = {name: variable.labels for name, variable in definition.variables.items() if variable.labels}
     labels = tuple(dict.fromkeys(label for labels in labelled.values() for label in labels))
-    names = {name: headings.get(name, name) for name in (*definition.variables, *definition.required_outputs)}
+    outputs = definition.analysis_set.owners
+    names = {name: headings.get(name, name) for name in (*definition.variables, *outputs)}
     wanted = Wanted(
         numbers=[heading for name, heading in names.items() if name not in labelled],
         labels=[names[name] for name in labelled],
@@ -110,7 +111,7 @@ def find_columns(
     header, place = table.header.names, f"line {table.header.row.line}"
     wanted = {
         name: headings.get(name, name)
-        for name in (*definition.variables, *definition.required_outputs, *headings)
+        for name in (*definition.variables, *definition.analysis_set.owners, *headings)
     }
     matches = match_names(dict.fromkeys(wanted.values()), header)
     columns = {}
@@ -128,7 +129,7 @@ def find_columns(
             hint = f" ({suggest(heading, spare)})" if spare else ""
             remedy = f"add it, or name it with --column {name}=HEADING{hint}"
             raise InputError(place, f"there is no column {heading!r}; {remedy}")
-    _check_spelling(definition.required_outputs, columns, spare, place)
+    _check_spelling(list(definition.analysis_set.owners), columns, spare, place)
     return columns
 
 

@@ -38,7 +38,9 @@ def constraints_section(snapshot: Snapshot) -> str:
 
 def _bound(snapshot: Snapshot, name: str, limit: float, sign: int) -> tuple[tuple[bool, int], Html]:
     """How much a bound matters, and its row."""
-    result, everything = snapshot.result, snapshot.evaluations.outputs[name]
+    # A design that breaks a limit often gets no further run, and is no evaluation.
+    result, runs = snapshot.result, snapshot.runs(snapshot.definition.analysis_set.owners.get(name, ""))
+    everything = runs.outputs[name][~np.isnan(runs.outputs[name])]
     low, high = extent(everything, percentile=10)
     with np.errstate(over="ignore"):
         excess = sign * (result.outputs[name] - limit)

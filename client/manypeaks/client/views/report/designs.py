@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from manypeaks.client.views import digest
-from manypeaks.client.views.report.failures import headline
+from manypeaks.client.views.report.failures import failure_headline
 from manypeaks.client.views.report.snapshot import Snapshot, extent
 from manypeaks.core.arrays import Floats, Ints
 
@@ -52,7 +52,7 @@ def plotted_designs(snapshot: Snapshot) -> dict[str, Any]:
         "ids": np.concatenate([part.ids[rows] for part, rows in parts]).tolist(),
         "family": result.family[best].tolist(),
         "feasible": np.concatenate([result.feasible[best], evaluations.feasible[others]]).tolist(),
-        "reasons": [headline(failures.reasons[row]) for row in failed],
+        "reasons": [failure_headline(failures, row) for row in failed],
         "standings": [digest.describe_standing(family, result) for family in result.families],
         "representatives": np.searchsorted(best, representatives).tolist(),
         "shortlist": np.searchsorted(best, shortlist).tolist(),

@@ -12,12 +12,22 @@ _MOST_VARIABLES = 14
 
 
 def explanation_sections(explanation: Explanation) -> Html:
-    return join(_designs_section(explanation), _importance_section(explanation))
+    return join(
+        _designs_section(explanation), _importance_section(explanation), _stand_ins_section(explanation)
+    )
 
 
 def plotted_outlook(explanation: Explanation) -> dict[str, Any] | None:
     outlook = explanation.outlook
     return {**asdict(outlook), "text": findings.describe_outlook(outlook)} if outlook else None
+
+
+def _stand_ins_section(explanation: Explanation) -> str:
+    parts = [
+        join(tag("p", tag("b", verdict)), tag("ul", *(tag("li", line) for line in lines)))
+        for verdict, lines in findings.describe_stand_ins(explanation).items()
+    ]
+    return section("stand-ins", "How well the stand-ins agree", *parts) if parts else ""
 
 
 def _importance_section(explanation: Explanation) -> Html:

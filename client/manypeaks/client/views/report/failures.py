@@ -5,6 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from manypeaks.client.designs import Failures
 from manypeaks.client.views.digest import counted, format_value, free_variables
 from manypeaks.client.views.report.markup import Html, note, row, section, share, table, tag
 from manypeaks.client.views.report.snapshot import Snapshot
@@ -31,13 +32,20 @@ def headline(reason: str) -> str:
     return " … ".join(line[:_HEADLINE_LENGTH] + "…" * (len(line) > _HEADLINE_LENGTH) for line in ends)
 
 
+def failure_headline(failures: Failures, position: int) -> str:
+    analysis = f"{failures.analyses[position]}: " if failures.analyses else ""
+    return analysis + headline(failures.reasons[position])
+
+
 def failures_section(snapshot: Snapshot) -> str:
     failed = len(snapshot.failures)
     if not failed:
         return ""
-    groups: dict[str, list[int]] = defaultdict(list)
-    for position, reason in enumerate(snapshot.failures.reasons):
-        groups[_PARTICULARS.sub("#", headline(reason))].append(position)
+    groups: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for position, analysis in enumerate(snapshot.failed_analyses):
+        groups[analysis, _PARTICULARS.sub("#", headline(snapshot.failures.reasons[position]))].append(
+            position
+        )
     common = sorted(groups.values(), key=len, reverse=True)
     places = _places(snapshot, [np.array(rows) for rows in common[:_MOST_REASONS]])
     lines = [
@@ -62,7 +70,7 @@ def failures_section(snapshot: Snapshot) -> str:
 def _reason(snapshot: Snapshot, position: int) -> Html:
     reason = snapshot.failures.reasons[position]
     example = tag("pre", f"Design {snapshot.failures.ids[position]}:\n{reason}")
-    return tag("details", tag("summary", headline(reason)), example)
+    return tag("details", tag("summary", failure_headline(snapshot.failures, position)), example)
 
 
 def _places(snapshot: Snapshot, groups: list[Ints]) -> list[list[Html]]:
@@ -70,12 +78,13 @@ def _places(snapshot: Snapshot, groups: list[Ints]) -> list[list[Html]]:
     found: list[list[tuple[float, str]]] = [[] for _ in groups]
     if snapshot.is_sample:  # which holds another share of the failures than of the results
         return [[note("The report of all runs shows where")] for _ in groups]
+    analyses = [snapshot.failed_analyses[rows[0]] for rows in groups]
     for name in free_variables(snapshot.definition):
         failed = snapshot.numbers(snapshot.failures, name)
-        completed = np.sort(snapshot.numbers(snapshot.evaluations, name))
+        completed = {one: np.sort(snapshot.numbers(snapshot.runs(one), name)) for one in set(analyses)}
         labels = snapshot.definition.variables[name].labels
-        for regions, rows in zip(found, groups, strict=True):
-            regions.append(_worst_region(name, labels, np.sort(failed[rows]), completed))
+        for regions, rows, analysis in zip(found, groups, analyses, strict=True):
+            regions.append(_worst_region(name, labels, np.sort(failed[rows]), completed[analysis]))
     return [
         [
             tag("p", text)

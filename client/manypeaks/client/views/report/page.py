@@ -7,12 +7,13 @@ from typing import Any
 
 from manypeaks.client.status import Status
 from manypeaks.client.views import digest
+from manypeaks.client.views.analyses import analysis_columns
 from manypeaks.client.views.report.constraints import constraints_section
 from manypeaks.client.views.report.designs import plotted_designs
 from manypeaks.client.views.report.explanation import explanation_sections, plotted_outlook
 from manypeaks.client.views.report.failures import failures_section
 from manypeaks.client.views.report.families import families_section
-from manypeaks.client.views.report.markup import Html, join, note, section, tag
+from manypeaks.client.views.report.markup import Html, join, note, row, section, table, tag
 from manypeaks.client.views.report.progress import progress_curves
 from manypeaks.client.views.report.snapshot import Snapshot
 
@@ -41,7 +42,9 @@ def render_report(snapshot: Snapshot) -> str:
 
 def status_part(status: Status) -> Html:
     warnings = [tag("p", warning, class_="warning") for warning in status.warnings]
-    return join(_header(status), section("warnings", "Warnings", *warnings) if warnings else "")
+    return join(
+        _header(status), section("warnings", "Warnings", *warnings) if warnings else "", _analyses(status)
+    )
 
 
 def result_parts(snapshot: Snapshot) -> dict[str, Html]:
@@ -62,7 +65,18 @@ def asset(name: str) -> str:
     return (files(__package__) / "assets" / name).read_text(encoding="utf-8")
 
 
+def _analyses(status: Status) -> str:
+    if not (columns := dict(analysis_columns(status))):
+        return ""
+    lines = (row(*cells) for cells in zip(*columns.values(), strict=True))
+    remark = "The budget is in whole simulations. A skipped run is no failure, and has cost nothing."
+    return section("analyses", "Analyses", note(remark), table([*map(str.capitalize, columns)], lines))
+
+
 def _nothing_found(snapshot: Snapshot) -> Html:
+    if snapshot.status.partial:
+        advice = "The best designs appear here once one has all of its outputs."
+        return section("families", "No design is complete yet", note(advice))
     if snapshot.status.failed:
         advice = "Mend the cause below. manypeaks check runs one design, and shows each step."
         return section("families", "Every simulation has failed", note(advice))
@@ -74,17 +88,19 @@ def _left_out(snapshot: Snapshot) -> str:
     status, shown = snapshot.status, len(snapshot.evaluations)
     if snapshot.is_sample:
         text = f"The families rest on all runs, and the curves and counts on a sample of {shown:,} results."
-    elif status.revisions and (excluded := status.completed + status.imported - shown) > 0:
-        text = f"Results that are not shown: {excluded:,} excluded by a revision."
+    elif snapshot.left_out:
+        causes = ["with only some outputs"] * bool(status.partial or not status.revisions)
+        causes += ["excluded by a revision"] * bool(status.revisions)
+        text = f"Results that are not shown: {snapshot.left_out:,} {' or '.join(causes)}."
     else:
         return ""
     return tag("p", text, class_="note aside")
 
 
 def _header(status: Status) -> Html:
-    facts = [f"{status.spent:,} of {digest.counted(status.budget, 'simulation')}"]
+    facts = [digest.describe_spent(status)]
     counts = {"failed": status.failed, "in flight": status.in_flight, "waiting": status.pending}
-    counts |= {"imported": status.imported, "retracted": status.retracted}
+    counts |= {"imported": status.imported, "retracted": status.retracted, "partial": status.partial}
     facts += [f"{count:,} {what}" for what, count in counts.items() if count]
     facts += [f"about {digest.format_duration(left)} left"] if (left := status.seconds_left) else []
     facts += [f"baseline: design {status.baseline}"] if status.baseline else []

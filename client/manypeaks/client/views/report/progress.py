@@ -8,7 +8,7 @@ from manypeaks.client.designs import Evaluations
 from manypeaks.client.views import digest
 from manypeaks.client.views.report.snapshot import Snapshot
 from manypeaks.client.wire.replies import join_evaluations
-from manypeaks.core.arrays import Floats, Ints
+from manypeaks.core.arrays import Floats
 from manypeaks.core.hypervolume import Hypervolume
 from manypeaks.core.model.yardstick import Yardstick
 
@@ -41,19 +41,26 @@ def progress_curves(snapshot: Snapshot) -> list[dict[str, Any]]:
     return [{**curve, "end": end} for curve in curves]
 
 
-def _curve(title: str, spent: Ints, values: Floats) -> dict[str, Any]:
+def _curve(title: str, spent: Floats, values: Floats) -> dict[str, Any]:
     steps = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
     if len(steps) > _MOST_STEPS:
         steps = steps[np.linspace(0, len(steps) - 1, _MOST_STEPS).round().astype(np.int64)]
     return {"title": title, "spent": spent[steps].tolist(), "values": values[steps].tolist()}
 
 
-def _runs(snapshot: Snapshot) -> tuple[Evaluations, Ints, int]:
+def _runs(snapshot: Snapshot) -> tuple[Evaluations, Floats, float]:
     """The evaluations, how many simulations had been spent at each, and how many have been by now."""
     evaluations, status = snapshot.evaluations, snapshot.status
     if snapshot.is_sample:
         # The best designs take the curve to its true end, and ids stand in for the count.
         evaluations = join_evaluations([snapshot.result, evaluations], by_id=True)
-        return evaluations, (evaluations.ids - status.imported).clip(0, status.spent), status.spent
-    paid = np.sort(np.concatenate([evaluations.ids[~evaluations.imported], snapshot.failures.ids]))
-    return evaluations, np.searchsorted(paid, evaluations.ids, side="right"), len(paid)
+        counts = evaluations.ids - status.imported
+        per_design = min(1, status.spent / max(counts.max(), status.completed + status.partial, 1))
+        return evaluations, (counts * per_design).clip(0, status.spent).round(2), status.spent
+    shares = snapshot.definition.analysis_set.shares
+    paid = {name: snapshot.runs(name).ids[~snapshot.runs(name).imported] for name in shares}
+    ids = np.concatenate([*paid.values(), snapshot.failures.ids])
+    costs = [np.full(len(own), shares[name]) for name, own in paid.items()]
+    costs.append(np.array([shares.get(name, 1.0) for name in snapshot.failed_analyses]))
+    spent = np.bincount(ids, np.concatenate(costs), evaluations.ids.max() + 1).cumsum().round(2)
+    return evaluations, spent[evaluations.ids], float(spent[-1])

@@ -1,6 +1,7 @@
 """Everything that a report is made from."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from manypeaks.core.model.penalties import ordinary_rows
 class Snapshot:
     """A study as it was read. While it runs, the parts may be moments apart.
 
-    The runs that a revision has excluded are left out.
+    `evaluations` has only answers: no design that lacks an output, or that a revision has excluded.
     """
 
     status: Status
@@ -33,6 +34,8 @@ class Snapshot:
     failures: Failures
     explanation: Explanation | None = None
     is_sample: bool = False  # of the evaluations or the failures
+    left_out: int = 0  # the designs that are no answers
+    of_analyses: Mapping[str, Evaluations] = field(default_factory=dict)  # the completed runs of each
 
     @classmethod
     def of(cls, study: Study) -> "Snapshot":
@@ -45,10 +48,12 @@ class Snapshot:
         result = study.result().as_estimated()
         evaluations, failures = study.evaluations(sample_size=size), study.failures(sample_size=size)
         status = study.status()
-        is_sample = 0 < size < max(status.completed + status.imported, status.failed)
+        is_sample = 0 < size < max(status.completed + status.imported + status.partial, status.failed)
         if is_sample and status.baseline and status.baseline not in evaluations.ids:
             evaluations = _with_run(evaluations, study.run(status.baseline), status.definition)
-        whole = cls(status, result, evaluations.answers(), failures, is_sample=is_sample)
+        runs = {name: study.evaluations(sample_size=size, analysis=name) for name in status.analyses}
+        left_out = int(evaluations.excluded.sum())
+        whole = cls(status, result, evaluations.answers(), failures, None, is_sample, left_out, runs)
         if not status.revisions:
             return whole
         designs = np.column_stack([whole.numbers(failures, name) for name in status.definition.variables])
@@ -57,6 +62,14 @@ class Snapshot:
     @property
     def definition(self) -> StudyDefinition:
         return self.status.definition
+
+    def runs(self, analysis: str) -> Evaluations:
+        """The completed runs of an analysis, also of designs that have had no other."""
+        return self.of_analyses.get(analysis, self.evaluations)
+
+    @property
+    def failed_analyses(self) -> list[str]:
+        return self.failures.analyses or [""] * len(self.failures)
 
     def numbers(self, designs: Designs, name: str) -> Floats:
         """A variable's column, in which a label stands as its position in the declared list."""

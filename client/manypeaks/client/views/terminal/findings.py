@@ -74,6 +74,8 @@ def _print_design(console: Console, explanation: Explanation, design: Representa
 
 
 def _print_conclusion(console: Console, explanation: Explanation) -> None:
+    for verdict, lines in findings.describe_stand_ins(explanation).items():
+        _print_block(console, verdict, lines)
     if explanation.outlook:
         console.print(plain(findings.describe_outlook(explanation.outlook)), soft_wrap=True)
     for note in explanation.notes:

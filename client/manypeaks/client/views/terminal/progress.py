@@ -13,8 +13,10 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from manypeaks.client.errors import ManypeaksError
 from manypeaks.client.status import Status
 from manypeaks.client.study import Study
-from manypeaks.client.views.digest import format_duration
+from manypeaks.client.views.digest import format_duration, format_spent
+from manypeaks.client.views.terminal.summary import print_analyses
 from manypeaks.client.views.terminal.tables import plain
+from manypeaks.core.errors import shorten
 
 _REFRESH_SECONDS = 0.5
 _FIRST_LINE_SECONDS = 5.0
@@ -43,7 +45,7 @@ class Display:
             auto_refresh=False,
             redirect_stdout=Console().is_terminal,  # what is meant for a file must reach it
         )
-        self._task = self.bar.add_task("", total=status.budget, completed=status.spent)
+        self._task = self.bar.add_task("", total=status.budget, completed=int(status.spent))
         self._started = time.monotonic()
         self._next_line = _FIRST_LINE_SECONDS
         self._known_error = status.last_error
@@ -54,13 +56,14 @@ class Display:
             self._task,
             total=status.budget,
             completed=status.spent,
-            description=describe_pace(status),
+            description=plain(describe_pace(status)).plain,
             refresh=True,
         )
         elapsed = time.monotonic() - self._started
         if not self._console.is_terminal and (is_last or elapsed >= self._next_line):
             self._next_line = elapsed + min(elapsed, _LONGEST_SILENCE_SECONDS)
-            self._console.print(f"{status.spent}/{status.budget} {describe_pace(status)}", highlight=False)
+            spent = format_spent(status.spent).replace(",", "")
+            self._console.print(plain(f"{spent}/{status.budget} {describe_pace(status)}"), soft_wrap=True)
         # The first failure is shown at once: it is often a slip in the study file.
         if status.last_error and not self._known_error:
             self._known_error = status.last_error
@@ -96,10 +99,14 @@ def showing_progress(study: Study, console: Console) -> Iterator[None]:
             done.set()
             thread.join(5 * _REFRESH_SECONDS)
             logger.removeHandler(handler)
+    with suppress(ManypeaksError):
+        print_analyses(console, impatient.status())
 
 
 def describe_pace(status: Status) -> str:
     notes = [f"{status.in_flight} running"]
+    if busy := [f"{runs.in_flight} {name}" for name, runs in status.analyses.items() if runs.in_flight]:
+        notes[0] += f" ({shorten(', '.join(busy), 40)})"
     if status.failed:
         notes.append(f"{status.failed} failed")
     if status.state == "paused":

@@ -1,5 +1,6 @@
 """Runs in the terminal: one in full, or those in flight."""
 
+import math
 from collections.abc import Sequence
 from datetime import datetime
 
@@ -7,23 +8,52 @@ from rich.console import Console
 
 from manypeaks.client.formats.reader.text import printable
 from manypeaks.client.runs import Run
+from manypeaks.client.status import Status
 from manypeaks.client.views.digest import format_duration
 from manypeaks.client.views.terminal.tables import plain, print_table
+from manypeaks.core.errors import shorten
 
 _MOST_IN_FLIGHT = 20
 
 
-def describe_run(run: Run, *, is_baseline: bool) -> str:
-    marks = {"imported": run.imported, "excluded by a revision": run.excluded, "the baseline": is_baseline}
-    lines = [", ".join([f"Run {run.id}: {run.state}", *(mark for mark, holds in marks.items() if holds)])]
+def describe_run(run: Run, status: Status) -> str:
+    """A design, and what became of it in each analysis."""
+    marks = [_why_no_answer(run, status), "the baseline" * (status.baseline == run.id)]
+    lines = [_headline(f"{'Design' if status.analyses else 'Run'} {run.id}", run, *marks)]
     lines += _block("Design", [f"{name} = {value}" for name, value in run.values.items()])
-    lines += _block("Outputs", _outputs(run)) + _block("Error", run.error.splitlines())
+    lines += _block("Outputs", _outputs(run)) if run.runs else _outcome(run)
+    runs = {one.analysis: one for one in run.runs}
+    for name, analysis in status.definition.analyses.items():
+        title = f"Run of {name}" + f", which stands in for {analysis.stands_in_for}" * bool(
+            analysis.stands_in_for
+        )
+        if name in runs:
+            lines += _block(_headline(title, runs[name]), [line for line in _outcome(runs[name]) if line])
+        else:
+            lines += ["", f"{title}: skipped"]
+    return printable("\n".join(lines))
+
+
+def _headline(title: str, run: Run, *marks: str) -> str:
+    return ", ".join(filter(None, [f"{title}: {run.state}", "imported" * run.imported, *marks]))
+
+
+def _why_no_answer(run: Run, status: Status) -> str:
+    if not run.excluded:
+        return ""
+    required = status.definition.required_outputs if run.outputs or run.runs else []
+    lacking = [name for name in required if not math.isfinite(run.outputs.get(name, math.nan))]
+    return f"no answer without {shorten(', '.join(lacking), 200)}" if lacking else "excluded by a revision"
+
+
+def _outcome(run: Run) -> list[str]:
+    lines = _block("Outputs", _outputs(run)) + _block("Error", run.error.splitlines())
     lines += _block("Record", _record(run))
     for earlier in run.earlier:
         lines += _block(
             "Earlier outcome", [*_outputs(earlier), *earlier.error.splitlines()[:1], *_record(earlier)]
         )
-    return printable("\n".join(lines))
+    return lines
 
 
 def print_in_flight(console: Console, runs: Sequence[Run]) -> None:
@@ -37,6 +67,7 @@ def print_in_flight(console: Console, runs: Sequence[Run]) -> None:
         console,
         [
             ("id", [str(run.id) for run in oldest]),
+            *([("analysis", [run.analysis or "" for run in oldest])] if oldest[0].analysis else []),
             ("worker", [run.worker or "unknown" for run in oldest]),
             *([("job", [run.job for run in oldest])] if any(run.job for run in oldest) else []),
             ("age", [format_duration(run.seconds) if run.seconds else "unknown" for run in oldest]),
@@ -61,7 +92,7 @@ def _record(run: Run) -> list[str]:
         "job": run.job,
         "handed out": _local(run.handed_out),
         "finished": _local(run.finished),
-        "duration": seconds and (f"{seconds:.3g} s" if seconds < 60 else format_duration(seconds)),
+        "duration": seconds and format_duration(seconds, exactly=True),
         "attempts": run.attempts,
         "folder": run.folder,
         "set-up": run.setup,

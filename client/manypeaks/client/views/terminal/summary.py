@@ -6,6 +6,7 @@ from rich.console import Console
 from manypeaks.client.designs import Result
 from manypeaks.client.status import Status
 from manypeaks.client.views import digest
+from manypeaks.client.views.analyses import analysis_columns
 from manypeaks.client.views.terminal.tables import plain, print_table, rows_that_fit
 from manypeaks.core.arrays import Ints
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition
@@ -19,6 +20,12 @@ def describe_method(choice: AlgorithmChoice) -> str:
     add_ons = [name for name in ("surrogate", "refine") if getattr(choice, name)]
     method = " with ".join(filter(None, [choice.name, " and ".join(add_ons)]))
     return f"{method}, population {choice.population}"
+
+
+def print_analyses(console: Console, status: Status) -> None:
+    if columns := analysis_columns(status):
+        print_table(console, columns)
+        console.print()
 
 
 def print_warnings(console: Console, status: Status) -> None:

@@ -30,7 +30,13 @@ def rows_that_fit(width: int, columns: Columns) -> int:
 
 def print_table(console: Console, columns: Columns) -> None:
     """Print headed columns, the most important first. A last line says what did not fit."""
-    lines, shown_rows, shown_columns = _arrange(console.width, columns)
+    _, shown_rows, shown_columns = _arrange(console.width, columns)
+    console.print(fitted_table(console.width, columns))
+    _print_omissions(console, columns, len(columns[0][1]) - shown_rows, shown_columns)
+
+
+def fitted_table(width: int, columns: Columns) -> Table:
+    lines = _arrange(width, columns)[0]
     table = Table(
         box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, padding=(0, 0, 0, 1)
     )
@@ -38,8 +44,7 @@ def print_table(console: Console, columns: Columns) -> None:
         table.add_column(plain(heading), justify="right" if position else "left", no_wrap=True)
     for line in lines[1:]:
         table.add_row(*map(plain, line))
-    console.print(table)
-    _print_omissions(console, columns, len(columns[0][1]) - shown_rows, shown_columns)
+    return table
 
 
 def _arrange(width: int, columns: Columns) -> tuple[list[Sequence[str]], int, int]:

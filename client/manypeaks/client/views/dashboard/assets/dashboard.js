@@ -8,14 +8,14 @@ function askForToken() {
 }
 
 function studyLine(study) {
-  const spent = Number(study.completedCount) + Number(study.failedCount) + Number(study.writtenOffCount);
+  const spent = study.spent || Number(study.completedCount) + Number(study.failedCount) + Number(study.writtenOffCount);
   const budget = Number(study.definition.budget);
   const fill = element("i", {});
   fill.style.width = `${Math.min((100 * spent) / budget, 100)}%`;
   return element("tr", {}, ...cells(
     element("a", { href: `#${new URLSearchParams({ study: study.name })}` }, study.name),
     statePill(study.state),
-    [`${spent.toLocaleString("en")} of ${budget.toLocaleString("en")}`, element("span", { className: "bar" }, fill)],
+    [`${spent.toLocaleString("en", { maximumFractionDigits: 2 })} of ${budget.toLocaleString("en")}`, element("span", { className: "bar" }, fill)],
     study.failedCount, study.inFlightCount, String(study.warnings.length), formatTime(study.updateTime),
   ));
 }

@@ -1,4 +1,4 @@
-// The table of runs, one run's record, and the workers. A run that has ended is fetched only once.
+// The table of runs, one run's record, and the workers. A design that is complete is fetched only once.
 "use strict";
 
 const RUNS_AT_FIRST = 1000;
@@ -10,8 +10,12 @@ const firstValues = (columns) => new Map(columns.map((column) => [column.name, c
 
 function readRun(message) {
   const seconds = parseFloat(message.record?.duration) || null;
-  return { ...message, ...message.record, id: Number(message.id), seconds, values: firstValues(message.variables), outputs: firstValues(message.outputs) };
+  const runs = message.runs.map((run) => readRun({ ...run, id: message.id }));
+  return { ...message, ...message.record, id: Number(message.id), seconds, runs, values: firstValues(message.variables), outputs: firstValues(message.outputs) };
 }
+
+const singleRuns = (design) => (design.runs.length ? design.runs : [design]);
+const shownState = (run) => (run.excluded && stateWord(run.state) === "completed" ? "no answer" : run.state);
 
 const isOpen = (run) => ["running", "pending"].includes(stateWord(run.state));
 
@@ -33,7 +37,9 @@ class Runs {
 
   async update(study) {
     const highest = Number(study.highestId);
-    const era = JSON.stringify([study.uid, study.revisionCount, study.takebackCount]);
+    // Any design may get a further run, or further outputs from an import.
+    const mayGrow = study.analyses.length || Number(study.partialCount);
+    const era = JSON.stringify([study.uid, study.revisionCount, study.takebackCount, study.importedCount, mayGrow && study.updateTime]);
     // The highest id falls when a backup is restored.
     const known = era === this.era && highest >= this.highest ? this.runs : new Map();
     const ids = Array.from({ length: Math.min(highest, this.most) }, (_, back) => highest - back);
@@ -60,8 +66,11 @@ class Runs {
     const { objectives: goals, variables: declared } = this.study.definition;
     const outputs = named("outputs", [...goals.map(({ name }) => name), ...[...this.runs.values()].flatMap((run) => [...run.outputs.keys()])]);
     return [
-      { key: "id", name: "Run", of: (run) => run.id, show: (id) => `#${id}` },
-      { key: "state", name: "State", of: (run) => run.state, show: statePill },
+      { key: "id", name: this.study.analyses.length ? "Design" : "Run", of: (run) => run.id, show: (id) => `#${id}` },
+      { key: "state", name: "State", of: shownState, show: statePill },
+      ...this.study.analyses.map(({ name }) => ({
+        key: `analysis:${name}`, name, of: (design) => design.runs.find((run) => run.analysis === name)?.state, show: (state) => (state ? statePill(state) : "skipped"),
+      })),
       ...outputs.slice(0, goals.length),
       ...named("values", declared.map(({ name }) => name)),
       ...outputs.slice(goals.length),
@@ -118,31 +127,36 @@ class Runs {
     if (!run) return;
     const list = (pairs) => element("div", {}, element("table", {}, ...[...pairs].filter(([, value]) => value || value === 0)
       .map(([name, value]) => element("tr", {}, ...cells(name, String(value))))));
-    const marks = [run.imported && "imported", run.excluded && "excluded by a revision", run.id === Number(this.study.baselineId) && "baseline"];
-    const record = {
-      worker: run.worker, job: run.job, "handed out": formatTime(run.handoutTime), finished: formatTime(run.finishTime), duration: formatSeconds(run.seconds),
-      attempts: run.attempts || "", folder: run.folder, "set-up": run.setup, "taken back": formatTime(run.retractTime), reason: run.reason,
-      "earlier outcomes": run.earlier.map((earlier) => earlier.reason).join("; "),
-    };
+    const causes = [(run.runs.length || Number(this.study.partialCount)) && "short of an output", this.study.revisionCount && "excluded by a revision"];
+    const marks = [run.imported && "imported", run.excluded && causes.filter(Boolean).join(" or "), run.id === Number(this.study.baselineId) && "baseline"];
+    const outcome = (one, ...lists) => [
+      element("div", { className: "columns" }, ...lists, list(one.outputs), list(Object.entries({
+        worker: one.worker, job: one.job, "handed out": formatTime(one.handoutTime), finished: formatTime(one.finishTime), duration: formatSeconds(one.seconds),
+        attempts: one.attempts || "", folder: one.folder, "set-up": one.setup, "taken back": formatTime(one.retractTime), reason: one.reason,
+        "earlier outcomes": one.earlier.map((earlier) => earlier.reason).join("; "),
+      }))),
+      element("pre", { hidden: !one.error }, one.error),
+    ];
     const again = element("button", { onclick: () => this.onTry(this.shown.values) }, "Vary this design");
     showLines(query("#record"), [
-      element("div", { className: "heading" }, element("h2", {}, `Run ${run.id} `, statePill(run.state), ` ${marks.filter(Boolean).join(", ")}`), again),
-      element("div", { className: "columns" }, list(run.values), list(run.outputs), list(Object.entries(record))),
-      element("pre", { hidden: !run.error }, run.error),
+      element("div", { className: "heading" }, element("h2", {}, `${run.runs.length ? "Design" : "Run"} ${run.id} `, statePill(shownState(run)), ` ${marks.filter(Boolean).join(", ")}`), again),
+      ...(run.runs.length ? [element("div", { className: "columns" }, list(run.values), list(run.outputs))] : outcome(run, list(run.values))),
+      ...run.runs.flatMap((one) => [element("h3", {}, `Run of ${one.analysis} `, statePill(one.state)), ...outcome(one)]),
     ]);
   }
 
   drawWorkers() {
     const workers = new Map();
-    const ended = [...this.runs.values()].filter((run) => run.finishTime && !run.imported);
-    for (const run of [...this.inFlight, ...ended]) {
+    const ended = [...this.runs.values()].flatMap(singleRuns).filter((run) => run.finishTime && !run.imported);
+    const inProgress = this.inFlight.flatMap(singleRuns).filter((run) => stateWord(run.state) === "running");
+    for (const run of [...inProgress, ...ended]) {
       const name = run.worker || "unnamed";
       if (!workers.has(name)) workers.set(name, []);
       workers.get(name).push(run);
     }
     const lines = [...workers].map(([name, runs]) => {
       const [running, completed, failed] = ["running", "completed", "failed"].map((word) => runs.filter((run) => stateWord(run.state) === word));
-      const named = running.slice(0, RUNS_IN_FLIGHT_NAMED).map((run) => `#${run.id}${run.job && ` (job ${run.job})`} for ${formatSeconds(Math.ceil(run.seconds)) || "0 s"}`);
+      const named = running.slice(0, RUNS_IN_FLIGHT_NAMED).map((run) => `#${run.id}${run.analysis && ` ${run.analysis}`}${run.job && ` (job ${run.job})`} for ${formatSeconds(Math.ceil(run.seconds)) || "0 s"}`);
       const more = running.length > named.length ? [`${running.length - named.length} more`] : [];
       const mean = completed.reduce((sum, run) => sum + run.seconds, 0) / completed.length;
       const last = Math.max(0, ...[...completed, ...failed].map((run) => Date.parse(run.finishTime)));

@@ -52,8 +52,9 @@ class StudyPage {
     let done;
     return async () => {
       await this.firstStatus;
-      const { uid, completedCount, failedCount, importedCount, takebackCount, revisionCount, baselineId, definition } = this.study;
-      const version = JSON.stringify([uid, completedCount, failedCount, importedCount, takebackCount, revisionCount, baselineId, definition.variables]);
+      const { uid, completedCount, failedCount, importedCount, takebackCount, revisionCount, baselineId, definition, spent, partialCount, analyses } = this.study;
+      const imported = [importedCount, ...analyses.map((analysis) => analysis.importedCount)];
+      const version = JSON.stringify([uid, completedCount, failedCount, imported, takebackCount, revisionCount, baselineId, definition.variables, spent, partialCount]);
       if (version !== done) await work();
       done = version;
     };
