@@ -20,7 +20,7 @@ from manypeaks.v1.methods import REQUEST_TYPES
 from tests.support.credentials import TOKEN, write_certificate
 from tests.support.servers import Server
 from tests.support.studies import make_definition
-from tests.support.told_studies import imported_study
+from tests.support.told_studies import crash_study, imported_study
 from tests.support.web import SERVICE, post, send
 
 READ_TOKEN = "look-but-do-not-touch"
@@ -58,6 +58,31 @@ def test_a_worker_may_write_as_octave_does(url, client):
     study = client.get_study(name)
     assert study.run(1).outputs == {"f": 1e-300, "g": 2.5}
     assert study.failures().reasons[:2] == ["Ångström", "the output 'f' is nan"]
+
+
+def test_analyses_are_named_in_requests_and_replies(url, client):
+    name = crash_study(client, "http-analyses").name
+
+    def call(method, **request):
+        status, reply = post(url, method, {"name" if method == "GetStudy" else "study": name, **request})
+        assert status == 200, reply
+        return reply
+
+    assert call("ListFailures")["analyses"] == ["crash"]
+    assert call("RetryRuns", analysis="crash")["ids"] == ["14"]
+    batch = call("Ask", count=1, analyses="crash")
+    assert (batch["ids"], batch["analysis"]) == (["14"], "crash")
+    told = {"ids": 14, "variables": batch["variables"], "outputs": {"name": "intrusion", "numbers": 3}}
+    assert post(url, "Tell", {"study": name, **told, "analysis": "static"})[0] == 400
+    assert call("Tell", **told, analysis="crash")["completedCount"] == 1
+    study = call("GetStudy")["study"]
+    assert study["definition"]["analyses"][2]["standsInFor"] == "crash"
+    assert (study["analyses"][1]["completedCount"], study["partialCount"]) == ("2", "16")
+    assert study["spent"] == pytest.approx(1.8)
+    (design,) = call("ListRuns", ids=14)["runs"]
+    assert {run["analysis"] for run in design["runs"]} == {"static", "crash", "coarse"}
+    assert len(call("ListEvaluations", analysis="coarse")["evaluations"]["ids"]) == 20
+    assert {one["standIn"] for one in call("Explain")["standIns"]} == {"coarse"}
 
 
 def test_a_request_that_offers_http_2_keeps_its_body(url, client):

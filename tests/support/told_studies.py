@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from manypeaks.client import Record
+
 MARKUP = "<img src=x onerror=alert(1)></script><b>$x$ %{y} [bold]&amp;"
 
 
@@ -67,3 +69,44 @@ def two_well_study(client, name):
     return imported_study(
         client, name, {"x": x}, {"loss": np.minimum(np.abs(x - 0.2), np.abs(x - 0.8) + 0.01)}
     )
+
+
+def crash_definition(name, crash="crash"):
+    """A cheap analysis, a dear one and a stand-in for that. A whole simulation costs 10."""
+    return {
+        "name": name,
+        "budget": 50,
+        "seed": 1,
+        "variables": {"wall": {"min": 1, "max": 5}, "rib": {"min": 1, "max": 4}},
+        "objectives": {"mass": "minimize"},
+        "constraints": {"stress": {"max": 50}, "intrusion": {"max": 9}},
+        "analyses": {
+            "static": {"outputs": ["mass", "stress"]},
+            crash: {"outputs": ["intrusion", "energy"], "cost": 9, "max_in_flight": 4},
+            "coarse": {"stands_in_for": crash, "cost": 0.5},
+        },
+    }
+
+
+def crash_study(client, name, crash="crash"):
+    """30 imported designs have a static run, the first 20 a coarse one and the first 12 a crash run.
+
+    Then the crash run of design 13 has completed, that of 14 has failed, and that of 15 is in flight.
+    """
+    rng, study = np.random.default_rng(1), client.create_study(crash_definition(name, crash))
+    values = {"wall": rng.uniform(1, 5, 30), "rib": rng.uniform(1, 4, 30)}
+    fine = {"intrusion": 12 - values["wall"] - values["rib"], "energy": values["wall"] * values["rib"]}
+    coarse = {key: column - 2 for key, column in fine.items()}
+    for analysis, outputs, count in (
+        ("static", plate_outputs(values), 30),
+        ("coarse", coarse, 20),
+        (crash, fine, 12),
+    ):
+        first = [{key: column[:count] for key, column in table.items()} for table in (values, outputs)]
+        study.import_evaluations(*first, analysis=analysis)
+    study.retry([13, 14, 15], analysis=crash)
+    assert study.ask(3, analyses=[crash]).ids.tolist() == [13, 14, 15]
+    record = Record(seconds=7200, folder="runs/13-crash")
+    study.tell(13, {key: column[12] for key, column in fine.items()}, records={13: record}, analysis=crash)
+    study.fail(14, "negative volume", analysis=crash)
+    return study

@@ -6,6 +6,7 @@ import pytest
 
 from manypeaks.client import InvalidInputError, MissingLibraryError
 from tests.support.studies import MIXED_VARIABLES, assert_same_rows, finish, make_definition
+from tests.support.told_studies import crash_definition, crash_study
 from tests.support.tools import need_module
 
 LISTED = {"a": {"values": [0.1, 0.2, 0.3]}, "b": {"values": ["007", "x"]}}
@@ -90,3 +91,16 @@ def test_what_is_no_frame_or_library_gets_a_remedy(client, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(MissingLibraryError, match=r"needs the package pandas; .* `pandas` extra"):
         study.result().to_frame()
+
+
+def test_the_frame_of_a_stand_in_is_imported_as_its_runs(client, library):
+    study = crash_study(client, f"frame-{library.__name__}")
+    copy = client.create_study(crash_definition(f"{study.name}-copy"))
+    copy.import_frame(study.evaluations().to_frame(library.__name__))
+    coarse = study.evaluations(analysis="coarse")
+    copy.import_frame(coarse.to_frame(library.__name__))
+    assert_same_rows(copy.evaluations(), study.evaluations())
+    assert_same_rows(copy.evaluations(analysis="coarse"), coarse)
+    frame = library.DataFrame({"wall": [2.0], "rib": [2.0], "intrusion": [1.0]})
+    copy.import_frame(frame, analysis="coarse")
+    assert [run.analysis for run in copy.run(31).runs] == ["coarse"]

@@ -13,7 +13,7 @@ from tests.support.commands import start_command, wait_until
 from tests.support.credentials import TOKEN
 from tests.support.servers import Server
 from tests.support.studies import make_definition, tell_all
-from tests.support.told_studies import MARKUP, imported_study, plate_study, two_material_study
+from tests.support.told_studies import MARKUP, crash_study, imported_study, plate_study, two_material_study
 from tests.support.web import post, send
 
 slow = pytest.mark.slow
@@ -153,6 +153,26 @@ def test_users_text_stays_text_and_a_chosen_family_stays_chosen(visit, shared_se
     assert "<i>steel</i>" in page.inner_text("#families tr.dimmed")
     assert page.locator("#failures details[open]").count() == 1
     assert page.locator("main img, main b, main script, main i:not(.bar i)").count() == 0
+
+
+@slow
+def test_a_design_shows_each_of_its_runs_and_is_followed_until_it_is_complete(visit, shared_server, client):
+    crash = "<b>crash</b>"
+    study = crash_study(client, "dashboard-analyses", crash)
+    page = visit(shared_server.url, study.name)
+    shows(page, "#analyses tbody tr", crash)
+    shows(page, "#stand-ins", f"coarse stands in for {crash}")
+    shows(page, "#failures summary", f"{crash}: negative volume")
+    shows(page, "#workers", f"#15 {crash}")
+    shows(page, "#runs tr[data-id='30']", re.compile("no answercompletedskippedskipped"))
+    page.click("#runs tr[data-id='13']")
+    shows(page, "#record", "runs/13-crash")
+    study.import_evaluations(study.run(30).values, {"intrusion": 1.25}, analysis=crash)
+    shows(page, "#runs tr[data-id='30']", re.compile("completedcompletedcompletedskipped.*1.25"))
+    shows(page, "[data-part=families]", "16 with only some outputs")
+    assert page.locator("main b:not(#stand-ins p > b)").count() == 0
+    page.click("nav a")
+    shows(page, "#studies tr:has-text('dashboard-analyses')", "1.8 of 50")
 
 
 @slow

@@ -15,6 +15,7 @@ from manypeaks.client.views.report.progress import progress_curves
 from tests.support.browser import chromium, watched_page
 from tests.support.told_studies import (
     MARKUP,
+    crash_study,
     imported_study,
     plate_study,
     sphere_study,
@@ -220,3 +221,17 @@ def test_warnings_stand_at_the_top_as_text(client, show):
     study = imported_study(client, "flat", {"x": np.linspace(0, 1, 6)}, {MARKUP: np.ones(6)})
     first = show(study).locator("section").first
     assert f"The output {MARKUP!r} has been the same for every design" in first.inner_text()
+
+
+def test_partial_designs_are_in_no_plot_but_count_for_their_limits_and_the_budget(client):
+    study = crash_study(client, "report-analyses")
+    snapshot = Snapshot.sampled(study, 0)
+    designs = plotted_designs(snapshot)
+    assert (sorted(designs["ids"][:-1]), designs["reasons"]) == (
+        list(range(1, 14)),
+        ["crash: negative volume"],
+    )
+    too_stressed = (study.evaluations().outputs["stress"] > 50).sum()
+    assert f"{too_stressed} of 30" in constraints_section(snapshot)
+    assert {curve["end"] for curve in progress_curves(snapshot)} == {1.8}
+    assert "<td>coarse</td><td>crash</td>" in study.status()._repr_html_()
