@@ -140,6 +140,7 @@ def test_no_run_is_filed_under_the_wrong_analysis(command, client, study, empty)
     plain = client.create_study(crash_definition(uuid.uuid4().hex) | {"analyses": {}})
     for target, text, flags, message in (
         (plain, coarse, [], "line 2: is a run of 'coarse', which is no analysis of this study"),
+        (empty, "analysis,wall,rib,intrusion\ncoarse,2,2,8\n,3,2,7\n", [], "line 3: names no analysis"),
         (empty, both, ["--analysis", CRASH], "the file has several analyses"),
         (
             empty,

@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from manypeaks.client.formats.exchange.analyses import RowAnalyses
+from manypeaks.client.formats.exchange.analyses import Analyses, RowAnalyses
 from manypeaks.client.formats.exchange.bookkeeping import bookkeeping_columns, find_added, record_columns
 from manypeaks.client.formats.exchange.cells import (
     LabelColumn,
@@ -61,7 +61,7 @@ class EarlierRuns:
     outputs: dict[str, Floats]
     lines: Sequence[int]  # of each row in the file
     notes: list[str]  # what was left out or taken for granted
-    analyses: NDArray[np.object_]  # of which each row is a run; "" for a whole design
+    analyses: Analyses  # of which each row is a run; "" for a whole design
     records: Sequence[Record] = ()
 
     def where(self, keep: Bools) -> "EarlierRuns":
@@ -254,7 +254,7 @@ class _Sheet:
             remedy += f"; to add a further output to known designs, pass --column {spare[0]}={spare[0]}"
             raise InputError(f"line {self._table.header.row.line}", f"{problem}; {remedy}")
 
-    def settle_incomplete(self, outputs: dict[str, Floats], analyses: NDArray[np.object_]) -> Bools:
+    def settle_incomplete(self, outputs: dict[str, Floats], analyses: Analyses) -> Bools:
         """Which rows to keep. Those that are to be simulated again lose their outputs."""
         lacking, has_some = {}, np.zeros(len(self.lines), np.bool_)
         for name in self._definition.required_outputs:
