@@ -53,6 +53,9 @@ class Lanes:
     def analysis(self, number: int) -> str:
         return self._names[number // LANE_WIDTH]
 
+    def describe(self, number: int) -> str:
+        return f"{design_id(number)} ({name})" if (name := self.analysis(number)) else str(number)
+
 
 def checked_columns(definition: StudyDefinition, outputs: Sequence[str]) -> dict[str, Ints]:
     """For each analysis, the outputs that must be finite in a result of it.

@@ -43,6 +43,10 @@ class Dossier:
     def is_imported(self) -> bool:
         return all(part.paid_row == NONE for part in self.parts.values())
 
+    def has_failed(self, spec: Spec) -> bool:
+        """A stand-in's failure says nothing of the real analysis."""
+        return self.whole_row == NONE and any(spec.lanes.by_name[name].is_real for name in self.failed)
+
     @property
     def skipped(self) -> list[str]:
         return [name for name in self.missing if name not in self.failed]
