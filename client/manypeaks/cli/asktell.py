@@ -7,21 +7,37 @@ from typing import Annotated, Any
 
 import typer
 
-from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, open_study
+from manypeaks.cli.options import (
+    AnalysesOption,
+    MoreNames,
+    ServerOption,
+    StorageOption,
+    StudyArgument,
+    join_names,
+    open_study,
+)
 from manypeaks.client.designs import Batch
 from manypeaks.client.errors import InvalidInputError, as_invalid_input
 from manypeaks.client.formats.reader.text import decode_text, read_bytes
 from manypeaks.client.study import Study
 from manypeaks.client.views.digest import counted
 from manypeaks.client.wire.arguments import is_whole
+from manypeaks.client.worker.attempts import outputs_of
+from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.fields import is_number
 from manypeaks.core.errors import InputError, shorten, suggest
 
 _FORMS = '{"id": 7, "outputs": {"mass": 1.5}} or {"id": 7, "error": "why"}'
 
+AnalysisOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The `analysis` that `ask` printed.")
+]
+
 
 def ask(
     study: StudyArgument,
+    more: MoreNames = None,
+    analyses: AnalysesOption = None,
     count: Annotated[int, typer.Option(help="How many candidates.")] = 1,
     wait: Annotated[float, typer.Option(metavar="SECONDS", help="Wait so long while none is ready.")] = 0.0,
     request_id: Annotated[
@@ -30,14 +46,20 @@ def ask(
     server: ServerOption = None,
     storage: StorageOption = None,
 ) -> None:
-    """Lease designs. Prints `candidates` (each with `id` and `values`) and `finished`."""
+    """Lease designs. Prints `candidates` (each with `id` and `values`) and `finished`.
+
+    With --analysis they are runs of one of those analyses, which is printed as `analysis`.
+    """
+    names = join_names(analyses, more)
     with open_study(study, server, storage) as handle:
-        print(json.dumps(_to_json(handle.ask(count, wait=wait, request_id=request_id))))
+        print(json.dumps(_to_json(handle.ask(count, wait=wait, request_id=request_id, analyses=names))))
 
 
 def _to_json(batch: Batch) -> dict[str, Any]:
     facts = {key: getattr(batch, key) for key in ("finished", "shortfall", "detail", "lease_seconds")}
-    return {"candidates": [vars(candidate) for candidate in batch], **facts}
+    named = {"analysis": batch.analysis} if batch.analysis else {}
+    candidates = [{"id": one.id, "values": one.values, "attempt": one.attempt, **named} for one in batch]
+    return {"candidates": candidates, **named, **facts}
 
 
 def tell(
@@ -54,6 +76,11 @@ def tell(
         int,
         typer.Option("--ask", metavar="COUNT", min=0, help="Also lease so many designs, printed as `next`."),
     ] = 0,
+    analysis: AnalysisOption = None,
+    ask_analyses: Annotated[
+        list[str] | None,
+        typer.Option("--ask-analysis", metavar="NAME", help="For --ask. Default: the one that is told."),
+    ] = None,
     server: ServerOption = None,
     storage: StorageOption = None,
 ) -> None:
@@ -66,18 +93,20 @@ def tell(
     if error is None and id_ is not None:
         data = {"id": id_, "outputs": data}
     with open_study(study, server, storage) as handle, as_invalid_input():
-        _send(handle, data if isinstance(data, list) else [data], then_ask)
+        rows = data if isinstance(data, list) else [data]
+        _send(handle, rows, _analysis_of(handle, rows, analysis), then_ask, ask_analyses)
 
 
 def renew(
     study: StudyArgument,
     ids: Annotated[list[int], typer.Argument(metavar="ID...", help="Candidates that are still running.")],
+    analysis: AnalysisOption = None,
     server: ServerOption = None,
     storage: StorageOption = None,
 ) -> None:
     """Extend leases during a long run."""
     with open_study(study, server, storage) as handle:
-        print(json.dumps({"lease_seconds": handle.renew(ids)}))
+        print(json.dumps({"lease_seconds": handle.renew(ids, analysis=analysis)}))
 
 
 def _read_json(file: Path) -> Any:
@@ -90,8 +119,23 @@ def _read_json(file: Path) -> Any:
         raise InvalidInputError(f"{name} is not JSON ({error}); give {_FORMS}") from None
 
 
-def _send(study: Study, given: list[Any], then_ask: int) -> None:
-    rows = [_checked_row(study, row, f"row {number}") for number, row in enumerate(given)]
+def _analysis_of(study: Study, rows: list[Any], given: str | None) -> str | None:
+    """A row may carry the `analysis` of its candidate, which must then be that of the whole call."""
+    own = [row.get("analysis") or given if isinstance(row, dict) else given for row in rows]
+    analysis = next(iter(own), None) if given is None else given
+    for number, name in enumerate(own):
+        if name != analysis:
+            problem = f"is {shorten(json.dumps(name))}, but this call is for {shorten(json.dumps(analysis))}"
+            raise InputError(f"row {number}: analysis", f"{problem}; tell each analysis in a call of its own")
+    if analysis == "":  # as from a shell variable that is not set
+        raise InputError("--analysis", "is empty; give the `analysis` that `ask` printed")
+    return None if analysis is None else study.definition.analysis_set.check_name(str(analysis))
+
+
+def _send(
+    study: Study, given: list[Any], analysis: str | None, then_ask: int, ask_analyses: list[str] | None
+) -> None:
+    rows = [_checked_row(study, row, analysis, f"row {number}") for number, row in enumerate(given)]
     results, failed = [row for row in rows if "outputs" in row], [row for row in rows if "error" in row]
     names = dict.fromkeys(
         name for row in results for name, value in row["outputs"].items() if _is_cell(value)
@@ -111,10 +155,12 @@ def _send(study: Study, given: list[Any], then_ask: int) -> None:
     told = study.tell(
         [row["id"] for row in results],
         columns,
+        analysis=analysis,
         failures=reasons,
         values=values,
         no_fault=no_fault,
         ask=then_ask,
+        ask_analyses=ask_analyses or analysis,
     )
     facts = vars(told) | {"next": {} if told.next is None else _to_json(told.next)}
     print(json.dumps({key: value for key, value in facts.items() if value != {}}))
@@ -124,7 +170,7 @@ def _send(study: Study, given: list[Any], then_ask: int) -> None:
         raise InvalidInputError(f"{problem}; `manypeaks import` stores a result under its own design")
 
 
-def _checked_row(study: Study, given: Any, place: str) -> dict[str, Any]:
+def _checked_row(study: Study, given: Any, analysis: str | None, place: str) -> dict[str, Any]:
     """Many languages write a field that is not set as null, or as empty text."""
     row = dict(given) if isinstance(given, dict) else {}
     for key, other in (("error", "outputs"), ("outputs", "error"), ("values", "id")):
@@ -141,12 +187,19 @@ def _checked_row(study: Study, given: Any, place: str) -> dict[str, Any]:
         raise InputError(f"{place}: values.{shorten(name)}", f"is not a variable; {suggest(name, missing)}")
     if not isinstance(row.get("outputs", {}), dict):
         raise InputError(f"{place}: outputs", 'must be names and numbers, such as {"mass": 1.5}')
-    for name in study.definition.required_outputs if "outputs" in row else ():
+    for name in _needed(study.definition, analysis, row["outputs"]) if "outputs" in row else ():
         if not _is_cell(row["outputs"].get(name, "")):
             raise InputError(
                 f"{place}: outputs.{name}", "is missing or not a number; give one, or report an error"
             )
     return row
+
+
+def _needed(definition: StudyDefinition, analysis: str | None, given: dict[str, Any]) -> list[str]:
+    """A whole design may leave analyses out, but no part of one."""
+    needed, owners = outputs_of(definition, analysis), definition.analysis_set.owners
+    begun = {owners[name] for name in needed if name in given}
+    return [name for name in needed if owners[name] in begun or not begun]
 
 
 def _is_cell(value: object) -> bool:

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import Annotated
@@ -14,10 +15,13 @@ import numpy as np
 import typer
 
 from manypeaks.cli.options import (
+    AnalysesOption,
+    MoreNames,
     ServerOption,
     StorageOption,
     StudyFileArgument,
     default_storage,
+    join_names,
     note_differences,
     open_for_file,
 )
@@ -31,8 +35,9 @@ from manypeaks.client.runs import Run
 from manypeaks.client.study import Study
 from manypeaks.client.views.digest import counted, free_variables
 from manypeaks.client.views.terminal.summary import describe_method
+from manypeaks.client.worker.attempts import foreign_outputs
 from manypeaks.client.worker.queue.jobs import execute_once
-from manypeaks.client.worker.simulator import Simulator, load_simulator
+from manypeaks.client.worker.simulator import Simulator, load_simulators
 from manypeaks.client.worker.simulator.disk import require_room
 from manypeaks.client.worker.simulator.outputs import Readings, Source, describe_file
 from manypeaks.client.worker.simulator.placeholders import unfilled_placeholders, unplaced_variables
@@ -43,6 +48,7 @@ from manypeaks.core.definition.baseline import baseline_point, check_baseline
 from manypeaks.core.definition.resting import resting_warnings
 from manypeaks.core.definition.scoring import explain_non_finite
 from manypeaks.core.definition.space import SearchSpace, check_rules
+from manypeaks.core.definition.variables import Value
 from manypeaks.core.errors import shorten
 
 _MOST_LINES = 40
@@ -51,6 +57,8 @@ _LONGEST_QUOTE = 200
 
 def check(
     study: StudyFileArgument,
+    more: MoreNames = None,
+    analyses: AnalysesOption = None,
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="NAME=VALUE", help="A value in place of the baseline's, or mid-range."),
@@ -59,10 +67,10 @@ def check(
     server: ServerOption = None,
     storage: StorageOption = None,
 ) -> None:
-    """Check a study file, simulate one design, and show what was written and read."""
+    """Check a study file, simulate one design in each analysis, and show what was written and read."""
     study_file = load_study_file(study)
     definition = study_file.definition
-    simulator = load_simulator(study_file)
+    simulators = load_simulators(study_file, join_names(analyses, more))
     known = _look_for_study(study, definition, server, storage) if id_ is None else None
     stored = None if id_ is None else _stored_run(study, definition, id_, server, storage)
     with as_invalid_input(str(study)):
@@ -73,47 +81,84 @@ def check(
         print(f"Study {definition.name}: {_describe_plan(definition)}")
     usual = {} if baseline_point(definition, SearchSpace.of(definition)) is None else definition.baseline
     design, row = choose_design(definition, stored.values if stored else usual, settings or [])
-    candidate = Candidate(stored.id, design, stored.attempts + 1) if stored else Candidate(1, design)
-    _show("Design", [f"{name} = {value}" for name, value in candidate.values.items()])
-    if unplaced := unplaced_variables(simulator, definition, free_variables(definition)):
-        _show("In no template (is a {{placeholder}} missing?)", unplaced)
-    folder = simulator.new_folder(candidate)
+    _show("Design", [f"{name} = {value}" for name, value in design.items()])
+    if unplaced := unplaced_variables(simulators.values(), definition, free_variables(definition)):
+        # One analysis may well not depend on them.
+        hint = "" if analyses else " (is a {{placeholder}} missing?)"
+        _show(f"In no template{hint}", unplaced)
+    trial = _Trial(definition, design, row, stored, is_compared=not settings)
     broken = SearchSpace.of(definition).broken_rule(row)
     concerns = [f"this design breaks {broken!r}, so the study would not try it"] if broken else []
     concerns += resting_warnings(definition)
-    try:
-        _write_inputs(simulator, folder, candidate)
-        concerns += unfilled_placeholders(simulator, folder, design)
-        _show("Running", [shlex.join(step.render(folder, candidate.values)) for step in simulator.steps])
-        seconds = _execute(simulator, folder, candidate, concerns)
-        readings = simulator.read_outputs(folder, threading.Event())
+    failures = []
+    for name, simulator in simulators.items():
+        if name:
+            print(f"\n== Analysis {name} ==")
+        try:
+            trial.run(simulator, concerns)
+        except SimulationError as error:
+            failures.append(f"{name}: {error}" if name else str(error))
+        concerns = []
+    if failures:
+        raise SimulationError("\n".join(failures))
+
+
+@dataclass
+class _Trial:
+    """One design, as it goes through the simulators."""
+
+    definition: StudyDefinition
+    design: dict[str, Value]
+    row: Floats
+    stored: Run | None
+    is_compared: bool  # with what is stored
+    read: dict[str, float] = field(default_factory=dict)  # from the real analyses so far
+
+    def run(self, simulator: Simulator, concerns: list[str]) -> None:
+        stored = self.stored
+        number, attempt = (stored.id, stored.attempts + 1) if stored else (1, 1)
+        candidate = Candidate(number, self.design, attempt, simulator.analysis)
+        folder = simulator.new_folder(candidate)
+        try:
+            _write_inputs(simulator, folder, candidate)
+            concerns += unfilled_placeholders(simulator, folder, self.design)
+            _show("Running", [shlex.join(step.render(folder, self.design)) for step in simulator.steps])
+            seconds = _execute(simulator, folder, candidate, concerns)
+            self._read(simulator, folder, concerns)
+        except SimulationError as error:
+            require_room(folder, has_failed=True)
+            raise SimulationError(explain_failure(str(error), folder, kept=True)) from None
+        finally:
+            _show("Warnings", concerns)
+        verdict = f"The simulator works, and took {seconds:.3g} s"
+        if concerns:
+            verdict = (
+                f"The run ended after {seconds:.3g} s, with {counted(len(concerns), 'warning')} to look into"
+            )
+        print(f"\n{verdict}. Its files are in {folder}")
+
+    def _read(self, simulator: Simulator, folder: Path, concerns: list[str]) -> None:
+        definition, readings = self.definition, simulator.read_outputs(folder, threading.Event())
         _show("Read", _describe_readings(readings, definition, folder), most=3 * _MOST_LINES)
-        computed = _compute(definition, row, readings.values)
+        known = self.read | readings.values
+        if simulator.analysis not in definition.analysis_set.stand_ins:
+            self.read = known
+        computed = _compute(definition, self.row, known, foreign_outputs(definition, simulator.analysis))
         _show(
             "Computed", [f"{n} = {value}  ({_roles(definition, n, value)})" for n, value in computed.items()]
         )
         _show("Notes", readings.notes)
-        if stored and not settings:
-            _show(f"Stored for run {stored.id}", _compare(stored, readings.values))
+        if self.stored and self.is_compared:
+            for run in self.stored.runs if simulator.analysis else [self.stored]:
+                if run.analysis == simulator.analysis:
+                    _show(f"Stored for run {run.id}", _compare(run, readings.values))
         concerns += simulator.outputs.concerns(readings)
         concerns += [
             f"failure_pattern searches {file}, which was not written"
             for file in simulator.logs(folder, threading.Event()).unwritten()
         ]
         simulator.require_outputs(readings)
-        concerns += _check_formulas(definition, computed, readings.values)
-    except SimulationError as error:
-        require_room(folder, has_failed=True)
-        raise SimulationError(explain_failure(str(error), folder, kept=True)) from None
-    finally:
-        _show("Warnings", concerns)
-    if concerns:
-        warnings = counted(len(concerns), "warning")
-        print(
-            f"\nThe run ended after {seconds:.3g} s, with {warnings} to look into. Its files are in {folder}"
-        )
-    else:
-        print(f"\nThe simulator works, and took {seconds:.3g} s. Its files are in {folder}")
+        concerns += _check_formulas(definition, computed, known)
 
 
 def _stored_run(
@@ -141,12 +186,16 @@ def _find_stored(client: Client, file: Path, definition: StudyDefinition) -> Stu
     return study
 
 
-def _compute(definition: StudyDefinition, design: Floats, outputs: Mapping[str, float]) -> dict[str, float]:
-    """The formulas that the server would store as outputs."""
-    formulas = definition.formula_set
-    names = [
-        name for name in definition.formulas if name in (*formulas.of_outputs, *definition.scored_outputs)
-    ]
+def _compute(
+    definition: StudyDefinition, design: Floats, outputs: Mapping[str, float], foreign: set[str]
+) -> dict[str, float]:
+    """The formulas that the server would store as outputs, as far as this analysis completes them."""
+    formulas, names = definition.formula_set, []
+    for name in definition.formulas:
+        inputs = set(formulas.raw_inputs(name))
+        is_due = inputs - foreign and inputs & foreign <= outputs.keys()
+        if is_due or (not inputs and name in definition.scored_outputs):
+            names.append(name)
     columns = formulas.evaluate(
         design[None], {name: np.array([value]) for name, value in outputs.items()}, names
     )

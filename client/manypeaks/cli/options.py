@@ -23,6 +23,11 @@ from manypeaks.core.errors import shorten, suggest
 
 StudyArgument = Annotated[str, typer.Argument(metavar="STUDY", help="A study's name, or its study file.")]
 StudyFileArgument = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file, TOML or JSON.")]
+AnalysesOption = Annotated[
+    list[str] | None, typer.Option("--analysis", metavar="NAME...", help="Only runs of these analyses.")
+]
+# An option takes one value, so the further names in `--analysis static crash` arrive as arguments.
+MoreNames = Annotated[list[str] | None, typer.Argument(metavar="", hidden=True, show_default=False)]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 ServerOption = Annotated[
     str | None,
@@ -65,6 +70,12 @@ def with_connection_options(command: Callable[..., None]) -> Callable[..., None]
     run.__signature__ = signature.replace(parameters=[*signature.parameters.values(), *added])  # type: ignore[attr-defined]
     run.__annotations__ = {**command.__annotations__, **{option.name: option.annotation for option in added}}
     return run
+
+
+def join_names(named: list[str] | None, more: list[str] | None) -> list[str]:
+    if more and not named:
+        raise typer.BadParameter(f"{shorten(more[0])!r} is an unexpected extra argument")
+    return [*(named or ()), *(more or ())]
 
 
 def default_storage(study_file: Path) -> Path:

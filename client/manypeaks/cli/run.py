@@ -12,11 +12,14 @@ import typer
 from rich.console import Console
 
 from manypeaks.cli.options import (
+    AnalysesOption,
+    MoreNames,
     ServerOption,
     StorageOption,
     StudyFileArgument,
     choose_place,
     default_storage,
+    join_names,
     note,
     note_differences,
 )
@@ -44,9 +47,10 @@ from manypeaks.client.views.findings import try_to_explain
 from manypeaks.client.views.terminal.findings import print_brief_explanation
 from manypeaks.client.views.terminal.progress import showing_progress
 from manypeaks.client.views.terminal.summary import describe_method, print_result, print_warnings
-from manypeaks.client.worker.crews import dask_crew, local_crew, queue_crew
+from manypeaks.client.worker.crews import Simulators, dask_crew, local_crew
 from manypeaks.client.worker.loop import Crew, Worker
-from manypeaks.client.worker.simulator import Simulator, load_simulator
+from manypeaks.client.worker.queue.tickets import stranded_jobs
+from manypeaks.client.worker.simulator import Simulator, load_simulators
 from manypeaks.client.worker.simulator.keeping import Sweeper, sweeping
 from manypeaks.client.worker.simulator.settings import USE_A_QUEUE
 from manypeaks.client.worker.starting import create_or_resume, is_private_storage, raise_if_all_failed
@@ -103,7 +107,7 @@ def run(
     Without --server or --storage, the study is kept beside its file: STUDY.db.
     """
     file = load_study_file(study_file)
-    simulator = load_simulator(file, runs_folder=runs_folder)
+    simulators = load_simulators(file, runs_folder=runs_folder)
     with as_invalid_input("--budget"):
         definition = file.definition if budget is None else file.definition.with_settings({"budget": budget})
     server, storage = choose_place(server, storage)
@@ -125,7 +129,7 @@ def run(
             _log().print(
                 f"A study file only raises the budget. To lower it, pass --budget {definition.budget}."
             )
-        _simulate(study, definition, simulator, _crew(simulator, study, workers, dask), retry_seconds)
+        _simulate(study, definition, simulators, _crew(simulators, study, workers, dask), retry_seconds)
         status = study.status()
         _require_a_result(status)
         console = Console()
@@ -138,6 +142,8 @@ def run(
 
 def work(
     study_file: StudyFileArgument,
+    more: MoreNames = None,
+    analyses: AnalysesOption = None,
     server: ServerOption = None,
     workers: Annotated[
         int, typer.Option(min=1, max=10_000, envvar="MANYPEAKS_WORKERS", help="Runs at once.")
@@ -147,32 +153,27 @@ def work(
 ) -> None:
     """Simulate a server's designs until the study is finished. Creates the study if it is missing."""
     file = load_study_file(study_file)
-    simulator = load_simulator(file, runs_folder=runs_folder)
+    simulators = load_simulators(file, join_names(analyses, more), runs_folder=runs_folder)
     patience = _FIRST_CONTACT_SECONDS if retry_seconds is None else retry_seconds
     with connect(server, retry_seconds=patience) as client:
         study = client.create_study(file.definition)
         note_differences(study_file, file.definition, status := study.status())
         _log().print(_opening(status))
-        _simulate(
-            study,
-            file.definition,
-            simulator,
-            _crew(simulator, study, workers),
-            retry_seconds,
-        )
+        crew = _crew(simulators, study, workers)
+        _simulate(study, file.definition, simulators, crew, retry_seconds, is_limited=bool(analyses))
         _require_a_result(status := study.status())
         _log().print(_closing(status))
 
 
 def _crew(
-    simulator: Simulator, study: Study, workers: int | None, dask: str | None = None
+    simulators: Simulators, study: Study, workers: int | None, dask: str | None = None
 ) -> AbstractContextManager[Crew]:
     stop = threading.Event()
-    if simulator.settings.queue and dask:
+    if dask and any(simulator.settings.queue for simulator in simulators.values()):
         raise InvalidInputError("--dask cannot go with [simulator.queue]; keep one of them")
-    if simulator.settings.queue:
-        return queue_crew(simulator, study.uid, workers or 1, stop)
-    return dask_crew(simulator, dask, workers, stop) if dask else local_crew(simulator, workers or 1, stop)
+    if dask:
+        return dask_crew(simulators, dask, workers, stop)
+    return local_crew(simulators, study.uid, workers or 1, stop)
 
 
 def _log() -> Console:
@@ -182,25 +183,37 @@ def _log() -> Console:
 def _simulate(
     study: Study,
     definition: StudyDefinition,
-    simulator: Simulator,
+    simulators: Simulators,
     hired: AbstractContextManager[Crew],
     retry_seconds: float | None,
+    *,
+    is_limited: bool = False,
 ) -> None:
     patience = _OUTAGE_SECONDS if retry_seconds is None else retry_seconds
-    _note_other_setups(study.status(), simulator)
-    if any(Path(step.program).name == "sbatch" for step in simulator.steps):
+    status, first = study.status(), next(iter(simulators.values()))
+    for simulator in simulators.values():
+        _note_other_setups(status, simulator)
+    if any(Path(step.program).name == "sbatch" for one in simulators.values() for step in one.steps):
         note(f"`sbatch --wait` loses track of its jobs when this worker stops; {USE_A_QUEUE}")
+    if stranded := stranded_jobs(first.runs_folder, study.uid, [*simulators, *status.analyses]):
+        note(
+            f"the jobs in {shorten(', '.join(stranded), 300)} were submitted for other analyses than these. "
+            "A worker with the earlier study file takes them up."
+        )
     with ExitStack() as stack:
-        if simulator.settings.keep_runs == "best":
-            most_bytes = 1e9 * simulator.settings.keep_gigabytes
-            stack.enter_context(
-                sweeping(Sweeper(study.with_retry_seconds(0), simulator.runs_folder, most_bytes))
-            )
+        if any(simulator.settings.keep_runs == "best" for simulator in simulators.values()):
+            most_bytes = 1e9 * first.settings.keep_gigabytes
+            stack.enter_context(sweeping(Sweeper(study.with_retry_seconds(0), first.runs_folder, most_bytes)))
         crew = stack.enter_context(hired)
         stack.enter_context(_stopping_on_signals(crew.stop))
         stack.enter_context(showing_progress(study, _log()))
         worker = Worker(
-            study, crew, retry_seconds=patience, outbox_folder=simulator.runs_folder, definition=definition
+            study,
+            crew,
+            retry_seconds=patience,
+            outbox_folder=first.runs_folder,
+            definition=definition,
+            is_limited=is_limited,
         )
         try:
             worker.run()
@@ -211,13 +224,17 @@ def _simulate(
 
 def _note_other_setups(status: Status, simulator: Simulator) -> None:
     own = simulator.fingerprinter.setup()
+    # A simulator of whole designs runs every real analysis.
+    analyses = [simulator.analysis] if simulator.analysis else [None, *status.definition.analysis_set.real]
     for other in status.setups:
-        if other.fingerprint != own.fingerprint:
+        if other.fingerprint != own.fingerprint and other.analysis in analyses:
             parts = shorten(", ".join(changed_parts([own.parts, other.parts])), 500) if other.parts else ""
-            command = shlex.join(["manypeaks", "retry", status.name, "--setup", other.fingerprint])
+            command = ["manypeaks", "retry", status.name, "--setup", other.fingerprint]
+            command += ["--analysis", other.analysis] if other.analysis else []
+            results = counted(other.results, "result") + (f" of {other.analysis!r}" if other.analysis else "")
             note(
-                f"{parts or 'the simulator'} changed after {counted(other.results, 'result')}. "
-                f"If that alters them, have those designs simulated again: {command}"
+                f"{parts or 'the simulator'} changed after {results}. "
+                f"If that alters them, have those designs simulated again: {shlex.join(command)}"
             )
 
 
@@ -258,7 +275,11 @@ def _stopping_on_signals(stop: threading.Event) -> Iterator[None]:
 def _opening(status: Status) -> str:
     choice = status.definition.algorithm
     chosen = " (chosen by the server)" if status.algorithm_chosen_by_server else ""
-    start = f"Resuming {status.name} at {status.spent} of" if status.spent else f"Starting {status.name}:"
+    start = (
+        f"Resuming {status.name} at {round(status.spent, 1)} of"
+        if status.spent
+        else f"Starting {status.name}:"
+    )
     search = f"{describe_method(choice)}{chosen}, seed {status.definition.seed}"
     return f"{start} {status.budget} simulations; {search}."
 
@@ -266,6 +287,10 @@ def _opening(status: Status) -> str:
 def _closing(status: Status) -> str:
     ending = "has tried every possible design" if status.state == "exhausted" else "is finished"
     counts = f"{status.name} {ending}: {status.completed} simulations completed, {status.failed} failed."
+    if status.analyses:
+        runs = ", ".join(f"{one.completed} of {name}" for name, one in status.analyses.items())
+        counts = f"{status.name} {ending} after {status.spent:.1f} of {status.budget} simulations. "
+        counts += f"Runs completed: {runs}; {status.failed} failed."
     if reached := describe_stop(status):
         return f"{counts}\nIt stopped because {reached}. To go on, change [stop] or use `manypeaks resume`."
     return counts

@@ -12,13 +12,16 @@ from typing import Any
 
 from manypeaks.client.connection import Definition, open_storage, to_definition
 from manypeaks.client.designs import Result
-from manypeaks.client.errors import InvalidInputError, ManypeaksError
+from manypeaks.client.errors import InvalidInputError, ManypeaksError, as_invalid_input
 from manypeaks.client.watching import Callback, watching
 from manypeaks.client.wire.arguments import is_whole
 from manypeaks.client.wire.transport import RESTART_SECONDS
-from manypeaks.client.worker.attempts import PythonModel
+from manypeaks.client.worker.attempts import PythonModel, outputs_of
 from manypeaks.client.worker.loop import Crew, Worker
 from manypeaks.client.worker.starting import create_or_resume, is_private_storage, raise_if_all_failed
+from manypeaks.core.definition import StudyDefinition
+
+Model = Callable[[dict[str, Any]], Mapping[str, Any]]
 
 
 class _CallingThread(Executor):
@@ -31,7 +34,7 @@ class _CallingThread(Executor):
 
 
 def optimize(
-    simulate: Callable[[dict[str, Any]], Mapping[str, Any]],
+    simulate: Model | Mapping[str, Model],
     definition: Definition,
     *,
     workers: int | None = None,
@@ -43,22 +46,22 @@ def optimize(
     """Run a study to its end, with no server to start, and return the best set.
 
     `simulate` takes a design's values and returns its outputs. An exception fails that candidate alone.
+    A study with analyses also takes a function for each, by name; a stand-in without one is not run.
     `workers` runs go at once, in threads or on any `concurrent.futures` executor. With `storage`, a path or
     a PostgreSQL URL, the study is kept, and the same call resumes it. `callback` gets a `Progress` after
     each run, and stops the study by returning True. `progress` is a bar, by default where a person watches.
     """
     if not (callback is None or callable(callback)):
         raise InvalidInputError("callback: give a function that takes the progress, and returns True to stop")
-    if not callable(simulate):
-        raise InvalidInputError("simulate: give a function from a dict of values to a dict of outputs")
     checked, slots = to_definition(definition), _count_slots(workers, executor)
+    models = _models(simulate, checked)
     with ExitStack() as stack:
         storage = os.fspath(storage or stack.enter_context(_temporary_storage(checked.name)))
         client = stack.enter_context(open_storage(storage, own=True))
         study = create_or_resume(client, checked, is_sole_worker=is_private_storage(storage))
         if executor is None:
             executor = stack.enter_context(ThreadPoolExecutor(slots) if slots > 1 else _CallingThread())
-        crew = Crew(PythonModel(simulate, checked.required_outputs), executor, lambda: slots)
+        crew = Crew(models, executor, lambda: slots)
         worker = Worker(study, crew, retry_seconds=RESTART_SECONDS, definition=checked)
         with watching(study, callback, progress, crew.stop) as on_round:
             worker.run(on_round, is_prompt=callback is not None)
@@ -66,6 +69,26 @@ def optimize(
         for warning in status.warnings:
             logging.getLogger(__name__).warning("warning: %s", warning)
         return study.result()
+
+
+def _models(
+    simulate: Model | Mapping[str, Model], definition: StudyDefinition
+) -> dict[str | None, PythonModel]:
+    given: dict[str | None, Model] = {}
+    if callable(simulate) or not isinstance(simulate, Mapping):
+        given[None] = simulate
+    elif not definition.analyses:
+        raise InvalidInputError("simulate: the study has no analyses, so give one function for whole designs")
+    else:
+        with as_invalid_input():
+            for name, function in simulate.items():
+                given[definition.analysis_set.check_name(str(name), "simulate")] = function
+        for name in (name for name in definition.analysis_set.real if name not in given):
+            raise InvalidInputError(f"simulate: has no function for the analysis {name!r}; add one")
+    for analysis in (name for name, function in given.items() if not callable(function)):
+        field = f"simulate[{analysis!r}]" if analysis else "simulate"
+        raise InvalidInputError(f"{field}: give a function from a dict of values to a dict of outputs")
+    return {name: PythonModel(function, outputs_of(definition, name)) for name, function in given.items()}
 
 
 @contextmanager
@@ -77,7 +100,8 @@ def _temporary_storage(name: str) -> Iterator[Path]:
         yield storage
     except BaseException as error:
         with suppress(ManypeaksError), open_storage(storage, own=False) as client:
-            if completed := client.get_study(name).status().completed:
+            status = client.get_study(name).status()
+            if completed := sum(one.completed for one in status.analyses.values()) or status.completed:
                 error.add_note(f"{completed} results are kept. To resume, pass storage={str(storage)!r}.")
         raise
     finally:

@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from manypeaks.client.errors import ManypeaksError
 from manypeaks.client.runs import Run
 from manypeaks.client.status import Status
 from manypeaks.client.study import Study
+from manypeaks.client.wire.renewal import RunKey
 
 _REFRESH_SECONDS = 0.25
 
@@ -35,23 +38,28 @@ Callback = Callable[[Progress], object]
 @contextmanager
 def watching(
     study: Study, callback: Callback | None, has_bar: bool | None, stop: threading.Event
-) -> Iterator[Callable[[list[int]], None]]:
+) -> Iterator[Callable[[list[RunKey]], None]]:
     """A worker's `on_round`. All of it happens in the worker's thread, so a callback needs no lock."""
     if has_bar is None:
         has_bar = _is_notebook() or bool(sys.stderr and sys.stderr.isatty())
     with _bar(study) if has_bar else nullcontext(lambda: None) as refresh:
 
-        def on_round(ids: list[int]) -> None:
+        def on_round(runs: list[RunKey]) -> None:
             refresh()
-            if callback and ids:
+            if callback and runs:
                 status = study.status()
-                for run in study.runs(dict.fromkeys(ids)):
+                for run in _look_up(study, runs):
                     if not stop.is_set() and _wants_stop(
                         callback, Progress(**vars(status), run=run, study=study)
                     ):
                         stop.set()
 
         yield on_round
+
+
+def _look_up(study: Study, runs: list[RunKey]) -> Iterator[Run]:
+    for analysis, group in groupby(dict.fromkeys(runs), itemgetter(1)):
+        yield from study.runs([number for number, _ in group], analysis=analysis)
 
 
 def _wants_stop(callback: Callback, progress: Progress) -> bool:

@@ -5,7 +5,8 @@ import logging
 import os
 import re
 import tomllib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +52,7 @@ class StudyFile:
     path: Path  # absolute
     definition: StudyDefinition
     simulator_table: Any  # `[simulator]` as written, or None; `load_simulator` checks it
+    analysis_tables: Mapping[str, Any] = field(default_factory=dict)  # the `simulator` of each that has one
 
 
 def load_study_file(path: str | os.PathLike[str]) -> StudyFile:
@@ -65,7 +67,10 @@ def load_study_file(path: str | os.PathLike[str]) -> StudyFile:
         data = _parse(decode_text(content), path.suffix.lower())
         if unicode_encoding(content) is None:
             _check_western(data, path)
-        return StudyFile(path.absolute(), parse_definition(data), data.get("simulator"))
+        definition = parse_definition(data)
+        tables = {name: data["analyses"][name].get("simulator") for name in definition.analyses}
+        own = {name: table for name, table in tables.items() if table is not None}
+        return StudyFile(path.absolute(), definition, data.get("simulator"), own)
 
 
 def _parse(text: str, suffix: str) -> Any:

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import ManypeaksError, NoFaultError, SimulationError
 from manypeaks.client.status import Setup
+from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.fields import is_name
 from manypeaks.core.definition.variables import Value
 from manypeaks.core.errors import shorten
@@ -52,6 +53,22 @@ class Outcome:
     worker: str = ""  # known once it waits on disk, since another may send it
     job: str = ""
     is_moot: bool = False
+    analysis: str | None = None
+
+
+def outputs_of(definition: StudyDefinition, analysis: str | None) -> list[str]:
+    """What each run of an analysis must give, or for None a whole design."""
+    return list(definition.analysis_set.outputs[analysis]) if analysis else definition.required_outputs
+
+
+def foreign_outputs(definition: StudyDefinition, analysis: str | None) -> set[str]:
+    """Those of other analyses, which a shared script may write too."""
+    own = definition.analysis_set.outputs.get(analysis) if analysis else None
+    return definition.analysis_set.owners.keys() - own if own else set()
+
+
+def describe_run(run: Candidate | Outcome) -> str:
+    return f"run {run.id} of {run.analysis!r}" if run.analysis else f"run {run.id}"
 
 
 def describe(error: BaseException) -> str:
@@ -70,6 +87,7 @@ def failed(candidate: Candidate, error: BaseException) -> Outcome:
         values=candidate.values,
         no_fault=isinstance(error, NoFaultError),
         is_moot=isinstance(error, MootError),
+        analysis=candidate.analysis,
     )
 
 
@@ -90,6 +108,7 @@ def run_one(simulate: Simulate, candidate: Candidate) -> Outcome:
         setup=setup.fingerprint,
         parts=setup.parts,
         job=trace.job,
+        analysis=candidate.analysis,
     )
 
 

@@ -4,40 +4,43 @@ import functools
 import os
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import ManypeaksError
-from manypeaks.client.worker.attempts import Trace
+from manypeaks.client.worker.attempts import Simulate, Trace
 from manypeaks.client.worker.loop import Crew
 from manypeaks.client.worker.queue.jobs import Queue
 from manypeaks.client.worker.simulator import Simulator
 
 _CLUSTER_POLL_SECONDS = 2.0
 
-
-@contextmanager
-def local_crew(simulator: Simulator, workers: int, stop: threading.Event) -> Iterator[Crew]:
-    with ThreadPoolExecutor(workers, "manypeaks-run") as executor:
-        yield Crew(functools.partial(simulator, stop=stop), executor, lambda: workers, stop)
+Simulators = Mapping[str | None, Simulator]  # by analysis
 
 
 @contextmanager
-def queue_crew(simulator: Simulator, study_uid: str, workers: int, stop: threading.Event) -> Iterator[Crew]:
-    """A thread waits for each job."""
-    with (
-        closing(Queue(simulator, study_uid, stop)) as queue,
-        ThreadPoolExecutor(workers, "manypeaks-job") as executor,
-    ):
-        yield Crew(queue.simulate, executor, lambda: workers, stop, queue)
+def local_crew(simulators: Simulators, study_uid: str, workers: int, stop: threading.Event) -> Iterator[Crew]:
+    """A thread runs each simulation, or waits for its job."""
+    with ExitStack() as stack:
+        queues = {
+            name: stack.enter_context(closing(Queue(simulator, study_uid, stop)))
+            for name, simulator in simulators.items()
+            if simulator.settings.queue
+        }
+        simulate: dict[str | None, Simulate] = {
+            name: queues[name].simulate if name in queues else functools.partial(simulator, stop=stop)
+            for name, simulator in simulators.items()
+        }
+        executor = stack.enter_context(ThreadPoolExecutor(workers, "manypeaks-run"))
+        yield Crew(simulate, executor, lambda: workers, stop, queues)
 
 
 @contextmanager
 def dask_crew(
-    simulator: Simulator, address: str, workers: int | None, stop: threading.Event
+    simulators: Simulators, address: str, workers: int | None, stop: threading.Event
 ) -> Iterator[Crew]:
     """Without `workers`, a run for each thread that the cluster has at the time."""
     try:
@@ -61,7 +64,7 @@ def dask_crew(
         announcer = threading.Thread(target=_announce, args=(stop, event), daemon=True)
         announcer.start()
         yield Crew(
-            functools.partial(_run_on_dask, simulator, event.name),
+            {name: functools.partial(_run_on_dask, one, event.name) for name, one in simulators.items()},
             cluster.get_executor(pure=False),
             lambda: workers or threads(int(time.monotonic() / _CLUSTER_POLL_SECONDS)),
             stop,

@@ -3,11 +3,12 @@
 import json
 import logging
 import math
+import shlex
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakSet
 
 from manypeaks.client.designs import Batch, TellSummary
@@ -16,13 +17,24 @@ from manypeaks.client.formats.exchange.bookkeeping import bookkeeping_prefix
 from manypeaks.client.status import Setup
 from manypeaks.client.study import Study
 from manypeaks.client.wire.names import new_request_id, worker_name
-from manypeaks.client.worker.attempts import Outcome
+from manypeaks.client.worker.attempts import Outcome, describe_run, foreign_outputs, outputs_of
 from manypeaks.v1.records import MAX_FOLDER_LENGTH, Record
 
 logger = logging.getLogger(__name__)
 
 # Keeps a Tell of long reasons or many outputs within the size of a request.
 _ROWS_PER_TELL = 1_000
+
+
+class Ask(NamedTuple):
+    """One that goes with a Tell."""
+
+    size: int | None = 0
+    request_id: str | None = None
+    analyses: Sequence[str] = ()
+
+
+NO_ASK = Ask()
 
 
 class Outbox:
@@ -53,6 +65,8 @@ class Outbox:
                 return
             self._kept.add(outcome)
             fields = {**vars(outcome), "worker": outcome.worker or worker_name()}
+            if not outcome.analysis:
+                del fields["analysis"]  # older workers can then send it; they leave the others alone
             if file := self._write(f"unsent-{self._study.uid}-{new_request_id()}.json", [fields]):
                 self._files[outcome] = file
 
@@ -60,13 +74,13 @@ class Outbox:
         self.keep(outcome)
         self.outcomes.append(outcome)
 
-    def send(self, ask: int | None = 0, ask_id: str | None = None) -> Batch | None:
+    def send(self, ask: Ask = NO_ASK) -> Batch | None:
         """The last Tell carries the Ask, as in `Study.tell`. Returns its batch, if that was answered."""
         batch = None
         while outcomes := self._next_part():
             try:
                 batch = self._tell_or_set_aside(
-                    outcomes, ask if len(outcomes) == len(self.outcomes) else 0, ask_id
+                    outcomes, ask if len(outcomes) == len(self.outcomes) else NO_ASK
                 )
             except ManypeaksError:
                 if self._files and not self._has_warned:
@@ -81,38 +95,38 @@ class Outbox:
         return batch
 
     def _next_part(self) -> list[Outcome]:
-        """A Tell names each id once."""
+        """A Tell names one analysis, and each id once."""
         part: dict[int, Outcome] = {}
         for outcome in self.outcomes[:_ROWS_PER_TELL]:
-            if part.setdefault(outcome.id, outcome) is not outcome:
+            if (
+                outcome.analysis != self.outcomes[0].analysis
+                or part.setdefault(outcome.id, outcome) is not outcome
+            ):
                 break
         return list(part.values())
 
-    def _tell_or_set_aside(
-        self, outcomes: list[Outcome], ask: int | None, ask_id: str | None
-    ) -> Batch | None:
+    def _tell_or_set_aside(self, outcomes: list[Outcome], ask: Ask) -> Batch | None:
         """A row that the server refuses must not hold up the others, nor stop every later worker."""
         try:
-            summary = self._tell(outcomes, ask, ask_id)
+            summary = self._tell(outcomes, ask)
         except InvalidInputError as error:
-            if len(outcomes) > 1:
+            if len(outcomes) > 1 or ask.size != 0:
                 for outcome in outcomes:
-                    self._tell_or_set_aside([outcome], 0, None)
+                    self._tell_or_set_aside([outcome], NO_ASK)
                 return None
-            logger.warning("the report on run %d was refused: %s", outcomes[0].id, error)
+            logger.warning("the report on %s was refused: %s", describe_run(outcomes[0]), error)
             summary = TellSummary(0, 0, 0, {outcomes[0].id: str(error)})
         self._set_aside(
             [outcome for outcome in outcomes if outcome.id in summary.conflicts], summary.conflicts
         )
         return summary.next
 
-    def _tell(self, outcomes: list[Outcome], ask: int | None, ask_id: str | None) -> TellSummary:
+    def _tell(self, outcomes: list[Outcome], ask: Ask) -> TellSummary:
+        definition, analysis = self._study.definition, outcomes[0].analysis
         rows = {outcome.id: outcome.outputs for outcome in outcomes if outcome.outputs is not None}
         failures = {outcome.id: outcome.reason for outcome in outcomes if outcome.outputs is None}
         in_order = sorted(outcomes, key=lambda outcome: outcome.outputs is None)
-        values = {
-            name: [row.values.get(name) for row in in_order] for name in self._study.definition.variables
-        }
+        values = {name: [row.values.get(name) for row in in_order] for name in definition.variables}
         no_fault = [outcome.id for outcome in outcomes if outcome.no_fault]
         records = {outcome.id: _record(outcome) for outcome in outcomes}
         setups = list({run.setup: Setup(run.setup, run.parts) for run in outcomes if run.setup}.values())
@@ -122,21 +136,27 @@ class Outbox:
             return self._study.tell(
                 rows,
                 columns,
+                analysis=analysis,
                 failures=failures,
                 request_id=self._request_id,
                 values=values,
                 no_fault=no_fault,
                 records=records,
                 setups=setups,
-                ask=ask,
-                ask_id=ask_id,
+                ask=ask.size,
+                ask_id=ask.request_id,
+                ask_analyses=ask.analyses,
             )
 
+        foreign = foreign_outputs(definition, analysis)
+        given = dict.fromkeys(name for row in rows.values() for name in row if name not in foreign)
         try:
-            return tell(dict.fromkeys(name for row in rows.values() for name in row))
+            return tell(given)
         except InvalidInputError as error:
+            if analysis and analysis not in definition.analyses:
+                raise
             # Too many extra outputs must not cost the result itself.
-            summary = tell(self._study.definition.required_outputs)
+            summary = tell(outputs_of(definition, analysis))
             logger.warning("only the objectives and constrained outputs were stored: %s", error)
             return summary
 
@@ -152,9 +172,10 @@ class Outbox:
         if not records:
             return
         file = self._write(f"refused-{new_request_id()}.json", records)
-        kept = (
-            f"are kept in {file}, which `manypeaks import` reads" if file else f"are: {json.dumps(records)}"
+        command = shlex.join(
+            ["manypeaks", "import", *(["--analysis", name] if (name := outcomes[0].analysis) else [])]
         )
+        kept = f"are kept in {file}, which `{command}` reads" if file else f"are: {json.dumps(records)}"
         logger.warning("%d refused results %s", len(records), kept)
 
     def _write(self, name: str, records: list[dict[str, Any]]) -> Path | None:

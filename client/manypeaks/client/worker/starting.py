@@ -59,5 +59,8 @@ def is_private_storage(storage: str) -> bool:
 
 
 def raise_if_all_failed(status: Status) -> None:
-    if status.failed and not status.completed and not status.imported:
-        raise SimulationError(f"all {status.failed} runs failed; the last: {status.last_error}")
+    """Or all of one real analysis, without which no design is an answer."""
+    for name in status.definition.analysis_set.real:
+        runs, of = status.analyses.get(name, status), f" of {name!r}" * bool(name)
+        if runs.failed and not runs.completed and not runs.imported:
+            raise SimulationError(f"all {runs.failed} runs{of} failed; the last: {status.last_error}")

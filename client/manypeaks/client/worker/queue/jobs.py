@@ -32,12 +32,12 @@ class _Run:
 
 
 class Queue:
-    """A ticket and its folder stay until the server has the outcome."""
+    """The jobs of one simulator. A ticket and its folder stay until the server has the outcome."""
 
     def __init__(self, simulator: Simulator, study_uid: str, stop: threading.Event) -> None:
         self._simulator, self._stop = simulator, stop
         self._watcher = _watch(simulator, stop)
-        self._tickets = Tickets(simulator.runs_folder, study_uid)
+        self._tickets = Tickets(simulator.runs_folder, study_uid, simulator.analysis)
         self._runs: dict[str, _Run] = {}  # by the folder's name
         self._submitting = threading.Lock()  # the controller prefers one at a time
 
@@ -50,7 +50,7 @@ class Queue:
             logger.warning("The jobs go on, and the next worker takes them up. To end them: %s", commands)
 
     def inherit(self) -> list[Candidate]:
-        return [self._track(ticket).ticket.candidate for ticket in self._tickets.adopt()]
+        return [self._track(ticket).execution.candidate for ticket in self._tickets.adopt()]
 
     def ids(self) -> dict[int, str]:
         return {run.ticket.id: run.ticket.job for run in list(self._runs.values())}
@@ -108,12 +108,13 @@ class Queue:
                 self._tickets.write(ticket)
 
         folder = self._simulator.runs_folder / ticket.folder
-        execution = Execution(self._simulator, self._watcher, folder, ticket.candidate, note, ticket.job)
+        candidate = Candidate(ticket.id, ticket.values, ticket.attempt, self._simulator.analysis)
+        execution = Execution(self._simulator, self._watcher, folder, candidate, note, ticket.job)
         run = self._runs[ticket.folder] = _Run(ticket, execution)
         return run
 
     def _start(self, run: _Run) -> None:
-        self._simulator.write_inputs(run.execution.folder, run.ticket.candidate)
+        self._simulator.write_inputs(run.execution.folder, run.execution.candidate)
         try:
             with self._submitting:
                 if self._stop.is_set():

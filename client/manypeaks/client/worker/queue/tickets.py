@@ -1,19 +1,19 @@
 """What a worker writes down about each job before it submits it, so that a later worker can take it up.
 
-Each worker has a folder of tickets, and locks it. The tickets in a folder that nobody locks are orphans.
+Each worker locks a folder of tickets for each analysis. Those in a folder that nobody locks are orphans.
 """
 
 import errno
 import fcntl
+import hashlib
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
-from manypeaks.client.designs import Candidate
 from manypeaks.client.worker.attempts import HaltError
 from manypeaks.core.definition.variables import Value
 
@@ -30,18 +30,14 @@ class Ticket:
     parts: Mapping[str, str]
     job: str = ""  # empty until the scheduler has named it
 
-    @property
-    def candidate(self) -> Candidate:
-        return Candidate(self.id, self.values, self.attempt)
-
     def is_for(self, number: int, values: Mapping[str, Value]) -> bool:
         """After a backup is restored, one id can stand for two designs."""
         return self.id == number and all(values.get(name, own) == own for name, own in self.values.items())
 
 
 class Tickets:
-    def __init__(self, runs_folder: Path, study_uid: str) -> None:
-        self._all = runs_folder / f"jobs-{study_uid}"
+    def __init__(self, runs_folder: Path, study_uid: str, analysis: str | None) -> None:
+        self._all = _folder_of(runs_folder, study_uid, analysis)
         self._own = self._all / os.urandom(8).hex()
         try:
             # It gets its name only once it is locked, or another worker might take it for an orphan's.
@@ -89,6 +85,18 @@ class Tickets:
                 file.rename(self._own / file.name)
                 yield ticket
         _remove_if_empty(folder)
+
+
+def _folder_of(runs_folder: Path, study_uid: str, analysis: str | None) -> Path:
+    ending = f"-{hashlib.sha256(analysis.encode()).hexdigest()[:12]}" if analysis else ""
+    return runs_folder / f"jobs-{study_uid}{ending}"
+
+
+def stranded_jobs(runs_folder: Path, study_uid: str, known: Iterable[str | None]) -> list[str]:
+    """The folders of jobs that are for none of these analyses, as after a revision."""
+    own = {_folder_of(runs_folder, study_uid, analysis) for analysis in known}
+    tickets = runs_folder.glob(f"jobs-{study_uid}*/*/*.json")
+    return sorted(ticket.stem for ticket in tickets if ticket.parents[1] not in own)
 
 
 def _remove_if_empty(folder: Path) -> None:

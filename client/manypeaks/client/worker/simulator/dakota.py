@@ -9,6 +9,7 @@ from manypeaks.client.formats.reader.documents import Document, Listing
 from manypeaks.client.formats.reader.entries import Entry
 from manypeaks.client.formats.reader.numbers import is_numeral
 from manypeaks.client.formats.reader.text import decode_text
+from manypeaks.client.worker.attempts import outputs_of
 from manypeaks.client.worker.simulator.settings import DakotaSettings, SimulatorSettings
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.variables import Value, Variable
@@ -28,9 +29,11 @@ _APREPRO_TAGS = {
 _CONTINUOUS, _INTEGER_RANGE, _INTEGER_SET, _STRING_SET, _REAL_SET = range(5)
 
 
-def response_names(settings: SimulatorSettings, definition: StudyDefinition) -> list[str]:
-    """The driver's responses in order: as listed, or else the objectives and then the constraints."""
-    needed = [name for name in definition.required_outputs if name not in settings.outputs]
+def response_names(
+    settings: SimulatorSettings, definition: StudyDefinition, analysis: str | None
+) -> list[str]:
+    """The driver's responses in order: as listed, or else the outputs that its runs must give."""
+    needed = [name for name in outputs_of(definition, analysis) if name not in settings.outputs]
     listed = settings.dakota.responses if settings.dakota else None
     names = needed if listed is None else list(listed)
     for name in needed:

@@ -56,14 +56,15 @@ class Sweeper:
         if not self._sizes:
             return
         # The runs are read first, so that the result has seen every one of them.
-        current, spare = self._on_record()
-        room = self._most_bytes
-        for rank, number in enumerate(self._ranking()):
-            if name := current.get(number):
-                room -= self._sizes[name]
-                if room >= 0 or not rank:
-                    spare.discard(name)
-        if room < 0 and not self._has_warned:
+        current, spare, unfinished = self._on_record()
+        room, ranking, is_short = self._most_bytes, self._ranking(unfinished), False
+        for rank, number in enumerate(ranking):
+            names = current.get(number, set())
+            room -= sum(map(self._sizes.__getitem__, names))
+            if room >= 0 or not rank:
+                spare -= names
+            is_short |= room < 0 and bool(names) and number not in unfinished
+        if is_short and not self._has_warned:
             self._has_warned = True
             logger.warning(
                 "note: the result's folders exceed keep_gigabytes, so some are removed; "
@@ -84,19 +85,27 @@ class Sweeper:
                 self._unswept += 1
         self._sizes = sizes
 
-    def _on_record(self) -> tuple[dict[int, str], set[str]]:
-        """The folder of each run's present outcome, and those of all its outcomes."""
-        current, known = {}, set()
-        for run in self._study.runs(sorted(set(map(_id_of, self._sizes)))):
-            if (name := PurePath(run.folder).name) in self._sizes:
-                current[run.id] = name
-            known |= {name, *(PurePath(earlier.folder).name for earlier in run.earlier)}
-        return current, known & self._sizes.keys()
+    def _on_record(self) -> tuple[dict[int, set[str]], set[str], dict[int, bool]]:
+        """The folders of each design's present outcomes, and those of all outcomes.
 
-    def _ranking(self) -> list[int]:
-        result, baseline = self._study.result(), self._study.status().baseline
+        Then the designs that lack an analysis and may yet be answers, with whether a run of theirs is open.
+        """
+        current, known, unfinished = {}, set[str](), {}
+        for design in self._study.runs(sorted(set(map(_id_of, self._sizes)))):
+            runs = design.runs or (design,)
+            current[design.id] = {PurePath(run.folder).name for run in runs} & self._sizes.keys()
+            known.update(PurePath(one.folder).name for run in runs for one in (run, *run.earlier))
+            is_open = design.state in ("pending", "running")
+            if design.runs and (is_open or (design.excluded and design.state == "completed")):
+                unfinished[design.id] = is_open
+        return current, known & self._sizes.keys(), unfinished
+
+    def _ranking(self, unfinished: dict[int, bool]) -> list[int]:
+        result, status = self._study.result(), self._study.status()
         leaders = [family.representative_id for family in result.families]
-        return list(dict.fromkeys([*leaders[:1], *filter(None, [baseline]), *leaders, *result.ids.tolist()]))
+        best = [*leaders[:1], *filter(None, [status.baseline]), *leaders, *result.ids.tolist()]
+        hopes = sorted(unfinished, key=lambda number: (not unfinished[number], -number))
+        return list(dict.fromkeys(best + hopes * (status.state in ("running", "paused"))))
 
 
 def _id_of(folder_name: str) -> int:

@@ -14,6 +14,7 @@ from manypeaks.client.formats.reader.names import match_names
 from manypeaks.client.formats.reader.numbers import NumberReader
 from manypeaks.client.formats.reader.patterns import Section, find_all, find_in_sections, to_entry
 from manypeaks.client.formats.reader.text import read_end
+from manypeaks.client.worker.attempts import foreign_outputs, outputs_of
 from manypeaks.client.worker.simulator import dakota
 from manypeaks.client.worker.simulator.curves import load_measured, read_curve, rms_difference
 from manypeaks.client.worker.simulator.named import NamedOutputs
@@ -54,26 +55,32 @@ def describe_file(file: str) -> str:
 class OutputReader:
     """Knows where each output of a study is found."""
 
-    def __init__(self, settings: SimulatorSettings, definition: StudyDefinition, study_folder: Path) -> None:
+    def __init__(
+        self,
+        settings: SimulatorSettings,
+        definition: StudyDefinition,
+        analysis: str | None,
+        study_folder: Path,
+    ) -> None:
         self._settings = settings
         self._variables = set(definition.variables)
+        self._foreign, needed = foreign_outputs(definition, analysis), outputs_of(definition, analysis)
         for name, rule in settings.outputs.items():
             if name in self._variables:
                 raise InputError(f"outputs.{name}", "is a variable's name; give the output another name")
-            if name in definition.required_outputs and rule.is_optional:
-                problem = "cannot be false for an objective or a constrained output; remove it"
-                raise InputError(f"outputs.{name}.required", problem)
+            if name in needed and rule.is_optional:
+                kind = (
+                    "an output that the analysis lists"
+                    if analysis
+                    else "an objective or a constrained output"
+                )
+                raise InputError(f"outputs.{name}.required", f"cannot be false for {kind}; remove it")
         self._measured = load_measured(settings.outputs, study_folder)
-        self._responses = dakota.response_names(settings, definition) if settings.dakota else []
+        self._responses = dakota.response_names(settings, definition, analysis) if settings.dakota else []
         self._main_file = settings.dakota.results_file if settings.dakota else settings.output_file
-        in_main = [
-            name for name in self._responses or definition.required_outputs if name not in settings.outputs
-        ]
+        in_main = [name for name in self._responses or needed if name not in settings.outputs]
         self.rules = {name: OutputRule(file=self._main_file) for name in in_main} | settings.outputs
-        self.required = [
-            *definition.required_outputs,
-            *(name for name, rule in self.rules.items() if rule.required),
-        ]
+        self.required = [*needed, *(name for name, rule in self.rules.items() if rule.required)]
         self._reads_main = bool(in_main) or "output_file" in settings.model_fields_set
         self.files = {rule.file for rule in self.rules.values()}.union([self._main_file] * self._reads_main)
 
@@ -175,7 +182,7 @@ class OutputReader:
     def _add_extras(self, readings: Readings, document: Document, keys: Iterable[str]) -> None:
         """Add the other numbers of the main file, except echoes of the design."""
         numbers = document.numbers(self._settings.decimal)
-        declared = {*self._variables, *self.rules, *keys}
+        declared = {*self._variables, *self._foreign, *self.rules, *keys}
         taken = declared.union(document.lists, *match_names(declared, document.names).values())
         for name, entry in document.last.items():
             if name not in taken and is_name(name) and not entry.doubt:

@@ -21,12 +21,13 @@ _MOST_FILES = 10_000
 
 
 def unplaced_variables(
-    simulator: Simulator, definition: StudyDefinition, variables: Collection[str]
+    simulators: Collection[Simulator], definition: StudyDefinition, variables: Collection[str]
 ) -> list[str]:
     """Those that have no placeholder, neither their own nor a formula's, if the study has templates."""
-    decks = [deck.template for deck in simulator.inputs.decks.values()]
-    arguments = [word for step in simulator.steps for word in step.arguments if isinstance(word, Template)]
-    placed = {name for text in (*decks, *arguments, *simulator.environment.values()) for name in text.names}
+    decks = [deck.template for one in simulators for deck in one.inputs.decks.values()]
+    words = [word for one in simulators for step in one.steps for word in step.arguments]
+    texts = [*decks, *words, *(text for one in simulators for text in one.environment.values())]
+    placed = {name for text in texts if isinstance(text, Template) for name in text.names}
     placed |= {
         need
         for name in placed & definition.formulas.keys()

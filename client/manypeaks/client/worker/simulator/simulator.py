@@ -18,7 +18,7 @@ from pathlib import Path
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import NoFaultError, SimulationError
 from manypeaks.client.formats.reader.text import printable, read_end
-from manypeaks.client.worker.attempts import MootError, Trace
+from manypeaks.client.worker.attempts import MootError, Trace, describe_run
 from manypeaks.client.worker.simulator import dakota
 from manypeaks.client.worker.simulator.allocation import unless_cut_short
 from manypeaks.client.worker.simulator.command import Step
@@ -46,7 +46,7 @@ _LOG_LENGTH = 2_000
 _SUBMITTED = r"^(Submitted batch job \d+|Your job \d+ .* submitted|Job <\d+> is submitted .*)\s*\Z"
 
 logger = logging.getLogger(__name__)
-_noted: set[tuple[Path, str]] = set()
+_noted: set[tuple[Path, str | None, str]] = set()
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +62,7 @@ class Simulator:
     environment: Mapping[str, Template]
     outputs: OutputReader
     fingerprinter: Fingerprinter
+    analysis: str | None  # None if it gives all outputs
 
     @property
     def study_folder(self) -> Path:
@@ -122,7 +123,8 @@ class Simulator:
 
     def new_folder(self, candidate: Candidate) -> Path:
         """An empty folder. Its random end keeps apart hosts, and studies that were made anew."""
-        folder = self.runs_folder / f"{candidate.id:06d}-{candidate.attempt}-{os.urandom(4).hex()}"
+        label = "-" + re.sub(r"\W+", "_", self.analysis, flags=re.ASCII)[:24] if self.analysis else ""
+        folder = self.runs_folder / f"{candidate.id:06d}{label}-{candidate.attempt}-{os.urandom(4).hex()}"
         try:
             folder.mkdir(parents=True)
         except OSError as error:
@@ -197,9 +199,11 @@ class Simulator:
     def _note_once(self, notes: list[str], candidate: Candidate) -> None:
         """A set-up shows the same flaw in every run, though on other lines."""
         for note in notes:
-            if (kind := (self.runs_folder, re.sub(r"\d[\d, .]*|(?<=line)s", "", note))) not in _noted:
+            if (
+                kind := (self.runs_folder, self.analysis, re.sub(r"\d[\d, .]*|(?<=line)s", "", note))
+            ) not in _noted:
                 _noted.add(kind)
-                logger.warning("warning: in run %d, %s", candidate.id, note)
+                logger.warning("warning: in %s, %s", describe_run(candidate), note)
 
     def environment_for(self, folder: Path, candidate: Candidate) -> dict[str, str]:
         environment = {
@@ -208,6 +212,7 @@ class Simulator:
             "MANYPEAKS_CANDIDATE_ID": str(candidate.id),
             "MANYPEAKS_ATTEMPT": str(candidate.attempt),
             "MANYPEAKS_STUDY_FOLDER": str(self.study_folder),
+            **({"MANYPEAKS_ANALYSIS": self.analysis} if self.analysis else {}),
         }
         # A solver has no business with the server, and its logs are kept and shown.
         for secret in ("MANYPEAKS_TOKEN", "MANYPEAKS_READ_TOKEN"):
