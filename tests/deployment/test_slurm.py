@@ -11,6 +11,7 @@ import pytest
 from tests.deployment.queued import LABEL, Project, signal_worker
 from tests.deployment.slurm import Slurm
 from tests.examples.markdown import activated_environment, read_blocks
+from tests.support import load_cases
 from tests.support.commands import COMMAND, ROOT, wait_until
 from tests.support.credentials import TOKEN, write_certificate
 from tests.support.servers import Server
@@ -59,6 +60,35 @@ def test_jobs_outlive_their_worker_and_none_is_submitted_twice(project, manypeak
     assert (done.job, crashed.job) == (jobs[1], jobs[2])
     assert "exit status 3" in crashed.error and "the mesh is tangled" in crashed.error
     assert not list(project.folder.glob("study.runs/jobs-*"))
+
+
+def test_each_analysis_has_its_own_jobs_which_outlive_their_worker(project, slurm):
+    folder = project.folder
+    analyses = {
+        "static": {"outputs": ["f"]},
+        "crash": {"outputs": ["g"], "simulator": {"queue": {"options": ["--job-name=crash"]}}},
+        "modes": {"outputs": ["h"], "simulator": {"queue": False, "outputs": {"h": {"pattern": r"h=(\S+)"}}}},
+    }
+    queue = {"system": "slurm", "options": ["--partition=main"]}
+    load_cases.write_study(folder, analyses, budget=2, population=2, simulator={"queue": queue})
+    project.definition = {"name": folder.name}
+    for name in ("gate", "breaks-2-crash"):
+        (folder / name).touch()
+    first = project.start("run", project.file, "--workers", 6)
+    wait_until(lambda: len(load_cases.started(folder)) == 6)
+    named = slurm.run("squeue", "--noheader", "--name=crash", "--format=%i").split()
+    signal_worker(first, signal.SIGTERM)
+    (folder / "gate").unlink()
+
+    assert "2 of static, 1 of crash, 2 of modes; 1 failed" in project.finish()
+    project.ask(lambda study: load_cases.assert_filed_rightly(study, 1))
+    jobs = {
+        name: project.ask(lambda study, name=name: sorted(run.job for run in study.runs(analysis=name)))
+        for name in analyses
+    }
+    assert (jobs["crash"], jobs["modes"]) == (sorted(named), ["", ""])
+    assert sorted(jobs["static"] + jobs["crash"]) == project.jobs()
+    assert not list(folder.glob("study.runs/jobs-*"))
 
 
 @pytest.mark.parametrize("state", ["CANCELLED", "PREEMPTED", "NODE_FAIL"])

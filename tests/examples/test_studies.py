@@ -1,6 +1,7 @@
 """Every study file under examples/, and what each promises."""
 
 import importlib
+import json
 import re
 import subprocess
 import sys
@@ -110,6 +111,32 @@ def test_calculix_agrees_with_beam_theory(run_study):
     assert runs.outputs["stress"] == pytest.approx((6000 * arms / (width * depths**2)).max(axis=1), rel=1e-3)
     # The clamp and the steps hold the section's shape, which beam theory leaves free.
     assert runs.outputs["deflection"] == pytest.approx(deflection, rel=0.04)
+
+
+@pytest.mark.slow
+def test_the_booms_answer_holds_on_the_fine_mesh(run_study, examples, tmp_path):
+    need_program("ccx")
+    study = run_study("boom/study.toml", 12)
+    result = study.result()
+    best = result.outputs["mass"].argmin()
+    (tmp_path / "input.json").write_text(json.dumps(list(result.rows())[best]))
+
+    def last_number(case, mesh):
+        for command in ([sys.executable, examples / "boom/deck.py", case, mesh], ["ccx", "boom"]):
+            subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+        rows = [
+            text.split()
+            for text in (tmp_path / "boom.dat").read_text().splitlines()
+            if re.match(r"\s*\d", text)
+        ]
+        return abs(float(rows[0][-1]))
+
+    assert last_number("lift", "fine") <= 9
+    assert np.degrees(last_number("slew", "fine") / 80) <= 0.25
+    assert 60 <= (load := last_number("buckling", "fine")) < last_number("buckling", "coarse") / 1.2
+    assert result.outputs["buckling_load"][best] == pytest.approx(load)
+    assert result.outputs["mass"][best] < 51  # which is that of the middle of all ranges
+    assert study.status().analyses["rough_buckling"].completed > 0
 
 
 def test_the_dakota_driver_runs_unchanged(run_study):

@@ -57,13 +57,13 @@ _LONGEST_QUOTE = 200
 
 def check(
     study: StudyFileArgument,
-    more: MoreNames = None,
-    analyses: AnalysesOption = None,
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="NAME=VALUE", help="A value in place of the baseline's, or mid-range."),
     ] = None,
     id_: Annotated[int | None, typer.Option("--id", help="Simulate this stored design again.")] = None,
+    analyses: AnalysesOption = None,
+    more: MoreNames = None,
     server: ServerOption = None,
     storage: StorageOption = None,
 ) -> None:
