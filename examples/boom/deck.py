@@ -5,6 +5,7 @@ The boom is a steel box of four bays, clamped at x = 0, with a plate across its 
 
 import json
 import sys
+from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
@@ -13,13 +14,16 @@ LOAD, TORQUE = 30e3, 4e6
 MESHES = {"coarse": (8, 1), "fine": (16, 3)}  # elements along the boom, and across each wall
 # The nodes of an eight-node shell, in half elements from its first corner.
 SHELL = [(0, 0), (2, 0), (2, 2), (0, 2), (1, 0), (2, 1), (1, 2), (0, 1)]
+Place = tuple[int, int, int]
 
 
-def mesh(along, across):
+def mesh(along: int, across: int) -> tuple[dict[Place, int], dict[str, list[list[int]]]]:
     """Each node's number by its place on a grid of half elements, and the elements of each plate."""
-    nodes, plates, far = {}, {}, 2 * across
+    nodes: dict[Place, int] = {}
+    plates: dict[str, list[list[int]]] = {}
+    far = 2 * across
 
-    def add(plate, places):
+    def add(plate: str, places: list[Place]) -> None:
         plates.setdefault(plate, []).append([nodes.setdefault(place, len(nodes) + 1) for place in places])
 
     for i, j in product(range(0, 2 * along, 2), range(0, far, 2)):
@@ -33,7 +37,7 @@ def mesh(along, across):
     return nodes, plates
 
 
-def model(thicknesses, along, across):
+def model(thicknesses: dict[str, float], along: int, across: int) -> Iterator[str]:
     nodes, plates = mesh(along, across)
     end, far = 2 * along, 2 * across
     yield "*NODE"
@@ -52,7 +56,7 @@ def model(thicknesses, along, across):
     yield from (f"{node}, 1, 3" for (i, _, _), node in nodes.items() if i == 0)
 
 
-def tip_loads(left, right):
+def tip_loads(left: float, right: float) -> str:
     return f"*CLOAD\nLEFT, 3, {-left}\nRIGHT, 3, {-right}"
 
 

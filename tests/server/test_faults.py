@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import os
 import random
 import signal
@@ -24,24 +25,35 @@ from tests.support.studies import ALGORITHMS, MIXED_VARIABLES, assert_same_rows,
 # Of servers and workers together, over both kinds of storage.
 KILLS = int(os.environ.get("FAULT_RUN_KILLS", "16"))
 WORKERS = 8
+# The stand-in costs one whole simulation, so that the budget can be met exactly.
+ANALYSES = {
+    "static": {"outputs": ["f", "static_stamp"]},
+    "crash": {"outputs": ["g", "crash_stamp"], "cost": 3},
+    "rough": {"stands_in_for": "crash", "cost": 4},
+}
+TRADES = [["static"], ["crash", "rough"], ["static", "crash"], []]  # the last takes whole designs
 
 
 class FaultRun:
-    def __init__(self, stack, storage, postgres, folder):
+    def __init__(self, stack, storage, postgres, folder, analyses):
+        self.analyses = analyses
         self.storage, self.postgres, self.folder = storage, postgres, folder
         self.servers = [stack.enter_context(Server(storage)) for _ in range(2 if postgres else 1)]
         self.address = ",".join(server.address for server in self.servers)
         self.client = stack.enter_context(connect(self.address, retry_seconds=600))
         self.study = self.client.create_study(
-            make_definition(budget=10**6, lease_seconds=1, max_reissues=1000)
+            make_definition(budget=10**6, lease_seconds=1, max_reissues=1000, analyses=analyses)
         )
-        self.workers = [self.start_worker() for _ in range(WORKERS)]
+        self.workers = [self.start_worker(number) for number in range(WORKERS)]
         self.rng, self.faults = random.Random(1), Counter()
         self.retracted, self.undone = [], []  # ids; and the spans of time that a restored backup has undone
 
-    def start_worker(self):
+    def start_worker(self, number):
         script = Path(__file__).with_name("fault_worker.py")
-        return subprocess.Popen([sys.executable, script, self.address, self.study.name, self.folder / "log"])
+        trade = TRADES[number % len(TRADES)] if self.analyses else []
+        return subprocess.Popen(
+            [sys.executable, script, self.address, self.study.name, self.folder / "log", *trade]
+        )
 
     def stop_workers(self):
         for worker in self.workers:
@@ -58,7 +70,7 @@ class FaultRun:
         assert self.workers[victim].poll() is None, "a worker gave up"
         self.workers[victim].kill()
         self.workers[victim].wait()
-        self.workers[victim] = self.start_worker()
+        self.workers[victim] = self.start_worker(victim)
         self.faults["worker kills"] += 1
 
     def kill_server(self):
@@ -68,7 +80,8 @@ class FaultRun:
     def kill_during_a_repair(self):
         def repair_and_revise(number):
             self.study.retract(number, "a slip")
-            self.study.retry(number + 1)
+            for analysis in ("crash", "rough") if self.analyses else (None,):
+                self.study.retry(number + 1, analysis=analysis)
             assert self.client.revise(
                 {**self.study.definition.to_dict(), "constraints": {"g": {"max": 10 + number}}}
             )[1]
@@ -134,38 +147,54 @@ class FaultRun:
 
     def finish(self):
         status = self.study.pause()
-        budget = self.study.update(budget=status.spent + status.in_flight + status.pending + 50).budget
+        budget = self.study.update(
+            budget=math.ceil(status.spent) + status.in_flight + status.pending + 50
+        ).budget
         self.study.resume()
         assert [worker.wait(300) for worker in self.workers] == [0] * WORKERS
         return budget
 
 
 @pytest.mark.slow
-def test_no_acknowledged_result_is_lost_counted_twice_or_given_to_another_design(storage, tmp_path, request):
+@pytest.mark.parametrize("analyses", [{}, ANALYSES], ids=["whole", "analyses"])
+def test_no_acknowledged_result_is_lost_counted_twice_or_given_to_another_design(
+    storage, analyses, tmp_path, request
+):
     with contextlib.ExitStack() as stack:
         run = FaultRun(
-            stack, storage, request.getfixturevalue("postgres") if "://" in storage else None, tmp_path
+            stack,
+            storage,
+            request.getfixturevalue("postgres") if "://" in storage else None,
+            tmp_path,
+            analyses,
         )
         stack.callback(run.stop_workers)
         run.disturb(KILLS // 2)
         budget, study, retracted = run.finish(), run.study, run.retracted
         stored, status = study.evaluations(), study.status()
-        retried = list(study.runs([number + 1 for number in retracted]))
+        retried = list(
+            study.runs([number + 1 for number in retracted], analysis="crash" if analyses else None)
+        )
+        rough = study.evaluations(analysis="rough") if analyses else ()
 
     assert (status.state, status.spent, status.failed) == ("finished", budget, 0)
-    assert (status.retracted, status.revisions) == (len(retracted), len(retracted))
+    assert (status.retracted, status.revisions) == (len(retracted) * (2 if analyses else 1), len(retracted))
     assert max(len(each.earlier) for each in retried) == 1
-    assert stored.ids.tolist() == sorted({*range(1, budget + 1)} - {*retracted})
+    assert stored.ids.tolist() == sorted({*range(1, budget - len(rough) + 1)} - {*retracted})
     assert len(np.unique(stored.x, axis=0)) == len(stored)
     np.testing.assert_array_equal(np.column_stack([stored.outputs["f"], stored.outputs["g"]]), stored.x)
+    if analyses:
+        assert rough.ids.tolist() == [number + 1 for number in retracted]
+        np.testing.assert_array_equal(rough.outputs["g"], rough.x[:, 1] + 10)
 
     ids, stamps, was_first, sent, answered = np.loadtxt(tmp_path / "log", np.int64).T
-    assert len(set(ids)) >= budget - 3 * run.faults["worker kills"]
+    assert len(set(ids)) >= budget - len(rough) - 3 * run.faults["worker kills"]
     must_stand = (was_first == 1) & (ids > 2 * len(retracted))
     for began, ended in run.undone:
         must_stand &= (answered < began) | (sent > ended)
-    kept = stored.outputs["stamp"][np.searchsorted(stored.ids, ids[must_stand])]
-    assert must_stand.sum() > len(stored) / 4 and (kept == stamps[must_stand]).all()
+    rows = np.searchsorted(stored.ids, ids[must_stand])
+    kept = np.array([column[rows] for name, column in stored.outputs.items() if name.endswith("stamp")])
+    assert must_stand.sum() > len(stored) / 4 and (kept == stamps[must_stand]).any(axis=0).all()
     print(f"{dict(run.faults)}: {budget} results, {must_stand.sum()} acknowledgements checked")
 
 
