@@ -37,9 +37,7 @@ class Sieve:
         for part in islice(study.history.parts(rows, with_void=True), _PARTS_PER_TURN):
             rows = min(int(part.rows[-1]) + 1, stop)
             new = study.history.answers(part[(part.rows < stop) & ~study.takebacks.are_void(part.rows)])
-            found.append(
-                Contenders(new.keys, new.ids, spec.scoring.objectives(new.outputs))[new.violation(spec) == 0]
-            )
+            found.append(Contenders(new.keys, new.ids, spec.scoring.objectives(new.outputs))[new.violation(spec) == 0])
         return replace(sieve, rows=rows, last_row=_row_before(study, rows)), Contenders.join(found)
 
 

@@ -22,20 +22,13 @@ def new_spec(definition: StudyDefinition) -> Spec:
     seed = secrets.randbits(31) if definition.seed is None else definition.seed
     complete = definition.model_copy(update={"algorithm": algorithm, "seed": seed})
     outputs = _first_outputs(definition)
-    return Spec(
-        complete, definition.algorithm, definition.budget, outputs, in_parts=bool(definition.analyses)
-    )
+    return Spec(complete, definition.algorithm, definition.budget, outputs, in_parts=bool(definition.analyses))
 
 
 def _first_outputs(definition: StudyDefinition) -> tuple[str, ...]:
     """The outputs that a definition names, in the order of their columns."""
     formulas = definition.formula_set.of_outputs if definition.formulas else []
-    named = (
-        *definition.scored_outputs,
-        *definition.required_outputs,
-        *formulas,
-        *definition.analysis_set.owners,
-    )
+    named = *definition.scored_outputs, *definition.required_outputs, *formulas, *definition.analysis_set.owners
     return tuple(dict.fromkeys(named))
 
 
@@ -51,9 +44,7 @@ def redefined(old: Spec, wanted: StudyDefinition) -> Spec:
     requested, algorithm = _algorithm(old, definition)
     definition = definition.model_copy(update={"algorithm": algorithm}).with_settings({})  # which checks it
     lanes = list(old.lanes.by_name.values())
-    return replace(
-        old, definition=definition, requested=requested, requested_budget=wanted.budget, earlier_lanes=lanes
-    )
+    return replace(old, definition=definition, requested=requested, requested_budget=wanted.budget, earlier_lanes=lanes)
 
 
 def _algorithm(old: Spec, new: StudyDefinition) -> tuple[AlgorithmChoice, AlgorithmChoice]:

@@ -31,16 +31,10 @@ class Lanes:
     def __init__(self, earlier: Sequence[Sequence[Any]], definition: StudyDefinition) -> None:
         analyses = definition.analysis_set
         now = {name: Lane(name, analyses.shares[name], name in analyses.real) for name in analyses.names}
-        self.by_name: Mapping[str, Lane] = {
-            "": Lane("", 1.0, True),
-            **{e[0]: Lane(*e) for e in earlier},
-            **now,
-        }
+        self.by_name: Mapping[str, Lane] = {"": Lane("", 1.0, True), **{e[0]: Lane(*e) for e in earlier}, **now}
         self._names = list(self.by_name)
         if len(self._names) > _MOST_LANES:
-            raise InputError(
-                "analyses", f"a study can have had {_MOST_LANES} names; use an earlier one again"
-            )
+            raise InputError("analyses", f"a study can have had {_MOST_LANES} names; use an earlier one again")
         self._starts = {name: place * LANE_WIDTH for place, name in enumerate(self._names)}
 
     def number(self, design: int, analysis: str) -> int:

@@ -133,9 +133,7 @@ class RunBook:
                 if not self.open_runs([number])
                 for name in dossiers.by_id[number].skipped
             )
-            self.ledger.shares.note_tallies(
-                designs=dossiers.kinds, open=still_open, pending=pending, skipped=skipped
-            )
+            self.ledger.shares.note_tallies(designs=dossiers.kinds, open=still_open, pending=pending, skipped=skipped)
 
     def take_parts(self) -> None:
         """From now on, a design's outputs may come from several runs, and some may be missing."""

@@ -78,9 +78,7 @@ def taken_back(history: RunHistory, number: int, most: int) -> list[Run]:
 def among(study: RunBook, ids: Sequence[int]) -> dict[int, Run]:
     """How those of these runs ended that are not open."""
     end = study.ledger.designs.next_id
-    wanted = [
-        number for number in filterfalse(study.open.ids.__contains__, ids) if 0 < design_id(number) < end
-    ]
+    wanted = [number for number in filterfalse(study.open.ids.__contains__, ids) if 0 < design_id(number) < end]
     return by_id(study.history, dict.fromkeys(wanted)) if wanted else {}
 
 
@@ -128,17 +126,12 @@ def _from_dossiers(history: RunHistory, numbers: set[int]) -> Iterator[Run]:
     dossiers = history.dossiers
     for number in numbers:
         if part := dossiers.part(number):
-            row, dossier = (
-                part.rows[0] if part.paid_row == NONE else part.paid_row,
-                dossiers.by_id[design_id(number)],
-            )
+            row, dossier = part.rows[0] if part.paid_row == NONE else part.paid_row, dossiers.by_id[design_id(number)]
             (run,) = from_results(history, history.read(row, row + 1))
             if history.spec.lanes.analysis(number):
                 yield replace(run, outputs=part.outputs)
             else:
-                yield replace(
-                    run, outputs=dossier.outputs, excluded=run.excluded or dossier.whole_row == NONE
-                )
+                yield replace(run, outputs=dossier.outputs, excluded=run.excluded or dossier.whole_row == NONE)
 
 
 def _failed_among(history: RunHistory, ids: set[int]) -> Iterator[Run]:

@@ -109,10 +109,7 @@ class Dossiers:
         dossier.missing = tuple(
             name
             for name in dossier.missing
-            if not (
-                is_known[spec.checked[name]].all()
-                and (name in dossier.parts or is_known[spec.own[name]].any())
-            )
+            if not (is_known[spec.checked[name]].all() and (name in dossier.parts or is_known[spec.own[name]].any()))
         )
         if not dossier.missing and is_known[: len(spec.scored_outputs)].all() and dossier.whole_row == NONE:
             dossier.whole_row = row

@@ -51,11 +51,7 @@ class RunHistory:
     def dossiers(self) -> Dossiers:
         """Only for a study whose results come in parts."""
         kept, extent = next(iter(self.shelf), None), self.ledger.extent
-        if (
-            not kept
-            or (kept.spec, kept.takebacks) != (self.spec, extent.takebacks)
-            or kept.rows > extent.rows
-        ):
+        if not kept or (kept.spec, kept.takebacks) != (self.spec, extent.takebacks) or kept.rows > extent.rows:
             self.shelf[:] = [kept := Dossiers(self.spec, extent.takebacks)]
         for part in self.parts(kept.rows):
             kept.add_results(part)

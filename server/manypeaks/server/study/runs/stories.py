@@ -74,9 +74,7 @@ def _summed(study: RunBook, stories: Sequence[Story]) -> Story:
         setup="",
     )
     outputs = dossier.outputs if dossier else np.full(len(study.spec.outputs), np.nan)
-    run = replace(
-        lead.run, id=number, outputs=outputs, record=record, excluded=lead.run.excluded or not is_whole
-    )
+    run = replace(lead.run, id=number, outputs=outputs, record=record, excluded=lead.run.excluded or not is_whole)
     return Story(lead.state, replace(run, imported=all(story.run.imported for story in stories)), (), stories)
 
 
@@ -85,15 +83,11 @@ def _ids_in(study: RunBook, state: RunState | None, start: int) -> Sequence[int]
     if state in (None, "completed"):
         return range(max(start, 1), study.ledger.designs.next_id)
     failed = (dossier.id for dossier in study.history.dossiers.by_id.values() if dossier.failed)
-    numbers = (
-        failed if state == "failed" else study.takebacks.retracted if state == "retracted" else study.open.ids
-    )
+    numbers = failed if state == "failed" else study.takebacks.retracted if state == "retracted" else study.open.ids
     return sorted({number for number in map(design_id, numbers) if number >= start})
 
 
-def _chosen(
-    study: RunBook, places: Sequence[tuple[int, int]], analysis: str
-) -> Iterator[tuple[int, list[Run]]]:
+def _chosen(study: RunBook, places: Sequence[tuple[int, int]], analysis: str) -> Iterator[tuple[int, list[Run]]]:
     """For designs' ids, each after its place."""
     lanes, end = study.spec.lanes, study.ledger.designs.next_id
     step = _DESIGNS_AT_ONCE if study.spec.in_parts else max(len(places), 1)
