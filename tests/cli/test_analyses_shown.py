@@ -91,6 +91,7 @@ def test_the_runs_so_far_become_those_of_stand_ins(command, study, tmp_path):
     definition = crash_definition(study.name, CRASH)
     definition["analyses"] |= {"old": {"stands_in_for": CRASH}, "linear": {"stands_in_for": "static"}}
     (file := tmp_path / "study.json").write_text(json.dumps(definition))
+    study.retract(15, "not needed", analysis=CRASH)
     command("revise", file, "--runs-as", "old", "linear")
     assert [len(study.evaluations(analysis=name)) for name in ("old", "linear", "static")] == [13, 30, 0]
     assert not any(row["feasible"] == "true" for row in rows_of(command("export", study.name, "--all")))
@@ -154,9 +155,10 @@ def test_no_run_is_filed_under_the_wrong_analysis(command, client, study, empty)
             command("import", target.name, "-", *flags, input=text)
         assert not list(target.runs())
     done = command(
-        "import", empty.name, "-", "--analysis", "coarse", input="wall,rib,mass,intrusion\n2,2,8,3\n"
+        "import", empty.name, "-", "--analysis", "coarse", input="wall,rib,mass,intrusion\n2,2,8,3\n3,2,11,\n"
     )
-    assert "'mass' was left out, being an output of 'static': line 2" in done.stderr
+    assert "'mass' was left out, being an output of 'static': lines 2, 3" in done.stderr
+    assert "having no output of their analysis: line 3" in done.stderr and len(list(empty.runs())) == 1
     assert [(run.analysis, run.outputs["intrusion"]) for run in empty.run(1).runs] == [("coarse", 3)]
 
 

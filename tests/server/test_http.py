@@ -72,7 +72,8 @@ def test_analyses_are_named_in_requests_and_replies(url, client):
     assert call("RetryRuns", analysis="crash")["ids"] == ["14"]
     batch = call("Ask", count=1, analyses="crash")
     assert (batch["ids"], batch["analysis"]) == (["14"], "crash")
-    told = {"ids": 14, "variables": batch["variables"], "outputs": {"name": "intrusion", "numbers": 3}}
+    outputs = [{"name": "intrusion", "numbers": 3}, {"name": "energy", "numbers": 4}]
+    told = {"ids": 14, "variables": batch["variables"], "outputs": outputs}
     assert post(url, "Tell", {"study": name, **told, "analysis": "static"})[0] == 400
     assert call("Tell", **told, analysis="crash")["completedCount"] == 1
     study = call("GetStudy")["study"]

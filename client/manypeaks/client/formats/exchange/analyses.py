@@ -62,14 +62,16 @@ class RowAnalyses:
         others = [name for name in self._names if output not in self._set.outputs[name]]
         return ~np.isin(analyses, others)
 
-    def leave_out_others(self, analyses: Analyses, outputs: dict[str, Floats], lines: Ints) -> None:
-        """Blank the outputs that a row's analysis does not give. A row that has only those is misfiled."""
+    def leave_out_others(self, analyses: Analyses, outputs: dict[str, Floats], lines: Ints) -> Bools:
+        """Blank the outputs that a row's analysis does not give. Returns the rows to keep."""
         given = {name: ~np.isnan(outputs[name]) for name in self._set.owners}
         foreign = {name: has & ~self.owes(analyses, name) for name, has in given.items()}
-        has_own = np.any([given[name] & ~foreign[name] for name in given], axis=0)
+        keep: Bools = (analyses == "") | np.any([given[name] & ~foreign[name] for name in given], axis=0)
+        # In a table of designs, some may just have skipped the chosen analysis.
+        is_doubtful = not (self._chosen and keep.any())
         for name, rows in foreign.items():
             output = f"an output of {self._set.owners[name]!r}"
-            for row in np.flatnonzero(rows & ~has_own)[:1]:
+            for row in np.flatnonzero(rows & ~keep & is_doubtful)[:1]:
                 problem = f"has {name!r}, which is {output}, and none of {analyses[row]!r}"
                 raise InputError(f"line {lines[row]}", f"{problem}; check which analysis these runs are of")
             if rows.any():
@@ -77,3 +79,8 @@ class RowAnalyses:
                 self.notes.append(
                     f"{name!r} was left out, being {output}: {name_lines(lines[rows].tolist())}"
                 )
+        if not keep.all():
+            self.notes.append(
+                f"left out, having no output of their analysis: {name_lines(lines[~keep].tolist())}"
+            )
+        return keep

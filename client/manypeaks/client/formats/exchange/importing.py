@@ -90,9 +90,9 @@ def read_table(table: Table, definition: StudyDefinition, options: ReadingOption
     values, outputs = sheet.values(), sheet.outputs()
     sheet.check_blanks(values)
     analyses = sheet.analyses.settle(len(sheet.lines))
-    sheet.analyses.leave_out_others(analyses, outputs, np.array(sheet.lines))
+    keep = sheet.analyses.leave_out_others(analyses, outputs, np.array(sheet.lines))
     outputs |= sheet.extra_outputs()
-    keep = sheet.settle_incomplete(outputs, analyses)
+    keep &= sheet.settle_incomplete(outputs, analyses)
     records = sheet.records.to_records() if sheet.records else ()
     notes = sheet.notes + sheet.analyses.notes
     return EarlierRuns(values, outputs, sheet.lines, notes, analyses, records).where(keep)
@@ -263,8 +263,10 @@ class _Sheet:
         incomplete: Bools = has_some & np.any(list(lacking.values()), axis=0)
         if incomplete.any():
             self._report_incomplete({name: rows & incomplete for name, rows in lacking.items()}, incomplete)
-        for column in outputs.values() if self._options.incomplete == "simulate" else ():
-            column[incomplete] = np.nan
+        if self._options.incomplete == "simulate":
+            analyses[incomplete] = ""
+            for column in outputs.values():
+                column[incomplete] = np.nan
         return ~incomplete if self._options.incomplete == "skip" else np.ones(len(self.lines), np.bool_)
 
     def _report_incomplete(self, lacking: dict[str, Bools], incomplete: Bools) -> None:
