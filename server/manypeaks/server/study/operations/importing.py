@@ -63,7 +63,9 @@ def import_evaluations(
             "outputs", f"row {unknown[0]} has no output of {analysis!r}; remove it, or name no analysis"
         )
     filing = _Filing(study, spec, pieces, designs)
+    has_values = np.isfinite([*outputs.values(), np.full(len(designs), np.nan)]).any(axis=0)
     filing.file(known, is_new)
+    filing.file_further(np.setdiff1d(np.flatnonzero(inside & has_values & ~pieces.has_any), unknown))
     _check_room(
         study, len(unknown), freed=sum(spec.analyses.shares[spec.lanes.analysis(n)] for n in filing.answered)
     )
@@ -139,6 +141,18 @@ class _Filing:
                 self._new += 1
             if design:
                 self._file_row(row, design)
+
+    def file_further(self, rows: Ints) -> None:
+        """Rows that have only outputs which the study does not name. They add to a design's first result."""
+        id_of = self._known_ids(rows)
+        self._held = closed.of_designs(self.study, list(id_of.values())) | self._held
+        for row, key in zip(rows.tolist(), design_keys(self.designs[rows]).tolist(), strict=True):
+            for name, has in self.pieces.has.items() if key in id_of else ():
+                run = self._held.get(self.spec.lanes.number(id_of[key], name))
+                if run and run.outputs is not None and not run.takeback:
+                    has[row] = True
+                    self._file_row(row, id_of[key])
+                    break
 
     def _known_ids(self, rows: Ints) -> dict[int, int]:
         """By their keys, for those of these designs that the study has. One that waits comes first."""
