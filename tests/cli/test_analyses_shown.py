@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from manypeaks.cli.app import _build_app
 from manypeaks.client.errors import InvalidInputError
 from tests.support.studies import assert_same_rows
-from tests.support.told_studies import crash_definition, crash_study
+from tests.support.told_studies import crash_definition, crash_study, plate_study
 
 CRASH = "=crash [bold]/1"
 ANALYSES = ["static", CRASH, "coarse"]
@@ -174,3 +174,16 @@ def test_a_study_without_analyses_keeps_some_outputs_and_takes_new_ones(command,
     evaluations = study.evaluations()
     assert evaluations.feasible.tolist() == [True, False]
     np.testing.assert_equal(evaluations.outputs["twist"], [0.5, np.nan])
+
+
+def test_a_file_with_nothing_but_a_new_output_adds_it_to_known_designs(command, client, study):
+    plain = plate_study(client, uuid.uuid4().hex)
+    for target in (plain, study):
+        before, (wall, rib) = target.evaluations(), target.run(2).values.values()
+        text = f"wall,rib,twist\n{wall},{rib},0.5\n3.25,3.25,0.75\n"
+        done = command("import", target.name, "-", "--column", "twist=twist", input=text)
+        assert "kept only for designs that have a result: lines 2, 3" in done.stderr
+        assert "1 added outputs" in done.stdout and "Queued 1 design" in done.stdout
+        after = target.evaluations()
+        assert after.outputs.pop("twist")[1] == 0.5
+        assert_same_rows(before, after)

@@ -92,6 +92,7 @@ def read_table(table: Table, definition: StudyDefinition, options: ReadingOption
     analyses = sheet.analyses.settle(len(sheet.lines))
     keep = sheet.analyses.leave_out_others(analyses, outputs, np.array(sheet.lines))
     outputs |= sheet.extra_outputs()
+    sheet.note_further_outputs(outputs)
     keep &= sheet.settle_incomplete(outputs, analyses)
     records = sheet.records.to_records() if sheet.records else ()
     notes = sheet.notes + sheet.analyses.notes
@@ -280,6 +281,15 @@ class _Sheet:
         if absent := [name for name, rows in lacking.items() if rows.any() and name not in self._places]:
             remedy = f"if it has another heading, import again with --column {absent[0]}=HEADING"
             self.notes.append(f"there is no column {_quoted(absent)}; {remedy}")
+
+    def note_further_outputs(self, outputs: dict[str, Floats]) -> None:
+        """A design that is still to be simulated cannot hold any."""
+        owners = self._definition.analysis_set.owners
+        has_own = np.any([np.isfinite(outputs[name]) for name in owners], axis=0)
+        has_other = np.any([np.isfinite(outputs[name]) for name in outputs.keys() - owners], axis=0)
+        if owners and (lines := [self.lines[row] for row in np.flatnonzero(has_other & ~has_own)]):
+            fate = "which are kept only for designs that have a result"
+            self.notes.append(f"{len(lines)} with only further outputs, {fate}: {name_lines(lines)}")
 
     def extra_outputs(self) -> dict[str, Floats]:
         """The numeric columns that the study does not name, if they are wanted."""
