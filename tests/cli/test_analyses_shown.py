@@ -97,6 +97,19 @@ def test_the_runs_so_far_become_those_of_stand_ins(command, study, tmp_path):
     assert not any(row["feasible"] == "true" for row in rows_of(command("export", study.name, "--all")))
 
 
+def test_a_failure_from_before_a_split_is_still_shown(command, client):
+    study = plate_study(client, uuid.uuid4().hex)
+    study.import_evaluations({"wall": 2.2, "rib": 1}, {"mass": 7.6})
+    study.retry(41)
+    study.fail(study.ask().ids, "no licence")
+    client.revise(
+        study.definition.to_dict() | {"analyses": {"a": {"outputs": ["mass"]}, "b": {"outputs": ["stress"]}}}
+    )
+    (row,) = rows_of(command("export", study.name, "--failed", "--records"))
+    assert (row["id"], row["analysis"], row["reason"]) == ("41", "", "no licence")
+    assert "no licence" in command("show", study.name, 41).stdout
+
+
 def test_explain_says_how_a_stand_in_agrees(command, study):
     text = command("explain", study.name).stdout
     assert f"coarse stands in for {CRASH}" in text

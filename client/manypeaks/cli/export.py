@@ -73,7 +73,8 @@ def export(
             designs = handle.evaluations() if everything else handle.result()
         extra = None
         if records or chosen:
-            ids, names = None if everything else np.unique(designs.ids), {*getattr(designs, "analyses", ())}
+            ids = None if everything else np.unique(designs.ids)
+            names = {"", *handle.definition.analyses}.intersection(getattr(designs, "analyses", ()))
             extra = to_record_columns(designs, _runs(handle, names, ids=ids))
     if isinstance(designs, Result) and len(designs) and not designs.feasible.any():
         note("no design is feasible; these are the least violating")

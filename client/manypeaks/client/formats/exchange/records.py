@@ -23,9 +23,14 @@ Part = TypeVar("Part")
 
 
 def to_record_columns(designs: Designs, runs: Iterable[Run]) -> dict[str, NDArray[Any]]:
-    cells = {(run.id, run.analysis): [_to_cell(getattr(run, word)) for word in RECORD_WORDS] for run in runs}
-    keys = zip_longest(designs.ids.tolist(), getattr(designs, "analyses", ()))
-    table = np.array([cells[key] for key in keys], object).reshape(-1, len(RECORD_WORDS))
+    """A failure of an analysis that a revision has removed has no run to be found."""
+    cells = {
+        (run.id, run.analysis or ""): [_to_cell(getattr(run, word)) for word in RECORD_WORDS] for run in runs
+    }
+    keys = zip_longest(designs.ids.tolist(), getattr(designs, "analyses", ()), fillvalue="")
+    table = np.array([cells.get(key, [None] * len(RECORD_WORDS)) for key in keys], object).reshape(
+        -1, len(RECORD_WORDS)
+    )
     return dict(zip(RECORD_WORDS, table.T, strict=True))
 
 

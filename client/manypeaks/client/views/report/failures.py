@@ -33,8 +33,9 @@ def headline(reason: str) -> str:
 
 
 def failure_headline(failures: Failures, position: int) -> str:
-    analysis = f"{failures.analyses[position]}: " if failures.analyses else ""
-    return analysis + headline(failures.reasons[position])
+    return ": ".join(
+        filter(None, [*failures.analyses[position : position + 1], headline(failures.reasons[position])])
+    )
 
 
 def failures_section(snapshot: Snapshot) -> str:

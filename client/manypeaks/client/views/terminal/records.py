@@ -22,11 +22,13 @@ def describe_run(run: Run, status: Status) -> str:
     lines = [_headline(f"{'Design' if status.analyses else 'Run'} {run.id}", run, *marks)]
     lines += _block("Design", [f"{name} = {value}" for name, value in run.values.items()])
     lines += _block("Outputs", _outputs(run)) if run.runs else _outcome(run)
-    runs = {one.analysis: one for one in run.runs}
-    for name, analysis in status.definition.analyses.items():
-        title = f"Run of {name}" + f", which stands in for {analysis.stands_in_for}" * bool(
-            analysis.stands_in_for
-        )
+    runs, stated = {one.analysis or "": one for one in run.runs}, status.definition.analyses
+    for name in dict.fromkeys([*stated, *runs]):
+        title = f"Run of {name or 'the whole design'}"
+        if name not in stated:
+            title += ", from before a revision"
+        elif real := stated[name].stands_in_for:
+            title += f", which stands in for {real}"
         if name in runs:
             lines += _block(_headline(title, runs[name]), [line for line in _outcome(runs[name]) if line])
         else:

@@ -37,9 +37,9 @@ class Runs {
 
   async update(study) {
     const highest = Number(study.highestId);
-    // Any design may get a further run, or further outputs from an import.
+    // Such a study's designs may get further runs after they have ended.
     const mayGrow = study.analyses.length || Number(study.partialCount);
-    const era = JSON.stringify([study.uid, study.revisionCount, study.takebackCount, study.importedCount, mayGrow && study.updateTime]);
+    const era = JSON.stringify([study.uid, study.revisionCount, study.takebackCount, mayGrow && study.updateTime]);
     // The highest id falls when a backup is restored.
     const known = era === this.era && highest >= this.highest ? this.runs : new Map();
     const ids = Array.from({ length: Math.min(highest, this.most) }, (_, back) => highest - back);
@@ -141,7 +141,7 @@ class Runs {
     showLines(query("#record"), [
       element("div", { className: "heading" }, element("h2", {}, `${run.runs.length ? "Design" : "Run"} ${run.id} `, statePill(shownState(run)), ` ${marks.filter(Boolean).join(", ")}`), again),
       ...(run.runs.length ? [element("div", { className: "columns" }, list(run.values), list(run.outputs))] : outcome(run, list(run.values))),
-      ...run.runs.flatMap((one) => [element("h3", {}, `Run of ${one.analysis} `, statePill(one.state)), ...outcome(one)]),
+      ...run.runs.flatMap((one) => [element("h3", {}, `Run of ${one.analysis || "the whole design"} `, statePill(one.state)), ...outcome(one)]),
     ]);
   }
 
