@@ -10,6 +10,8 @@ from manypeaks.cli.asktell import ask, renew, tell
 from manypeaks.cli.check import check
 from manypeaks.cli.run import run
 from manypeaks.client import InvalidInputError, SimulationError, connect
+from manypeaks.client.worker.attempts import Outcome
+from manypeaks.client.worker.outbox import Outbox
 from tests.support.load_cases import (
     ANALYSES,
     ROUGH,
@@ -25,7 +27,7 @@ def test_each_run_has_its_folder_and_one_that_fails_is_repeated_alone(tmp_path, 
     (tmp_path / "breaks-2-crash").touch()
     run(file, workers=2)
     assert (
-        "after 4.0 of 4 simulations. Runs completed: 4 of static, 3 of crash; 1 failed"
+        "after 4.0 of 4 simulations.\nRuns completed: 4 of static, 3 of crash; 1 failed"
         in capsys.readouterr().out
     )
     (tmp_path / "breaks-2-crash").unlink()
@@ -55,6 +57,35 @@ def test_one_command_for_all_analyses_runs_once_for_each_design(tmp_path):
     assert started(tmp_path) == [(number, "whole") for number in (1, 2, 3, 4)]
     with connect(storage=tmp_path / "study.db") as client:
         assert_filed_rightly(client.get_study(tmp_path.name), 4)
+
+
+def test_a_whole_design_that_lacks_one_analysis_keeps_the_others(tmp_path):
+    command = ["sh", "-c", '[ $MANYPEAKS_CANDIDATE_ID = 2 ] && echo "f=$0" || echo "f=$0 g=$1"', "{{a}}", "{{b}}"]
+    run(write_study(tmp_path, own=False, simulator={"command": command}))
+    with connect(storage=tmp_path / "study.db") as client:
+        assert_filed_rightly(study := client.get_study(tmp_path.name), 3)
+        assert [one.state for one in study.run(2).runs] == ["completed", "failed"]
+
+
+def test_a_late_result_of_a_deck_that_is_now_a_stand_in_does_not_pass_for_a_real_one(tmp_path, caplog):
+    run(file := write_study(tmp_path))
+    with connect(storage=tmp_path / "study.db") as client:
+        study = client.get_study(tmp_path.name)
+        old = study.run(1, analysis="crash").setup
+        study.update(budget=8)
+        (late,) = study.ask(analyses="crash")
+        outcome = Outcome(late.id, {"g": -7.0}, values=late.values, setup=old, analysis="crash")
+        Outbox(study, tmp_path / "study.runs").keep(outcome)
+        study.release()
+        fine = {**ANALYSES["crash"], "simulator": {"environment": {"MESH": "fine"}}}
+        write_study(tmp_path, {**ANALYSES, "crash": fine, **ROUGH}, own=False, budget=8)
+        client.revise(file, runs_as="rough")
+    run(file)
+    with connect(storage=tmp_path / "study.db") as client:
+        real = client.get_study(tmp_path.name).evaluations(analysis="crash")
+    assert late.id in real.ids and real.outputs["g"].tolist() == real.values["b"].tolist()
+    (refused,) = tmp_path.glob("study.runs/refused-*")
+    assert json.loads(refused.read_text())[0]["g"] == -7 and "import --analysis rough" in caplog.text
 
 
 def test_workers_share_the_analyses_out(tmp_path, address, client, start):

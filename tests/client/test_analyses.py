@@ -1,5 +1,6 @@
 """Analyses through the Python client, `optimize` and the worker's loop."""
 
+import itertools
 import json
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -151,7 +152,7 @@ def test_results_of_two_analyses_of_one_design_wait_on_disk_for_a_later_worker(c
     assert not list(tmp_path.iterdir())
 
 
-def work_through_a_revision(client, models, before, after, folder, **revision):
+def work_through_a_revision(client, models, before, after, folder):
     """The worker holds two runs while the study is revised. Returns the study and the worker's end."""
     definition, gate = with_analyses(before), threading.Event()
     study = client.create_study(definition)
@@ -161,10 +162,10 @@ def work_through_a_revision(client, models, before, after, folder, **revision):
         ending = pool.submit(worker.run)
         try:
             wait_until(lambda: study.status().in_flight >= 2)
-            client.revise({**definition, **after}, **revision)
+            client.revise({**definition, **after})
         finally:
             gate.set()
-    return study, ending.exception()
+        return study, ending.exception()
 
 
 def test_a_worker_of_whole_designs_goes_on_when_the_study_is_split(client, tmp_path):
@@ -190,17 +191,25 @@ def test_a_worker_goes_on_without_an_analysis_that_is_removed(client, tmp_path):
     assert_filed_rightly(study, 4)
 
 
-@pytest.mark.parametrize(
-    ("models", "before"), [({"crash": crash}, ANALYSES), ({None: whole}, ANALYSES), ({None: whole}, {})]
-)
-def test_the_runs_of_a_deck_that_has_become_a_stand_in_never_pass_for_real_ones(
-    client, tmp_path, models, before
-):
-    after = {"analyses": {**ANALYSES, **ROUGH}}
-    study, error = work_through_a_revision(client, models, before, after, tmp_path, runs_as=["rough"])
+@pytest.mark.parametrize(("models", "before"), [({"crash": crash}, ANALYSES), ({None: whole}, {})])
+def test_a_worker_ends_its_runs_and_stops_if_its_deck_may_have_become_a_stand_in(client, tmp_path, models, before):
+    study, error = work_through_a_revision(client, models, before, {"analyses": {**ANALYSES, **ROUGH}}, tmp_path)
     assert isinstance(error, StudyConflictError) and "'rough' now stands in for 'crash'" in str(error)
-    runs = study.status().analyses
-    set_aside = sum(len(json.loads(file.read_text())) for file in tmp_path.glob("refused-*"))
-    assert (runs["crash"].completed, runs["crash"].failed) == (0, 0) and runs[
-        "rough"
-    ].completed + set_aside >= 1
+    status = study.status()
+    assert (status.analyses["crash"].completed, status.failed, status.in_flight) == (2, 0, 0)
+
+
+def test_one_function_may_leave_an_analysis_out(tmp_path):
+    """For a design that breaks a limit that is a skip, and else a failure of that analysis alone."""
+    definition = with_analyses(budget=8, constraints={"f": {"max": 0}})
+    calls = itertools.count()
+
+    def simulate(values):
+        return static(values) if values["a"] > 0 or next(calls) == 0 else whole(values)
+
+    optimize(simulate, definition, storage=tmp_path / "s.db")
+    with connect(storage=tmp_path / "s.db") as client:
+        study = client.get_study(definition["name"])
+        assert study.failures().analyses == ["crash"]
+        hopeless = (study.evaluations(analysis="static").values["a"] > 0).sum()
+        assert study.status().analyses["crash"].skipped == hopeless > 0

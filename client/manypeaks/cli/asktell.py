@@ -22,7 +22,7 @@ from manypeaks.client.formats.reader.text import decode_text, read_bytes
 from manypeaks.client.study import Study
 from manypeaks.client.views.digest import counted
 from manypeaks.client.wire.arguments import is_whole
-from manypeaks.client.worker.attempts import outputs_of
+from manypeaks.client.worker.attempts import left_out, outputs_of
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.fields import is_number
 from manypeaks.core.errors import InputError, shorten, suggest
@@ -187,19 +187,14 @@ def _checked_row(study: Study, given: Any, analysis: str | None, place: str) -> 
         raise InputError(f"{place}: values.{shorten(name)}", f"is not a variable; {suggest(name, missing)}")
     if not isinstance(row.get("outputs", {}), dict):
         raise InputError(f"{place}: outputs", 'must be names and numbers, such as {"mass": 1.5}')
-    for name in _needed(study.definition, analysis, row["outputs"]) if "outputs" in row else ():
-        if not _is_cell(row["outputs"].get(name, "")):
+    needed = outputs_of(study.definition, analysis) if "outputs" in row else []
+    skipped = left_out(needed, study.definition.analysis_set.owners, row.get("outputs", {}))
+    for name in needed:
+        if name not in skipped and not _is_cell(row["outputs"].get(name, "")):
             raise InputError(
                 f"{place}: outputs.{name}", "is missing or not a number; give one, or report an error"
             )
     return row
-
-
-def _needed(definition: StudyDefinition, analysis: str | None, given: dict[str, Any]) -> list[str]:
-    """A whole design may leave analyses out, but no part of one."""
-    needed, owners = outputs_of(definition, analysis), definition.analysis_set.owners
-    begun = {owners[name] for name in needed if name in given}
-    return [name for name in needed if owners[name] in begun or not begun]
 
 
 def _is_cell(value: object) -> bool:

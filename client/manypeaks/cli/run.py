@@ -3,6 +3,8 @@
 import shlex
 import signal
 import threading
+from collections import defaultdict
+from dataclasses import replace
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -214,12 +216,23 @@ def _simulate(
             outbox_folder=first.runs_folder,
             definition=definition,
             is_limited=is_limited,
+            demoted=_demoted_setups(status, simulators),
         )
         try:
             worker.run()
         except StudyPausedError as error:
             remedy = "`manypeaks check` runs one design. `manypeaks resume` goes on without a retry."
             raise StudyPausedError(f"{error}\n{remedy}") from None
+
+
+def _demoted_setups(status: Status, simulators: Simulators) -> dict[str, str]:
+    """The fingerprints that are one stand-in's alone, each with its name."""
+    setups = [replace(one.fingerprinter.setup(), analysis=name) for name, one in simulators.items()]
+    users: defaultdict[str, set[str | None]] = defaultdict(set)
+    for setup in (*setups, *status.setups):
+        users[setup.fingerprint].add(setup.analysis)
+    stand_ins = status.definition.analysis_set.stand_ins
+    return {fingerprint: name for name in stand_ins for fingerprint, names in users.items() if names == {name}}
 
 
 def _note_other_setups(status: Status, simulator: Simulator) -> None:
@@ -289,7 +302,7 @@ def _closing(status: Status) -> str:
     counts = f"{status.name} {ending}: {status.completed} simulations completed, {status.failed} failed."
     if status.analyses:
         runs = ", ".join(f"{one.completed} of {name}" for name, one in status.analyses.items())
-        counts = f"{status.name} {ending} after {status.spent:.1f} of {status.budget} simulations. "
+        counts = f"{status.name} {ending} after {status.spent:.1f} of {status.budget} simulations.\n"
         counts += f"Runs completed: {runs}; {status.failed} failed."
     if reached := describe_stop(status):
         return f"{counts}\nIt stopped because {reached}. To go on, change [stop] or use `manypeaks resume`."

@@ -88,7 +88,8 @@ def _models(
     for analysis in (name for name, function in given.items() if not callable(function)):
         field = f"simulate[{analysis!r}]" if analysis else "simulate"
         raise InvalidInputError(f"{field}: give a function from a dict of values to a dict of outputs")
-    return {name: PythonModel(function, outputs_of(definition, name)) for name, function in given.items()}
+    owners = definition.analysis_set.owners if definition.analyses else {}
+    return {name: PythonModel(function, outputs_of(definition, name), owners) for name, function in given.items()}
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """What happens inside the executor. Everything here can be pickled."""
 
+import math
 import time
 import traceback
 from collections.abc import Callable, Collection, Mapping
@@ -67,6 +68,15 @@ def foreign_outputs(definition: StudyDefinition, analysis: str | None) -> set[st
     return definition.analysis_set.owners.keys() - own if own else set()
 
 
+def left_out(needed: Collection[str], owners: Mapping[str, str], given: Collection[str]) -> list[str]:
+    """The outputs of those analyses that a whole design has left out altogether, while it made others.
+
+    As NaN they skip those runs for a design that breaks a limit anyway, and else fail them alone.
+    """
+    begun = {owners.get(name) for name in needed if name in given}
+    return [name for name in needed if begun and owners.get(name) not in begun]
+
+
 def describe_run(run: Candidate | Outcome) -> str:
     return f"run {run.id} of {run.analysis!r}" if run.analysis else f"run {run.id}"
 
@@ -118,6 +128,7 @@ class PythonModel:
 
     function: Callable[[dict[str, Value]], Any]
     required: Collection[str]
+    owners: Mapping[str, str] = field(default_factory=dict)  # of those outputs, in a study with analyses
 
     def __call__(self, candidate: Candidate, *, trace: Trace | None = None) -> dict[str, float]:
         returned = self.function(dict(candidate.values))
@@ -129,6 +140,8 @@ class PythonModel:
             for name, value in returned.items()
             if is_name(name) and name not in candidate.values and (number := _to_float(value)) is not None
         }
+        if self.owners:
+            outputs |= dict.fromkeys(left_out(self.required, self.owners, returned), math.nan)
         for name in self.required:
             if name not in outputs:
                 found = shorten(repr(returned[name]) if name in returned else f"only {list(returned)}")

@@ -71,17 +71,18 @@ class Worker:
         outbox_folder: Path | None = None,
         definition: StudyDefinition | None = None,
         is_limited: bool = False,
+        demoted: Mapping[str, str] | None = None,
     ) -> None:
         """Gives up once the server has been down for `retry_seconds` and no run is left to finish.
 
         `definition` is what the simulators were set up for; by default, the study as it is now. A worker that
-        `is_limited` counts on others for the analyses that it lacks.
+        `is_limited` counts on others for the analyses that it lacks. `demoted` is for the `Outbox`.
         """
         # Each call is tried once, so that finished runs are collected during an outage too.
         self._study = study.with_retry_seconds(0)
         self._crew = crew
         self._retry_seconds = retry_seconds
-        self._outbox = Outbox(self._study, outbox_folder)
+        self._outbox = Outbox(self._study, outbox_folder, demoted)
         self._fitness = Fitness(definition or study.definition, crew.simulate)
         self._fitness.follow(study)
         self._is_limited = is_limited

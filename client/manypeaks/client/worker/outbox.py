@@ -40,8 +40,9 @@ NO_ASK = Ask()
 class Outbox:
     """Each result is on disk as soon as its run ends, and any later worker of the study sends it."""
 
-    def __init__(self, study: Study, folder: Path | None) -> None:
-        self._study = study
+    def __init__(self, study: Study, folder: Path | None, demoted: Mapping[str, str] | None = None) -> None:
+        """`demoted` has the fingerprints of set-ups that have become stand-ins, with their names."""
+        self._study, self._demoted = study, demoted or {}
         self._folder = folder
         self.outcomes: list[Outcome] = []
         self._request_id = new_request_id()
@@ -97,16 +98,21 @@ class Outbox:
     def _next_part(self) -> list[Outcome]:
         """A Tell names one analysis, and each id once."""
         part: dict[int, Outcome] = {}
+        kind = self.outcomes and (self.outcomes[0].analysis, self._true_analysis(self.outcomes[0]))
         for outcome in self.outcomes[:_ROWS_PER_TELL]:
-            if (
-                outcome.analysis != self.outcomes[0].analysis
-                or part.setdefault(outcome.id, outcome) is not outcome
-            ):
+            if (outcome.analysis, self._true_analysis(outcome)) != kind or part.setdefault(outcome.id, outcome) is not outcome:
                 break
         return list(part.values())
 
+    def _true_analysis(self, outcome: Outcome) -> str | None:
+        """A run can outlast its lease, and so the revision that made its deck a stand-in."""
+        return self._demoted.get(outcome.setup, outcome.analysis)
+
     def _tell_or_set_aside(self, outcomes: list[Outcome], ask: Ask) -> Batch | None:
         """A row that the server refuses must not hold up the others, nor stop every later worker."""
+        if (name := self._true_analysis(outcomes[0])) != outcomes[0].analysis:
+            self._set_aside(outcomes, {outcome.id: f"its set-up is now {name!r}" for outcome in outcomes})
+            return None
         try:
             summary = self._tell(outcomes, ask)
         except InvalidInputError as error:
@@ -173,7 +179,7 @@ class Outbox:
             return
         file = self._write(f"refused-{new_request_id()}.json", records)
         command = shlex.join(
-            ["manypeaks", "import", *(["--analysis", name] if (name := outcomes[0].analysis) else [])]
+            ["manypeaks", "import", *(["--analysis", name] if (name := self._true_analysis(outcomes[0])) else [])]
         )
         kept = f"are kept in {file}, which `{command}` reads" if file else f"are: {json.dumps(records)}"
         logger.warning("%d refused results %s", len(records), kept)

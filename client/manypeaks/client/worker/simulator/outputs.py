@@ -14,7 +14,7 @@ from manypeaks.client.formats.reader.names import match_names
 from manypeaks.client.formats.reader.numbers import NumberReader
 from manypeaks.client.formats.reader.patterns import Section, find_all, find_in_sections, to_entry
 from manypeaks.client.formats.reader.text import read_end
-from manypeaks.client.worker.attempts import foreign_outputs, outputs_of
+from manypeaks.client.worker.attempts import foreign_outputs, left_out, outputs_of
 from manypeaks.client.worker.simulator import dakota
 from manypeaks.client.worker.simulator.curves import load_measured, read_curve, rms_difference
 from manypeaks.client.worker.simulator.named import NamedOutputs
@@ -46,6 +46,7 @@ class Readings:
     problems: dict[str, str] = field(default_factory=dict)  # why an output that was looked for has no value
     doubts: list[str] = field(default_factory=list)  # signs that the study file does not say what was meant
     notes: list[str] = field(default_factory=list)  # on lines that were left out
+    left_out: list[str] = field(default_factory=list)  # the outputs of analyses that a whole design lacks
 
 
 def describe_file(file: str) -> str:
@@ -65,6 +66,7 @@ class OutputReader:
         self._settings = settings
         self._variables = set(definition.variables)
         self._foreign, needed = foreign_outputs(definition, analysis), outputs_of(definition, analysis)
+        self._needed, self._owners = needed, definition.analysis_set.owners
         for name, rule in settings.outputs.items():
             if name in self._variables:
                 raise InputError(f"outputs.{name}", "is a variable's name; give the output another name")
@@ -99,6 +101,9 @@ class OutputReader:
         for name, rule in self.rules.items():
             if name in readings.values:
                 readings.doubts += _doubts_about_section(name, rule, folder / rule.file)
+        for name in left_out(self._needed, self._owners, readings.values):
+            readings.doubts.append(f"{name!r} is left out, since {readings.problems.pop(name)}")
+            readings.left_out.append(name)
         listed = {name: readings.values[name] for name in self.rules if name in readings.values}
         readings.values = dict(
             list((listed | readings.values).items())[: max(limits.MAX_OUTPUTS, len(listed))]

@@ -106,7 +106,7 @@ class Simulator:
             self.require_outputs(readings)
             self._note_once([*concerns, *self.outputs.concerns(readings), *readings.notes], candidate)
             keep = keep or (self.settings.keep_runs == "best" and mark_as_spare(folder))
-            return readings.values
+            return readings.values | dict.fromkeys(readings.left_out, math.nan)
         except MootError:
             raise
         except SimulationError as error:
