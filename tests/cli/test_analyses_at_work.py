@@ -60,7 +60,13 @@ def test_one_command_for_all_analyses_runs_once_for_each_design(tmp_path):
 
 
 def test_a_whole_design_that_lacks_one_analysis_keeps_the_others(tmp_path):
-    command = ["sh", "-c", '[ $MANYPEAKS_CANDIDATE_ID = 2 ] && echo "f=$0" || echo "f=$0 g=$1"', "{{a}}", "{{b}}"]
+    command = [
+        "sh",
+        "-c",
+        '[ $MANYPEAKS_CANDIDATE_ID = 2 ] && echo "f=$0" || echo "f=$0 g=$1"',
+        "{{a}}",
+        "{{b}}",
+    ]
     run(write_study(tmp_path, own=False, simulator={"command": command}))
     with connect(storage=tmp_path / "study.db") as client:
         assert_filed_rightly(study := client.get_study(tmp_path.name), 3)

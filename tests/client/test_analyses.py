@@ -192,8 +192,12 @@ def test_a_worker_goes_on_without_an_analysis_that_is_removed(client, tmp_path):
 
 
 @pytest.mark.parametrize(("models", "before"), [({"crash": crash}, ANALYSES), ({None: whole}, {})])
-def test_a_worker_ends_its_runs_and_stops_if_its_deck_may_have_become_a_stand_in(client, tmp_path, models, before):
-    study, error = work_through_a_revision(client, models, before, {"analyses": {**ANALYSES, **ROUGH}}, tmp_path)
+def test_a_worker_ends_its_runs_and_stops_if_its_deck_may_have_become_a_stand_in(
+    client, tmp_path, models, before
+):
+    study, error = work_through_a_revision(
+        client, models, before, {"analyses": {**ANALYSES, **ROUGH}}, tmp_path
+    )
     assert isinstance(error, StudyConflictError) and "'rough' now stands in for 'crash'" in str(error)
     status = study.status()
     assert (status.analyses["crash"].completed, status.failed, status.in_flight) == (2, 0, 0)

@@ -23,7 +23,6 @@ from manypeaks.client.study import Study
 from manypeaks.client.views.digest import counted
 from manypeaks.client.wire.arguments import is_whole
 from manypeaks.client.worker.attempts import left_out, outputs_of
-from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.fields import is_number
 from manypeaks.core.errors import InputError, shorten, suggest
 

@@ -4,9 +4,9 @@ import shlex
 import signal
 import threading
 from collections import defaultdict
-from dataclasses import replace
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -232,7 +232,9 @@ def _demoted_setups(status: Status, simulators: Simulators) -> dict[str, str]:
     for setup in (*setups, *status.setups):
         users[setup.fingerprint].add(setup.analysis)
     stand_ins = status.definition.analysis_set.stand_ins
-    return {fingerprint: name for name in stand_ins for fingerprint, names in users.items() if names == {name}}
+    return {
+        fingerprint: name for name in stand_ins for fingerprint, names in users.items() if names == {name}
+    }
 
 
 def _note_other_setups(status: Status, simulator: Simulator) -> None:

@@ -89,7 +89,9 @@ def _models(
         field = f"simulate[{analysis!r}]" if analysis else "simulate"
         raise InvalidInputError(f"{field}: give a function from a dict of values to a dict of outputs")
     owners = definition.analysis_set.owners if definition.analyses else {}
-    return {name: PythonModel(function, outputs_of(definition, name), owners) for name, function in given.items()}
+    return {
+        name: PythonModel(function, outputs_of(definition, name), owners) for name, function in given.items()
+    }
 
 
 @contextmanager

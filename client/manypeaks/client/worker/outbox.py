@@ -100,7 +100,9 @@ class Outbox:
         part: dict[int, Outcome] = {}
         kind = self.outcomes and (self.outcomes[0].analysis, self._true_analysis(self.outcomes[0]))
         for outcome in self.outcomes[:_ROWS_PER_TELL]:
-            if (outcome.analysis, self._true_analysis(outcome)) != kind or part.setdefault(outcome.id, outcome) is not outcome:
+            if (outcome.analysis, self._true_analysis(outcome)) != kind or part.setdefault(
+                outcome.id, outcome
+            ) is not outcome:
                 break
         return list(part.values())
 
@@ -179,7 +181,11 @@ class Outbox:
             return
         file = self._write(f"refused-{new_request_id()}.json", records)
         command = shlex.join(
-            ["manypeaks", "import", *(["--analysis", name] if (name := self._true_analysis(outcomes[0])) else [])]
+            [
+                "manypeaks",
+                "import",
+                *(["--analysis", name] if (name := self._true_analysis(outcomes[0])) else []),
+            ]
         )
         kept = f"are kept in {file}, which `{command}` reads" if file else f"are: {json.dumps(records)}"
         logger.warning("%d refused results %s", len(records), kept)
