@@ -85,27 +85,32 @@ class Sweeper:
                 self._unswept += 1
         self._sizes = sizes
 
-    def _on_record(self) -> tuple[dict[int, set[str]], set[str], dict[int, bool]]:
+    def _on_record(self) -> tuple[dict[int, set[str]], set[str], dict[int, str]]:
         """The folders of each design's present outcomes, and those of all outcomes.
 
-        Then the designs that lack an analysis and may yet be answers, with whether a run of theirs is open.
+        Then the designs that lack an analysis and may yet be answers, with their states.
         """
         current, known, unfinished = {}, set[str](), {}
         for design in self._study.runs(sorted(set(map(_id_of, self._sizes)))):
             runs = design.runs or (design,)
             current[design.id] = {PurePath(run.folder).name for run in runs} & self._sizes.keys()
             known.update(PurePath(one.folder).name for run in runs for one in (run, *run.earlier))
-            is_open = design.state in ("pending", "running")
-            if design.runs and (is_open or (design.excluded and design.state == "completed")):
-                unfinished[design.id] = is_open
+            if (
+                design.runs
+                and design.state != "retracted"
+                and (design.excluded or design.state != "completed")
+            ):
+                unfinished[design.id] = design.state
         return current, known & self._sizes.keys(), unfinished
 
-    def _ranking(self, unfinished: dict[int, bool]) -> list[int]:
+    def _ranking(self, unfinished: dict[int, str]) -> list[int]:
         result, status = self._study.result(), self._study.status()
         leaders = [family.representative_id for family in result.families]
         best = [*leaders[:1], *filter(None, [status.baseline]), *leaders, *result.ids.tolist()]
-        hopes = sorted(unfinished, key=lambda number: (not unfinished[number], -number))
-        return list(dict.fromkeys(best + hopes * (status.state in ("running", "paused"))))
+        # A retry can complete a failed design at any time, but the search completes others only until it ends.
+        states = ["running", "pending", "failed", *["completed"] * (status.state in ("running", "paused"))]
+        hopes = [n for state in states for n in sorted(unfinished, reverse=True) if unfinished[n] == state]
+        return list(dict.fromkeys(best + hopes))
 
 
 def _id_of(folder_name: str) -> int:
