@@ -4,7 +4,7 @@ import math
 from array import array
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
-from itertools import compress, zip_longest
+from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -27,7 +27,7 @@ def to_record_columns(designs: Designs, runs: Iterable[Run]) -> dict[str, NDArra
     cells = {
         (run.id, run.analysis or ""): [_to_cell(getattr(run, word)) for word in RECORD_WORDS] for run in runs
     }
-    keys = zip_longest(designs.ids.tolist(), getattr(designs, "analyses", ()), fillvalue="")
+    keys = zip(designs.ids.tolist(), getattr(designs, "analyses", ()) or [""] * len(designs), strict=True)
     table = np.array([cells.get(key, [None] * len(RECORD_WORDS)) for key in keys], object).reshape(
         -1, len(RECORD_WORDS)
     )
