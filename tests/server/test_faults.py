@@ -155,8 +155,16 @@ class FaultRun:
         return budget
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("analyses", [{}, ANALYSES], ids=["whole", "analyses"])
+@pytest.mark.parametrize(
+    ("storage", "analyses"),
+    [
+        pytest.param("sqlite", {}, id="sqlite", marks=pytest.mark.slow),
+        pytest.param("postgres", {}, id="postgres", marks=pytest.mark.slow),
+        pytest.param("sqlite", ANALYSES, id="sqlite-analyses", marks=pytest.mark.slow),
+        pytest.param("postgres", ANALYSES, id="postgres-analyses", marks=pytest.mark.deployment),
+    ],
+    indirect=["storage"],
+)
 def test_no_acknowledged_result_is_lost_counted_twice_or_given_to_another_design(
     storage, analyses, tmp_path, request
 ):

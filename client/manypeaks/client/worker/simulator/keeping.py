@@ -90,7 +90,7 @@ class Sweeper:
 
         Then the designs that lack an analysis and may yet be answers, with their states.
         """
-        current, known, unfinished = {}, set[str](), {}
+        current, known, unfinished = {}, set[str](), dict[int, str]()
         for design in self._study.runs(sorted(set(map(_id_of, self._sizes)))):
             runs = design.runs or (design,)
             current[design.id] = {PurePath(run.folder).name for run in runs} & self._sizes.keys()
@@ -107,7 +107,7 @@ class Sweeper:
         result, status = self._study.result(), self._study.status()
         leaders = [family.representative_id for family in result.families]
         best = [*leaders[:1], *filter(None, [status.baseline]), *leaders, *result.ids.tolist()]
-        # A retry can complete a failed design at any time, but the search completes others only until it ends.
+        # A retry can complete a failed design at any time. The search completes others only until it ends.
         states = ["running", "pending", "failed", *["completed"] * (status.state in ("running", "paused"))]
         hopes = [n for state in states for n in sorted(unfinished, reverse=True) if unfinished[n] == state]
         return list(dict.fromkeys(best + hopes))

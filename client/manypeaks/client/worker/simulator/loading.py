@@ -122,7 +122,7 @@ def _build(settings: SimulatorSettings, study_file: StudyFile, analysis: str | N
         steps=steps,
         stdin=_find_stdin(settings.stdin, folder, inputs) if settings.stdin else None,
         environment=environment,
-        outputs=OutputReader(settings, definition, analysis, folder),
+        outputs=OutputReader(settings, definition, folder, analysis),
         fingerprinter=Fingerprinter.of(settings, inputs, steps, file, runs),
         analysis=analysis,
     )

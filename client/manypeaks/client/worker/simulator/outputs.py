@@ -60,8 +60,8 @@ class OutputReader:
         self,
         settings: SimulatorSettings,
         definition: StudyDefinition,
-        analysis: str | None,
         study_folder: Path,
+        analysis: str | None = None,
     ) -> None:
         self._settings = settings
         self._variables = set(definition.variables)
