@@ -114,9 +114,10 @@ def test_calculix_agrees_with_beam_theory(run_study):
 
 
 @pytest.mark.slow
-def test_the_booms_answer_holds_on_the_fine_mesh(run_study, examples, tmp_path):
+def test_the_booms_answer_holds_on_the_fine_mesh(examples, manypeaks, address, client, tmp_path):
     need_program("ccx")
-    study = run_study("boom/study.toml", 12)
+    manypeaks("run", examples / "boom/study.toml", "--budget", 10, "--server", address)
+    study = client.get_study("boom")
     result = study.result()
     best = result.outputs["mass"].argmin()
     (tmp_path / "input.json").write_text(json.dumps(list(result.rows())[best]))
