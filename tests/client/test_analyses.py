@@ -53,6 +53,19 @@ def test_batches_are_of_one_analysis_and_a_tell_under_another_is_refused(client)
     assert study.run(1, analysis="crash").outputs == crash(study.run(1).values)
 
 
+def test_a_whole_design_is_stored_while_its_stand_in_runs_elsewhere(client):
+    study = client.create_study(with_analyses({**ANALYSES, **ROUGH}, budget=8))
+    batch, other = study.ask(), client.get_study(study.name)
+    study.tell(batch.ids, {"f": batch.values["a"], "g": [99]})
+    for name in ("rough", "crash"):
+        other.retry(batch.ids, analysis=name)
+    assert other.ask(analyses="rough").ids.tolist() == study.ask().ids.tolist() == batch.ids.tolist()
+    with pytest.raises(InvalidInputError, match="awaits a run of the stand-in"):
+        study.tell(batch.ids, {"g": [-7]})
+    assert study.tell(batch.ids, whole(batch.values)).completed == 1
+    assert_filed_rightly(study, 1)
+
+
 def test_a_name_that_the_study_lacks_is_never_sent(client):
     """An older server would ignore it."""
     study = client.create_study(with_analyses({}))

@@ -1,5 +1,6 @@
 """A study that another tool drives. That tool runs the simulations, and decides when to stop."""
 
+import math
 import os
 import shutil
 import tempfile
@@ -161,7 +162,7 @@ class DrivenStudy:
     def _make_room(self, count: int) -> None:
         """The budget is only what the search plans for, so it doubles whenever it would run out."""
         status = self.study.status()
-        if (needed := status.spent + status.in_flight + status.pending + count) > status.budget:
+        if (needed := math.ceil(status.spent) + status.in_flight + status.pending + count) > status.budget:
             self.study.update(budget=min(max(2 * status.budget, needed), limits.MAX_BUDGET))
 
 

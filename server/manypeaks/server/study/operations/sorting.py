@@ -68,8 +68,12 @@ def _runs_of_whole(
 ) -> tuple[list[int], list[int]]:
     """Those that a row reports on, and those that it skips. `told` is None for a failure."""
     spec, analysis_of = study.spec, study.spec.lanes.analysis
-    for number in made:
-        if number in study.open and analysis_of(number) in spec.analyses.stand_ins:
+    out = [n for n in made if n in study.open and study.open.pack_of(n).unreported]
+    given = {spec.analyses.owners.get(name) for name in told or ()} - {None}
+    is_held = told is None and any(analysis_of(number) in spec.analyses.real for number in out)
+    for number in (n for n in out if analysis_of(n) in spec.analyses.stand_ins):
+        # Only a report that could be the stand-in's is in doubt. A whole design may be out beside it.
+        if given <= {spec.analyses.real_of[analysis_of(number)]} and not is_held:
             problem = f"is missing, and design {design} awaits a run of the stand-in {analysis_of(number)!r}"
             raise InputError("analysis", f"{problem}; name the analysis that was run")
     real = [number for number in made if analysis_of(number) in spec.analyses.real]
@@ -83,8 +87,8 @@ def _runs_of_whole(
     is_hopeless = _breaks_a_limit(spec, told)
 
     def is_told(number: int) -> bool:
-        given = [told[name] for name in spec.analyses.outputs[analysis_of(number)] if name in told]
-        return bool(given) and not (is_hopeless and np.isnan(given).all())
+        own = [told[name] for name in spec.analyses.outputs[analysis_of(number)] if name in told]
+        return bool(own) and not (is_hopeless and np.isnan(own).all())
 
     reported = list(filter(is_told, numbers)) or numbers
     for number in reported:
