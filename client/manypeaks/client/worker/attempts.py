@@ -1,5 +1,6 @@
 """What happens inside the executor. Everything here can be pickled."""
 
+import math
 import time
 import traceback
 from collections.abc import Callable, Collection, Mapping
@@ -9,6 +10,7 @@ from typing import Any, Protocol
 from manypeaks.client.designs import Candidate
 from manypeaks.client.errors import ManypeaksError, NoFaultError, SimulationError
 from manypeaks.client.status import Setup
+from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.fields import is_name
 from manypeaks.core.definition.variables import Value
 from manypeaks.core.errors import shorten
@@ -52,6 +54,31 @@ class Outcome:
     worker: str = ""  # known once it waits on disk, since another may send it
     job: str = ""
     is_moot: bool = False
+    analysis: str | None = None
+
+
+def outputs_of(definition: StudyDefinition, analysis: str | None) -> list[str]:
+    """What each run of an analysis must give, or for None a whole design."""
+    return list(definition.analysis_set.outputs[analysis]) if analysis else definition.required_outputs
+
+
+def foreign_outputs(definition: StudyDefinition, analysis: str | None) -> set[str]:
+    """Those of other analyses, which a shared script may write too."""
+    own = definition.analysis_set.outputs.get(analysis) if analysis else None
+    return definition.analysis_set.owners.keys() - own if own else set()
+
+
+def left_out(needed: Collection[str], owners: Mapping[str, str], given: Collection[str]) -> list[str]:
+    """The outputs of those analyses that a whole design has left out altogether, while it made others.
+
+    As NaN they skip those runs for a design that breaks a limit anyway, and else fail them alone.
+    """
+    begun = {owners.get(name) for name in needed if name in given}
+    return [name for name in needed if begun and owners.get(name) not in begun]
+
+
+def describe_run(run: Candidate | Outcome) -> str:
+    return f"run {run.id} of {run.analysis!r}" if run.analysis else f"run {run.id}"
 
 
 def describe(error: BaseException) -> str:
@@ -70,6 +97,7 @@ def failed(candidate: Candidate, error: BaseException) -> Outcome:
         values=candidate.values,
         no_fault=isinstance(error, NoFaultError),
         is_moot=isinstance(error, MootError),
+        analysis=candidate.analysis,
     )
 
 
@@ -90,6 +118,7 @@ def run_one(simulate: Simulate, candidate: Candidate) -> Outcome:
         setup=setup.fingerprint,
         parts=setup.parts,
         job=trace.job,
+        analysis=candidate.analysis,
     )
 
 
@@ -99,6 +128,7 @@ class PythonModel:
 
     function: Callable[[dict[str, Value]], Any]
     required: Collection[str]
+    owners: Mapping[str, str] = field(default_factory=dict)  # of those outputs, in a study with analyses
 
     def __call__(self, candidate: Candidate, *, trace: Trace | None = None) -> dict[str, float]:
         returned = self.function(dict(candidate.values))
@@ -110,6 +140,8 @@ class PythonModel:
             for name, value in returned.items()
             if is_name(name) and name not in candidate.values and (number := _to_float(value)) is not None
         }
+        if self.owners:
+            outputs |= dict.fromkeys(left_out(self.required, self.owners, returned), math.nan)
         for name in self.required:
             if name not in outputs:
                 found = shorten(repr(returned[name]) if name in returned else f"only {list(returned)}")

@@ -14,6 +14,7 @@ from manypeaks.client.formats.reader.names import match_names
 from manypeaks.client.formats.reader.numbers import NumberReader
 from manypeaks.client.formats.reader.patterns import Section, find_all, find_in_sections, to_entry
 from manypeaks.client.formats.reader.text import read_end
+from manypeaks.client.worker.attempts import foreign_outputs, left_out, outputs_of
 from manypeaks.client.worker.simulator import dakota
 from manypeaks.client.worker.simulator.curves import load_measured, read_curve, rms_difference
 from manypeaks.client.worker.simulator.named import NamedOutputs
@@ -45,6 +46,7 @@ class Readings:
     problems: dict[str, str] = field(default_factory=dict)  # why an output that was looked for has no value
     doubts: list[str] = field(default_factory=list)  # signs that the study file does not say what was meant
     notes: list[str] = field(default_factory=list)  # on lines that were left out
+    left_out: list[str] = field(default_factory=list)  # the outputs of analyses that a whole design lacks
 
 
 def describe_file(file: str) -> str:
@@ -54,26 +56,33 @@ def describe_file(file: str) -> str:
 class OutputReader:
     """Knows where each output of a study is found."""
 
-    def __init__(self, settings: SimulatorSettings, definition: StudyDefinition, study_folder: Path) -> None:
+    def __init__(
+        self,
+        settings: SimulatorSettings,
+        definition: StudyDefinition,
+        study_folder: Path,
+        analysis: str | None = None,
+    ) -> None:
         self._settings = settings
         self._variables = set(definition.variables)
+        self._foreign, needed = foreign_outputs(definition, analysis), outputs_of(definition, analysis)
+        self._needed, self._owners = needed, definition.analysis_set.owners
         for name, rule in settings.outputs.items():
             if name in self._variables:
                 raise InputError(f"outputs.{name}", "is a variable's name; give the output another name")
-            if name in definition.required_outputs and rule.is_optional:
-                problem = "cannot be false for an objective or a constrained output; remove it"
-                raise InputError(f"outputs.{name}.required", problem)
+            if name in needed and rule.is_optional:
+                kind = (
+                    "an output that the analysis lists"
+                    if analysis
+                    else "an objective or a constrained output"
+                )
+                raise InputError(f"outputs.{name}.required", f"cannot be false for {kind}; remove it")
         self._measured = load_measured(settings.outputs, study_folder)
-        self._responses = dakota.response_names(settings, definition) if settings.dakota else []
+        self._responses = dakota.response_names(settings, definition, analysis) if settings.dakota else []
         self._main_file = settings.dakota.results_file if settings.dakota else settings.output_file
-        in_main = [
-            name for name in self._responses or definition.required_outputs if name not in settings.outputs
-        ]
+        in_main = [name for name in self._responses or needed if name not in settings.outputs]
         self.rules = {name: OutputRule(file=self._main_file) for name in in_main} | settings.outputs
-        self.required = [
-            *definition.required_outputs,
-            *(name for name, rule in self.rules.items() if rule.required),
-        ]
+        self.required = [*needed, *(name for name, rule in self.rules.items() if rule.required)]
         self._reads_main = bool(in_main) or "output_file" in settings.model_fields_set
         self.files = {rule.file for rule in self.rules.values()}.union([self._main_file] * self._reads_main)
 
@@ -92,6 +101,9 @@ class OutputReader:
         for name, rule in self.rules.items():
             if name in readings.values:
                 readings.doubts += _doubts_about_section(name, rule, folder / rule.file)
+        for name in left_out(self._needed, self._owners, readings.values):
+            readings.doubts.append(f"{name!r} is left out, since {readings.problems.pop(name)}")
+            readings.left_out.append(name)
         listed = {name: readings.values[name] for name in self.rules if name in readings.values}
         readings.values = dict(
             list((listed | readings.values).items())[: max(limits.MAX_OUTPUTS, len(listed))]
@@ -175,7 +187,7 @@ class OutputReader:
     def _add_extras(self, readings: Readings, document: Document, keys: Iterable[str]) -> None:
         """Add the other numbers of the main file, except echoes of the design."""
         numbers = document.numbers(self._settings.decimal)
-        declared = {*self._variables, *self.rules, *keys}
+        declared = {*self._variables, *self._foreign, *self.rules, *keys}
         taken = declared.union(document.lists, *match_names(declared, document.names).values())
         for name, entry in document.last.items():
             if name not in taken and is_name(name) and not entry.doubt:
