@@ -1,52 +1,41 @@
-"""A study with two load cases and a coarse mesh, and a script that simulates them."""
+"""A plate with a cheap static analysis, a dear crash, and a coarse crash that is a fifth too soft."""
 
-import json
+import numpy as np
 
 from tests.support.studies import make_definition
 
-ANALYSES = {"static": {"outputs": ["f"]}, "crash": {"outputs": ["g"], "cost": 3}}
+ANALYSES = {
+    "static": {"outputs": ["mass", "stress"]},
+    "crash": {"outputs": ["intrusion"], "cost": 9},
+}
 ROUGH = {"rough": {"stands_in_for": "crash", "cost": 0.5}}
-# It gives both outputs, whichever analysis it runs for, but only that one's is right.
-SCRIPT = """
-here=$MANYPEAKS_STUDY_FOLDER case=${MANYPEAKS_ANALYSIS:-whole}
-echo "$MANYPEAKS_CANDIDATE_ID $case" >> "$here/started"
-while [ -e "$here/gate" ]; do sleep 0.02; done
-[ ! -e "$here/breaks-$MANYPEAKS_CANDIDATE_ID-$case" ] || { echo "the mesh is tangled" >&2; exit 3; }
-case $case in
-    whole) echo "f=$1 g=$2";;
-    static) echo "f=$1 g=99";;
-    rough) echo "f=99 g=-7";;
-    *) echo "f=99 g=$2 h=5";;
-esac
-"""
+LIMITS = {"stress": {"max": 1.0}, "intrusion": {"max": 1.0}}
 
 
-def with_analyses(analyses=ANALYSES, **keys):
-    return make_definition(**{"population": 4, "budget": 4, "analyses": analyses, **keys})
+def plate(analyses=ANALYSES, *, surrogate=False, **keys):
+    definition = make_definition("mommop", population=4, options={"surrogate": surrogate}, budget=12)
+    variables = {"a": {"min": 0.5, "max": 3}, "b": {"min": 0.5, "max": 3}}
+    problem = {"variables": variables, "objectives": {"mass": "minimize"}, "constraints": LIMITS}
+    return definition | problem | ({"analyses": analyses} if analyses else {}) | keys
 
 
-def write_study(folder, analyses=ANALYSES, *, own=True, **keys):
-    """With `own`, each analysis has a simulator, and else the script gives whole designs."""
-    (folder / "solver.sh").write_text(SCRIPT)
-    simulator = {
-        "command": ["sh", "solver.sh", "{{a}}", "{{b}}"],
-        "outputs": {name: {"pattern": rf"{name}=(\S+)"} for name in "fg"},
-        **keys.pop("simulator", {}),
-    }
-    tables = {name: {"simulator": {}, **table} if own else table for name, table in analyses.items()}
-    definition = with_analyses(tables, simulator=simulator, **{"name": folder.name, **keys})
-    (file := folder / "study.json").write_text(json.dumps(definition))
-    return file
+def truth(values):
+    a, b = np.asarray(values["a"]), np.asarray(values["b"])
+    return {"mass": a + b, "stress": 1.2 / a, "intrusion": 2 / (b * np.sqrt(a)), "twist": 1 / (a * b)}
 
 
-def started(folder):
-    """Each run so far, as its id and its analysis."""
-    lines = (folder / "started").read_text().splitlines() if (folder / "started").exists() else []
-    return sorted((int(number), name) for number, name in (line.split(" ", 1) for line in lines))
+def simulate(values, analysis=None):
+    outputs = truth(values)
+    if analysis == "rough":
+        return {"intrusion": 1.2 * outputs["intrusion"]}
+    names = {"static": ["mass", "stress"], "crash": ["intrusion"], "torsion": ["twist"]}
+    return {name: outputs[name] for name in names.get(analysis, ["mass", "stress", "intrusion"])}
 
 
-def assert_filed_rightly(study, count):
-    designs = study.evaluations().answers()
-    assert len(designs) == count
-    assert designs.outputs["f"].tolist() == designs.values["a"].tolist()
-    assert designs.outputs["g"].tolist() == designs.values["b"].tolist()
+def work(study, analyses=(), most=10_000):
+    """One worker, until it gets nothing. Returns each run's id and analysis."""
+    made = []
+    while len(made) < most and len(batch := study.ask(analyses=list(analyses))):
+        study.tell(batch.ids, simulate(batch.values, batch.analysis), analysis=batch.analysis)
+        made.append((int(batch.ids[0]), batch.analysis))
+    return made

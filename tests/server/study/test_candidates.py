@@ -161,10 +161,10 @@ def test_an_imported_result_spares_a_queued_design_its_run(client):
     assert len(np.unique(stored.x, axis=0)) == 21
 
 
-def test_an_import_with_half_a_result_is_refused_whole(client):
+def test_an_import_with_an_infinite_result_is_refused_whole(client):
     study = client.create_study(make_definition())
     with pytest.raises(InvalidInputError, match=r"outputs\.g\[1\]"):
-        study.import_evaluations({"a": [0, 1], "b": [0, 1]}, {"f": [1, 2], "g": [1, None]})
+        study.import_evaluations({"a": [0, 1], "b": [0, 1]}, {"f": [1, 2], "g": [1, float("inf")]})
     assert study.status().imported == 0
 
 

@@ -84,8 +84,8 @@ def test_a_revision_computes_new_formulas_and_applies_new_rules(client):
     assert (finish(study).evaluations().values["a"][30:] > 0).all()
     study = client.revise_study({**revised, "formulas": {"h": "2 * f"}, "budget": 50})
     assert (study.evaluations().outputs["h"] == 2 * study.evaluations().outputs["f"]).all()
-    with pytest.raises(InvalidInputError, match=r"outputs\.h: was never stored"):
-        client.revise_study({**revised, "formulas": {}, "budget": 50})
+    changes = client.preview_revision({**revised, "formulas": {}, "budget": 50})
+    assert any("no result has the output 'h'" in change for change in changes)
     with pytest.raises(InvalidInputError, match=r"rules\.up"):
         client.revise_study({**revised, "rules": {"up": "a > 5"}, "budget": 50})
 

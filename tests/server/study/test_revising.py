@@ -195,7 +195,6 @@ A, B = {"min": -1, "max": 1}, {"min": 0, "max": 2}
 @pytest.mark.parametrize(
     ("keys", "earlier", "message"),
     [
-        ({"constraints": {"stress": {"max": 1}}}, None, r"outputs\.stress: was never stored"),
         ({"variables": {"a": A}}, None, r"variables\.b: cannot be removed"),
         ({"variables": {"a": A, "b": {"values": ["x"]}}}, None, "between numbers and labels"),
         ({"variables": {"a": A, "b": B, "c": B}}, None, r"variables\.c: is new; say which value"),

@@ -16,7 +16,7 @@ from manypeaks.core.model.regression import FEWEST_RESULTS, Data, Regression
 from manypeaks.core.staging.known import Known, Stages
 
 # A stand-in pays if it leaves no more than this share of the error that the real runs alone leave.
-_PAYS = 0.7
+_PAYS = 0.5
 _LATEST_PAIRS = 10
 _STALE_SHARE, _EFFORT = 0.15, 0.4
 
@@ -127,7 +127,7 @@ class Estimator:
         spread = np.fmax.reduce(self._real, initial=-np.inf) - np.fmin.reduce(self._real, initial=np.inf)
         for source, analysis in enumerate(self._stages.stand_ins, 1):
             own, alone = self._errors[:, self._best_links(source), outputs] / (np.abs(spread) + TINY)
-            pays[analysis] = np.nansum(np.minimum(own, alone)) <= _PAYS * np.nansum(alone)
+            pays[analysis] = np.nansum(np.minimum(own, 2 * alone)) <= _PAYS * np.nansum(alone)
         return pays
 
     def estimate(self) -> tuple[Floats, Floats, Bools]:
@@ -144,7 +144,7 @@ class Estimator:
             np.where(is_reached, np.take_along_axis(part, link, 0)[0], np.nan)
             for part in (self._base + self._unit * mean, np.abs(self._unit) * error)
         )
-        is_run = is_known | (is_reached & (link[0] > 0))
+        is_run = is_known | np.isfinite(shares[1:]).any(axis=0)
         return np.where(is_known, self._known.real, values), np.where(is_known, 0.0, errors), is_run
 
     def _predicted_rests(self) -> tuple[Floats, Floats]:

@@ -11,7 +11,6 @@ import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.lazy import cached_property
-from manypeaks.core.model.regression import FEWEST_RESULTS
 from manypeaks.core.staging.prospects import Prospects
 
 NEW = -1
@@ -139,21 +138,42 @@ class Schedule:
 
     @cached_property
     def _candidates(self) -> Ints:
-        """The rows that may have a further run, best first."""
-        known, order = self.prospects.known, self.prospects.order
-        return np.asarray(order[(~known.is_barred & ~known.is_whole & self._lacks.any(axis=1))[order]])
+        """The rows that may have a further run, best first.
+
+        Those that had only a stand-in which has ceased to pay were chosen by a false light, and are left.
+        """
+        known, order, stages = self.prospects.known, self.prospects.order, self.prospects.stages
+        is_recent = np.arange(len(known)) >= len(known) - self.since[stages.is_real].max()
+        is_sound = (self._invested > 0) | is_recent
+        return np.asarray(
+            order[(~known.is_barred & ~known.is_whole & is_sound & self._lacks.any(axis=1))[order]]
+        )
+
+    @cached_property
+    def _invested(self) -> Floats:
+        """The cost of each design's runs so far that say something of it."""
+        known, stages = self.prospects.known, self.prospects.stages
+        has_part = np.isfinite(known.real) @ stages.gives.T & stages.is_real
+        return np.asarray(
+            (known.is_done | known.is_open | has_part)
+            @ (stages.costs * (stages.is_real | self.prospects.pays))
+        )
 
     @cached_property
     def _tries(self) -> Floats:
-        """(designs, analyses): for how many new designs a run waits, by its cost against that so far."""
-        prospects, known, stages = self.prospects, self.prospects.known, self.prospects.stages
-        telling = (known.is_done | known.is_open) @ (stages.costs * (stages.is_real | prospects.pays))
-        shares = np.where(prospects.is_covered, _SHARE_FOR_STAND_INS, _SHARE_FOR_TRIES) * ~prospects.is_starting
-        tries = shares * stages.costs / np.where(telling > 0, telling, np.inf)[:, None]
-        is_new = (known.is_done | known.is_open).sum(axis=0) < FEWEST_RESULTS
-        return np.asarray(
-            np.minimum(tries, np.where(is_new, FEWEST_RESULTS, _MOST_TRIES)) * known.is_fresh[:, None]
+        """(designs, analyses): for how many new designs a run waits, by its cost against that so far.
+
+        Trust in the cheap runs grows with the number of dear ones that have checked them.
+        """
+        prospects, known = self.prospects, self.prospects.known
+        shares = (
+            np.where(prospects.is_covered, _SHARE_FOR_STAND_INS, _SHARE_FOR_TRIES) * ~prospects.is_starting
         )
+        tries = (
+            shares * prospects.stages.costs / np.where(self._invested > 0, self._invested, np.inf)[:, None]
+        )
+        most = np.minimum((known.is_done | known.is_open).sum(axis=0) - 1, _MOST_TRIES)
+        return np.asarray(np.minimum(tries, most) * known.is_fresh[:, None])
 
     def _cost(self, step: Step) -> float:
         return float(self.prospects.stages.costs[step.analyses].sum())

@@ -104,6 +104,16 @@ class Refiling:
         for name in {lanes.analysis(run.id) for run, _ in moves} - {""}:
             (account := study.ledger.shares.of(name)).note_time(-account.seconds, -account.timed)
 
+    def drop_needless_runs(self) -> None:
+        """Those that no worker has had, for designs that lack nothing now."""
+        study = self._study
+        if study.spec.in_parts:
+            whole = study.history.dossiers.by_id.keys() - study.history.dossiers.unfinished
+            idle = [
+                n for n in study.open.pending if design_id(n) in whole and not study.open.pack_of(n).attempts
+            ]
+            study.refund(study.open.select(idle))
+
     def _move_open_runs(self) -> None:
         """A worker that has a whole design keeps its lease on all the parts."""
         study, lanes = self._study, self._spec.lanes

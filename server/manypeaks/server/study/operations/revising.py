@@ -75,6 +75,7 @@ def _apply(study: Study, spec: Spec, refiling: Refiling) -> None:
         pack.points = points[row : (row := row + len(pack.tags))].tobytes()
     study.replace_spec(spec)
     refiling.apply()
+    refiling.drop_needless_runs()
     repairs.drop_outsiders(study, sorted(study.open.pending))
     if returning := rejudging.let_in_again(study, spec):
         repairs.reopen(study, returning, "a revision let it in again")
