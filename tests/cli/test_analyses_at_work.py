@@ -8,10 +8,12 @@ import pytest
 
 from manypeaks.cli.asktell import ask, renew, tell
 from manypeaks.cli.check import check
+from manypeaks.cli.importing import import_
 from manypeaks.cli.run import run
 from manypeaks.client import InvalidInputError, SimulationError, connect
 from manypeaks.client.worker.attempts import Outcome
 from manypeaks.client.worker.outbox import Outbox
+from manypeaks.client.worker.queue.tickets import Ticket, Tickets
 from tests.support.load_cases import (
     ANALYSES,
     ROUGH,
@@ -92,8 +94,23 @@ def test_a_late_result_of_a_deck_that_is_now_a_stand_in_does_not_pass_for_a_real
     assert late.id in real.ids and real.outputs["g"].tolist() == real.values["b"].tolist()
     (refused,) = tmp_path.glob("study.runs/refused-*")
     assert json.loads(refused.read_text())[0]["g"] == -7 and "import --analysis rough" in caplog.text
+    import_(str(file), refused, analysis="rough")
+    with connect(storage=tmp_path / "study.db") as client:
+        assert client.get_study(tmp_path.name).run(late.id, analysis="rough").outputs == {"g": -7}
 
 
+def test_jobs_from_before_a_split_are_pointed_out_and_left_alone(tmp_path, capsys):
+    file = write_study(tmp_path)
+    with connect(storage=tmp_path / "study.db") as client:
+        tickets = Tickets(tmp_path / "study.runs", client.create_study(file).uid, None)
+    tickets.write(Ticket("000001-1-abcd", 1, {"a": 0, "b": 0}, 1, "", {}, job="7"))
+    tickets.close()
+    run(file)
+    assert "the jobs in 000001-1-abcd were submitted for other analyses" in capsys.readouterr().err
+    assert list(tmp_path.glob("study.runs/jobs-*/*/000001-1-abcd.json"))
+
+
+@pytest.mark.slow
 def test_workers_share_the_analyses_out(tmp_path, address, client, start):
     file = write_study(tmp_path, {**ANALYSES, **ROUGH})
     workers = [
