@@ -160,7 +160,7 @@ def test_a_broken_analysis_pauses_the_study_while_the_others_work(client):
 
 def test_times_that_contradict_the_costs_are_warned_of(client):
     study = client.create_study(plate())
-    for analysis in BOTH * 3:
+    for analysis in BOTH * 5:
         batch = study.ask(analyses=[analysis])
         records = {int(batch.ids[0]): Record(seconds=60, setup=analysis)}
         study.tell(batch.ids, simulate(batch.values, analysis), analysis=analysis, records=records)
@@ -241,7 +241,7 @@ def test_a_slip_in_a_new_limits_name_is_pointed_out_and_costs_nothing_once_undon
     definition = plate(None)
     work(study := client.create_study(definition), most=6)
     slip, before = definition | {"constraints": LIMITS | {"stres": {"max": 2}}}, study.result()
-    assert any("did you mean 'stress'" in change for change in client.preview_revision(slip))
+    assert any("did you mean 'stress'" in change for change in client.revise(slip, dry_run=True)[1])
     client.revise_study(slip)
     assert (len(study.result()), study.status().pending > 0) == (0, True)
     client.revise_study(definition)

@@ -84,7 +84,7 @@ def test_a_revision_computes_new_formulas_and_applies_new_rules(client):
     assert (finish(study).evaluations().values["a"][30:] > 0).all()
     study = client.revise_study({**revised, "formulas": {"h": "2 * f"}, "budget": 50})
     assert (study.evaluations().outputs["h"] == 2 * study.evaluations().outputs["f"]).all()
-    changes = client.preview_revision({**revised, "formulas": {}, "budget": 50})
+    _, changes = client.revise({**revised, "formulas": {}, "budget": 50}, dry_run=True)
     assert any("no result has the output 'h'" in change for change in changes)
     with pytest.raises(InvalidInputError, match=r"rules\.up"):
         client.revise_study({**revised, "rules": {"up": "a > 5"}, "budget": 50})

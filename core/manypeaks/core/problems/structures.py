@@ -64,7 +64,7 @@ def _truss(areas: Floats) -> Floats:
 
 
 def _grouped_truss(areas: Floats) -> Floats:
-    """The classical form, with four kinds of bar in each storey: weight, the worst sway, and each kind's stress."""
+    """With four kinds of bar in each storey: weight, the worst sway, and each kind's stress."""
     sizes = np.tile([4, 8, 4, 2], _STOREYS)
     weight, stress, sway = np.split(_truss(np.repeat(areas, sizes, axis=1)), [1, 73], axis=1)
     return np.column_stack(

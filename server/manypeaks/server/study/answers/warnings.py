@@ -13,7 +13,7 @@ _RESULTS_ALIKE = 5
 _FAILED_RUNS = 10
 _MOST_OUTPUTS_NAMED = 10
 # Times contradict costs if they are off by this factor, over so many runs, and are more than overhead.
-_COST_FACTOR, _TIMED_RUNS, _LEAST_SECONDS = 3.0, 3, 0.05
+_COST_FACTOR, _TIMED_RUNS, _LEAST_SECONDS = 3.0, 5, 0.05
 
 
 def find_warnings(spec: Spec, ledger: Ledger) -> list[str]:
