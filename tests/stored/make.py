@@ -14,6 +14,7 @@ import numpy as np
 
 from manypeaks.client.connection import open_storage
 from manypeaks.server.storage.schema import FORMAT_VERSION
+from tests.support import load_cases
 from tests.support.studies import ALGORITHMS, MIXED_VARIABLES, make_definition, outputs_of, tell_all
 
 FOLDER = Path(__file__).parent
@@ -23,6 +24,7 @@ CHOICES = {name: (name, {}) for name in ALGORITHMS} | {
     "mommop-noisy": ("mommop", {"surrogate": True}),
     "mommop-baseline": ("mommop", {"surrogate": True}),
 }
+WITH_ANALYSES = "load-cases"
 BASELINE = {"a": -0.25, "b": 0.5, "ribs": 4, "gauge": 1.2, "material": "Ålu"}
 NOISY = {"noisy": True, "formulas": {"h": "f - g / 100"}, "objectives": {"h": "minimize"}}
 
@@ -62,6 +64,23 @@ def run_partly(client, study):
     return {**contents(study), "held": [[candidate.id, candidate.values] for candidate in held]}
 
 
+def run_analyses_partly(client):
+    """Leave skipped, failed, leased and refiled runs, and a stand-in that pays."""
+    definition = load_cases.plate(None, surrogate=True, name=WITH_ANALYSES, budget=20)
+    load_cases.work(study := client.create_study(definition), most=4)
+    client.revise_study(definition | {"analyses": load_cases.ANALYSES | load_cases.ROUGH})
+    load_cases.work(study, ["static", "crash", "rough"], most=40)
+    study.fail(study.ask(analyses=["crash"]).ids, "the mesh is tangled", analysis="crash")
+    study.ask(analyses=["static"])
+    return runs_of(study)
+
+
+def runs_of(study):
+    return [
+        [run.id, part.analysis, part.state, dict(part.outputs)] for run in study.runs() for part in run.runs
+    ]
+
+
 def main():
     with tempfile.TemporaryDirectory() as scratch:
         storage, expected = Path(scratch, "studies.db"), {}
@@ -80,9 +99,11 @@ def main():
                     study.update(baseline=BASELINE)
                     tell_all(study, study.ask(1))
                 expected[name] = run_partly(client, study)
+            runs = run_analyses_partly(client)
         with contextlib.closing(sqlite3.connect(storage)) as database:
             database.execute("VACUUM")
-        for suffix, data in (("db", storage.read_bytes()), ("json", json.dumps(expected).encode())):
+        texts = {"json": json.dumps(expected).encode(), "runs.json": json.dumps(runs).encode()}
+        for suffix, data in {"db": storage.read_bytes(), **texts}.items():
             with (FOLDER / f"format-{FORMAT_VERSION}.{suffix}.gz").open("xb") as file:
                 file.write(gzip.compress(data, mtime=0))
 

@@ -124,5 +124,5 @@ def _cases(problem: str, budget: int) -> Iterator[Case]:
 def analyses() -> Suite:
     cases = [case for problem, (budget, _) in _PROBLEMS.items() for case in _cases(problem, budget)]
     crowd = partial(solve, uneven, _WORKERS)
-    cases.append(Case("truss16", 300, ("busy", "excess"), peer=crowd, label="20 workers, three analyses"))
+    cases.append(Case("G07", 300, ("busy", "excess"), peer=crowd, label="20 workers, three analyses"))
     return Suite("The default with analyses, against the same problems as whole simulations", "", cases)

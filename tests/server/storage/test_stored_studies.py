@@ -13,7 +13,8 @@ import pytest
 
 from manypeaks.client.connection import open_storage
 from manypeaks.server.storage.schema import _STEPS, FORMAT_VERSION, STUDY_TABLES
-from tests.stored.make import FOLDER, contents
+from tests.stored.make import FOLDER, WITH_ANALYSES, contents, runs_of
+from tests.support.load_cases import work
 from tests.support.studies import finish
 
 
@@ -28,6 +29,19 @@ def stored(version):
 def test_a_stored_study_opens_and_continues(tmp_path, version, name):
     (tmp_path / "old.db").write_bytes(gzip.decompress((FOLDER / f"format-{version}.db.gz").read_bytes()))
     check_and_continue(tmp_path / "old.db", version, name)
+
+
+@pytest.mark.parametrize("version", range(3, FORMAT_VERSION + 1))
+def test_a_stored_study_with_analyses_opens_and_continues(tmp_path, version):
+    (tmp_path / "old.db").write_bytes(gzip.decompress((FOLDER / f"format-{version}.db.gz").read_bytes()))
+    expected = json.loads(gzip.decompress((FOLDER / f"format-{version}.runs.json.gz").read_bytes()))
+    with open_storage(tmp_path / "old.db", own=True) as client:
+        study = client.get_study(WITH_ANALYSES)
+        assert runs_of(study) == expected
+        study.release()
+        study.update(budget=int(study.status().spent) + 3)
+        assert work(study, ["static", "crash", "rough"])
+        assert (study.status().state, study.result().feasible.all()) == ("finished", True)
 
 
 @pytest.mark.parametrize("name", ["memo", "mmea-wi", "mmoga"])

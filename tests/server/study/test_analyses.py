@@ -246,3 +246,16 @@ def test_a_slip_in_a_new_limits_name_is_pointed_out_and_costs_nothing_once_undon
     assert (len(study.result()), study.status().pending > 0) == (0, True)
     client.revise_study(definition)
     assert (study.result().ids.tolist(), study.status().pending) == (before.ids.tolist(), 0)
+
+
+@pytest.mark.parametrize("rough", ["absent", "crashes", "penalty"])
+def test_a_useless_stand_in_leaves_most_of_the_budget_to_real_runs(client, rough):
+    study = client.create_study(plate(ANALYSES | ROUGH, surrogate=True, budget=8, pause_after_failures=6))
+    while len(batch := study.ask(analyses=BOTH if rough == "absent" else [*BOTH, "rough"])):
+        if batch.analysis != "rough":
+            tell(study, batch)
+        else:
+            study.tell(batch.ids, {"intrusion": [1e30 if rough == "penalty" else math.nan]}, analysis="rough")
+    assert study.status().state == "finished"
+    assert study.status().analyses["crash"].spent > 4
+    assert not study.explain().stand_ins[0].pays

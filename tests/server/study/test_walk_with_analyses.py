@@ -1,4 +1,4 @@
-"""Seeded random calls on a study whose analyses keep changing. No stand-in's value may pass for a real one."""
+"""Seeded random calls on a study whose analyses keep changing. No stand-in may pass for a real run."""
 
 import random
 

@@ -87,9 +87,8 @@ def describe_stand_ins(explanation: Explanation) -> dict[str, list[str]]:
     lines: dict[str, list[str]] = {}
     checked = {one.stand_in for one in explanation.stand_ins if math.isfinite(one.error)}
     for one in explanation.stand_ins:
-        verdict = "but does not pay so far"
-        if one.pays:
-            verdict = "and pays" if one.stand_in in checked else "and is on trial"
+        verdict = "and pays" if one.pays else "but does not pay so far"
+        verdict = verdict if one.stand_in in checked else "and is on trial"
         heading = f"{one.stand_in} stands in for {one.analysis}, {verdict}"
         lines.setdefault(heading, []).append(f"{one.output}: {_describe_agreement(one)}")
     return lines

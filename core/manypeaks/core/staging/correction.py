@@ -17,7 +17,7 @@ from manypeaks.core.staging.known import Known, Stages
 
 # A stand-in pays if it leaves no more than this share of the error that the real runs alone leave.
 _PAYS = 0.5
-_LATEST_PAIRS = 10
+_LATEST_PAIRS, _DWARFS = 10, 1e9
 _STALE_SHARE, _EFFORT = 0.15, 0.4
 
 
@@ -35,56 +35,53 @@ class Corrections:
 
     def __init__(self) -> None:
         self._choices: Choices | None = None
-        self._runs = 0  # how many real runs there were at that fit
+        self._counts = np.zeros(2, np.int64)  # the fewest and the most values that an output had then
 
-    def fit(self, data: Data, runs: int) -> Regression:
+    def fit(self, data: Data, counts: Ints) -> Regression:
+        """Anew if the outputs' counts of values, which ascend, have changed by a good share."""
         choices = self._choices if self._choices and len(self._choices.kinds) == data.table.shape[1] else None
-        if choices and self._runs <= runs < (1 + _STALE_SHARE) * self._runs:
+        if choices and (np.abs(counts[[0, -1]] - self._counts) < [_STALE_SHARE, 1] * self._counts).all():
             return Regression(data, choices)
         model = Regression.fit(data, _EFFORT, earlier=choices)
-        self._choices, self._runs = model.choices, runs
+        self._choices, self._counts = model.choices, counts[[0, -1]]
         return model
 
     def dump(self) -> State:
-        return {**vars(self._choices), "runs": np.array([self._runs])} if self._choices else {}
+        return {**vars(self._choices), "counts": self._counts} if self._choices else {}
 
     def load(self, state: State) -> None:
         if state:
             self._choices = Choices(*(state[part] for part in Choices.__dataclass_fields__))
-            self._runs = int(state["runs"][0])
+            self._counts = state["counts"]
 
 
 class Estimator:
-    """Arrays run over links, designs and outputs."""
+    """Arrays run over links, designs and outputs. The first link is of the real runs alone."""
 
     def __init__(self, stages: Stages, known: Known, corrections: Corrections) -> None:
-        self._stages, self._known = stages, known
-        values, domain = _without_penalties(known.values), stages.space.domain
-        self._real, points = values[:, 0], domain.one_hot(known.x)
-        # An output that every design with a result has needs no model here.
-        is_wanted = np.isnan(known.real[known.keys >= 0]).any(axis=0) | np.isfinite(values[:, 1:]).any(
-            axis=(0, 1)
-        )
-        self._links = [
-            Link(0, np.where(is_wanted, np.zeros(self._real.shape), np.nan), np.ones(self._real.shape))
-        ]
-        for source in range(1, values.shape[1]):
-            self._links += _links(source, points, values[:, source], self._real)
-        self._base, self._unit = (
-            np.array([getattr(link, p) for link in self._links]) for p in ("base", "unit")
-        )
+        self._stages, self._known, self._values = stages, known, _without_penalties(known.values)
+        self._real, self._points = self._values[:, 0], stages.space.domain.one_hot(known.x)
+        # An output needs a model only if a design lacks it, or a stand-in is to be compared with it.
+        is_wanted = np.isnan(known.real[known.keys >= 0]).any(axis=0)
+        is_wanted |= np.isfinite(self._values[:, 1:]).any(axis=(0, 1))
+        ones = np.ones(self._real.shape)
+        self._links = [Link(0, np.where(is_wanted, 0 * ones, np.nan), ones)]
+        for source in range(1, self._values.shape[1]):
+            self._links += _links(source, self._points, self._values[:, source], self._real)
+        self._base = np.array([link.base for link in self._links])
+        self._unit = np.array([link.unit for link in self._links])
         self._rests = (self._real - self._base) / self._unit
-        table = np.hstack(list(self._rests))
-        rows = self._rows = np.flatnonzero(np.isfinite(table).any(axis=1))
-        self._model: Regression | None = None
-        if (np.isfinite(table).sum(axis=0) >= FEWEST_RESULTS).any():
-            no_limits = np.zeros(table.shape[1], np.bool_)
-            data = Data(points[rows], domain.one_hot_origins, table[rows], no_limits, stages.definition.noisy)
-            is_told = known.is_done[:, stages.is_real] & (stages.gives[stages.is_real] @ is_wanted)
-            self._model = corrections.fit(
-                data, int(is_told.sum(axis=0).min(initial=len(rows))) + len(rows) // 8
-            )
-        self._points = points
+        self._rows = np.flatnonzero(np.isfinite(self._rests).any(axis=(0, 2)))
+        self._model = self._fit(corrections)
+
+    def _fit(self, corrections: Corrections) -> Regression | None:
+        table, stages = np.hstack(list(self._rests[:, self._rows])), self._stages
+        counts = np.isfinite(table).sum(axis=0)
+        if not len(counts := counts[counts >= FEWEST_RESULTS]):
+            return None
+        origins, no_limits = stages.space.domain.one_hot_origins, np.zeros(table.shape[1], np.bool_)
+        data = Data(self._points[self._rows], origins, table, no_limits, stages.definition.noisy)
+        return corrections.fit(data, np.unique(counts))
 
     def _by_link(self, table: Floats) -> Floats:
         return table.reshape(len(table), len(self._links), -1).transpose(1, 0, 2)
@@ -127,59 +124,62 @@ class Estimator:
         spread = np.fmax.reduce(self._real, initial=-np.inf) - np.fmin.reduce(self._real, initial=np.inf)
         for source, analysis in enumerate(self._stages.stand_ins, 1):
             own, alone = self._errors[:, self._best_links(source), outputs] / (np.abs(spread) + TINY)
-            pays[analysis] = np.nansum(np.minimum(own, 2 * alone)) <= _PAYS * np.nansum(alone)
+            is_usable = (
+                np.isfinite(self._values[:, source]).any() or not self._known.is_done[:, analysis].any()
+            )
+            pays[analysis] = is_usable and np.nansum(np.minimum(own, 2 * alone)) <= _PAYS * np.nansum(alone)
         return pays
 
     def estimate(self) -> tuple[Floats, Floats, Bools]:
         """The likeliest real outputs, their errors, and which rest on a run of the design. NaN if unknown."""
-        mean, error = self._predicted_rests()
-        sources = [0, *self._stages.stand_ins]
-        is_used = np.array([link.source == 0 or self.pays[sources[link.source]] for link in self._links])
-        shares = np.where(
-            is_used[:, None, None] & np.isfinite(self._base + mean), self._shares[:, None], np.inf
+        (mean, error), is_paying = self._predicted_rests(), np.append(True, self.pays[self._stages.stand_ins])
+        is_usable = is_paying[[link.source for link in self._links], None, None] & np.isfinite(
+            self._base + mean
         )
-        link = shares.argmin(axis=0)[None]
-        is_reached, is_known = np.isfinite(shares.min(axis=0)), np.isfinite(self._known.real)
-        values, errors = (
-            np.where(is_reached, np.take_along_axis(part, link, 0)[0], np.nan)
-            for part in (self._base + self._unit * mean, np.abs(self._unit) * error)
-        )
-        is_run = is_known | np.isfinite(shares[1:]).any(axis=0)
-        return np.where(is_known, self._known.real, values), np.where(is_known, 0.0, errors), is_run
+        best = np.where(is_usable, self._shares[:, None], np.inf).argmin(axis=0)[None]
+        values = np.take_along_axis(self._base + self._unit * mean, best, 0)[0]
+        errors = np.take_along_axis(np.abs(self._unit) * error, best, 0)[0]
+        is_known = np.isfinite(real := self._known.real)
+        is_run = is_known | is_usable[1:].any(axis=0)
+        return np.where(is_known, real, values), np.where(is_known, 0.0, errors), is_run
 
     def _predicted_rests(self) -> tuple[Floats, Floats]:
         """Until there is a model, a stand-in is off by what it has been so far, give or take a lot."""
-        rests, is_stand_in = np.ma.masked_invalid(self._rests), np.arange(len(self._links))[:, None, None] > 0
-        mean = np.where(is_stand_in, rests.mean(axis=1, keepdims=True).filled(0.0), np.nan) + 0 * self._base
-        error = (
-            np.ma.masked_invalid(self._base).std(axis=1, keepdims=True).filled(0.0) / np.abs(self._unit) / 2
-        )
+        usual = np.ma.masked_invalid(self._rests).mean(axis=1, keepdims=True).filled(0.0)
+        spread = np.ma.masked_invalid(self._base).std(axis=1, keepdims=True).filled(0.0)
+        mean, error = usual + 0 * self._base, spread / np.abs(self._unit) / 2
+        mean[0] = np.nan
         if self._model:
             warped, deviation = self._model.predict(self._points)
-            deviation = np.sqrt(deviation**2 + self._model.noise)
-            low, middle, high = (
-                self._by_link(self._model.warp.undo(warped + s * deviation)) for s in (-1, 0, 1)
-            )
+            sides = np.multiply.outer([-1, 0, 1], np.sqrt(deviation**2 + self._model.noise))
+            low, middle, high = map(self._by_link, self._model.warp.undo(warped + sides))
             mean, error = np.where(np.isfinite(middle), [middle, (high - low) / 2], [mean, error])
         return mean, error
 
     def agreements(self) -> list[Agreement]:
-        stages, found = self._stages, []
-        for source, analysis in enumerate(stages.stand_ins, 1):
-            names, links = (
-                (stages.names[analysis], stages.names[stages.real_of[analysis]]),
-                self._best_links(source),
-            )
-            for column in np.flatnonzero(stages.gives[analysis]):
-                both = np.array([self._real[:, column], self._known.values[:, source, column]])
-                both = both[:, np.isfinite(both).all(axis=0)]
-                offset = float(np.mean(both[0] - both[1])) if both.size else np.nan
-                varies = both.shape[1] >= FEWEST_RESULTS and np.ptp(both, axis=1).all()
-                figures = offset, float(np.corrcoef(both)[0, 1]) if varies else np.nan
-                errors = self._errors[:, links[column], column].tolist()
-                about = *names, stages.outputs[column], both.shape[1]
-                found.append(Agreement(*about, *figures, errors[0], errors[1], bool(self.pays[analysis])))
-        return found
+        stages = self._stages
+        return [
+            self._agreement(source, analysis, column)
+            for source, analysis in enumerate(stages.stand_ins.tolist(), 1)
+            for column in np.flatnonzero(stages.gives[analysis]).tolist()
+        ]
+
+    def _agreement(self, source: int, analysis: int, column: int) -> Agreement:
+        stages, both = self._stages, self._values[:, [0, source], column]
+        real, rough = both[np.isfinite(both).all(axis=1)].T
+        varies = len(real) >= FEWEST_RESULTS and np.ptp(real) and np.ptp(rough)
+        error, error_without = self._errors[:, self._best_links(source)[column], column].tolist()
+        return Agreement(
+            stand_in=stages.names[analysis],
+            analysis=stages.names[stages.real_of[analysis]],
+            output=stages.outputs[column],
+            pairs=len(real),
+            offset=float(np.mean(real - rough)) if len(real) else np.nan,
+            correlation=float(np.corrcoef(real, rough)[0, 1]) if varies else np.nan,
+            error=error,
+            error_without=error_without,
+            pays=bool(self.pays[analysis] and len(real) >= FEWEST_RESULTS),
+        )
 
 
 def _links(source: int, points: Floats, rough: Floats, real: Floats) -> list[Link]:
@@ -205,6 +205,9 @@ def _slope(points: Floats, rough: Floats, real: Floats) -> float:
 
 def _without_penalties(values: Floats) -> Floats:
     cleaned = np.where(np.abs(values) < 1e100, values, np.nan)
+    # Nor is a stand-in's value a true one if it dwarfs all the real ones.
+    largest = np.fmax.reduce(np.abs(cleaned[:, 0]))
+    cleaned[(np.abs(cleaned) > _DWARFS * largest) & (largest > 0)] = np.nan
     for column in cleaned.reshape(len(values), -1).T:
         rows = np.flatnonzero(np.isfinite(column))
         column[rows[penalised(column[rows, None])[:, 0]]] = np.nan

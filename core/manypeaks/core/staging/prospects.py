@@ -3,13 +3,14 @@
 import numpy as np
 
 from manypeaks.core.algorithms.interface.batches import Guesses
-from manypeaks.core.arrays import Bools, Floats
+from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.model.geometry import clearance, squared_distances
 from manypeaks.core.model.yardstick import Yardstick, typical
 from manypeaks.core.staging.correction import Corrections, Estimator
 from manypeaks.core.staging.known import Known, Stages
 
-_DRAWS, _START = 32, 10
+_DRAWS = 32
+_START = 10  # so many designs give a first model
 # A design is ruled out only if it would still be so with errors this many times as large.
 _BENEFIT_OF_DOUBT = 1.5
 # Beside a gain on the best designs, what an alternative is worth for each unit of distance from them.
@@ -19,17 +20,21 @@ _ALTERNATIVE = 0.002
 class Prospects:
     """A design is *good* if it is feasible, and lags behind the whole ones by no more than the margin."""
 
-    def __init__(self, stages: Stages, known: Known, corrections: Corrections, margin: float) -> None:
+    def __init__(
+        self, stages: Stages, known: Known, corrections: Corrections, since: Ints, margin: float
+    ) -> None:
+        """`since` says for each analysis how many designs have been started since its latest run."""
         self.stages, self.known, self._count = stages, known, stages.scoring.objective_count
         estimator = Estimator(stages, known, corrections)
         self._values, errors, self._is_run = estimator.estimate()
-        self.pays, self._points = estimator.pays, stages.space.domain.one_hot(known.x)
+        self.since, self.pays, self._points = since, estimator.pays, stages.space.domain.one_hot(known.x)
         self._scores = stages.scores(known.x, self._values)
         self._is_settled: Bools = ~(~self._is_run @ stages.needs.T)
         self._answers = known.is_whole & (self._scores[:, self._count :] <= 0).all(axis=1)
         self._is_doomed = self._near_failures()
-        # For each analysis, whether a stand-in speaks for it, and else whether its model still lacks runs.
-        self.is_covered: Bools = np.isin(np.arange(len(stages.names)), stages.real_of[self.pays])
+        # For each analysis: some worker runs it, a stand-in speaks for it, or its model still lacks runs.
+        self.is_served: Bools = (since < _START) & (known.is_done | known.is_open).any(axis=0)
+        self.is_covered = np.isin(np.arange(len(stages.names)), stages.real_of[self.pays & self.is_served])
         enough = min(_START, known.x.shape[1] + 1, stages.definition.budget // 3)
         self.is_starting: Bools = stages.is_real & ~self.is_covered & (known.is_done.sum(axis=0) < enough)
 
@@ -43,7 +48,7 @@ class Prospects:
         """(draws, designs). An objective of which nothing is known may be as good as any."""
         if not self._answers.any():
             return np.full(scores.shape[:2], -1.0)
-        usual = np.nan_to_num(self._scores[:, : self._count] + 0.0, nan=np.inf)
+        usual = self._scores[:, : self._count]
         is_usual = np.isfinite(usual).all(axis=1)
         yardstick = Yardstick.of(usual[self._answers], typical(self._points[is_usual], usual[is_usual]))
         objectives = scores[..., : self._count].reshape(-1, self._count)
@@ -53,15 +58,13 @@ class Prospects:
     def _rule_out(self, draws: Floats, margin: float) -> None:
         """Only the design's own runs can, and never a guess from its neighbours."""
         stages, draws = self.stages, np.where(self._is_settled, draws, np.nan)
-        if stages.definition.noisy:
-            draws = draws - np.nan_to_num(np.ma.masked_invalid(draws[0]).std(axis=0).filled(0.0)) / 2
+        if stages.definition.noisy:  # a run may miss by bad luck, so it must miss clearly
+            draws = draws - np.ma.masked_invalid(draws[0]).std(axis=0).filled(0.0) / 2
         is_broken = np.asarray((draws[..., self._count :] > 0).all(axis=0))
         # Until each analysis has had a few runs, the search needs them more than it needs the saving.
-        is_beaten = (self._lag(draws) > margin).all(axis=0) & ~self.is_starting.any()
-        self.is_ruled_out: Bools = is_broken.any(axis=1) | is_beaten
-        blame = np.column_stack(
-            [np.tile(is_beaten[:, None], self._count) & self._is_settled[:, : self._count], is_broken]
-        )
+        is_beaten = np.asarray((self._lag(draws) > margin).all(axis=0) & ~self.is_starting.any())
+        self.is_ruled_out: Bools = np.asarray(is_broken.any(axis=1) | is_beaten)
+        blame = np.hstack([is_beaten[:, None] & self._is_settled[:, : self._count], is_broken])
         by_analysis = blame @ (stages.needs @ stages.gives.T) & self.known.is_done
         # How often each analysis has ruled out a design, by Laplace's rule.
         self.strictness: Floats = (by_analysis.sum(axis=0) + 1) / (self.known.is_done.sum(axis=0) + 2)
@@ -76,9 +79,8 @@ class Prospects:
         novelty = clearance(self._points, self._points[good]).clip(max=1.0)
         merit = (is_good * ((-lag).clip(0.0) + _ALTERNATIVE * novelty)).mean(axis=0)
         ties = np.nan_to_num(self._scores[:, : self._count]).argsort(axis=0).argsort(axis=0).sum(axis=1)
-        self.order = np.lexsort(
-            (ties, violation.mean(axis=0), -merit.round(12), self.is_ruled_out, self._is_doomed)
-        )
+        keys = self._is_doomed, self.is_ruled_out, -merit.round(12), violation.mean(axis=0), ties
+        self.order = np.lexsort(keys[::-1])  # the rows, best first
 
     def _near_failures(self) -> Bools:
         """The designs that lack an analysis which has failed for their nearest neighbour."""
@@ -94,7 +96,7 @@ class Prospects:
         known, count, columns = self.known, self._count, [self.stages.outputs.index(name) for name in inputs]
         # Where nothing is known, a limit is taken to be met.
         scores = np.where(
-            np.isnan(self._scores), np.where(np.arange(len(self.stages.needs)) < count, 0, -1), self._scores
+            np.isnan(self._scores), -1.0 * (np.arange(self._scores.shape[1]) >= count), self._scores
         )
         is_guess = np.hstack([~self._is_settled, ~self._is_run[:, columns], self._is_doomed[:, None]])
         is_guess[:, -1] |= known.has_failed[:, self.stages.is_real].any(axis=1)

@@ -33,7 +33,6 @@ class Step(NamedTuple):
 class Schedule:
     prospects: Prospects
     allowed: Bools  # the analyses that the asking worker can run now
-    since: Ints  # for each analysis, how many designs have been started since its latest run
     funds: float  # the budget that is left, in whole simulations
     may_start: bool  # there is a new design to be had
     batch: int = 1  # how many runs the worker wants
@@ -88,7 +87,7 @@ class Schedule:
         return [Step(NEW, first)] if first and (has_room or not self._owed()) else []
 
     def _is_due(self, row: int, analysis: int) -> bool:
-        prospects, tries, since = self.prospects, self._tries[row, analysis], self.since[analysis]
+        prospects, tries, since = self.prospects, self._tries[row, analysis], self.prospects.since[analysis]
         if prospects.is_ruled_out[row]:
             return bool(since >= _LONGEST_WAIT)
         is_promising = prospects.chance[row] >= _PROMISING
@@ -109,23 +108,34 @@ class Schedule:
         prospects, rows = self.prospects, self._candidates
         rows = rows[~prospects.is_ruled_out[rows]]
         for analysis in np.flatnonzero(~self.allowed & prospects.stages.is_real):
-            recent = rows[rows >= len(prospects.known) - self.since[analysis]]
+            recent = rows[rows >= len(prospects.known) - self.prospects.since[analysis]]
             is_many = self._lacks[recent, analysis].sum() >= max(_PATIENCE * _MOST_TRIES, self.batch)
-            if is_many or self.since[analysis] >= max(2 * _LONGEST_WAIT, self.batch):
+            if is_many or self.prospects.since[analysis] >= max(2 * _LONGEST_WAIT, self.batch):
                 return True
         return False
 
     @cached_property
     def _sequence(self) -> Ints:
         """The analyses in use, first those that rule out most for their cost. No stand-in follows its own."""
-        prospects, stages = self.prospects, self.prospects.stages
-        pairs = (prospects.known.is_done & prospects.known.is_done[:, stages.real_of]).sum(axis=0)
-        is_on_trial = (pairs < _TRIAL) | (stages.costs <= _NEGLIGIBLE * stages.costs[stages.real_of])
-        is_cheaper = stages.costs < stages.costs[stages.real_of]
-        used = np.flatnonzero(stages.is_real | (is_cheaper & (prospects.pays | is_on_trial)))
-        price = stages.costs / prospects.strictness
+        stages = self.prospects.stages
+        used, price = (
+            np.flatnonzero(stages.is_real | self._useful_stand_ins()),
+            stages.costs / self.prospects.strictness,
+        )
         price = np.minimum(price, price[stages.real_of])
         return np.asarray(used[np.lexsort((stages.costs[used], price[used]))])
+
+    def _useful_stand_ins(self) -> Bools:
+        prospects, known, stages = self.prospects, self.prospects.known, self.prospects.stages
+        share, pairs = (
+            stages.costs / stages.costs[stages.real_of],
+            known.is_done & known.is_done[:, stages.real_of],
+        )
+        is_on_trial = (pairs.sum(axis=0) < _TRIAL) | (share <= _NEGLIGIBLE)
+        works = known.has_failed.sum(axis=0) < _TRIAL / 2 + known.is_done.sum(axis=0)
+        return np.asarray(
+            (share < 1) & works & (self.allowed | prospects.is_served) & (prospects.pays | is_on_trial)
+        )
 
     @cached_property
     def _lacks(self) -> Bools:
@@ -140,10 +150,10 @@ class Schedule:
     def _candidates(self) -> Ints:
         """The rows that may have a further run, best first.
 
-        Those that had only a stand-in which has ceased to pay were chosen by a false light, and are left.
+        Those that had only a stand-in which has ceased to pay were chosen in error, and are left.
         """
         known, order, stages = self.prospects.known, self.prospects.order, self.prospects.stages
-        is_recent = np.arange(len(known)) >= len(known) - self.since[stages.is_real].max()
+        is_recent = np.arange(len(known)) >= len(known) - self.prospects.since[stages.is_real].max()
         is_sound = (self._invested > 0) | is_recent
         return np.asarray(
             order[(~known.is_barred & ~known.is_whole & is_sound & self._lacks.any(axis=1))[order]]
@@ -166,12 +176,9 @@ class Schedule:
         Trust in the cheap runs grows with the number of dear ones that have checked them.
         """
         prospects, known = self.prospects, self.prospects.known
-        shares = (
-            np.where(prospects.is_covered, _SHARE_FOR_STAND_INS, _SHARE_FOR_TRIES) * ~prospects.is_starting
-        )
-        tries = (
-            shares * prospects.stages.costs / np.where(self._invested > 0, self._invested, np.inf)[:, None]
-        )
+        shares = np.where(prospects.is_covered, _SHARE_FOR_STAND_INS, _SHARE_FOR_TRIES)
+        allowance = shares * prospects.stages.costs * ~prospects.is_starting
+        tries = allowance / np.where(self._invested > 0, self._invested, np.inf)[:, None]
         most = np.minimum((known.is_done | known.is_open).sum(axis=0) - 1, _MOST_TRIES)
         return np.asarray(np.minimum(tries, most) * known.is_fresh[:, None])
 

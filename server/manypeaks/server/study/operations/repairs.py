@@ -1,7 +1,8 @@
 """Retry and retract: taking runs back, so that the search goes on as if they had not happened."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from itertools import chain, compress, groupby
+from itertools import chain, compress
 
 import numpy as np
 
@@ -22,8 +23,8 @@ from manypeaks.v1.records import Record
 def retry(study: Study, ids: Sequence[int] = (), setup: str = "", analysis: str = "") -> list[int]:
     """Open these designs' runs again, or else those of a set-up, or else the failed ones. Returns the ids."""
     spec = study.spec
-    found = _chosen(study, ids, setup, "" if ids else analysis)
-    chosen = _to_repeat(study, found, ids, analysis)
+    chosen = _chosen(study, ids, setup, "" if ids else analysis)
+    chosen = _to_repeat(study, chosen, analysis) if ids else chosen
     designs = np.array([run.design for run in chosen]).reshape(-1, len(spec.definition.variables))
     inside = spec.space.contains(designs)
     if ids and not inside.all():
@@ -38,60 +39,55 @@ def retry(study: Study, ids: Sequence[int] = (), setup: str = "", analysis: str 
     return sorted({design_id(run.id) for run in chosen})
 
 
-def _to_repeat(study: Study, found: Sequence[Run], ids: Sequence[int], analysis: str) -> list[Run]:
-    """A design that is named alone repeats its failed runs if it has any, and else all its real ones."""
-    lanes, analyses = study.spec.lanes, study.spec.analyses
-    if not ids:
-        return list(found)
-    by_number, chosen = {run.id: run for run in found}, []
-    for design, runs in groupby(
-        sorted(found, key=lambda run: design_id(run.id)), lambda run: design_id(run.id)
-    ):
-        own = list(runs)
-        failed = [run for run in own if run.outputs is None and not run.takeback]
-        if failed and not analysis:
-            chosen += failed
-            continue
-        names = [analyses.check_name(analysis)] if analysis else analyses.real
-        numbers = [number for name in names if (number := lanes.number(design, name)) not in study.open]
-        chosen += [by_number.get(number) or Run(number, own[0].design, None, Record()) for number in numbers]
+def _to_repeat(study: Study, found: Sequence[Run], analysis: str) -> list[Run]:
+    """From all the runs of some designs. Without an analysis, their failed runs, or else all real ones.
+
+    A run that a design has not had yet comes without an outcome.
+    """
+    spec, by_design, chosen = study.spec, defaultdict[int, dict[int, Run]](dict), []
+    for run in found:
+        by_design[design_id(run.id)][run.id] = run
+    for design, runs in by_design.items():
+        failed = [run for run in runs.values() if run.outputs is None and not run.takeback and not analysis]
+        names = [spec.analyses.check_name(analysis)] if analysis else spec.analyses.real
+        numbers = [n for name in names if (n := spec.lanes.number(design, name)) not in study.open]
+        values = next(iter(runs.values())).design
+        chosen += failed or [runs.get(number) or Run(number, values, None, Record()) for number in numbers]
     return chosen
 
 
 def reopen(study: Study, runs: Sequence[Run], reason: str) -> None:
-    """Have these handed out again. The caller rebuilds.
-
-    In place of a run whose analysis is gone, its design gets the real ones that it lacks.
-    """
-    spec, places = (
-        study.spec,
-        [place for run in runs for place in _places(study, run, is_whole=run.row != NONE)],
-    )
-    study.take_back("superseded", reason, places)
-    designs = spec.space.canonical(np.array([run.design for run in runs]))
+    """Have these handed out again. The caller rebuilds."""
+    # A run that failed to add to a partial result leaves that result standing.
+    others = [place for run in runs if run.row != NONE for place in _other_rows(study, run.id, run.row)]
+    study.take_back("superseded", reason, [*others, *(run.to_take_back for run in runs)])
+    designs = study.spec.space.canonical(np.array([run.design for run in runs]))
     for run, design in zip(runs, designs, strict=True):
-        numbers = [run.id]
-        if spec.lanes.analysis(run.id) not in spec.analyses.names:
-            dossier = study.history.dossiers.by_id.get(design_id(run.id))
-            numbers = [
-                spec.lanes.number(design_id(run.id), n)
-                for n in (dossier.missing if dossier else spec.analyses.real)
-            ]
-            study.book(
-                [run.id],
-                issued=-(run.failure != NONE and not run.takeback),
-                failed=-(run.failure != NONE and not run.takeback),
-            )
-        for pack in untagged_packs(numbers, np.tile(design, (len(numbers), 1)), spec):
-            is_first = run.to_take_back == (run.id, NONE, NONE) and not run.takeback
-            pack.attempts = pack.failures = pack.excused = max(run.record.attempts, 1 - is_first)
-            study.open.queue([pack] * (pack.id not in study.open))
+        numbers = [number for number in _successors(study, run) if number not in study.open]
+        for pack in untagged_packs(numbers, np.tile(design, (len(numbers), 1)), study.spec):
+            pack.attempts = pack.failures = pack.excused = max(run.record.attempts, int(_has_ended(run)))
+            study.open.queue([pack])
 
 
-def _places(study: Study, run: Run, *, is_whole: bool) -> list[Place]:
-    """Where a run is stored and, if `is_whole`, all else that its design has of that analysis."""
-    part = study.history.dossiers.part(run.id) if is_whole and study.spec.in_parts else None
-    return [*((run.id, row, NONE) for row in (part.rows if part else ()) if row != run.row), run.to_take_back]
+def _successors(study: Study, run: Run) -> list[int]:
+    """The run itself or, if its analysis is gone, the real ones that its design lacks."""
+    spec, design = study.spec, design_id(run.id)
+    if spec.lanes.analysis(run.id) in spec.analyses.names:
+        return [run.id]
+    if run.failure != NONE and not run.takeback:
+        study.book([run.id], issued=-1, failed=-1)
+    dossier = study.history.dossiers.by_id.get(design)
+    return [spec.lanes.number(design, name) for name in (dossier.missing if dossier else spec.analyses.real)]
+
+
+def _has_ended(run: Run) -> bool:
+    return max(run.row, run.failure) != NONE or run.takeback is not None
+
+
+def _other_rows(study: Study, number: int, row: int = NONE) -> list[Place]:
+    """Where imports or earlier runs have stored further outputs of a run."""
+    part = study.history.dossiers.part(number) if study.spec.in_parts else None
+    return [(number, other, NONE) for other in (part.rows if part else ()) if other != row]
 
 
 def retract(study: Study, ids: Sequence[int], reason: str, setup: str = "", analysis: str = "") -> int:
@@ -103,12 +99,11 @@ def retract(study: Study, ids: Sequence[int], reason: str, setup: str = "", anal
     chosen, still_open = _chosen(study, ids, setup, analysis), study.open_runs(dict.fromkeys(ids), analysis)
     for design in set(ids) - {design_id(n) for n in (*still_open, *(run.id for run in chosen))}:
         raise InputError("ids", f"design {design} has no run of {analysis!r}; leave it out")
-    runs = [place for run in chosen if not run.takeback for place in _places(study, run, is_whole=True)]
+    counted = [run for run in chosen if not run.takeback]
+    runs = [place for run in counted for place in (*_other_rows(study, run.id, run.row), run.to_take_back)]
     # What the server has retracted by itself, a revision could let in again.
     runs += [(run.id, NONE, run.failure) for run in chosen if study.takebacks.dropped(run.id)]
-    for number in still_open:
-        runs += _places(study, Run(number, np.empty(0), None, Record()), is_whole=True)[:-1]
-        runs.append(_cut_short(study, number))
+    runs += [place for n in still_open for place in (*_other_rows(study, n), _cut_short(study, n))]
     if runs:
         study.take_back("retracted", reason, runs)
         rebuild(study)
@@ -171,7 +166,7 @@ def _check_room(study: Study, runs: Sequence[Run]) -> None:
     if len({design_id(run.id) for run in runs}) > (room := study.places_left):
         raise InputError("ids", f"{len(runs)} runs are chosen, but only {room} more can wait; retry fewer")
     lanes, ledger = study.spec.lanes, study.ledger
-    is_unpaid = (run.imported or run.takeback or run.to_take_back[1:] == (NONE, NONE) for run in runs)
+    is_unpaid = (run.imported or run.takeback or not _has_ended(run) for run in runs)
     unpaid = sum(lanes.by_name[lanes.analysis(run.id)].share for run in compress(runs, is_unpaid))
     if (
         unpaid

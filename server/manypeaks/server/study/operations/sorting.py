@@ -46,11 +46,15 @@ def sort_rows(
     return runs
 
 
-def own_outputs(spec: Spec, analyses: Sequence[str], outputs: Mapping[str, Floats]) -> dict[str, Floats]:
-    """Each row without the outputs that belong to other analyses than its own."""
-    owners, real = spec.analyses.owners, [spec.analyses.real_of.get(name, name) for name in analyses]
+def own_outputs(
+    spec: Spec, analyses: Sequence[str], outputs: Mapping[str, Floats], designs: Sequence[int] = ()
+) -> dict[str, Floats]:
+    """Each row without the outputs of other analyses. One that none lists goes to a design's first row."""
+    owners = spec.analyses.owners
+    real = np.array([spec.analyses.real_of.get(name, name) for name in analyses], np.object_)
+    is_first = np.diff(designs, prepend=-1) != 0 if len(designs) else True
     return {
-        name: np.where([owners[name] == own for own in real], column, np.nan) if name in owners else column
+        name: np.where(real == owners[name] if name in owners else is_first, column, np.nan)
         for name, column in outputs.items()
     }
 

@@ -6,6 +6,7 @@ from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from manypeaks.server.storage.records import Pack
 from manypeaks.server.study.ledger.signs import SETUPS_KEPT
 from manypeaks.server.study.operations.conflicts import Conflict, dispute, other_designs, outcome_difference
 from manypeaks.server.study.operations.leases import check_ids
-from manypeaks.server.study.operations.sorting import owed_by, own_outputs, sort_rows
+from manypeaks.server.study.operations.sorting import Sorted, owed_by, own_outputs, sort_rows
 from manypeaks.server.study.problem.lanes import design_id
 from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.runs import closed, stopping
@@ -48,6 +49,30 @@ class Told:
     conflicts: Sequence[Conflict] = ()
 
 
+class _Report(NamedTuple):
+    """The rows of a Tell."""
+
+    ids: Sequence[int]
+    outputs: Mapping[str, Floats]
+    failures: Sequence[FailedRun]
+    designs: Floats | None
+    records: Sequence[Record]
+
+    def by_run(self, spec: Spec, runs: Sorted) -> "_Report":
+        """With a row for each run, which goes by its number."""
+        count = bisect_left(runs.rows, len(self.ids))
+        numbers, rows = runs.numbers[:count], runs.rows[:count]
+        columns = {name: column[rows] for name, column in self.outputs.items()}
+        failed = zip(runs.rows[count:], runs.numbers[count:], strict=True)
+        return _Report(
+            numbers,
+            own_outputs(spec, list(map(spec.lanes.analysis, numbers)), columns, rows),
+            [replace(self.failures[row - len(self.ids)], id=number) for row, number in failed],
+            None if self.designs is None else self.designs[runs.rows],
+            [self.records[row] for row in runs.rows if self.records],
+        )
+
+
 def tell(
     study: Study,
     ids: Sequence[int],
@@ -66,57 +91,51 @@ def tell(
     """
     named = [*ids, *(run.id for run in failures)]
     _check(study, named, len(ids), designs)
-    runs = sort_rows(study, named, len(ids), outputs, analysis)
-    rows, numbers, count = runs.rows, runs.numbers, bisect_left(runs.rows, len(ids))
-    spec, ended = study.spec.with_outputs(outputs), closed.among(study, numbers)
+    runs, spec = sort_rows(study, named, len(ids), outputs, analysis), study.spec.with_outputs(outputs)
+    report = _Report(ids, outputs, failures, designs, records)
     if spec.definition.analyses:
-        analyses = list(map(spec.lanes.analysis, numbers[:count]))
-        outputs = own_outputs(
-            spec, analyses, {name: column[rows[:count]] for name, column in outputs.items()}
-        )
-        designs, records = (
-            None if designs is None else designs[rows],
-            records and [records[row] for row in rows],
-        )
-    own, told = closed.designs_by_id(study, numbers, ended), dict(zip(numbers, records, strict=False))
-    table = spec.output_table(own[:count], outputs)
-    strays = {} if designs is None else other_designs(spec, numbers, own, designs)
-    lost = {
-        place: replace(failures[rows[place] - len(ids)], id=numbers[place])
-        for place in range(count, len(rows))
-    }
-    lost |= _failed_rows(spec, numbers[:count], table)
-    sound = np.ones(len(rows), np.bool_)
-    sound[[*lost, *strays, *_echoes(study, spec, numbers[:count], table)]] = False
-    results = list(compress(numbers, sound.tolist()))
-    stored = _complete(study, spec, results, table[sound[:count]], told, is_timed=bool(analysis))
-    failed = [
-        run.id for place, run in lost.items() if place not in strays and _fail(study, run, request_id, told)
-    ]
-    if failed and ids:
-        study.replace_spec(spec)
-    if spec.definition.algorithm.surrogate and any(
-        _is_evidence(spec, run) for run in lost.values() if run.id in failed
-    ):
-        study.take_parts()
+        report = report.by_run(spec, runs)
+    stored, failed, conflicts = _take(study, spec, report, request_id, is_timed=bool(analysis))
     if setups and (stored or failed):
         _note_setups(study, setups)
-    repeats = ended.keys() - stored if ended else ()
-    disputes = [
-        dispute(study, place, ended[number], None if place in lost else table[place], spec)
-        for place, number in (enumerate(numbers) if repeats else ())
-        if number in repeats and place not in strays
-    ]
-    found = [*strays.values(), *filter(None, disputes)]
-    conflicts = {rows[conflict.row]: replace(conflict, row=rows[conflict.row]) for conflict in found}
-    stray_rows = {rows[place] for place in strays}
+    by_row = {runs.rows[each.row]: replace(each, row=runs.rows[each.row]) for each in conflicts}
+    strays = {row for row, conflict in by_row.items() if conflict.kind == "other_design"}
     study.refund(
-        study.open.select([n for row, own in runs.skipped.items() if row not in stray_rows for n in own])
+        study.open.select([n for row, own in runs.skipped.items() if row not in strays for n in own])
     )
+    # A whole design counts as failed if any of its runs has.
     failed_ids = set(map(design_id, failed))
     completed = len(set(map(design_id, stored)) - failed_ids) if runs.skipped else len(stored)
-    repeated = len(named) - completed - len(failed_ids) - len(stray_rows)
-    return Told(completed, len(failed_ids), repeated, [conflicts[row] for row in sorted(conflicts)])
+    repeated = len(named) - completed - len(failed_ids) - len(strays)
+    return Told(completed, len(failed_ids), repeated, [by_row[row] for row in sorted(by_row)])
+
+
+def _take(
+    study: Study, spec: Spec, report: _Report, request_id: str, *, is_timed: bool
+) -> tuple[Sequence[int], list[int], list[Conflict]]:
+    """Returns the runs that were stored as results and as failures, and the conflicts."""
+    ids, named = report.ids, [*report.ids, *(run.id for run in report.failures)]
+    ended, told = closed.among(study, named), dict(zip(named, report.records, strict=False))
+    own = closed.designs_by_id(study, named, ended)
+    table = spec.output_table(own[: len(ids)], report.outputs)
+    strays = {} if report.designs is None else other_designs(spec, named, own, report.designs)
+    lost = dict(enumerate(report.failures, len(ids))) | _failed_rows(spec, ids, table)
+    sound = np.ones(len(named), np.bool_)
+    sound[[*lost, *strays, *_echoes(study, spec, ids, table)]] = False
+    results = list(compress(ids, sound.tolist()))
+    stored = _complete(study, spec, results, table[sound[: len(ids)]], told, is_timed=is_timed)
+    failed = [run for row, run in lost.items() if row not in strays and _fail(study, run, request_id, told)]
+    if failed and ids:
+        study.replace_spec(spec)
+    if any(_is_evidence(spec, run) for run in failed):
+        study.take_parts()
+    repeats = ended.keys() - stored if ended else ()
+    disputes = [
+        dispute(study, row, ended[number], None if row in lost else table[row], spec)
+        for row, number in (enumerate(named) if repeats else ())
+        if number in repeats and row not in strays
+    ]
+    return stored, [run.id for run in failed], [*filter(None, disputes), *strays.values()]
 
 
 def _check(study: Study, named: list[int], results: int, designs: Floats | None) -> None:
@@ -134,8 +153,9 @@ def _check(study: Study, named: list[int], results: int, designs: Floats | None)
 
 
 def _is_evidence(spec: Spec, run: FailedRun) -> bool:
-    """Whether a failed run gave outputs that a model can learn from."""
-    return not json.loads(run.outputs or "{}").keys().isdisjoint(spec.required_outputs)
+    """Whether a failed run gave outputs that the study's model can learn from."""
+    given = json.loads(run.outputs) if run.outputs and spec.definition.algorithm.surrogate else {}
+    return not given.keys().isdisjoint(spec.required_outputs)
 
 
 def _echoes(study: Study, spec: Spec, ids: Sequence[int], table: Floats) -> Iterator[int]:
@@ -149,14 +169,13 @@ def _echoes(study: Study, spec: Spec, ids: Sequence[int], table: Floats) -> Iter
 
 def _failed_rows(spec: Spec, ids: Sequence[int], table: Floats) -> dict[int, FailedRun]:
     """The rows that count as failed runs. A run owes only what was needed when it was made."""
-    failed = {}
-    for analysis in dict.fromkeys(map(spec.lanes.analysis, ids)) if spec.definition.analyses else [""]:
+    failed, analysis_of = {}, spec.lanes.analysis
+    for analysis in dict.fromkeys(map(analysis_of, ids)) if spec.definition.analyses else [""]:
         for row, reason in spec.non_finite_rows(table, analysis).items():
-            if spec.lanes.analysis(ids[row]) != analysis:
-                continue
             design, told = design_id(ids[row]), dict(zip(spec.outputs, table[row].tolist(), strict=True))
             owed = (told.get(name, 0.0) for name in owed_by(spec, design, analysis))
-            if not spec.edition_at("end_id", design) or not all(map(math.isfinite, owed)):
+            is_excused = spec.edition_at("end_id", design) and all(map(math.isfinite, owed))
+            if analysis_of(ids[row]) == analysis and not is_excused:
                 kept = {name: told[name] for name in spec.raw_outputs if math.isfinite(told[name])}
                 failed[row] = FailedRun(ids[row], reason, outputs=json.dumps(kept))
     return failed

@@ -10,7 +10,7 @@ import numpy as np
 from manypeaks.core import limits
 from manypeaks.core.algorithms.choosing.planning import shape_of
 from manypeaks.core.algorithms.interface.algorithm import Shape
-from manypeaks.core.arrays import Floats, Ints
+from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition, parse_definition
 from manypeaks.core.definition.analyses import AnalysisSet
 from manypeaks.core.definition.baseline import baseline_design
@@ -122,6 +122,11 @@ class Spec:
     @cached_property
     def raw_outputs(self) -> list[str]:
         return [name for name in self.outputs if name not in self.definition.formulas]
+
+    @cached_property
+    def is_formula(self) -> Bools:
+        """For each output."""
+        return np.array([name in self.definition.formulas for name in self.outputs])
 
     @cached_property
     def point_width(self) -> int:

@@ -37,21 +37,18 @@ class Appraisal:
         if not dossiers:
             return None
         margin = spec.definition.algorithm.options.get(ALTERNATIVES, USUAL_MARGIN)
+        starts = {name: account.last_start for name, account in study.ledger.shares.accounts.items()}
+        since = np.array([study.ledger.designs.next_id - starts.get(name, 1) for name in spec.analyses.names])
         with single_thread():
             return cls(
-                study, Prospects(spec.stages, to_known(study, dossiers), corrections, margin), dossiers
+                study, Prospects(spec.stages, to_known(study, dossiers), corrections, since, margin), dossiers
             )
 
     def schedule(self, analyses: Collection[str], batch: int) -> Schedule:
         """For a worker that can run these analyses now, and wants so many runs."""
-        spec, ledger = self.study.spec, self.study.ledger
-        names, accounts = spec.analyses.names, ledger.shares.accounts
-        since = [
-            ledger.designs.next_id - (accounts[name].last_start if name in accounts else 1) for name in names
-        ]
-        may_start = not standing.is_exhausted(spec, ledger)
-        allowed = np.isin(names, list(analyses))
-        return Schedule(self.prospects, allowed, np.array(since), self.study.funds, may_start, batch)
+        study, allowed = self.study, np.isin(self.study.spec.analyses.names, list(analyses))
+        may_start = not standing.is_exhausted(study.spec, study.ledger)
+        return Schedule(self.prospects, allowed, study.funds, may_start, batch)
 
     def open(self, steps: Iterable[Step]) -> list[Pack]:
         """Pay for steps of known designs. The caller hands them out or queues them."""

@@ -57,12 +57,11 @@ class Generations:
         With `at_least` 0, a new queue holds a whole generation. Some of the runs may be for other workers.
         """
         algorithm = self.proposer(study).algorithm
+        generation = len(study.spec.analyses.real) * algorithm.setup.population
         if analyses and algorithm.takes_guesses and study.spec.definition.schedule == "async":
-            packs = self._next_stage(study, at_least, analyses)
-        elif (
-            analyses and len(study.open.pending) >= len(study.spec.analyses.real) * algorithm.setup.population
-        ):
-            return []  # the workers of other analyses are a generation behind
+            packs = self._next_stage(study, max(at_least, 1), analyses)
+        elif analyses and len(study.open.pending) >= generation:
+            return []  # the workers of other analyses are too far behind
         else:
             packs = self._whole_designs(study, most, at_least)
         self.finish_if_exhausted(study)
@@ -87,18 +86,12 @@ class Generations:
             steps = appraisal.schedule(analyses, batch).next_steps()
             packs = appraisal.open(step for step in steps if step.row != NEW)
             firsts = [spec.analyses.names[a] for step in steps if step.row == NEW for a in step.analyses]
-        else:
-            packs, firsts = (
-                [],
-                [min(analyses, key=spec.analyses.shares.__getitem__)]
-                if study.funds >= 2
-                else spec.analyses.real,
-            )
+        else:  # the first design
+            cheapest = min(analyses, key=spec.analyses.shares.__getitem__)
+            packs, firsts = [], [cheapest] if study.funds >= 2 else spec.analyses.real
         if firsts:
             unheard = extent.rows + extent.failures_recorded - cursor.absorbed_rows - cursor.absorbed_failures
-            self._advance(
-                study, max(batch, 1), is_over=unheard >= cursor.generation_size, appraisal=appraisal
-            )
+            self._advance(study, batch, appraisal, is_over=unheard >= cursor.generation_size)
             packs += self._take(study, 1, firsts)
         self._save(study)
         return packs
@@ -112,7 +105,7 @@ class Generations:
             is_over, at_least = is_empty, 0
         else:
             is_over = _unheard(study) >= cursor.generation_size
-        is_new = self._advance(study, at_least, is_over=is_over)
+        is_new = self._advance(study, at_least, None, is_over=is_over)
         completions = self.complete_the_best(study, self.queued(study)) if is_new else []
         study.open.queue(completions)
         packs = completions or self._take(study, most)
@@ -120,9 +113,7 @@ class Generations:
             self._save(study)
         return packs
 
-    def _advance(
-        self, study: RunBook, at_least: int, *, is_over: bool, appraisal: Appraisal | None = None
-    ) -> bool:
+    def _advance(self, study: RunBook, at_least: int, appraisal: Appraisal | None, *, is_over: bool) -> bool:
         """End the generation if it is over, and fill the queue if it is empty. Says whether it did either."""
         is_over = is_over and bool(study.ledger.cursor.generation_size)
         if not is_over and self.queued(study):

@@ -9,9 +9,10 @@ from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.changes import changes
 from manypeaks.core.definition.space import check_rules
 from manypeaks.core.definition.variables import Value
-from manypeaks.server.study.operations import baseline, lifecycle, rejudging, repairs
+from manypeaks.server.study.operations import baseline, lifecycle, repairs
 from manypeaks.server.study.operations.rebuilding import rebuild
-from manypeaks.server.study.operations.refiling import Refiling
+from manypeaks.server.study.operations.revising import rejudging
+from manypeaks.server.study.operations.revising.refiling import Refiling
 from manypeaks.server.study.problem import drafting
 from manypeaks.server.study.problem.editions import Edition
 from manypeaks.server.study.problem.spec import Spec
@@ -75,7 +76,6 @@ def _apply(study: Study, spec: Spec, refiling: Refiling) -> None:
         pack.points = points[row : (row := row + len(pack.tags))].tobytes()
     study.replace_spec(spec)
     refiling.apply()
-    refiling.drop_needless_runs()
     repairs.drop_outsiders(study, sorted(study.open.pending))
     if returning := rejudging.let_in_again(study, spec):
         repairs.reopen(study, returning, "a revision let it in again")
