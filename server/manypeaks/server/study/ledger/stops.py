@@ -63,7 +63,7 @@ class StopWatch:
     paused: bool = False
     clock_start: float = 0.0  # 0 until a design is handed out
     watched_rows: int = 0
-    idle_runs: int = 0  # simulations since the last gain
+    idle_runs: float = 0  # whole simulations since the last gain
     idle_from_row: int = 0  # earlier rows do not count as idle
     met_by: int = 0  # the id of the first design that meets `when`
     waived: str = ""  # a `when` that the study was told to go past
@@ -72,7 +72,7 @@ class StopWatch:
         """The key that keeps new designs from being started."""
         if self.met_by and stop.when != self.waived:
             return "when"
-        if stop.stall and self.idle_runs >= stop.stall:
+        if stop.stall and round(self.idle_runs, 4) >= stop.stall:
             return "stall"
         is_late = stop.hours and self.clock_start and now - self.clock_start >= 3600 * stop.hours
         return "hours" if is_late else ""
@@ -96,8 +96,8 @@ class StopWatch:
     def start_clock(self, now: float) -> None:
         self.clock_start = self.clock_start or now
 
-    def note_run(self, *, is_gain: bool = False, counts: bool = True) -> None:
-        self.idle_runs = 0 if is_gain else self.idle_runs + counts
+    def note_run(self, share: float, *, is_gain: bool = False) -> None:
+        self.idle_runs = 0 if is_gain else self.idle_runs + share
 
     def note_watched(self, rows: int, met_by: int = 0) -> None:
         self.watched_rows, self.met_by = rows, self.met_by or met_by

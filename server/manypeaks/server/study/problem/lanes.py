@@ -53,6 +53,9 @@ class Lanes:
     def analysis(self, number: int) -> str:
         return self._names[number // LANE_WIDTH]
 
+    def share(self, number: int) -> float:
+        return self.by_name[self.analysis(number)].share
+
     def describe(self, number: int) -> str:
         return f"{design_id(number)} ({name})" if (name := self.analysis(number)) else str(number)
 

@@ -204,7 +204,7 @@ class RunBook:
     def give_up(self, run: Pack, reason: str, told: Record | None = None, outputs: str = "") -> None:
         self.close_as_failure(run, reason, told, outputs)
         self.book([run.id], failed=1)
-        self.ledger.watch.note_run()
+        self.ledger.watch.note_run(self.spec.lanes.share(run.id))
         self.ledger.streak.note_failed(run.id, reason, was_retried=run.id in self.takebacks.by_id)
 
     def close_as_failure(self, run: Pack, reason: str, told: Record | None = None, outputs: str = "") -> int:

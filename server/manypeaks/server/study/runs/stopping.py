@@ -61,7 +61,7 @@ def watch(study: RunBook) -> None:
     for part in study.history.parts(ledger.watch.watched_rows):
         answers = study.history.answers(part)
         if stop.stall:
-            _count_idle_runs(study, gains, answers)
+            _count_idle_runs(study, gains, part, answers)
         if stop.when and not ledger.watch.met_by:
             ledger.watch.note_watched(ledger.extent.rows, _first_to_meet(study, answers))
     ledger.watch.note_watched(ledger.extent.rows)
@@ -74,12 +74,14 @@ def watch_anew(study: RunBook) -> None:
     watch(study)
 
 
-def _count_idle_runs(study: RunBook, gains: Gains, results: CompletedRuns) -> None:
-    ledger, scoring = study.ledger, study.spec.scoring
-    counts = (~results.imported & (results.rows >= ledger.watch.idle_from_row)).tolist()
-    scores = scoring.objectives(results.outputs), scoring.violation(results.outputs).tolist()
-    for objectives, violation, count in zip(*scores, counts, strict=True):
-        ledger.watch.note_run(is_gain=gains.note(objectives, violation), counts=count)
+def _count_idle_runs(study: RunBook, gains: Gains, runs: CompletedRuns, answers: CompletedRuns) -> None:
+    """Once there is an answer to beat, each run counts by its share, also if its design stays partial."""
+    watch, scoring = study.ledger.watch, study.spec.scoring
+    scores = scoring.objectives(answers.outputs), scoring.violation(answers.outputs).tolist()
+    gainful = {row for row, *score in zip(answers.rows.tolist(), *scores, strict=True) if gains.note(*score)}
+    counts = ~runs.imported & (runs.rows >= watch.idle_from_row) & (gains.violation < np.inf)
+    for row, number, count in zip(runs.rows.tolist(), runs.ids.tolist(), counts.tolist(), strict=True):
+        watch.note_run(count * study.spec.lanes.share(number), is_gain=row in gainful)
 
 
 def _first_to_meet(study: RunBook, results: CompletedRuns) -> int:
