@@ -155,7 +155,7 @@ def test_a_shell_loop_cannot_mix_analyses_up(client, address, capsys, monkeypatc
     for rows, analysis, message in (
         (row | result, "rough", 'is "crash", but this call is for "rough"'),
         ([row | result, result], None, "row 1: analysis"),
-        (result, "static", "outputs.f: is missing"),
+        (result, "static", "outputs.f: is missing.*'g' is an output of 'crash', and not of 'static'"),
         (result, "rough", "rough"),
         (result, "", "is empty"),
         (result, "crsh", "no analysis"),

@@ -187,12 +187,13 @@ def _checked_row(study: Study, given: Any, analysis: str | None, place: str) -> 
     if not isinstance(row.get("outputs", {}), dict):
         raise InputError(f"{place}: outputs", 'must be names and numbers, such as {"mass": 1.5}')
     needed = outputs_of(study.definition, analysis) if "outputs" in row else []
-    skipped = left_out(needed, study.definition.analysis_set.owners, row.get("outputs", {}))
+    outputs, owners = row.get("outputs", {}), study.definition.analysis_set.owners
+    skipped, remedy = left_out(needed, owners, outputs), "give one, or report an error"
+    if analysis and outputs.keys().isdisjoint(needed) and (others := sorted(owners.keys() & outputs)):
+        remedy = f"{others[0]!r} is an output of {owners[others[0]]!r}, and not of {analysis!r}"
     for name in needed:
-        if name not in skipped and not _is_cell(row["outputs"].get(name, "")):
-            raise InputError(
-                f"{place}: outputs.{name}", "is missing or not a number; give one, or report an error"
-            )
+        if name not in skipped and not _is_cell(outputs.get(name, "")):
+            raise InputError(f"{place}: outputs.{name}", f"is missing or not a number; {remedy}")
     return row
 
 

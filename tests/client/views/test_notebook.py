@@ -76,7 +76,7 @@ def test_the_view_suits_the_number_of_objectives(client, objectives, kind):
 
 def test_a_study_without_results_displays_but_has_no_figures(client):
     study = client.create_study(make_definition(budget=10))
-    assert "No simulation has completed" in Page(study.result()).text
+    assert "No design is complete yet" in Page(study.result()).text
     assert "A model needs 3 results" in Page(study.explain()).text
     with pytest.raises(ManypeaksError, match="no result to plot yet"):
         figures(study)

@@ -113,7 +113,7 @@ def describe_algorithm(status: Status) -> str:
 def describe_result(result: Result, definition: StudyDefinition) -> str:
     """One sentence on what was found."""
     if not len(result):
-        return "No simulation has completed yet."
+        return "No design is complete yet."
     if not result.feasible.any():
         return "No feasible design was found. These violate the constraints least."
     behind = sum(not family.globally_optimal for family in result.families)

@@ -49,7 +49,7 @@ def _meter(status: Status) -> Html:
 
 def _result(result: Result) -> Html:
     if not len(result):
-        return tag("p", "No simulation has completed yet.")
+        return tag("p", "No design is complete yet.")
     count = digest.counted(len(result.families), "family", "families")
     found = f"{digest.counted(len(result), 'design')} in {count}"
     if not result.feasible.any():

@@ -40,17 +40,18 @@ class Change:
 
 def changes(old: StudyDefinition, new: StudyDefinition) -> list[Change]:
     """Every difference. Only variables have an order that matters."""
-    found = list(_changes(_keys(old), _keys(new)))
+    found = list(_changes(_keys(old, new), _keys(new, old)))
     before = [name for name in old.variables if name in new.variables]
     after = [name for name in new.variables if name in old.variables]
     return found if before == after else [*found, Change("order of variables", "", before, after)]
 
 
-def _keys(definition: StudyDefinition) -> dict[str, Any]:
+def _keys(definition: StudyDefinition, other: StudyDefinition) -> dict[str, Any]:
     """With the inner settings apart from their tables, since the problem does not depend on those."""
     keys = definition.to_dict()
     for setting, (outer, key) in INNER_SETTINGS.items():
-        keys[setting] = {name: table.pop(key) for name, table in keys.get(outer, {}).items() if key in table}
+        shared = {name: table for name, table in keys.get(outer, {}).items() if name in getattr(other, outer)}
+        keys[setting] = {name: table.pop(key) for name, table in shared.items() if key in table}
     for table in keys.get("analyses", {}).values():
         table.pop("outputs", None) if "stands_in_for" in table else table["outputs"].sort()
     return keys

@@ -69,7 +69,8 @@ def _summed(study: RunBook, stories: Sequence[Story]) -> Story:
     record = lead.run.record._replace(
         handed_out=min(filter(None, (each.handed_out for each in records)), default=0.0),
         finished=lead.run.record.finished and max(each.finished for each in records),
-        seconds=sum(each.seconds for each in records),
+        # The runs that one whole simulation gave share its record.
+        seconds=sum(each.seconds for each in dict.fromkeys(records)),
         folder="",
         setup="",
     )
