@@ -259,3 +259,36 @@ def test_a_useless_stand_in_leaves_most_of_the_budget_to_real_runs(client, rough
     assert study.status().state == "finished"
     assert study.status().analyses["crash"].spent > 4
     assert not study.explain().stand_ins[0].pays
+
+
+def test_the_runs_of_designs_that_are_ruled_out_count_towards_a_stall(client):
+    study = client.create_study(plate(surrogate=True, stop={"stall": 1}))
+    study.import_evaluations({"a": [1.2], "b": [1.9]}, simulate({"a": [1.2], "b": [1.9]}))
+    while len(batch := study.ask(analyses=BOTH)):
+        study.tell(batch.ids, {"mass": [1.0], "stress": [5.0]}, analysis=batch.analysis)
+    assert (study.status().stop_reason, study.status().spent) == ("stall", pytest.approx(1))
+
+
+def test_a_failed_run_counts_towards_a_stall_by_its_share(client):
+    study = client.create_study(plate(stop={"stall": 1}))
+    study.fail(study.ask(analyses=["static"]).ids, "no mesh", analysis="static")
+    assert study.status().state == "running"
+    study.fail(study.ask(analyses=["crash"]).ids, "no mesh", analysis="crash")
+    assert study.status().stop_reason == "stall"
+
+
+def test_a_dear_stand_in_cannot_take_the_budget_of_the_first_answer(client):
+    dear = {"rough": ROUGH["rough"] | {"cost": 50}}
+    work(study := client.create_study(plate(ANALYSES | dear, surrogate=True, budget=4)), ["rough"])
+    work(study, BOTH)
+    assert (study.status().spent <= 4, len(study.result()) > 0) == (True, True)
+
+
+def test_the_time_of_a_whole_simulation_counts_once_after_a_split(client):
+    batch = (study := client.create_study(definition := plate(None))).ask()
+    study.tell(batch.ids, simulate(batch.values), records={1: Record(seconds=7)})
+    _, changes = client.revise(definition | {"analyses": ANALYSES})
+    assert study.run(1).seconds == 7
+    assert [change for change in changes if "crash" in change and "added" in change] == [
+        'analyses.crash is added: { outputs = ["intrusion"], cost = 9 }'
+    ]

@@ -87,8 +87,8 @@ class Generations:
             packs = appraisal.open(step for step in steps if step.row != NEW)
             firsts = [spec.analyses.names[a] for step in steps if step.row == NEW for a in step.analyses]
         else:  # the first design
-            cheapest = min(analyses, key=spec.analyses.shares.__getitem__)
-            packs, firsts = [], [cheapest] if study.funds >= 2 else spec.analyses.real
+            cheapest = min(analyses, key=(shares := spec.analyses.shares).__getitem__)
+            packs, firsts = [], [cheapest] if study.funds >= 1 + shares[cheapest] else spec.analyses.real
         if firsts:
             unheard = extent.rows + extent.failures_recorded - cursor.absorbed_rows - cursor.absorbed_failures
             self._advance(study, batch, appraisal, is_over=unheard >= cursor.generation_size)
