@@ -2,11 +2,12 @@
 
 import statistics
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
-from manypeaks.bench import peers, solving
+from manypeaks.bench import analyses, peers, solving
 from manypeaks.bench.measures import MEASURES
 from manypeaks.bench.suite import Case
 from manypeaks.client import optimize
@@ -107,3 +108,13 @@ def test_a_rule_that_does_not_bind_does_not_hold_the_search_on_its_edge():
 
     # No design on the edge is better than 0.01.
     assert statistics.median(optimize(simulate, study | {"seed": s}).outputs["f"][0] for s in SEEDS) < 0.005
+
+
+@pytest.mark.parametrize("division", [analyses.fair, analyses.one_dear_limit])
+def test_analyses_reach_what_whole_simulations_of_the_same_budget_miss(division):
+    def excess(**keys):
+        case = Case("kinks20", 28, ("excess",), **keys)
+        return statistics.median(solving.run_case(case, seed).scores["excess"] for seed in SEEDS)
+
+    assert excess(peer=partial(analyses.solve, division, 1)) < 10 < excess(workers=1)
+    assert excess(peer=peers.random_search) > 10

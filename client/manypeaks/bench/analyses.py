@@ -103,13 +103,9 @@ def solve(divide: Division, workers: int, problem: Problem, budget: int, seed: i
             now, number, name, design = heapq.heappop(running)
             study.tell([number], analyses[name].simulate(design), analysis=name)
         result, spent = study.result(), study.status().spent
-    designs, objectives = (
-        problem.designs(result.values),
-        problem.scoring.objectives(result.outputs["f1"][:, None]),
-    )
-    return Found(
-        designs[result.feasible], objectives[result.feasible], round(spent), busy=busy / (workers * now)
-    )
+    objectives = problem.scoring.objectives(result.outputs["f1"][result.feasible, None])
+    designs = problem.designs(result.values)[result.feasible]
+    return Found(designs, objectives, round(spent), busy=busy / (workers * now))
 
 
 def _cases(problem: str, budget: int) -> Iterator[Case]:

@@ -80,10 +80,8 @@ class Stages:
         # Whatever is known of an output, be it from a stand-in, tells which designs may be the best.
         hints = np.where(np.isnan(known.real), np.fmin.reduce(known.values, axis=1), known.real)
         scores = self.scores(known.x, hints)
-        violation, objectives = (
-            np.nansum(scores[:, count:].clip(0.0), axis=1),
-            np.nan_to_num(scores[:, :count]),
-        )
+        violation = np.nansum(scores[:, count:].clip(0.0), axis=1)
+        objectives = np.nan_to_num(scores[:, :count])
         for rows in map(np.flatnonzero, (known.is_whole, ~known.is_whole & ~known.is_barred)):
             is_beaten = np.ones(len(rows), np.bool_)
             is_beaten[violation[rows] == 0] = ~unbeaten(objectives[rows[violation[rows] == 0]])

@@ -118,19 +118,15 @@ class Schedule:
     def _sequence(self) -> Ints:
         """The analyses in use, first those that rule out most for their cost. No stand-in follows its own."""
         stages = self.prospects.stages
-        used, price = (
-            np.flatnonzero(stages.is_real | self._useful_stand_ins()),
-            stages.costs / self.prospects.strictness,
-        )
+        used = np.flatnonzero(stages.is_real | self._useful_stand_ins())
+        price = stages.costs / self.prospects.strictness
         price = np.minimum(price, price[stages.real_of])
         return np.asarray(used[np.lexsort((stages.costs[used], price[used]))])
 
     def _useful_stand_ins(self) -> Bools:
         prospects, known, stages = self.prospects, self.prospects.known, self.prospects.stages
-        share, pairs = (
-            stages.costs / stages.costs[stages.real_of],
-            known.is_done & known.is_done[:, stages.real_of],
-        )
+        share = stages.costs / stages.costs[stages.real_of]
+        pairs = known.is_done & known.is_done[:, stages.real_of]
         is_on_trial = (pairs.sum(axis=0) < _TRIAL) | (share <= _NEGLIGIBLE)
         works = known.has_failed.sum(axis=0) < _TRIAL / 2 + known.is_done.sum(axis=0)
         return np.asarray(

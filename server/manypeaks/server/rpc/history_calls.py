@@ -35,8 +35,7 @@ async def list_evaluations(
 def _total(study: Study, analysis: str) -> int:
     if analysis:
         return account.results if (account := study.ledger.shares.accounts.get(analysis)) else 0
-    dossiers = study.history.dossiers.by_id.values() if study.spec.in_parts else None
-    return study.ledger.budget.results if dossiers is None else sum(d.first_real_row >= 0 for d in dossiers)
+    return study.history.design_count
 
 
 async def list_failures(studies: Studies, request: pb.ListFailuresRequest) -> pb.ListFailuresResponse:

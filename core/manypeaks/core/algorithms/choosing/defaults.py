@@ -29,11 +29,8 @@ def default_choice(shape: Shape, budget: int, surrogate: bool | None = None) -> 
     can_polish = shape.objectives == 1 and not shape.domain.levels.all()
     has_time = budget >= _LEAST_REFINE_BUDGET_PER_VARIABLE * shape.domain.dimension
     # Polishing takes whole designs, so it would end the surrogate's saving of runs.
-    refine = (
-        can_polish
-        and has_time
-        and ((budget >= _LEAST_REFINE_BUDGET and not shape.has_stages) or not surrogate)
-    )
+    is_ample = budget >= _LEAST_REFINE_BUDGET and not shape.has_stages
+    refine = can_polish and has_time and (is_ample or not surrogate)
     options = {ALTERNATIVES: USUAL_MARGIN} if surrogate and name == "memo" else {}
     return AlgorithmChoice(
         name=name,

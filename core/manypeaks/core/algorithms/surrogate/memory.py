@@ -55,10 +55,8 @@ class Memory:
         """With the designs that are not whole among the others, in the order of their keys."""
         if guesses is None or not (len(guesses) and (len(self.results) or guesses.is_rated.any())):
             return Recollection(self.results.scores, self.is_leader, self.evidence)
-        own, latest = (
-            self.results[self._is_example],
-            guesses[np.flatnonzero(~guesses.is_guess[:, :-1].all(axis=1))],
-        )
+        own = self.results[self._is_example]
+        latest = guesses[np.flatnonzero(~guesses.is_guess[:, :-1].all(axis=1))]
         examples = RawResults.join([own, latest.results])
         is_guess = np.vstack([np.zeros((len(own), self._method.outputs), np.bool_), latest.is_guess])
         examples, is_guess = examples[order := np.argsort(examples.keys, kind="stable")], is_guess[order]

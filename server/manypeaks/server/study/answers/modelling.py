@@ -1,6 +1,7 @@
 """The model behind Predict and Explain. It is made from a copy of the runs, while the study goes on."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -49,17 +50,12 @@ class Model:
         failed = designs_of(
             [f for f in failures if spec.lanes.by_name[spec.lanes.analysis(f.id)].is_real], spec
         )
-        total = (
-            len(history.dossiers.by_id) - history.dossiers.kinds["failed"]
-            if spec.in_parts
-            else ledger.budget.results
-        )
         dossiers = all_dossiers(study) if spec.analyses.stand_ins else {}
         runs = Runs(
             *(results.designs, results.outputs, spec.outputs, np.arange(len(chosen))),
             is_late=(results.ids > 0.75 * ledger.designs.next_id) & ~results.imported,
             failed=failed[spec.space.contains(failed)],
-            total=total if ledger.extent.rows > size else len(results),
+            total=history.design_count if ledger.extent.rows > size else len(results),
         )
         return cls(
             spec,
@@ -128,14 +124,6 @@ def _question(study: Study, best: Best, leaders: CompletedRuns) -> Question:
         own = study.history.read_scattered(np.array(rows[:1]))
         baseline = Baseline(None if own.excluded[0] else own.designs[0], own.outputs[0, :width])
     is_feasible = bool(len(leaders) and violation[0] == 0)
-    left = (
-        0
-        if study.state == "exhausted"
-        else round(
-            sum(
-                ledger.shares.in_wholes(ledger.budget, count, spec.lanes.by_name)
-                for count in ("results", "failed")
-            )
-        )
-    )
+    in_wholes = partial(ledger.shares.in_wholes, ledger.budget, lanes=spec.lanes.by_name)
+    left = 0 if study.state == "exhausted" else round(in_wholes("results") + in_wholes("failed"))
     return Question(leaders.ids.tolist(), outputs, is_feasible, baseline, simulations=left)

@@ -113,25 +113,29 @@ class _Basket:
 
     def _free_licences(self) -> dict[str, int]:
         study, licences = self.study, self.study.spec.analyses.licences
-        leased = study.count_by_analysis(study.open.ids - study.open.pending) if licences else {}
-        return {name: most - leased.get(name, 0) for name, most in licences.items()}
+        if not licences:
+            return {}
+        leased = study.count_by_analysis(study.open.ids - study.open.pending)
+        return {name: most - leased[name] for name, most in licences.items()}
 
     def allowed(self) -> Collection[str]:
         """The analyses of which it may have more runs now. A whole design needs a licence for each."""
-        free, real = self._free_licences(), self.study.spec.analyses.real
+        real = self.study.spec.analyses.real
+        if not (free := self._free_licences()):
+            return self.names or real
         allowed = [name for name in self.names or real if free.get(name, 1) > 0]
         return allowed if self.names or len(allowed) == len(real) else ()
 
     def _licences(self) -> int:
         """How many more designs the licences let it have at best."""
-        free = self._free_licences()
+        if not (free := self._free_licences()):
+            return limits.MAX_IN_FLIGHT
         counts = [
             free.get(name, limits.MAX_IN_FLIGHT) for name in self.names or self.study.spec.analyses.real
         ]
         return max(counts) if self.names else min(counts)
 
     def _add(self, packs: Sequence[Pack]) -> None:
-        self.study.open.lease(packs)
         self.packs += packs
         is_plain = not self.study.spec.definition.analyses
         self._designs += (
@@ -144,7 +148,8 @@ class _Basket:
             numbers = [n for n in pending if study.open.pack_of(n).attempts] if only_started else pending
             chosen = self._first_of(numbers, max(most - self._designs, 0))
             if not repairs.drop_outsiders(study, chosen):
-                self._add(study.open.select(chosen))
+                study.open.lease(packs := study.open.select(chosen))
+                self._add(packs)
                 return
 
     def _first_of(self, numbers: Collection[int], count: int) -> list[int]:

@@ -46,10 +46,8 @@ def update(study: Study, settings: Mapping[str, object]) -> None:
 
 
 def check_settings(study: Study, definition: StudyDefinition) -> None:
-    stored, has_results = (
-        [*study.spec.raw_outputs, *(definition.analysis_set.owners if definition.analyses else ())],
-        study.ledger.budget.results > 0,
-    )
+    stored = [*study.spec.raw_outputs, *(definition.analysis_set.owners if definition.analyses else ())]
+    has_results = study.ledger.budget.results > 0
     for name in definition.formula_set.stop_inputs if definition.stop.when and has_results else ():
         if name not in stored:
             raise InputError("stop.when", f"the output {name!r} was never stored; {suggest(name, stored)}")

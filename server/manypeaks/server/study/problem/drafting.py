@@ -30,13 +30,8 @@ def new_spec(definition: StudyDefinition) -> Spec:
 def _first_outputs(definition: StudyDefinition) -> tuple[str, ...]:
     """The outputs that a definition names, in the order of their columns."""
     formulas = definition.formula_set.of_outputs if definition.formulas else []
-    named = (
-        *definition.scored_outputs,
-        *definition.required_outputs,
-        *formulas,
-        *definition.analysis_set.owners,
-    )
-    return tuple(dict.fromkeys(named))
+    named = [*definition.scored_outputs, *definition.required_outputs, *formulas]
+    return tuple(dict.fromkeys([*named, *definition.analysis_set.owners]))
 
 
 def redefined(old: Spec, wanted: StudyDefinition) -> Spec:

@@ -65,7 +65,7 @@ class Spec:
     def scoring(self) -> Scoring:
         return Scoring(self.definition)
 
-    @property
+    @cached_property
     def analyses(self) -> AnalysisSet:
         return self.definition.analysis_set
 
@@ -181,7 +181,7 @@ class Spec:
     def non_finite_rows(self, table: Floats, analysis: str | None = None) -> dict[int, str]:
         """The rows of an output table that cannot be scored, or are no result of an analysis, and why."""
         columns = np.arange(len(self.scored_outputs)) if analysis is None else self.checked[analysis]
-        finite = np.isfinite(table[:, columns])
+        finite = np.isfinite(table).take(columns, axis=1)
         reasons = {}
         for row in () if finite.all() else np.flatnonzero(~finite.all(axis=1)).tolist():
             outputs = dict(zip(self.outputs, table[row].tolist(), strict=True))

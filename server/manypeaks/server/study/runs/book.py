@@ -14,6 +14,7 @@ from manypeaks.server.storage.records import Failure, Pack
 from manypeaks.server.storage.session import Session
 from manypeaks.server.storage.store import DEFINITION_PART
 from manypeaks.server.study.ledger import Ledger, standing
+from manypeaks.server.study.ledger.budget import Budget
 from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.runs.completed import to_blocks
 from manypeaks.server.study.runs.dossiers import Dossier, Dossiers
@@ -102,12 +103,28 @@ class RunBook:
     def count_by_analysis(self, numbers: Iterable[int]) -> Counter[str]:
         return Counter(map(self.spec.lanes.analysis, numbers))
 
-    def book(self, numbers: Sequence[int], **counts: int) -> None:
+    def book(
+        self,
+        numbers: Sequence[int],
+        *,
+        issued: int = 0,
+        completed: int = 0,
+        failed: int = 0,
+        imported: int = 0,
+    ) -> None:
         """Add to the budget's counts, for each of these runs."""
-        self.ledger.budget.book(**{key: count * len(numbers) for key, count in counts.items()})
-        for name, runs in self.count_by_analysis(numbers).items() if self.spec.in_parts else ():
-            if name:
-                self.ledger.shares.of(name).book(**{key: count * runs for key, count in counts.items()})
+        budgets: list[tuple[Budget, int]] = [(self.ledger.budget, len(numbers))]
+        if self.spec.in_parts:
+            budgets += [
+                (self.ledger.shares.of(n), k) for n, k in self.count_by_analysis(numbers).items() if n
+            ]
+        for budget, runs in budgets:
+            budget.book(
+                issued=issued * runs,
+                completed=completed * runs,
+                failed=failed * runs,
+                imported=imported * runs,
+            )
 
     def overdue(self) -> list[int]:
         """The ids whose leases have run out. None does before workers have had a whole one to get here."""

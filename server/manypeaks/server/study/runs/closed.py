@@ -128,10 +128,8 @@ def _from_dossiers(history: RunHistory, numbers: set[int]) -> Iterator[Run]:
     dossiers = history.dossiers
     for number in numbers:
         if part := dossiers.part(number):
-            row, dossier = (
-                part.rows[0] if part.paid_row == NONE else part.paid_row,
-                dossiers.by_id[design_id(number)],
-            )
+            row = part.rows[0] if part.paid_row == NONE else part.paid_row
+            dossier = dossiers.by_id[design_id(number)]
             (run,) = from_results(history, history.read(row, row + 1))
             if history.spec.lanes.analysis(number):
                 yield replace(run, outputs=part.outputs)

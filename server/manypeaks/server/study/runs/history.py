@@ -15,7 +15,7 @@ from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.runs.completed import CompletedRuns, convert_points, from_blocks, unpack_points
 from manypeaks.server.study.runs.dossiers import Dossiers
 from manypeaks.server.study.runs.records import unpack_records
-from manypeaks.server.study.runs.takebacks import Takebacks
+from manypeaks.server.study.runs.takebacks import NONE, Takebacks
 from manypeaks.v1.records import Record
 
 _CELLS_PER_PART = 50_000
@@ -64,6 +64,13 @@ class RunHistory:
             kept.add_failures(failures)
         kept.rows, kept.failures = extent.rows, extent.failures_recorded
         return kept
+
+    @property
+    def design_count(self) -> int:
+        """How many designs have a real result."""
+        if not self.spec.in_parts:
+            return self.ledger.budget.results
+        return sum(dossier.first_real_row != NONE for dossier in self.dossiers.by_id.values())
 
     def designs(self, runs: CompletedRuns) -> CompletedRuns:
         """The designs whose first real run is among these, each with all its outputs."""

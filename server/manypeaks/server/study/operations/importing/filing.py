@@ -164,10 +164,8 @@ class Filing:
 
     def conflicts(self) -> list[Conflict]:
         """The study remembers them."""
-        found = (
-            dispute(
-                self._study, row, Run(number, self._pieces.designs[row], held, Record()), told, self._spec
-            )
-            for row, (number, held, told) in self._disputed.items()
-        )
+        found = []
+        for row, (number, held, told) in self._disputed.items():
+            stored = Run(number, self._pieces.designs[row], held, Record())
+            found.append(dispute(self._study, row, stored, told, self._spec))
         return list(filter(None, found))
