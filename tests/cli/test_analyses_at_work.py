@@ -14,7 +14,7 @@ from manypeaks.client import InvalidInputError, SimulationError, connect
 from manypeaks.client.worker.attempts import Outcome
 from manypeaks.client.worker.outbox import Outbox
 from manypeaks.client.worker.queue.tickets import Ticket, Tickets
-from tests.support.load_cases import (
+from tests.support.two_analyses import (
     ANALYSES,
     ROUGH,
     assert_filed_rightly,

@@ -14,7 +14,7 @@ from manypeaks.client.worker.attempts import Outcome, PythonModel
 from manypeaks.client.worker.loop import Crew, Worker
 from manypeaks.client.worker.outbox import Outbox
 from tests.support.commands import wait_until
-from tests.support.load_cases import ANALYSES, ROUGH, assert_filed_rightly, with_analyses
+from tests.support.two_analyses import ANALYSES, ROUGH, assert_filed_rightly, with_analyses
 
 
 def static(values):

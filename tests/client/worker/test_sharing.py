@@ -5,7 +5,7 @@ import pytest
 from manypeaks.client import Candidate, InvalidInputError
 from manypeaks.client.formats.study_file import load_study_file
 from manypeaks.client.worker.simulator import load_simulators
-from tests.support.load_cases import ANALYSES, ROUGH, write_study
+from tests.support.two_analyses import ANALYSES, ROUGH, write_study
 
 
 def load(folder, crash, *named, **shared):
