@@ -258,6 +258,7 @@ def test_a_useless_stand_in_leaves_most_of_the_budget_to_real_runs(client, rough
             study.tell(batch.ids, {"intrusion": [1e30 if rough == "penalty" else math.nan]}, analysis="rough")
     assert study.status().state == "finished"
     assert study.status().analyses["crash"].spent > 4
+    assert study.status().analyses["rough"].completed <= 10
     assert not study.explain().stand_ins[0].pays
 
 
@@ -292,3 +293,16 @@ def test_the_time_of_a_whole_simulation_counts_once_after_a_split(client):
     assert [change for change in changes if "crash" in change and "added" in change] == [
         'analyses.crash is added: { outputs = ["intrusion"], cost = 9 }'
     ]
+
+
+@pytest.mark.parametrize("analyses", [None, ANALYSES])
+def test_the_order_of_tells_cannot_change_a_generational_study_with_partial_results(client, analyses):
+    tried = []
+    for step in (1, -1):
+        study = client.create_study(plate(analyses, surrogate=True, schedule="generational", seed=1))
+        while len(batch := study.ask(None)):
+            for candidate in list(batch)[::step]:
+                outputs = simulate({name: [value] for name, value in candidate.values.items()})
+                study.tell([candidate.id], outputs | ({"intrusion": [math.nan]} if candidate.id == 2 else {}))
+        tried.append(study.evaluations().x.tolist())
+    assert tried[0] == tried[1]

@@ -118,15 +118,20 @@ class Estimator:
         return np.asarray(own[self._shares[own].argmin(axis=0)])
 
     @cached_property
+    def usable_runs(self) -> Ints:
+        """For each analysis, how many of its results are more than a penalty."""
+        counts = self._known.is_done.sum(axis=0)
+        counts[self._stages.stand_ins] = np.isfinite(self._values[:, 1:]).any(axis=2).sum(axis=0)
+        return np.asarray(counts)
+
+    @cached_property
     def pays(self) -> Bools:
         """For each analysis, whether it is a stand-in that helps. Outputs count by how hard they are."""
         pays, outputs = np.zeros(len(self._stages.names), np.bool_), np.arange(self._real.shape[1])
         spread = np.fmax.reduce(self._real, initial=-np.inf) - np.fmin.reduce(self._real, initial=np.inf)
         for source, analysis in enumerate(self._stages.stand_ins, 1):
             own, alone = self._errors[:, self._best_links(source), outputs] / (np.abs(spread) + TINY)
-            is_usable = (
-                np.isfinite(self._values[:, source]).any() or not self._known.is_done[:, analysis].any()
-            )
+            is_usable = self.usable_runs[analysis] or not self._known.is_done[:, analysis].any()
             pays[analysis] = is_usable and np.nansum(np.minimum(own, 2 * alone)) <= _PAYS * np.nansum(alone)
         return pays
 
@@ -205,8 +210,8 @@ def _slope(points: Floats, rough: Floats, real: Floats) -> float:
 
 def _without_penalties(values: Floats) -> Floats:
     cleaned = np.where(np.abs(values) < 1e100, values, np.nan)
-    # Nor is a stand-in's value a true one if it dwarfs all the real ones.
-    largest = np.fmax.reduce(np.abs(cleaned[:, 0]))
+    # Nor is a stand-in's value a true one if it dwarfs all the real ones, or any likely ones before those.
+    largest = np.nan_to_num(np.fmax.reduce(np.abs(cleaned[:, 0])), nan=1e20 / _DWARFS)
     cleaned[(np.abs(cleaned) > _DWARFS * largest) & (largest > 0)] = np.nan
     for column in cleaned.reshape(len(values), -1).T:
         rows = np.flatnonzero(np.isfinite(column))

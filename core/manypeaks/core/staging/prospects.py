@@ -28,7 +28,7 @@ class Prospects:
         estimator = Estimator(stages, known, corrections)
         self._values, errors, self._is_run = estimator.estimate()
         self.since, self.pays, self._points = since, estimator.pays, stages.space.domain.one_hot(known.x)
-        self._scores = stages.scores(known.x, self._values)
+        self._scores, self.usable_runs = stages.scores(known.x, self._values), estimator.usable_runs
         self._is_settled: Bools = ~(~self._is_run @ stages.needs.T)
         self._answers = known.is_whole & (self._scores[:, self._count :] <= 0).all(axis=1)
         self._is_doomed = self._near_failures()

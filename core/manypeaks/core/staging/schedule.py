@@ -128,7 +128,7 @@ class Schedule:
         share = stages.costs / stages.costs[stages.real_of]
         pairs = known.is_done & known.is_done[:, stages.real_of]
         is_on_trial = (pairs.sum(axis=0) < _TRIAL) | (share <= _NEGLIGIBLE)
-        works = known.has_failed.sum(axis=0) < _TRIAL / 2 + known.is_done.sum(axis=0)
+        works = (known.has_failed | known.is_done).sum(axis=0) < _TRIAL / 2 + 2 * prospects.usable_runs
         return np.asarray(
             (share < 1) & works & (self.allowed | prospects.is_served) & (prospects.pays | is_on_trial)
         )

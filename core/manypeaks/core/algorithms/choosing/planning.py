@@ -22,7 +22,8 @@ def shape_of(definition: StudyDefinition, space: SearchSpace | None = None) -> S
     composition = Composition.of(definition, space) if has_model else None
     counts = scoring.objective_count, scoring.constraint_count
     baseline = baseline_point(definition, space)
-    return Shape(space.domain, *counts, definition.noisy, composition, baseline, len(definition.analyses) > 1)
+    schedule = len(definition.analyses) > 1, definition.schedule == "generational"
+    return Shape(space.domain, *counts, definition.noisy, composition, baseline, *schedule)
 
 
 def complete_choice(choice: AlgorithmChoice, shape: Shape, budget: int) -> AlgorithmChoice:

@@ -24,6 +24,7 @@ class Shape:
     composition: Composition | None = None  # the scores that formulas give, for a model
     baseline: Floats | None = None  # the design in production, as a point; it may change before a `load`
     has_stages: bool = False  # its outputs come from several analyses
+    is_generational: bool = False  # the order in which results arrive must make no difference
 
     @property
     def inputs(self) -> int:

@@ -59,7 +59,8 @@ class Memory:
         latest = guesses[np.flatnonzero(~guesses.is_guess[:, :-1].all(axis=1))]
         examples = RawResults.join([own, latest.results])
         is_guess = np.vstack([np.zeros((len(own), self._method.outputs), np.bool_), latest.is_guess])
-        examples, is_guess = examples[order := np.argsort(examples.keys, kind="stable")], is_guess[order]
+        if not self._method.setup.shape.is_generational:  # keys follow the order of arrival
+            examples, is_guess = examples[order := np.argsort(examples.keys, kind="stable")], is_guess[order]
         scores = examples.objectives, examples.constraints, examples.inputs
         evidence = Evidence(examples.x, *scores, self.failed, self._method.setup.shape.noisy, is_guess)
         results = Results.join([self.results.scores, guesses.scores[guesses.is_rated]])
