@@ -168,11 +168,7 @@ def _check_room(study: Study, runs: Sequence[Run]) -> None:
     lanes, ledger = study.spec.lanes, study.ledger
     is_unpaid = (run.imported or run.takeback or not _has_ended(run) for run in runs)
     unpaid = sum(lanes.by_name[lanes.analysis(run.id)].share for run in compress(runs, is_unpaid))
-    if (
-        unpaid
-        > (left := study.funds + ledger.shares.in_wholes(ledger.budget, "written_off", lanes.by_name)) + 1e-6
-    ):
-        problem = (
-            f"has room for {left:.10g} more runs, but {unpaid:.10g} of these have not had their own; raise it"
-        )
-        raise InputError("budget", problem)
+    left = study.funds + ledger.shares.in_wholes(ledger.budget, "written_off", lanes.by_name)
+    if unpaid > left + 1e-6:
+        has, needs = (f"{round(amount, 3):.10g}" for amount in (left, unpaid))
+        raise InputError("budget", f"has room for {has} more simulations, but these need {needs}; raise it")
