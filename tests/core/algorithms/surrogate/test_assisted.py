@@ -11,6 +11,8 @@ from manypeaks.core.algorithms.choosing.planning import complete_choice
 from manypeaks.core.algorithms.interface.algorithm import Progress, Shape
 from manypeaks.core.algorithms.interface.loop import run_algorithm
 from manypeaks.core.algorithms.registry import build_algorithm
+from manypeaks.core.algorithms.surrogate.batch import recombined
+from manypeaks.core.algorithms.surrogate.incumbents import Incumbents
 from manypeaks.core.definition import AlgorithmChoice
 from manypeaks.core.definition.domain import Domain
 from manypeaks.core.kernels.dominance import pareto_ranks
@@ -205,3 +207,13 @@ def test_slow_simulations_get_a_fresh_model_more_often():
     caller.bring_in(np.random.default_rng(1).random((240, 3)))
     sizes = [caller.algorithm.step_size(Progress(240, 300, seconds)) for seconds in (0, 30, 4 * 3600)]
     assert sizes == [8, 8, 1]
+
+
+def test_there_is_nothing_to_recombine_while_all_designs_but_one_are_partial():
+    problem = get_problem("F4")
+    algorithm = build_algorithm(complete_choice(AlgorithmChoice(), problem.shape, 8), problem.shape, 1)
+    run_algorithm(algorithm, problem.evaluate, 8)
+    known = algorithm._memory.recall()
+    lone = replace(known, results=known.results[:1], is_leader=known.is_leader[:1])
+    incumbents = Incumbents(algorithm._method, lone, algorithm._models)
+    assert not len(recombined(incumbents, known.results.x[:0], np.random.default_rng(1)))

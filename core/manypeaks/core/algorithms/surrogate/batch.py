@@ -63,7 +63,7 @@ def recombined(incumbents: Incumbents, pending: Floats, rng: np.random.Generator
     results, domain = incumbents.results, incumbents.forecast.domain
     x = results.x[np.lexsort((results.objectives[:, 0], results.violation))]
     gaps = squares_to_earlier(domain.one_hot(x)).min(axis=1)
-    x = x[gaps >= np.sort(gaps)[rng.integers(len(x) // 2)]]
+    x = x[gaps >= np.sort(gaps)[rng.integers(max(len(x) // 2, 1))]]
     x = x[: int(rng.uniform(0.7, 3.0) * (domain.dimension + 1))]
     mean = np.average(x, axis=0, weights=np.log((len(x) + 1) / np.arange(1, len(x) + 1)))
     x = domain.snap(np.where(domain.labelled, x[0], mean)[None])
