@@ -306,3 +306,12 @@ def test_the_order_of_tells_cannot_change_a_generational_study_with_partial_resu
                 study.tell([candidate.id], outputs | ({"intrusion": [math.nan]} if candidate.id == 2 else {}))
         tried.append(study.evaluations().x.tolist())
     assert tried[0] == tried[1]
+
+
+def test_a_stand_in_that_rules_every_design_out_is_soon_checked(client):
+    study = client.create_study(plate(ANALYSES | ROUGH, surrogate=True))
+    while (batch := study.ask(analyses=[*BOTH, "rough"])).analysis != "crash":
+        outputs = simulate(batch.values, batch.analysis)
+        far_off = {"intrusion": outputs["intrusion"] + 10} if batch.analysis == "rough" else {}
+        study.tell(batch.ids, outputs | far_off, analysis=batch.analysis)
+    assert study.status().analyses["rough"].completed <= 10

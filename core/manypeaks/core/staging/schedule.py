@@ -89,7 +89,9 @@ class Schedule:
     def _is_due(self, row: int, analysis: int) -> bool:
         prospects, tries, since = self.prospects, self._tries[row, analysis], self.prospects.since[analysis]
         if prospects.is_ruled_out[row]:
-            return bool(since >= _LONGEST_WAIT)
+            # A stand-in that no real run has checked may be so far off that it rules everything out.
+            has_run = (prospects.known.is_done | prospects.known.is_open).any(axis=0)
+            return bool(since >= (_MOST_TRIES if (prospects.is_covered & ~has_run).any() else _LONGEST_WAIT))
         is_promising = prospects.chance[row] >= _PROMISING
         if tries <= 1:
             return bool(is_promising or prospects.known.is_fresh[row])
