@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from manypeaks.client import InvalidInputError, ManypeaksError, connect, optimize
+from tests.support.commands import wait_until
 from tests.support.studies import assert_same_rows, finish, make_definition, outputs_of
 
 
@@ -29,7 +30,8 @@ def test_a_storage_is_open_for_as_long_as_a_study_uses_it(tmp_path):
     assert len(finish(study).evaluations()) == 10 and (tmp_path / "s.db-wal").exists()
     del study
     gc.collect()
-    assert [file.name for file in tmp_path.iterdir()] == ["s.db"]
+    # Whichever thread collects it, only the main one waits for it to close.
+    wait_until(lambda: [file.name for file in tmp_path.iterdir()] == ["s.db"])
 
 
 @pytest.mark.slow

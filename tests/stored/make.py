@@ -76,8 +76,11 @@ def run_analyses_partly(client):
 
 
 def runs_of(study):
+    """A lease runs out with time."""
     return [
-        [run.id, part.analysis, part.state, dict(part.outputs)] for run in study.runs() for part in run.runs
+        [run.id, part.analysis, part.state.replace("running", "pending"), dict(part.outputs)]
+        for run in study.runs()
+        for part in run.runs
     ]
 
 

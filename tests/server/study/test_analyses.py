@@ -292,3 +292,18 @@ def test_the_time_of_a_whole_simulation_counts_once_after_a_split(client):
     assert [change for change in changes if "crash" in change and "added" in change] == [
         'analyses.crash is added: { outputs = ["intrusion"], cost = 9 }'
     ]
+
+
+def test_joining_analyses_charges_each_whole_design_once(client):
+    definition = plate(surrogate=True, budget=6)
+    work(study := client.create_study(definition), BOTH)
+    before, best = study.status(), study.result().ids.tolist()
+    after = client.revise_study(definition | {"analyses": {}}).status()
+    assert (after.spent, after.partial) == (before.completed, before.partial)
+    assert before.partial
+    assert study.result().ids.tolist() == best
+
+
+def test_a_cheap_run_joins_a_design_whose_dear_run_is_under_way(client):
+    study = client.create_study(plate(surrogate=True))
+    assert study.ask(analyses=["crash"]).ids.tolist() == study.ask(analyses=["static"]).ids.tolist()

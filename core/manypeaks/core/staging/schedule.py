@@ -21,7 +21,7 @@ _PATIENCE, _LONGEST_WAIT = 2, 40
 _PROMISING = 0.25  # the chance of being good
 # A stand-in that does not pay stays on trial for so many designs, or for good if it is this cheap.
 _TRIAL, _NEGLIGIBLE = 10, 0.1
-_ROUNDING = 1e-6
+_SLIGHT, _ROUNDING = 0.25, 1e-6
 
 
 class Step(NamedTuple):
@@ -72,10 +72,10 @@ class Schedule:
 
     def _usual_step(self) -> list[Step]:
         prospects, first = self.prospects, self._sequence[self.allowed[self._sequence]][:1].tolist()
-        for row in self._candidates[~prospects.known.is_open[self._candidates].any(axis=1)].tolist():
-            analysis = int(self._sequence[self._lacks[row, self._sequence]][0])
-            if self.allowed[analysis] and self._is_due(row, analysis):
-                return [Step(row, [analysis])]
+        for row in self._candidates.tolist():
+            for analysis in self._next_runs(row):
+                if self.allowed[analysis] and self._is_due(row, analysis):
+                    return [Step(row, [analysis])]
         has_room = self.funds - self._owed() >= 1 + prospects.stages.costs[first].sum()
         if first == self._sequence[:1].tolist() and has_room:
             return [] if self._is_far_ahead() else [Step(NEW, first)]
@@ -85,6 +85,12 @@ class Schedule:
             for analysis in self._sequence[is_useful[self._sequence]][:1].tolist():
                 return [Step(row, [analysis])]
         return [Step(NEW, first)] if first and (has_room or not self._owed()) else []
+
+    def _next_runs(self, row: int) -> list[int]:
+        """A design's runs go in turn. One that costs little beside those so far has nothing to wait for."""
+        lacking, costs = self._sequence[self._lacks[row, self._sequence]], self.prospects.stages.costs
+        is_in_turn = (lacking == lacking[0]) & ~self.prospects.known.is_open[row].any()
+        return list(lacking[is_in_turn | (costs[lacking] <= _SLIGHT * self._invested[row])].tolist())
 
     def _is_due(self, row: int, analysis: int) -> bool:
         prospects, tries, since = self.prospects, self._tries[row, analysis], self.prospects.since[analysis]

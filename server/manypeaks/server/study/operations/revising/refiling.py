@@ -80,25 +80,40 @@ class Refiling:
             self._move_open_run(number)
         if places := [move.run.to_take_back for move in self._moves]:
             study.take_back("superseded", "filed under the revised analyses", places)
+        merged: dict[tuple[int, tuple[str, ...]], list[_Move]] = {}
         for move in self._moves:
-            self._store(move)
+            merged.setdefault((design_id(move.run.id), tuple(move.heirs)), []).append(move)
+        for moves in merged.values():
+            self._store(moves)
         # What they took says nothing of the analyses as they are now.
         for name in {lanes.analysis(move.run.id) for move in self._moves} - {""}:
             (account := study.ledger.shares.of(name)).note_time(-account.seconds, -account.timed)
         if self._spec.in_parts:
             self._drop_needless_runs()
 
-    def _store(self, move: _Move) -> None:
-        study, spec, (run, given, heirs) = self._study, self._spec, move
+    def _store(self, moves: Sequence[_Move]) -> None:
+        """A design's runs that have the same heirs become one run of each."""
+        study, spec, paid = self._study, self._spec, [move.run for move in moves if not move.run.imported]
+        run, heirs = (paid or [moves[0].run])[-1], moves[0].heirs
+        given = {name: value for move in moves for name, value in move.outputs.items()}
         numbers = [spec.lanes.number(design_id(run.id), heir) for heir in heirs]
         # The fingerprint of a whole simulation is not that of its parts.
         records = [run.record._replace(setup="") if heirs[1:] else run.record] * len(heirs)
         designs, columns = np.tile(run.design, (len(heirs), 1)), {n: np.array([v]) for n, v in given.items()}
         table = spec.output_table(designs, own_outputs(spec, heirs, columns, [run.id] * len(heirs)))
-        study.store(untagged_packs(numbers, designs, spec), table, records, imported=run.imported)
-        if not run.imported:
-            study.book([run.id], issued=-1, completed=-1)
-            study.book(numbers, issued=1, completed=1)
+        # What is only a part of a larger analysis now is evidence, like an import, and no run to pay for.
+        is_paid = bool(paid) and not self._falls_short(moves, given)
+        study.store(untagged_packs(numbers, designs, spec), table, records, imported=not is_paid)
+        study.book([each.id for each in paid], issued=-1, completed=-1)
+        study.book(numbers if is_paid else (), issued=1, completed=1)
+
+    def _falls_short(self, moves: Sequence[_Move], given: Collection[str]) -> bool:
+        """Whether the heirs need an output that one of the design's other analyses was to give."""
+        outputs, had = self._spec.analyses.outputs, self._old.owners
+        is_divided = bool(self._spec.lanes.analysis(moves[0].run.id))
+        return is_divided and any(
+            n in had and n not in given for heir in moves[0].heirs for n in outputs[heir]
+        )
 
     def _move_open_run(self, number: int) -> None:
         """A worker that has a whole design keeps its lease on all the parts."""
