@@ -315,3 +315,18 @@ def test_a_stand_in_that_rules_every_design_out_is_soon_checked(client):
         far_off = {"intrusion": outputs["intrusion"] + 10} if batch.analysis == "rough" else {}
         study.tell(batch.ids, outputs | far_off, analysis=batch.analysis)
     assert study.status().analyses["rough"].completed <= 10
+
+
+def test_joining_analyses_charges_each_whole_design_once(client):
+    definition = plate(surrogate=True, budget=6)
+    work(study := client.create_study(definition), BOTH)
+    before, best = study.status(), study.result().ids.tolist()
+    after = client.revise_study(definition | {"analyses": {}}).status()
+    assert (after.spent, after.partial) == (before.completed, before.partial)
+    assert before.partial
+    assert study.result().ids.tolist() == best
+
+
+def test_a_cheap_run_joins_a_design_whose_dear_run_is_under_way(client):
+    study = client.create_study(plate(surrogate=True))
+    assert study.ask(analyses=["crash"]).ids.tolist() == study.ask(analyses=["static"]).ids.tolist()
