@@ -327,6 +327,14 @@ def test_joining_analyses_charges_each_whole_design_once(client):
     assert study.result().ids.tolist() == best
 
 
+def test_a_removed_stand_ins_runs_still_count_by_their_share(client):
+    definition = plate(ANALYSES | ROUGH, surrogate=True, budget=5)
+    work(study := client.create_study(definition), [*BOTH, "rough"])
+    before = study.status()
+    after = client.revise_study(definition | {"analyses": {}}).status()
+    assert after.spent == math.ceil(before.completed + before.analyses["rough"].spent)
+
+
 def test_a_cheap_run_joins_a_design_whose_dear_run_is_under_way(client):
     study = client.create_study(plate(surrogate=True))
     assert study.ask(analyses=["crash"]).ids.tolist() == study.ask(analyses=["static"]).ids.tolist()

@@ -148,6 +148,7 @@ def _describe_loaded(study: Study) -> pb.Study:
 def _describe(uid: str, spec: Spec, ledger: Ledger, now: float, unstarted: int) -> pb.Study:
     state, stop_reason = standing.judge(spec, ledger, now, unstarted)
     kinds = ledger.shares.tallies.get("designs")
+    completed, failed, written_off = _ended(spec, ledger)
     return pb.Study(
         name=spec.definition.name,
         uid=uid,
@@ -155,10 +156,8 @@ def _describe(uid: str, spec: Spec, ledger: Ledger, now: float, unstarted: int) 
         algorithm_chosen_by_server=spec.requested.name is None,
         state=pb.StudyState.Value(f"STUDY_STATE_{state.upper()}"),
         paused_by_failures=state == "paused" and standing.is_paused_by_failures(spec, ledger),
-        completed_count=kinds.get("completed", 0)
-        if kinds and spec.definition.analyses
-        else ledger.budget.completed,
-        failed_count=ledger.budget.failed,
+        completed_count=completed,
+        failed_count=failed,
         in_flight_count=ledger.pace.in_flight,
         pending_count=ledger.pace.pending,
         imported_count=kinds.get("imported", 0) if kinds else ledger.budget.imported,
@@ -172,7 +171,7 @@ def _describe(uid: str, spec: Spec, ledger: Ledger, now: float, unstarted: int) 
         update_time=to_timestamp(ledger.pace.updated),
         stop_reason=stop_reason,
         retracted_count=ledger.designs.retracted,
-        written_off_count=ledger.budget.written_off,
+        written_off_count=written_off,
         baseline_id=ledger.mark.baseline,
         highest_id=ledger.designs.next_id - 1,
         takeback_count=ledger.extent.takebacks,
@@ -184,6 +183,17 @@ def _describe(uid: str, spec: Spec, ledger: Ledger, now: float, unstarted: int) 
             for name, count in setups.items()
         ],
     )
+
+
+def _ended(spec: Spec, ledger: Ledger) -> tuple[int, int, int]:
+    """The counts of what is completed, failed and written off. Without analyses they add up to the spent."""
+    budget, accounts = ledger.budget, ledger.shares.accounts.values()
+    if spec.definition.analyses:
+        return ledger.shares.tallies.get("designs", {}).get("completed", 0), budget.failed, budget.written_off
+    # A revision may have removed analyses, whose runs were only shares of a simulation.
+    completed = budget.completed - sum(account.completed for account in accounts)
+    failed = budget.failed - sum(account.failed for account in accounts)
+    return completed, failed, math.ceil(ledger.spent(spec)) - completed - failed
 
 
 def _progress(spec: Spec, ledger: Ledger, name: str) -> pb.AnalysisProgress:
