@@ -11,7 +11,7 @@ import pytest
 from tests.deployment.queued import LABEL, Project, signal_worker
 from tests.deployment.slurm import Slurm
 from tests.examples.markdown import activated_environment, read_blocks
-from tests.support import load_cases
+from tests.support import two_analyses
 from tests.support.commands import COMMAND, ROOT, wait_until
 from tests.support.credentials import TOKEN, write_certificate
 from tests.support.servers import Server
@@ -70,18 +70,18 @@ def test_each_analysis_has_its_own_jobs_which_outlive_their_worker(project, slur
         "modes": {"outputs": ["h"], "simulator": {"queue": False, "outputs": {"h": {"pattern": r"h=(\S+)"}}}},
     }
     queue = {"system": "slurm", "options": ["--partition=main"]}
-    load_cases.write_study(folder, analyses, budget=2, population=2, simulator={"queue": queue})
+    two_analyses.write_study(folder, analyses, budget=2, population=2, simulator={"queue": queue})
     project.definition = {"name": folder.name}
     for name in ("gate", "breaks-2-crash"):
         (folder / name).touch()
     first = project.start("run", project.file, "--workers", 6)
-    wait_until(lambda: len(load_cases.started(folder)) == 6)
+    wait_until(lambda: len(two_analyses.started(folder)) == 6)
     named = slurm.run("squeue", "--noheader", "--name=crash", "--format=%i").split()
     signal_worker(first, signal.SIGTERM)
     (folder / "gate").unlink()
 
     assert "2 of static, 1 of crash, 2 of modes; 1 failed" in project.finish()
-    project.ask(lambda study: load_cases.assert_filed_rightly(study, 1))
+    project.ask(lambda study: two_analyses.assert_filed_rightly(study, 1))
     jobs = {
         name: project.ask(lambda study, name=name: sorted(run.job for run in study.runs(analysis=name)))
         for name in analyses
