@@ -36,8 +36,8 @@ class AnalysisSet:
         self.outputs = {name: tables[real].outputs for name, real in self.real_of.items()}
         self.owners = {output: name for name in self.real for output in self.outputs[name]}
         self.licences = {name: table.max_in_flight for name, table in tables.items() if table.max_in_flight}
-        self.whole_cost = sum(tables[name].cost for name in self.real)
-        self.shares = {name: table.cost / self.whole_cost for name, table in tables.items()}  # of the budget
+        whole_cost = sum(tables[name].cost for name in self.real)
+        self.shares = {name: table.cost / whole_cost for name, table in tables.items()}  # of the budget
 
     def check_name(self, name: str, field: str = "analysis") -> str:
         if name not in self.shares:

@@ -53,7 +53,10 @@ def _keys(definition: StudyDefinition, other: StudyDefinition) -> dict[str, Any]
         shared = {name: table for name, table in keys.get(outer, {}).items() if name in getattr(other, outer)}
         keys[setting] = {name: table.pop(key) for name, table in shared.items() if key in table}
     for table in keys.get("analyses", {}).values():
-        table.pop("outputs", None) if "stands_in_for" in table else table["outputs"].sort()
+        if "stands_in_for" in table:
+            table.pop("outputs", None)
+        else:
+            table["outputs"].sort()
     return keys
 
 

@@ -16,7 +16,7 @@ from manypeaks.core.findings import Prediction, poor_outputs
 from manypeaks.core.lazy import cached_property
 from manypeaks.core.model.evidence import lack_margins
 from manypeaks.core.model.geometry import clearance, farthest_first, signed_distances, spread_out
-from manypeaks.core.model.penalties import penalised
+from manypeaks.core.model.penalties import without_penalties
 from manypeaks.core.model.regression import Data, Regression
 
 # Rows squared, summed over the outputs, which bounds the memory.
@@ -48,7 +48,7 @@ class Emulator:
         self.coordinates, self.names = Coordinates(definition.variables), list(runs.names)
         self.scored = definition.scored_outputs
         self.huge = [self.names[i] for i in np.flatnonzero((np.abs(runs.outputs) >= 1e100).all(axis=0))]
-        self.runs = replace(runs, outputs=_without_penalties(runs.outputs))
+        self.runs = replace(runs, outputs=without_penalties(runs.outputs))
         self._is_penalty = np.isnan(self.runs.outputs) & ~np.isnan(runs.outputs)
         self._points = self.coordinates.place(space.canonical(runs.designs))
         simulated = [name for name in self.names if name not in definition.formulas]
@@ -235,12 +235,3 @@ class Emulator:
 def _usual_spread(values: Floats) -> float:
     known = values[np.isfinite(values)]
     return float(np.ptp(np.percentile(known, [25, 75]))) if len(known) else 0.0
-
-
-def _without_penalties(outputs: Floats) -> Floats:
-    """NaN in place of values such as 1e30."""
-    cleaned = np.where(np.abs(outputs) < 1e100, outputs, np.nan)
-    for values in cleaned.T:
-        known: Bools = np.isfinite(values)
-        values[np.flatnonzero(known)[penalised(values[known, None])[:, 0]]] = np.nan
-    return cleaned

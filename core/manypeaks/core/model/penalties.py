@@ -31,6 +31,15 @@ def penalised(values: Floats) -> Bools:
     return np.asarray(sizes >= np.where(gaps, above, np.inf).min(axis=0))
 
 
+def without_penalties(values: Floats) -> Floats:
+    """NaN in place of values such as 1e30. The columns may have gaps."""
+    cleaned = np.where(np.abs(values) < 1e100, values, np.nan)
+    for column in cleaned.T:
+        rows = np.flatnonzero(np.isfinite(column))
+        column[rows[penalised(column[rows, None])[:, 0]]] = np.nan
+    return cleaned
+
+
 def ordinary_rows(values: Floats) -> Floats:
     """The rows that hold no penalty, or all rows if each holds one."""
     marks = penalised(values)

@@ -11,7 +11,7 @@ from manypeaks.core.arrays import TINY, Bools, Floats, Ints, State
 from manypeaks.core.findings import Agreement
 from manypeaks.core.lazy import cached_property
 from manypeaks.core.model.fitting import Choices
-from manypeaks.core.model.penalties import penalised
+from manypeaks.core.model.penalties import without_penalties
 from manypeaks.core.model.regression import FEWEST_RESULTS, Data, Regression
 from manypeaks.core.staging.known import Known, Stages
 
@@ -59,7 +59,7 @@ class Estimator:
     """Arrays run over links, designs and outputs. The first link is of the real runs alone."""
 
     def __init__(self, stages: Stages, known: Known, corrections: Corrections) -> None:
-        self._stages, self._known, self._values = stages, known, _without_penalties(known.values)
+        self._stages, self._known, self._values = stages, known, _true_values(known.values)
         self._real, self._points = self._values[:, 0], stages.space.domain.one_hot(known.x)
         # An output needs a model only if a design lacks it, or a stand-in is to be compared with it.
         is_wanted = np.isnan(known.real[known.keys >= 0]).any(axis=0)
@@ -208,12 +208,9 @@ def _slope(points: Floats, rough: Floats, real: Floats) -> float:
     return float(1 + shared / (own + 4 * rest / len(rows)))
 
 
-def _without_penalties(values: Floats) -> Floats:
+def _true_values(values: Floats) -> Floats:
     cleaned = np.where(np.abs(values) < 1e100, values, np.nan)
     # Nor is a stand-in's value a true one if it dwarfs all the real ones, or any likely ones before those.
     largest = np.nan_to_num(np.fmax.reduce(np.abs(cleaned[:, 0])), nan=1e20 / _DWARFS)
     cleaned[(np.abs(cleaned) > _DWARFS * largest) & (largest > 0)] = np.nan
-    for column in cleaned.reshape(len(values), -1).T:
-        rows = np.flatnonzero(np.isfinite(column))
-        column[rows[penalised(column[rows, None])[:, 0]]] = np.nan
-    return cleaned
+    return without_penalties(cleaned.reshape(len(values), -1)).reshape(values.shape)

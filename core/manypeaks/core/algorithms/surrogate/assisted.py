@@ -60,7 +60,7 @@ class SurrogateAssisted(Algorithm):
     @property
     def _origin(self) -> Floats | None:
         """The design to start about: the best so far unless we drew that at random, or the baseline."""
-        results = self._memory.recall(self._guesses).results
+        results = self._memory.rated(self._guesses)
         for row in np.lexsort((results.objectives[:, 0], results.violation))[:1]:
             if results.tags[row] != _SAMPLED:
                 return np.asarray(results.x[row])
@@ -192,7 +192,7 @@ class SurrogateAssisted(Algorithm):
         self._memory.release(new.x)
         self._models.partial += len(new)
         self._regions.note_results(
-            new.scores[new.is_rated], self._memory.recall(guesses).results, weight=_PARTIAL_WEIGHT
+            new.scores[new.is_rated], self._memory.rated(guesses), weight=_PARTIAL_WEIGHT
         )
 
     def absorb(self, results: Results, progress: Progress) -> None:
@@ -200,7 +200,7 @@ class SurrogateAssisted(Algorithm):
         self._memory.release(results.x)
         with single_thread():
             self._memory.add_results(RawResults.of(results, 0))
-        self._regions.note_results(results, self._memory.recall(self._guesses).results)
+        self._regions.note_results(results, self._memory.rated(self._guesses))
         if len(shared := results.scores[(results.tags >= UNTAGGED) | (results.tags == _SAMPLED)]):
             self._plain.absorb(replace(shared, tags=shared.tags.clip(UNTAGGED)), progress)
 

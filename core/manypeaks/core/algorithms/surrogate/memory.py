@@ -51,6 +51,11 @@ class Memory:
             examples.x, examples.objectives, examples.constraints, examples.inputs, self.failed, noisy
         )
 
+    def rated(self, guesses: Guesses | None) -> Results:
+        """The results, and then the guesses that count as results."""
+        own = self.results.scores
+        return own if guesses is None else Results.join([own, guesses.scores[guesses.is_rated]])
+
     def recall(self, guesses: Guesses | None = None) -> Recollection:
         """With the designs that are not whole among the others, in the order of their keys."""
         if guesses is None or not (len(guesses) and (len(self.results) or guesses.is_rated.any())):
@@ -63,7 +68,7 @@ class Memory:
             examples, is_guess = examples[order := np.argsort(examples.keys, kind="stable")], is_guess[order]
         scores = examples.objectives, examples.constraints, examples.inputs
         evidence = Evidence(examples.x, *scores, self.failed, self._method.setup.shape.noisy, is_guess)
-        results = Results.join([self.results.scores, guesses.scores[guesses.is_rated]])
+        results = self.rated(guesses)
         return Recollection(results, np.pad(self.is_leader, (0, len(results) - len(self.results))), evidence)
 
     def expect(self, x: Floats) -> None:

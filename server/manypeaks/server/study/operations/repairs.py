@@ -167,7 +167,7 @@ def _check_room(study: Study, runs: Sequence[Run]) -> None:
         raise InputError("ids", f"{len(runs)} runs are chosen, but only {room} more can wait; retry fewer")
     lanes, ledger = study.spec.lanes, study.ledger
     is_unpaid = (run.imported or run.takeback or not _has_ended(run) for run in runs)
-    unpaid = sum(lanes.by_name[lanes.analysis(run.id)].share for run in compress(runs, is_unpaid))
+    unpaid = sum(lanes.share(run.id) for run in compress(runs, is_unpaid))
     left = study.funds + ledger.shares.in_wholes(ledger.budget, "written_off", lanes.by_name)
     if unpaid > left + 1e-6:
         has, needs = (f"{round(amount, 3):.10g}" for amount in (left, unpaid))

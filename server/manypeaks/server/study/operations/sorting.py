@@ -31,7 +31,9 @@ def sort_rows(
     if not spec.definition.analyses:
         _check_outputs(spec, "", ids[:results], outputs)
         return Sorted(list(range(len(ids))), list(ids))
-    runs, ended = Sorted(), closed.of_designs(study, ids)
+    # A named run that is open is the one meant, so its design's other runs need not be read.
+    in_doubt = [design for design in ids if not (analysis and study.open_runs([design], analysis))]
+    runs, ended = Sorted(), closed.of_designs(study, in_doubt)
     for row, design in enumerate(ids):
         made = [n for n in spec.lanes.numbers(design) if n in study.open or n in ended]
         told = {name: column[row] for name, column in outputs.items()} if row < results else None

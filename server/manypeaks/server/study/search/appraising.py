@@ -90,7 +90,7 @@ def to_known(study: RunBook, dossiers: dict[int, Dossier]) -> Known:
     names, columns = spec.analyses.names, [spec.outputs.index(name) for name in spec.stages.outputs]
     starts = [spec.lanes.number(0, name) for name in names]
     ids, retracted = np.array(list(dossiers)), list(study.takebacks.retracted)
-    is_real = [spec.analyses.real_of[name] == name for name in names]
+    is_real = spec.stages.is_real
     known = Known(
         keys=np.array([dossier.key for dossier in each]),
         ids=ids,
@@ -105,7 +105,7 @@ def to_known(study: RunBook, dossiers: dict[int, Dossier]) -> Known:
         ),
         is_open=np.isin(ids[:, None] + starts, list(study.open.ids)),
         has_failed=np.array([[name in dossier.failed for name in names] for dossier in each])
-        | (np.isin(ids[:, None] + starts, retracted) & ~np.array(is_real)),
+        | (np.isin(ids[:, None] + starts, retracted) & ~is_real),
         is_whole=np.array([dossier.whole_row != NONE for dossier in each]),
         is_barred=np.array([_is_barred(study, dossier) for dossier in each]),
         is_fresh=np.array([_is_fresh(study, dossier) for dossier in each]),

@@ -1,6 +1,6 @@
 """A study's algorithm, with the proposals that it has made and no worker has taken yet."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -12,11 +12,12 @@ from manypeaks.core.algorithms.registry import build_algorithm
 from manypeaks.core.arrays import Floats
 from manypeaks.core.staging.correction import Corrections
 from manypeaks.server.storage.packing import pack_arrays, unpack_arrays
+from manypeaks.server.storage.records import Failure
 from manypeaks.server.study import upgrades
 from manypeaks.server.study.problem.lanes import design_id
 from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.runs.book import RunBook
-from manypeaks.server.study.runs.completed import join_points
+from manypeaks.server.study.runs.completed import CompletedRuns, join_points
 from manypeaks.server.study.runs.takebacks import NONE
 
 SEARCH_PART = "search"
@@ -40,18 +41,18 @@ class Inbox:
         history, cursor, extent, spec = study.history, study.ledger.cursor, study.ledger.extent, study.spec
         runs = history.read(cursor.absorbed_rows, extent.rows)
         failures = history.failures(cursor.absorbed_failures, extent.failures_recorded)
-        if spec.in_parts:
-            failed = _dead_ends(
-                study, [*runs.ids[~runs.imported].tolist(), *(failure.id for failure in failures)]
-            )
-        else:
-            failed = Proposals(*history.failed_points(failures)) if failures else None
+        failed = _dead_ends(study, failures, runs)
         progress = Progress(int(study.spent), spec.definition.budget)
         return cls(history.answers(runs).by_id.to_results(spec), failed, cursor.queue_taken, progress)
 
 
-def _dead_ends(study: RunBook, numbers: Iterable[int]) -> Proposals | None:
-    """The designs of these runs that have ended with no result for the algorithm."""
+def _dead_ends(
+    study: RunBook, failures: list[Failure], runs: CompletedRuns | None = None
+) -> Proposals | None:
+    """The designs of these failures and runs that have ended with no result for the algorithm."""
+    if not study.spec.in_parts:
+        return Proposals(*study.history.failed_points(failures)) if failures else None
+    numbers = [failure.id for failure in failures] + (runs.ids[~runs.imported].tolist() if runs else [])
     spec, dossiers = study.spec, study.history.dossiers.by_id
     ended = [dossiers[n] for n in sorted(set(map(design_id, numbers))) if not study.open_runs([n])]
     dead = [
@@ -94,11 +95,7 @@ class Proposer:
         """Pass every run that counts to a new algorithm, which proposed none of them."""
         history = study.history
         for failures in history.failure_parts():
-            if study.spec.in_parts:
-                failed = _dead_ends(study, [failure.id for failure in failures])
-            else:
-                failed = Proposals(*history.failed_points(failures))
-            if failed:
+            if failed := _dead_ends(study, failures):
                 self.algorithm.withdraw(Proposals.untagged(failed.x), failed=True)
         parts = (history.answers(part).by_id.to_results(history.spec) for part in history.parts())
         untagged = (replace(part, tags=np.full(len(part), UNTAGGED)) for part in parts)

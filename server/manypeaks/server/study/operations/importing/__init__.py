@@ -77,8 +77,8 @@ def import_evaluations(
 
 
 def _carry_out(study: Study, filing: Filing, records: Sequence[Record], to_simulate: Floats) -> None:
-    shares, count = study.spec.analyses.shares, len(to_simulate)
-    _check_room(study, count, freed=sum(shares[study.spec.lanes.analysis(n)] for n in filing.answered))
+    count = len(to_simulate)
+    _check_room(study, count, freed=sum(map(study.spec.lanes.share, filing.answered)))
     needs_rebuild = bool(filing.mended) or any(study.open.pack_of(n).attempts for n in filing.answered)
     filing.store(records)
     study.open.queue(study.issue(np.full(count, UNTAGGED), encode_points(to_simulate, study.spec)))
