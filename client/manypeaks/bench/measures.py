@@ -16,6 +16,7 @@ ACCURACIES = ("1e-1", "1e-2", "1e-3", "1e-4", "1e-5")
 
 # On IDMP a run scores about 0.01 or less with every Pareto set, and 0.25 or more without one.
 _IGDX_WITH_ALL_SETS = 0.05
+_HOLDS = 0.97  # the true chance of a design that is to have 0.99
 
 
 @dataclass(frozen=True)
@@ -65,9 +66,9 @@ def _regret(problem: Problem, found: Found) -> float:
     return _best(problem, found) - problem.optimum
 
 
-def _excess(problem: Problem, best: float) -> float:
+def _excess(optimum: float | None, best: float) -> float:
     """In percent above the optimum."""
-    return 100 * (best / (problem.optimum or math.nan) - 1)
+    return 100 * (best - optimum) / abs(optimum) if optimum else math.nan
 
 
 def _hypervolume_share(problem: Problem, found: Found) -> float:
@@ -124,6 +125,8 @@ def _share(rate: Callable[[list[int], int], float], *accuracies: str) -> Measure
 
 MEASURES: Mapping[str, Measure] = {
     "busy": Measure(lambda _, found: found.busy, higher_is_better=True),
+    "chance": Measure(lambda _, found: found.chance, higher_is_better=True),
+    "holds": Measure(lambda _, found: float(found.chance >= _HOLDS), True, is_share=True),
     "pr": _share(indicators.peak_ratio, *ACCURACIES),
     **{f"pr_{accuracy}": _share(indicators.peak_ratio, accuracy) for accuracy in ACCURACIES},
     "sr_1e-4": _share(indicators.success_rate, "1e-4"),
@@ -136,8 +139,10 @@ MEASURES: Mapping[str, Measure] = {
     "all_sets": Measure(lambda *run: float(_igdx(*run) < _IGDX_WITH_ALL_SETS), True, is_share=True),
     "best": Measure(_best, higher_is_better=False),
     "regret": Measure(_regret, higher_is_better=False),
-    "excess": Measure(lambda problem, found: _excess(problem, _best(problem, found)), False),
-    "early_excess": Measure(lambda problem, found: _excess(problem, found.early), False),
+    "excess": Measure(
+        lambda problem, found: _excess(found.optimum or problem.optimum, _best(problem, found)), False
+    ),
+    "early_excess": Measure(lambda problem, found: _excess(problem.optimum, found.early), False),
     "hv_share": Measure(_hypervolume_share, higher_is_better=True),
     "sets": Measure(lambda problem, found: problem.sites_found(found.designs).mean(), True, is_share=True),
     "count_right": Measure(_is_counted_right, higher_is_better=True, is_share=True),

@@ -20,6 +20,8 @@ SUITES = {
     "mixed": "mixed:mixed",
     "large": "large:large",
     "analyses": "analyses:analyses",
+    "reliability": "as_built:reliability",
+    "gauges": "as_built:gauges",
     "alternatives": "answers:alternatives",
     "noise": "answers:noise",
     "families": "families:families",

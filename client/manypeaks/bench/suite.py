@@ -19,6 +19,8 @@ class Found:
     families: Sequence[bool] = ()  # whether each is global, if the case groups its designs
     early: float = math.inf  # the best feasible value of the first objective after a third of the budget
     busy: float = math.nan  # the share of their time for which the workers simulated
+    optimum: float | None = None  # if the case has another than its problem
+    chance: float = math.nan  # that the best design truly holds as built
 
 
 def early_best(values: Floats, is_feasible: Bools, turns: Ints, budget: int) -> float:

@@ -26,6 +26,8 @@ _COMMANDS = {
     "predict": "explain:predict",
     "export": "export:export",
     "import": "importing:import_",
+    "sample": "plans:sample",
+    "verify": "plans:verify",
     "retry": "repairs:retry",
     "retract": "repairs:retract",
     "release": "repairs:release",

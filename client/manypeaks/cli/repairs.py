@@ -8,6 +8,7 @@ import typer
 from manypeaks.cli.options import JsonOption, ServerOption, StorageOption, StudyArgument, note, open_study
 from manypeaks.client.errors import InvalidInputError
 from manypeaks.client.views.terminal.records import describe_run
+from manypeaks.client.views.verification import describe_verification
 
 IdsArgument = Annotated[list[int] | None, typer.Argument(metavar="[ID...]", help="The runs' ids.")]
 SetupOption = Annotated[
@@ -26,7 +27,14 @@ def show(
     """Show one design: its values, its outputs, and who made each of its runs, when and where."""
     with open_study(study, server, storage) as handle:
         run, status = handle.run(id_), handle.status()
-    print(json.dumps(run.to_dict(), indent=2) if as_json else describe_run(run, status))
+        has_copies = any(plan.name == "copies" and plan.about == id_ for plan in status.plans)
+        found = handle.verification(id_) if has_copies else None
+    if as_json:
+        print(json.dumps(run.to_dict() | ({"verification": found.to_dict()} if found else {}), indent=2))
+        return
+    print(describe_run(run, status))
+    if found:
+        print("\nVerification:", *describe_verification(found), sep="\n  ")
 
 
 def retry(

@@ -26,10 +26,19 @@ from manypeaks.client.errors import (
 from manypeaks.client.optimizing import optimize
 from manypeaks.client.runs import Run
 from manypeaks.client.showing import figures
-from manypeaks.client.status import AnalysisProgress, Setup, Status
+from manypeaks.client.status import AnalysisProgress, Plan, Setup, Status
 from manypeaks.client.study import Study
 from manypeaks.client.watching import Progress
-from manypeaks.core.findings import Agreement, AsBuilt, Explanation, Hold, Outlook, Prediction, Representative
+from manypeaks.core.findings import (
+    Agreement,
+    AsBuilt,
+    Explanation,
+    Hold,
+    Outlook,
+    Prediction,
+    Representative,
+    Verification,
+)
 from manypeaks.v1.records import Record
 
 __all__ = [
@@ -51,6 +60,7 @@ __all__ = [
     "MissingLibraryError",
     "NoFaultError",
     "Outlook",
+    "Plan",
     "Prediction",
     "Progress",
     "Record",
@@ -66,6 +76,7 @@ __all__ = [
     "StudyNotFoundError",
     "StudyPausedError",
     "TellSummary",
+    "Verification",
     "connect",
     "figures",
     "optimize",

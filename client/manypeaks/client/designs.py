@@ -88,7 +88,7 @@ class Evaluations(Designs):
     outputs: Mapping[str, Floats]
     violation: Floats  # total constraint violation, each relative to its limit
     imported: Bools  # came from an earlier run, at no cost in budget
-    # No answer: short of an output, or outside the bounds or rules since a revision. By default none is.
+    # No answer: short of an output, a copy, or outside the problem since a revision. By default none is.
     excluded: Bools = field(default_factory=lambda: np.zeros(0, np.bool_), kw_only=True)
     # For single runs, the analysis of each. Empty if the rows are whole designs.
     analyses: list[str] = field(default_factory=list, kw_only=True)
@@ -146,6 +146,10 @@ class Result(Evaluations):
     # without the noise, and one standard deviation of that. `violation` allows for these errors.
     estimates: Mapping[str, Floats] = field(default_factory=dict, kw_only=True)
     errors: Mapping[str, Floats] = field(default_factory=dict, kw_only=True)
+    # Empty without a `reliability`. Then each row's predicted chance of meeting all limits and rules as
+    # built, or NaN while the results are too few. A row that falls short is not `feasible`.
+    chances: Floats = field(default_factory=lambda: np.zeros(0), kw_only=True)
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)  # reasons for doubt
 
     def as_estimated(self) -> "Result":
         """With the estimates in place of the simulated outputs."""

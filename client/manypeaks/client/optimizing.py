@@ -66,9 +66,9 @@ def optimize(
         with watching(study, callback, progress, crew.stop) as on_round:
             worker.run(on_round, is_prompt=callback is not None)
         raise_if_all_failed(status := study.status())
-        for warning in status.warnings:
+        for warning in (*status.warnings, *(result := study.result()).warnings):
             logging.getLogger(__name__).warning("warning: %s", warning)
-        return study.result()
+        return result
 
 
 def _models(

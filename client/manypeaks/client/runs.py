@@ -28,7 +28,7 @@ class Run:
     setup: str  # the fingerprint of the simulator's set-up
     imported: bool
     source_id: int | None  # its id in the study that it was imported from
-    excluded: bool  # no answer: it lacks an output, or a revision has ruled it out
+    excluded: bool  # no answer: it lacks an output or is a copy, or a revision has ruled it out
     error: str  # why the simulation failed
     reason: str  # why the outcome was taken back
     retracted: datetime | None  # and when
@@ -36,6 +36,7 @@ class Run:
     job: str = ""  # its id in a batch queue
     analysis: str | None = None  # if this is a single run in a study with analyses
     runs: tuple["Run", ...] = ()  # if it is a design in such a study; a skipped run is absent
+    copy_of: int | None = None  # the design that it is a copy of, as built
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as the commands print them in JSON."""
@@ -43,7 +44,7 @@ class Run:
             **{
                 key: value.isoformat() if isinstance(value, datetime) else value
                 for key, value in vars(self).items()
-                if value or key not in ("analysis", "runs")
+                if value or key not in ("analysis", "runs", "copy_of")
             },
             "outputs": {name: value for name, value in self.outputs.items() if math.isfinite(value)},
             "earlier": [run.to_dict() for run in self.earlier],

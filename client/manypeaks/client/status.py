@@ -37,6 +37,21 @@ class AnalysisProgress:
 
 
 @dataclass(frozen=True)
+class Plan:
+    """Designs that were queued together, ahead of the search."""
+
+    name: str  # "space-filling", "screening", "sweep", "copies" or "roundings"
+    first_id: int  # the others follow it
+    count: int
+    about: int | None  # the design that they are copies of, or a sweep about
+    waiting: int | None  # how many await a result; None in a list of studies
+
+    @property
+    def ids(self) -> range:
+        return range(self.first_id, self.first_id + self.count)
+
+
+@dataclass(frozen=True)
 class Status:
     """Progress, as the server reports it."""
 
@@ -63,6 +78,7 @@ class Status:
     setups: tuple[Setup, ...] = ()
     analyses: Mapping[str, AnalysisProgress] = field(default_factory=dict)
     partial: int = 0  # designs with only some outputs, which teach the model and are no answers
+    plans: tuple[Plan, ...] = ()  # the latest 100. Copies count only as in flight and as pending
     _shares: float = field(default=0.0, repr=False)  # of the budget, that the runs of all analyses have spent
 
     @property
@@ -92,6 +108,8 @@ class Status:
         for key in ("analyses", "partial"):
             if not (self.analyses or fields[key]):
                 del fields[key]
+        if plans := [dict(vars(plan)) for plan in fields.pop("plans")]:
+            fields["plans"] = plans
         times = {"created": self.created.isoformat(), "updated": self.updated.isoformat()}
         totals = {
             "name": self.name,

@@ -10,6 +10,7 @@ from manypeaks.client.runs import Run, RunState
 from manypeaks.client.wire import replies
 from manypeaks.client.wire.arguments import (
     Ids,
+    is_whole,
     to_ids,
     to_text,
 )
@@ -19,9 +20,9 @@ from manypeaks.client.wire.predictions import predict_in_parts
 from manypeaks.client.wire.transport import until_settled
 from manypeaks.core import limits
 from manypeaks.core.errors import suggest
-from manypeaks.core.findings import Explanation, Prediction
+from manypeaks.core.findings import Explanation, Prediction, Verification
 from manypeaks.v1 import optimizer_pb2 as pb
-from manypeaks.v1.findings import explanation_from_message
+from manypeaks.v1.findings import explanation_from_message, verification_from_message
 from manypeaks.v1.records import Record
 
 
@@ -48,13 +49,34 @@ class Study(Leasing):
         return int(self._call("RetractRuns", request).retracted_count)
 
     def _repair(self, analysis: str | None) -> dict[str, Any]:
-        analysis = self._analysis(analysis)
-        return {
-            "analysis": analysis,
-            "study": self.name,
-            "study_uid": self.uid,
-            "request_id": new_request_id(),
-        }
+        return {"analysis": self._analysis(analysis), **self._once()}
+
+    def _once(self) -> dict[str, Any]:
+        return {"study": self.name, "study_uid": self.uid, "request_id": new_request_id()}
+
+    def sample(self, count: int, plan: str = "space-filling", *, about: int | None = None) -> list[int]:
+        """Queue a design of experiments ahead of the search, within the budget. Returns its ids.
+
+        The other plans are "screening", and "sweep", which varies one variable at a time `about` a design.
+        """
+        (number,), count = to_ids(about or 0), _to_count(count, "count")
+        request = pb.SampleRequest(**self._once(), count=count, plan=to_text(plan), about_id=number)
+        return list(until_settled(lambda: self._call("Sample", request)).ids)
+
+    def verify(self, id: int | None = None, samples: int = 30) -> list[int]:
+        """Queue copies of a design as it might be built, on top of the budget. Returns their ids.
+
+        By default that is the design which represents the best family. See `verification` for the outcome.
+        """
+        (number,) = to_ids(id or 0)
+        request = pb.VerifyRequest(**self._once(), id=number, samples=_to_count(samples, "samples"))
+        return list(until_settled(lambda: self._call("Verify", request)).ids)
+
+    def verification(self, id: int | None = None) -> Verification:
+        """What a design's copies have shown so far. By default, of the design that was last verified."""
+        (number,) = to_ids(id or 0)
+        reply = self._call("GetVerification", pb.GetVerificationRequest(study=self.name, id=number))
+        return verification_from_message(reply.verification)
 
     def set_baseline(self, id: int | None) -> None:
         """Mark the design that the others are compared with, or for None remove the mark."""
@@ -173,3 +195,11 @@ class Study(Leasing):
             frame, self.status(), columns or {}, incomplete, extra_outputs, self._analysis(analysis)
         )
         return store_runs(runs, self.import_evaluations)
+
+
+def _to_count(count: int, field: str) -> int:
+    if not (is_whole(count) and 1 <= count <= limits.MAX_ROWS_PER_CALL):
+        raise InvalidInputError(
+            f"{field}: is {count!r}; give a whole number from 1 to {limits.MAX_ROWS_PER_CALL}"
+        )
+    return int(count)

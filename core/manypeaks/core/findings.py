@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from manypeaks.core.arrays import Floats
+from manypeaks.core.binomial import copies_needed, interval
 
 # A model that accounts for less than this share of an output's variance supports no conclusion.
 GOOD_QUALITY = 0.7
@@ -106,6 +107,48 @@ class Agreement:
 
 
 @dataclass(frozen=True)
+class Verification:
+    """What the simulated copies of a design have shown."""
+
+    id: int
+    samples: int = 0  # the copies that are done
+    passed: int = 0  # those of them that met every limit and rule
+    low: float = 0.0  # the ends of the exact 95% interval of the chance that a part passes
+    high: float = 1.0
+    waiting: int = 0
+    failed: int = 0  # their simulations failed, so they are done and have not passed
+    broken: Mapping[str, int] = field(default_factory=dict)  # limit or rule to copies, the commonest first
+    means: Mapping[str, float] = field(default_factory=dict)  # of each output
+    scatter: Mapping[str, float] = field(default_factory=dict)  # one standard deviation of each
+    predicted: float | None = None  # the model's chance, before it had seen any of these copies
+    required: float | None = None  # the study's reliability
+
+    @property
+    def refutes(self) -> bool:
+        """The design is shown to fall short of the study's reliability."""
+        return self.required is not None and self._falls_short_of(self.required)
+
+    @property
+    def contradicts(self) -> bool:
+        """The prediction lies outside the interval. No model is taken to be certain."""
+        if self.predicted is None:
+            return False
+        return self._falls_short_of(min(self.predicted, 0.99)) or self.low > max(self.predicted, 0.01)
+
+    def _falls_short_of(self, chance: float) -> bool:
+        # A simulation that failed proves nothing against the design either.
+        return interval(self.passed + self.failed, self.samples)[1] < chance
+
+    def copies_needed(self, claim: float) -> int:
+        """How many copies in all would show a chance of `claim`, if no further one fails."""
+        return copies_needed(claim, self.samples - self.passed)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, as the commands print them in JSON."""
+        return {**_plain(vars(self)), "contradicts": self.contradicts, "refutes": self.refutes}
+
+
+@dataclass(frozen=True)
 class Explanation:
     """What a model of the results says about a study."""
 
@@ -118,6 +161,8 @@ class Explanation:
     outlook: Outlook | None = None
     notes: tuple[str, ...] = ()  # what could not be said, and why
     stand_ins: tuple[Agreement, ...] = ()
+    verifications: tuple[Verification, ...] = ()
+    fixable: tuple[str, ...] = ()  # variables that together have next to no effect
 
     @property
     def poor(self) -> tuple[str, ...]:

@@ -27,3 +27,4 @@ MAX_IN_FLIGHT = 50_000
 MAX_IN_FLIGHT_CELLS = 5_000_000  # candidates in flight x (variables + objectives + constraints)
 MAX_REQUEST_BYTES = 32 * 2**20
 MAX_REPLY_BYTES = 3 * 2**20  # under the 4 MiB that gRPC clients accept by default
+MIN_RELIABILITY, MAX_RELIABILITY = 0.5, 0.9999

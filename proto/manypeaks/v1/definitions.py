@@ -8,6 +8,7 @@ from google.protobuf.duration_pb2 import Duration
 
 from manypeaks.core.definition import SETTINGS, StudyDefinition, parse_definition
 from manypeaks.core.definition.study import INNER_SETTINGS
+from manypeaks.core.definition.tolerances import Spread
 from manypeaks.core.definition.variables import Variable
 from manypeaks.core.errors import InputError, shorten, suggest
 from manypeaks.v1 import optimizer_pb2 as pb
@@ -62,6 +63,7 @@ def definition_to_message(definition: StudyDefinition) -> pb.StudyDefinition:
         pause_after_failures=definition.pause_after_failures,
         max_in_flight=definition.max_in_flight,
         noisy=definition.noisy,
+        reliability=definition.reliability,
         stop=pb.Stop(**definition.stop.model_dump(exclude_none=True)),
         algorithm=pb.Algorithm(**definition.algorithm.model_dump(exclude_none=True)),
         variables=[_variable_to_message(name, variable) for name, variable in definition.variables.items()],
@@ -102,6 +104,7 @@ def definition_from_message(message: pb.StudyDefinition) -> StudyDefinition:
             "schedule": _word(_SCHEDULES, message.schedule or pb.SCHEDULE_ASYNC, "schedule"),
             **_settings_present(message),
             "noisy": message.noisy,
+            "reliability": message.reliability if message.HasField("reliability") else None,
             # A message's map comes in another order in each process.
             "algorithm": {**algorithm, "options": dict(sorted(message.algorithm.options.items()))},
             "variables": {
@@ -192,12 +195,21 @@ def _present(message: pb.Analysis | pb.Variable | pb.Range, *keys: str) -> dict[
 
 def _optional_keys(message: pb.Variable) -> dict[str, Any]:
     kind = message.WhichOneof("baseline")
-    return _present(message, "active", "tolerance") | ({"baseline": getattr(message, kind)} if kind else {})
+    keys = _present(message, "active", "tolerance") | ({"baseline": getattr(message, kind)} if kind else {})
+    if message.HasField("spread"):
+        if "tolerance" in keys:
+            raise InputError(f"variables.{shorten(message.name)}", "has a tolerance and a spread; set one")
+        keys["tolerance"] = Spread(message.spread.size, message.spread.percent, message.spread.normal).stated
+    return keys
 
 
 def _variable_to_message(name: str, variable: Variable) -> pb.Variable:
-    baseline: dict[str, Any] = {"baseline_label" if variable.labels else "baseline_number": variable.baseline}
-    named = partial(pb.Variable, name=name, active=variable.active, tolerance=variable.tolerance, **baseline)
+    keys: dict[str, Any] = {"baseline_label" if variable.labels else "baseline_number": variable.baseline}
+    if isinstance(variable.tolerance, str | dict):
+        keys["spread"] = pb.Spread(**variable.spread._asdict())
+    else:
+        keys["tolerance"] = variable.tolerance
+    named = partial(pb.Variable, name=name, active=variable.active, **keys)
     if variable.labels:
         return named(labels=pb.LabelList(values=variable.labels))
     if variable.min is None or variable.max is None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from manypeaks.core.findings import (
     Outlook,
     Prediction,
     Representative,
+    Verification,
     poor_outputs,
 )
 from manypeaks.v1 import optimizer_pb2 as pb
@@ -56,6 +57,8 @@ def explanation_to_message(explanation: Explanation) -> pb.ExplainResponse:
         result_count=explanation.results,
         notes=explanation.notes,
         stand_ins=[pb.Agreement(**vars(agreement)) for agreement in explanation.stand_ins],
+        verifications=map(verification_to_message, explanation.verifications),
+        fixable=explanation.fixable,
     )
 
 
@@ -73,7 +76,25 @@ def explanation_from_message(message: pb.ExplainResponse) -> Explanation:
         stand_ins=tuple(
             Agreement(*(getattr(a, f.name) for f in fields(Agreement))) for a in message.stand_ins
         ),
+        verifications=tuple(map(verification_from_message, message.verifications)),
+        fixable=tuple(message.fixable),
     )
+
+
+def verification_to_message(found: Verification) -> pb.Verification:
+    tables: dict[str, Any] = {key: _named(getattr(found, key)) for key in ("broken", "means", "scatter")}
+    return pb.Verification(**vars(found) | tables)
+
+
+def verification_from_message(message: pb.Verification) -> Verification:
+    stated: dict[str, Any] = {field.name: value for field, value in message.ListFields()}
+    tables: dict[str, Any] = {
+        "broken": {name: int(count) for name, count in _numbers(message.broken).items()},
+        "means": _numbers(message.means),
+        "scatter": _numbers(message.scatter),
+    }
+    known = {field.name for field in fields(Verification)}  # a later server may say more
+    return Verification(**{key: value for key, value in (stated | tables).items() if key in known})
 
 
 def _representative_to_message(design: Representative) -> pb.Representative:

@@ -298,6 +298,7 @@ class StudyDefinition(google.protobuf.message.Message):
     STOP_FIELD_NUMBER: builtins.int
     NOISY_FIELD_NUMBER: builtins.int
     ANALYSES_FIELD_NUMBER: builtins.int
+    RELIABILITY_FIELD_NUMBER: builtins.int
     name: builtins.str
     """Identifies the study on its server."""
     budget: builtins.int
@@ -317,6 +318,8 @@ class StudyDefinition(google.protobuf.message.Message):
     """The most candidates leased at once, for instance the number of solver licences. 0: no cap."""
     noisy: builtins.bool
     """Repeating a design gives other outputs. Designs are then judged by estimates, and some are repeated."""
+    reliability: builtins.float
+    """From 0.5 to 0.9999. As built, an answer meets all limits and rules together with this chance."""
     @property
     def lease_duration(self) -> google.protobuf.duration_pb2.Duration:
         """How long a worker may stay silent before its candidates go to others. Default: 60 s."""
@@ -366,15 +369,18 @@ class StudyDefinition(google.protobuf.message.Message):
         stop: global___Stop | None = ...,
         noisy: builtins.bool = ...,
         analyses: collections.abc.Iterable[global___Analysis] | None = ...,
+        reliability: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_max_in_flight", b"_max_in_flight", "_max_reissues", b"_max_reissues", "_pause_after_failures", b"_pause_after_failures", "_retries", b"_retries", "_seed", b"_seed", "algorithm", b"algorithm", "lease_duration", b"lease_duration", "max_in_flight", b"max_in_flight", "max_reissues", b"max_reissues", "pause_after_failures", b"pause_after_failures", "retries", b"retries", "seed", b"seed", "stop", b"stop"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_max_in_flight", b"_max_in_flight", "_max_reissues", b"_max_reissues", "_pause_after_failures", b"_pause_after_failures", "_retries", b"_retries", "_seed", b"_seed", "algorithm", b"algorithm", "analyses", b"analyses", "budget", b"budget", "constraints", b"constraints", "formulas", b"formulas", "lease_duration", b"lease_duration", "max_in_flight", b"max_in_flight", "max_reissues", b"max_reissues", "name", b"name", "noisy", b"noisy", "objectives", b"objectives", "pause_after_failures", b"pause_after_failures", "retries", b"retries", "rules", b"rules", "schedule", b"schedule", "seed", b"seed", "stop", b"stop", "variables", b"variables"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_max_in_flight", b"_max_in_flight", "_max_reissues", b"_max_reissues", "_pause_after_failures", b"_pause_after_failures", "_reliability", b"_reliability", "_retries", b"_retries", "_seed", b"_seed", "algorithm", b"algorithm", "lease_duration", b"lease_duration", "max_in_flight", b"max_in_flight", "max_reissues", b"max_reissues", "pause_after_failures", b"pause_after_failures", "reliability", b"reliability", "retries", b"retries", "seed", b"seed", "stop", b"stop"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_max_in_flight", b"_max_in_flight", "_max_reissues", b"_max_reissues", "_pause_after_failures", b"_pause_after_failures", "_reliability", b"_reliability", "_retries", b"_retries", "_seed", b"_seed", "algorithm", b"algorithm", "analyses", b"analyses", "budget", b"budget", "constraints", b"constraints", "formulas", b"formulas", "lease_duration", b"lease_duration", "max_in_flight", b"max_in_flight", "max_reissues", b"max_reissues", "name", b"name", "noisy", b"noisy", "objectives", b"objectives", "pause_after_failures", b"pause_after_failures", "reliability", b"reliability", "retries", b"retries", "rules", b"rules", "schedule", b"schedule", "seed", b"seed", "stop", b"stop", "variables", b"variables"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_max_in_flight", b"_max_in_flight"]) -> typing.Literal["max_in_flight"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_max_reissues", b"_max_reissues"]) -> typing.Literal["max_reissues"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_pause_after_failures", b"_pause_after_failures"]) -> typing.Literal["pause_after_failures"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_reliability", b"_reliability"]) -> typing.Literal["reliability"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_retries", b"_retries"]) -> typing.Literal["retries"] | None: ...
     @typing.overload
@@ -548,11 +554,12 @@ class Variable(google.protobuf.message.Message):
     TOLERANCE_FIELD_NUMBER: builtins.int
     BASELINE_NUMBER_FIELD_NUMBER: builtins.int
     BASELINE_LABEL_FIELD_NUMBER: builtins.int
+    SPREAD_FIELD_NUMBER: builtins.int
     name: builtins.str
     active: builtins.str
     """A condition on other variables. Where it is false, this variable takes one fixed value."""
     tolerance: builtins.float
-    """As built, a numeric variable varies evenly by up to this much either way. Only Explain uses it."""
+    """As built, a numeric variable varies evenly by up to this much either way."""
     baseline_number: builtins.float
     baseline_label: builtins.str
     @property
@@ -561,6 +568,10 @@ class Variable(google.protobuf.message.Message):
     def numbers(self) -> global___NumberList: ...
     @property
     def labels(self) -> global___LabelList: ...
+    @property
+    def spread(self) -> global___Spread:
+        """In place of `tolerance`, one that is a percentage or is normal."""
+
     def __init__(
         self,
         *,
@@ -572,9 +583,10 @@ class Variable(google.protobuf.message.Message):
         tolerance: builtins.float | None = ...,
         baseline_number: builtins.float = ...,
         baseline_label: builtins.str = ...,
+        spread: global___Spread | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_active", b"_active", "_tolerance", b"_tolerance", "active", b"active", "baseline", b"baseline", "baseline_label", b"baseline_label", "baseline_number", b"baseline_number", "kind", b"kind", "labels", b"labels", "numbers", b"numbers", "range", b"range", "tolerance", b"tolerance"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_active", b"_active", "_tolerance", b"_tolerance", "active", b"active", "baseline", b"baseline", "baseline_label", b"baseline_label", "baseline_number", b"baseline_number", "kind", b"kind", "labels", b"labels", "name", b"name", "numbers", b"numbers", "range", b"range", "tolerance", b"tolerance"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_active", b"_active", "_tolerance", b"_tolerance", "active", b"active", "baseline", b"baseline", "baseline_label", b"baseline_label", "baseline_number", b"baseline_number", "kind", b"kind", "labels", b"labels", "numbers", b"numbers", "range", b"range", "spread", b"spread", "tolerance", b"tolerance"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_active", b"_active", "_tolerance", b"_tolerance", "active", b"active", "baseline", b"baseline", "baseline_label", b"baseline_label", "baseline_number", b"baseline_number", "kind", b"kind", "labels", b"labels", "name", b"name", "numbers", b"numbers", "range", b"range", "spread", b"spread", "tolerance", b"tolerance"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_active", b"_active"]) -> typing.Literal["active"] | None: ...
     @typing.overload
@@ -585,6 +597,32 @@ class Variable(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["kind", b"kind"]) -> typing.Literal["range", "numbers", "labels"] | None: ...
 
 global___Variable = Variable
+
+@typing.final
+class Spread(google.protobuf.message.Message):
+    """How a variable varies as built."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    SIZE_FIELD_NUMBER: builtins.int
+    PERCENT_FIELD_NUMBER: builtins.int
+    NORMAL_FIELD_NUMBER: builtins.int
+    size: builtins.float
+    """The most that it varies either way, evenly."""
+    percent: builtins.bool
+    """The size is a percentage of the variable's value."""
+    normal: builtins.bool
+    """It is normal, and the size is its standard deviation."""
+    def __init__(
+        self,
+        *,
+        size: builtins.float = ...,
+        percent: builtins.bool = ...,
+        normal: builtins.bool = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["normal", b"normal", "percent", b"percent", "size", b"size"]) -> None: ...
+
+global___Spread = Spread
 
 @typing.final
 class Range(google.protobuf.message.Message):
@@ -745,6 +783,7 @@ class Study(google.protobuf.message.Message):
     ANALYSES_FIELD_NUMBER: builtins.int
     SPENT_FIELD_NUMBER: builtins.int
     PARTIAL_COUNT_FIELD_NUMBER: builtins.int
+    PLANS_FIELD_NUMBER: builtins.int
     name: builtins.str
     uid: builtins.str
     """Tells this study from an earlier, deleted one of the same name."""
@@ -808,6 +847,10 @@ class Study(google.protobuf.message.Message):
     def analyses(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___AnalysisProgress]:
         """One for each of the definition's analyses."""
 
+    @property
+    def plans(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Plan]:
+        """The latest 100, oldest first. Copies are in no count above but in_flight_count and pending_count."""
+
     def __init__(
         self,
         *,
@@ -839,11 +882,46 @@ class Study(google.protobuf.message.Message):
         analyses: collections.abc.Iterable[global___AnalysisProgress] | None = ...,
         spent: builtins.float = ...,
         partial_count: builtins.int = ...,
+        plans: collections.abc.Iterable[global___Plan] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["create_time", b"create_time", "definition", b"definition", "update_time", b"update_time"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["algorithm_chosen_by_server", b"algorithm_chosen_by_server", "analyses", b"analyses", "baseline_id", b"baseline_id", "completed_count", b"completed_count", "create_time", b"create_time", "definition", b"definition", "earlier_values", b"earlier_values", "failed_count", b"failed_count", "highest_id", b"highest_id", "imported_count", b"imported_count", "in_flight_count", b"in_flight_count", "last_error", b"last_error", "name", b"name", "partial_count", b"partial_count", "paused_by_failures", b"paused_by_failures", "pending_count", b"pending_count", "retracted_count", b"retracted_count", "revision_count", b"revision_count", "setups", b"setups", "simulations_per_second", b"simulations_per_second", "spent", b"spent", "state", b"state", "stop_reason", b"stop_reason", "takeback_count", b"takeback_count", "uid", b"uid", "update_time", b"update_time", "warnings", b"warnings", "written_off_count", b"written_off_count"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["algorithm_chosen_by_server", b"algorithm_chosen_by_server", "analyses", b"analyses", "baseline_id", b"baseline_id", "completed_count", b"completed_count", "create_time", b"create_time", "definition", b"definition", "earlier_values", b"earlier_values", "failed_count", b"failed_count", "highest_id", b"highest_id", "imported_count", b"imported_count", "in_flight_count", b"in_flight_count", "last_error", b"last_error", "name", b"name", "partial_count", b"partial_count", "paused_by_failures", b"paused_by_failures", "pending_count", b"pending_count", "plans", b"plans", "retracted_count", b"retracted_count", "revision_count", b"revision_count", "setups", b"setups", "simulations_per_second", b"simulations_per_second", "spent", b"spent", "state", b"state", "stop_reason", b"stop_reason", "takeback_count", b"takeback_count", "uid", b"uid", "update_time", b"update_time", "warnings", b"warnings", "written_off_count", b"written_off_count"]) -> None: ...
 
 global___Study = Study
+
+@typing.final
+class Plan(google.protobuf.message.Message):
+    """Designs that were queued together, ahead of the search. Their ids follow each other."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: builtins.int
+    FIRST_ID_FIELD_NUMBER: builtins.int
+    COUNT_FIELD_NUMBER: builtins.int
+    ABOUT_ID_FIELD_NUMBER: builtins.int
+    OPEN_COUNT_FIELD_NUMBER: builtins.int
+    name: builtins.str
+    """"space-filling", "screening", "sweep", "copies" or "roundings"."""
+    first_id: builtins.int
+    count: builtins.int
+    about_id: builtins.int
+    """The design that they are copies of, or a sweep about. 0 if there is none."""
+    open_count: builtins.int
+    """How many of them await a result. ListStudies leaves it unset."""
+    def __init__(
+        self,
+        *,
+        name: builtins.str = ...,
+        first_id: builtins.int = ...,
+        count: builtins.int = ...,
+        about_id: builtins.int = ...,
+        open_count: builtins.int | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_open_count", b"_open_count", "open_count", b"open_count"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_open_count", b"_open_count", "about_id", b"about_id", "count", b"count", "first_id", b"first_id", "name", b"name", "open_count", b"open_count"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_open_count", b"_open_count"]) -> typing.Literal["open_count"] | None: ...
+
+global___Plan = Plan
 
 @typing.final
 class AnalysisProgress(google.protobuf.message.Message):
@@ -1982,8 +2060,8 @@ class Evaluations(google.protobuf.message.Message):
 
     @property
     def excluded(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.bool]:
-        """Whether the row is no answer to the problem as it now stands: it is outside the bounds, breaks a rule
-        or lacks an output. Its violation is at least 1. This may be empty if no row is.
+        """Whether the row is no answer to the problem as it now stands: it is outside the bounds, breaks a rule,
+        lacks an output or is a copy. Its violation is at least 1. This may be empty if no row is.
         """
 
     def __init__(
@@ -2150,6 +2228,7 @@ class Run(google.protobuf.message.Message):
     EARLIER_FIELD_NUMBER: builtins.int
     ANALYSIS_FIELD_NUMBER: builtins.int
     RUNS_FIELD_NUMBER: builtins.int
+    COPY_OF_FIELD_NUMBER: builtins.int
     id: builtins.int
     state: global___RunState.ValueType
     error: builtins.str
@@ -2161,6 +2240,8 @@ class Run(google.protobuf.message.Message):
     """As in Evaluations."""
     analysis: builtins.str
     """Set if this is a single run in a study with analyses."""
+    copy_of: builtins.int
+    """The design that this is a copy of, as built. 0 if it is none."""
     @property
     def variables(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___VariableColumn]: ...
     @property
@@ -2198,9 +2279,10 @@ class Run(google.protobuf.message.Message):
         earlier: collections.abc.Iterable[global___Run] | None = ...,
         analysis: builtins.str = ...,
         runs: collections.abc.Iterable[global___Run] | None = ...,
+        copy_of: builtins.int = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["record", b"record", "retract_time", b"retract_time"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["analysis", b"analysis", "earlier", b"earlier", "error", b"error", "excluded", b"excluded", "id", b"id", "imported", b"imported", "outputs", b"outputs", "reason", b"reason", "record", b"record", "retract_time", b"retract_time", "runs", b"runs", "state", b"state", "variables", b"variables"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["analysis", b"analysis", "copy_of", b"copy_of", "earlier", b"earlier", "error", b"error", "excluded", b"excluded", "id", b"id", "imported", b"imported", "outputs", b"outputs", "reason", b"reason", "record", b"record", "retract_time", b"retract_time", "runs", b"runs", "state", b"state", "variables", b"variables"]) -> None: ...
 
 global___Run = Run
 
@@ -2433,6 +2515,239 @@ class SetBaselineResponse(google.protobuf.message.Message):
 global___SetBaselineResponse = SetBaselineResponse
 
 @typing.final
+class SampleRequest(google.protobuf.message.Message):
+    """---- Plans and verification
+
+    See Sample.
+    """
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: builtins.int
+    COUNT_FIELD_NUMBER: builtins.int
+    PLAN_FIELD_NUMBER: builtins.int
+    ABOUT_ID_FIELD_NUMBER: builtins.int
+    REQUEST_ID_FIELD_NUMBER: builtins.int
+    STUDY_UID_FIELD_NUMBER: builtins.int
+    study: builtins.str
+    """The study's name."""
+    count: builtins.int
+    """How many designs, up to 10,000."""
+    plan: builtins.str
+    """"space-filling" (the default), "screening" or "sweep"."""
+    about_id: builtins.int
+    """For a sweep, the design to vary. Default: the baseline, else the best design, else the middle."""
+    request_id: builtins.str
+    """Optional unique text. A repeat with the same text gets the first reply, and queues nothing."""
+    study_uid: builtins.str
+    """Optional. If it is not the study's uid, the call fails with NOT_FOUND."""
+    def __init__(
+        self,
+        *,
+        study: builtins.str = ...,
+        count: builtins.int = ...,
+        plan: builtins.str = ...,
+        about_id: builtins.int = ...,
+        request_id: builtins.str = ...,
+        study_uid: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["about_id", b"about_id", "count", b"count", "plan", b"plan", "request_id", b"request_id", "study", b"study", "study_uid", b"study_uid"]) -> None: ...
+
+global___SampleRequest = SampleRequest
+
+@typing.final
+class SampleResponse(google.protobuf.message.Message):
+    """See Sample."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    IDS_FIELD_NUMBER: builtins.int
+    @property
+    def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
+        """Fewer than were asked for if the plan has no more designs that are allowed and new."""
+
+    def __init__(
+        self,
+        *,
+        ids: collections.abc.Iterable[builtins.int] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["ids", b"ids"]) -> None: ...
+
+global___SampleResponse = SampleResponse
+
+@typing.final
+class VerifyRequest(google.protobuf.message.Message):
+    """See Verify."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: builtins.int
+    ID_FIELD_NUMBER: builtins.int
+    SAMPLES_FIELD_NUMBER: builtins.int
+    REQUEST_ID_FIELD_NUMBER: builtins.int
+    STUDY_UID_FIELD_NUMBER: builtins.int
+    study: builtins.str
+    """The study's name."""
+    id: builtins.int
+    """0 for the design that represents the best family."""
+    samples: builtins.int
+    """How many copies to add to those that the design has, up to 10,000. Default: 30."""
+    request_id: builtins.str
+    """Optional unique text. A repeat with the same text gets the first reply, and queues nothing."""
+    study_uid: builtins.str
+    """Optional. If it is not the study's uid, the call fails with NOT_FOUND."""
+    def __init__(
+        self,
+        *,
+        study: builtins.str = ...,
+        id: builtins.int = ...,
+        samples: builtins.int | None = ...,
+        request_id: builtins.str = ...,
+        study_uid: builtins.str = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_samples", b"_samples", "samples", b"samples"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_samples", b"_samples", "id", b"id", "request_id", b"request_id", "samples", b"samples", "study", b"study", "study_uid", b"study_uid"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_samples", b"_samples"]) -> typing.Literal["samples"] | None: ...
+
+global___VerifyRequest = VerifyRequest
+
+@typing.final
+class VerifyResponse(google.protobuf.message.Message):
+    """See Verify."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    ID_FIELD_NUMBER: builtins.int
+    IDS_FIELD_NUMBER: builtins.int
+    id: builtins.int
+    """The design that is verified."""
+    @property
+    def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
+        """Of the copies that wait. One that breaks a rule counts against the design, and is not simulated."""
+
+    def __init__(
+        self,
+        *,
+        id: builtins.int = ...,
+        ids: collections.abc.Iterable[builtins.int] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["id", b"id", "ids", b"ids"]) -> None: ...
+
+global___VerifyResponse = VerifyResponse
+
+@typing.final
+class GetVerificationRequest(google.protobuf.message.Message):
+    """See GetVerification."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: builtins.int
+    ID_FIELD_NUMBER: builtins.int
+    study: builtins.str
+    """The study's name."""
+    id: builtins.int
+    """0 for the design that Verify was last called for."""
+    def __init__(
+        self,
+        *,
+        study: builtins.str = ...,
+        id: builtins.int = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["id", b"id", "study", b"study"]) -> None: ...
+
+global___GetVerificationRequest = GetVerificationRequest
+
+@typing.final
+class GetVerificationResponse(google.protobuf.message.Message):
+    """See GetVerification."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    VERIFICATION_FIELD_NUMBER: builtins.int
+    @property
+    def verification(self) -> global___Verification: ...
+    def __init__(
+        self,
+        *,
+        verification: global___Verification | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["verification", b"verification"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["verification", b"verification"]) -> None: ...
+
+global___GetVerificationResponse = GetVerificationResponse
+
+@typing.final
+class Verification(google.protobuf.message.Message):
+    """What the copies of a design have shown. Those that were drawn with other tolerances or rules do not count."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    ID_FIELD_NUMBER: builtins.int
+    SAMPLES_FIELD_NUMBER: builtins.int
+    PASSED_FIELD_NUMBER: builtins.int
+    LOW_FIELD_NUMBER: builtins.int
+    HIGH_FIELD_NUMBER: builtins.int
+    WAITING_FIELD_NUMBER: builtins.int
+    FAILED_FIELD_NUMBER: builtins.int
+    BROKEN_FIELD_NUMBER: builtins.int
+    MEANS_FIELD_NUMBER: builtins.int
+    SCATTER_FIELD_NUMBER: builtins.int
+    PREDICTED_FIELD_NUMBER: builtins.int
+    REQUIRED_FIELD_NUMBER: builtins.int
+    id: builtins.int
+    samples: builtins.int
+    """The copies that are done."""
+    passed: builtins.int
+    """Those of them that met every limit and rule."""
+    low: builtins.float
+    """The exact 95% interval of the chance that a part passes (Clopper and Pearson)."""
+    high: builtins.float
+    waiting: builtins.int
+    """Copies that await a result."""
+    failed: builtins.int
+    """Copies whose simulation failed. They are done, and have not passed."""
+    predicted: builtins.float
+    """The chance that the model gave before it had seen any of these copies, if it could tell."""
+    required: builtins.float
+    """The study's reliability, if it has one."""
+    @property
+    def broken(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___NamedNumber]:
+        """For each limit or rule that a copy broke, how many did; the most often broken first."""
+
+    @property
+    def means(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___NamedNumber]:
+        """Each output's mean over the copies."""
+
+    @property
+    def scatter(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___NamedNumber]:
+        """And its standard deviation."""
+
+    def __init__(
+        self,
+        *,
+        id: builtins.int = ...,
+        samples: builtins.int = ...,
+        passed: builtins.int = ...,
+        low: builtins.float = ...,
+        high: builtins.float = ...,
+        waiting: builtins.int = ...,
+        failed: builtins.int = ...,
+        broken: collections.abc.Iterable[global___NamedNumber] | None = ...,
+        means: collections.abc.Iterable[global___NamedNumber] | None = ...,
+        scatter: collections.abc.Iterable[global___NamedNumber] | None = ...,
+        predicted: builtins.float | None = ...,
+        required: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_predicted", b"_predicted", "_required", b"_required", "predicted", b"predicted", "required", b"required"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_predicted", b"_predicted", "_required", b"_required", "broken", b"broken", "failed", b"failed", "high", b"high", "id", b"id", "low", b"low", "means", b"means", "passed", b"passed", "predicted", b"predicted", "required", b"required", "samples", b"samples", "scatter", b"scatter", "waiting", b"waiting"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_predicted", b"_predicted"]) -> typing.Literal["predicted"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_required", b"_required"]) -> typing.Literal["required"] | None: ...
+
+global___Verification = Verification
+
+@typing.final
 class GetResultRequest(google.protobuf.message.Message):
     """---- The result
 
@@ -2483,6 +2798,8 @@ class GetResultResponse(google.protobuf.message.Message):
     TOTAL_SIZE_FIELD_NUMBER: builtins.int
     ESTIMATES_FIELD_NUMBER: builtins.int
     ERRORS_FIELD_NUMBER: builtins.int
+    CHANCES_FIELD_NUMBER: builtins.int
+    WARNINGS_FIELD_NUMBER: builtins.int
     next_page_token: builtins.str
     """Empty on the last page."""
     total_size: builtins.int
@@ -2511,6 +2828,16 @@ class GetResultResponse(google.protobuf.message.Message):
     def errors(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___OutputColumn]:
         """One standard deviation of each estimate. NaN while there are too few results to tell."""
 
+    @property
+    def chances(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """With a reliability, each row's predicted chance of meeting all limits and rules as built; NaN while
+        there are too few results to tell. A row that falls short has a violation above 0.
+        """
+
+    @property
+    def warnings(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """Reasons for doubt, for people. They are on every page."""
+
     def __init__(
         self,
         *,
@@ -2522,9 +2849,11 @@ class GetResultResponse(google.protobuf.message.Message):
         total_size: builtins.int = ...,
         estimates: collections.abc.Iterable[global___OutputColumn] | None = ...,
         errors: collections.abc.Iterable[global___OutputColumn] | None = ...,
+        chances: collections.abc.Iterable[builtins.float] | None = ...,
+        warnings: collections.abc.Iterable[builtins.str] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["evaluations", b"evaluations"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["errors", b"errors", "estimates", b"estimates", "evaluations", b"evaluations", "families", b"families", "family_numbers", b"family_numbers", "fronts", b"fronts", "next_page_token", b"next_page_token", "total_size", b"total_size"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["chances", b"chances", "errors", b"errors", "estimates", b"estimates", "evaluations", b"evaluations", "families", b"families", "family_numbers", b"family_numbers", "fronts", b"fronts", "next_page_token", b"next_page_token", "total_size", b"total_size", "warnings", b"warnings"]) -> None: ...
 
 global___GetResultResponse = GetResultResponse
 
@@ -2643,7 +2972,7 @@ class PredictResponse(google.protobuf.message.Message):
     WARNINGS_FIELD_NUMBER: builtins.int
     VARIABLES_FIELD_NUMBER: builtins.int
     result_count: builtins.int
-    """How many results the study had when the model was made, without those that a revision excludes."""
+    """How many results the study had when the model was made."""
     @property
     def outputs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___OutputColumn]:
         """Every output of the study. NaN for one that has too few results."""
@@ -2772,6 +3101,8 @@ class ExplainResponse(google.protobuf.message.Message):
     RESULT_COUNT_FIELD_NUMBER: builtins.int
     NOTES_FIELD_NUMBER: builtins.int
     STAND_INS_FIELD_NUMBER: builtins.int
+    VERIFICATIONS_FIELD_NUMBER: builtins.int
+    FIXABLE_FIELD_NUMBER: builtins.int
     result_count: builtins.int
     """How many results the study had when the model was made."""
     @property
@@ -2798,6 +3129,14 @@ class ExplainResponse(google.protobuf.message.Message):
     def stand_ins(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Agreement]:
         """One for each output of each stand-in."""
 
+    @property
+    def verifications(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Verification]:
+        """Of the latest 20 designs that have copies."""
+
+    @property
+    def fixable(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """Variables that could be fixed: together they cause under 2% of the variance of any output that matters."""
+
     def __init__(
         self,
         *,
@@ -2808,9 +3147,11 @@ class ExplainResponse(google.protobuf.message.Message):
         result_count: builtins.int = ...,
         notes: collections.abc.Iterable[builtins.str] | None = ...,
         stand_ins: collections.abc.Iterable[global___Agreement] | None = ...,
+        verifications: collections.abc.Iterable[global___Verification] | None = ...,
+        fixable: collections.abc.Iterable[builtins.str] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["outlook", b"outlook"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["baseline", b"baseline", "models", b"models", "notes", b"notes", "outlook", b"outlook", "representatives", b"representatives", "result_count", b"result_count", "stand_ins", b"stand_ins"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["baseline", b"baseline", "fixable", b"fixable", "models", b"models", "notes", b"notes", "outlook", b"outlook", "representatives", b"representatives", "result_count", b"result_count", "stand_ins", b"stand_ins", "verifications", b"verifications"]) -> None: ...
 
 global___ExplainResponse = ExplainResponse
 

@@ -100,6 +100,21 @@ class OptimizerServiceStub(object):
                 request_serializer=manypeaks_dot_v1_dot_optimizer__pb2.ImportEvaluationsRequest.SerializeToString,
                 response_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.ImportEvaluationsResponse.FromString,
                 _registered_method=True)
+        self.Sample = channel.unary_unary(
+                '/manypeaks.v1.OptimizerService/Sample',
+                request_serializer=manypeaks_dot_v1_dot_optimizer__pb2.SampleRequest.SerializeToString,
+                response_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.SampleResponse.FromString,
+                _registered_method=True)
+        self.Verify = channel.unary_unary(
+                '/manypeaks.v1.OptimizerService/Verify',
+                request_serializer=manypeaks_dot_v1_dot_optimizer__pb2.VerifyRequest.SerializeToString,
+                response_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.VerifyResponse.FromString,
+                _registered_method=True)
+        self.GetVerification = channel.unary_unary(
+                '/manypeaks.v1.OptimizerService/GetVerification',
+                request_serializer=manypeaks_dot_v1_dot_optimizer__pb2.GetVerificationRequest.SerializeToString,
+                response_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.GetVerificationResponse.FromString,
+                _registered_method=True)
         self.ListEvaluations = channel.unary_unary(
                 '/manypeaks.v1.OptimizerService/ListEvaluations',
                 request_serializer=manypeaks_dot_v1_dot_optimizer__pb2.ListEvaluationsRequest.SerializeToString,
@@ -244,6 +259,27 @@ class OptimizerServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Sample(self, request, context):
+        """Queues a design of experiments ahead of the search, within the budget.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Verify(self, request, context):
+        """Queues copies of a design as it might be built, on top of the budget. They are never answers.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetVerification(self, request, context):
+        """Says what a design's copies have shown so far.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListEvaluations(self, request, context):
         """Lists completed evaluations in the order in which they were stored.
         """
@@ -375,6 +411,21 @@ def add_OptimizerServiceServicer_to_server(servicer, server):
                     servicer.ImportEvaluations,
                     request_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.ImportEvaluationsRequest.FromString,
                     response_serializer=manypeaks_dot_v1_dot_optimizer__pb2.ImportEvaluationsResponse.SerializeToString,
+            ),
+            'Sample': grpc.unary_unary_rpc_method_handler(
+                    servicer.Sample,
+                    request_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.SampleRequest.FromString,
+                    response_serializer=manypeaks_dot_v1_dot_optimizer__pb2.SampleResponse.SerializeToString,
+            ),
+            'Verify': grpc.unary_unary_rpc_method_handler(
+                    servicer.Verify,
+                    request_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.VerifyRequest.FromString,
+                    response_serializer=manypeaks_dot_v1_dot_optimizer__pb2.VerifyResponse.SerializeToString,
+            ),
+            'GetVerification': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetVerification,
+                    request_deserializer=manypeaks_dot_v1_dot_optimizer__pb2.GetVerificationRequest.FromString,
+                    response_serializer=manypeaks_dot_v1_dot_optimizer__pb2.GetVerificationResponse.SerializeToString,
             ),
             'ListEvaluations': grpc.unary_unary_rpc_method_handler(
                     servicer.ListEvaluations,
@@ -774,6 +825,87 @@ class OptimizerService(object):
             '/manypeaks.v1.OptimizerService/ImportEvaluations',
             manypeaks_dot_v1_dot_optimizer__pb2.ImportEvaluationsRequest.SerializeToString,
             manypeaks_dot_v1_dot_optimizer__pb2.ImportEvaluationsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Sample(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/manypeaks.v1.OptimizerService/Sample',
+            manypeaks_dot_v1_dot_optimizer__pb2.SampleRequest.SerializeToString,
+            manypeaks_dot_v1_dot_optimizer__pb2.SampleResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Verify(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/manypeaks.v1.OptimizerService/Verify',
+            manypeaks_dot_v1_dot_optimizer__pb2.VerifyRequest.SerializeToString,
+            manypeaks_dot_v1_dot_optimizer__pb2.VerifyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetVerification(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/manypeaks.v1.OptimizerService/GetVerification',
+            manypeaks_dot_v1_dot_optimizer__pb2.GetVerificationRequest.SerializeToString,
+            manypeaks_dot_v1_dot_optimizer__pb2.GetVerificationResponse.FromString,
             options,
             channel_credentials,
             insecure,

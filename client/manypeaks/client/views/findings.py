@@ -44,6 +44,10 @@ def describe_shares(explanation: Explanation, output: str, most: int) -> str:
     return ", ".join(named) or "the same in every run"
 
 
+def describe_fixable(names: tuple[str, ...]) -> str:
+    return f"These variables have next to no effect, and could be fixed: {', '.join(names)}."
+
+
 def describe_holds(holds: tuple[Hold, ...]) -> list[str]:
     lines = [_describe_limit(hold) for hold in holds if hold.kind == "limit"]
     lines += [f"the rule {hold.name}" for hold in holds if hold.kind == "rule"]

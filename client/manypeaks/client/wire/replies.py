@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from manypeaks.client.designs import Batch, Evaluations, Failures, Family, Result, Shortfall
 from manypeaks.client.runs import Run, RunState
-from manypeaks.client.status import AnalysisProgress, Setup, Status, StudyState
+from manypeaks.client.status import AnalysisProgress, Plan, Setup, Status, StudyState
 from manypeaks.core.definition.variables import Value
 from manypeaks.v1 import optimizer_pb2 as pb
 from manypeaks.v1.columns import read_design, read_outputs, read_values
@@ -45,6 +45,16 @@ def to_status(study: pb.Study) -> Status:
         ),
         analyses={one.name: _to_progress(one) for one in study.analyses},
         partial=study.partial_count,
+        plans=tuple(
+            Plan(
+                p.name,
+                p.first_id,
+                p.count,
+                p.about_id or None,
+                p.open_count if p.HasField("open_count") else None,
+            )
+            for p in study.plans
+        ),
         _shares=study.spent,
     )
 
@@ -86,6 +96,7 @@ def to_run(run: pb.Run, values: Mapping[str, Value] | None = None) -> Run:
         retracted=run.retract_time.ToDatetime(UTC) if run.HasField("retract_time") else None,
         earlier=tuple(to_run(earlier, values) for earlier in run.earlier),
         analysis=run.analysis or None,
+        copy_of=run.copy_of or None,
         runs=tuple(to_run(single, values) for single in run.runs),
     )
 
@@ -165,6 +176,8 @@ def to_result(pages: Sequence[pb.GetResultResponse]) -> Result:
         families=tuple(_to_family(family) for page in pages for family in page.families),
         estimates=join_columns([read_outputs(p.estimates, len(p.fronts)) for p in pages], slice(None)),
         errors=join_columns([read_outputs(p.errors, len(p.fronts)) for p in pages], slice(None)),
+        chances=np.array([chance for page in pages for chance in page.chances], np.float64),
+        warnings=tuple(pages[0].warnings),
     )
 
 

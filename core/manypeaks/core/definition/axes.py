@@ -1,6 +1,7 @@
 """Each kind of variable as an axis from 0 to 1. `size` counts its values, if they can be counted.
 
 `origin` is where a variable that is positive throughout would be 0 on its axis, or else -inf.
+`encode` gives the nearest value's position, and `place` a value's own, which may lie anywhere.
 """
 
 import math
@@ -11,9 +12,38 @@ from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.definition.rounding import DIGITS, as_written
 from manypeaks.core.definition.variables import Variable
 
+# A list of numbers that spans more than this factor is taken on a log scale.
+WIDE_LIST = 100.0
+_FAR = 64.0
+
 
 def origin_of(start: float, end: float) -> float:
     return min(start / (start - end), -1e-9) if 0 < start < end else -math.inf
+
+
+class Spacing:
+    """Listed numbers have equal cells on their axis. A model needs their true *shares* of the range."""
+
+    def __init__(self, options: Floats) -> None:
+        self._is_log = bool(0 < options[0] < options[-1] / WIDE_LIST)
+        self._start, self._end = self._straight(options[[0, -1]])
+        self.origin = -math.inf if self._is_log else origin_of(options[0], options[-1])
+        centres = (np.arange(len(options)) + 0.5) / len(options)
+        # Beyond the ends, both run on alike.
+        self._units = np.r_[centres[0] - _FAR, centres, centres[-1] + _FAR]
+        self._shares = np.r_[-_FAR, self._shares_of(options), 1 + _FAR]
+
+    def _straight(self, values: Floats) -> Floats:
+        return np.log(np.where(values > 0, values, np.nan)) if self._is_log else values
+
+    def _shares_of(self, values: Floats) -> Floats:
+        return np.asarray((self._straight(values) - self._start) / (self._end - self._start))
+
+    def place(self, values: Floats) -> Floats:
+        return np.interp(self._shares_of(values), self._shares, self._units)
+
+    def shares(self, unit: Floats) -> Floats:
+        return np.interp(unit, self._units, self._shares)
 
 
 class Range:
@@ -40,9 +70,11 @@ class Range:
         return np.clip(values, self.low, self.high)
 
     def encode(self, values: Floats) -> Floats:
-        values = np.fmin(np.fmax(values, self.low), self.high)
-        scaled = np.log(values) if self.log else values
-        return np.clip((scaled - self.start) / ((self.end - self.start) or 1.0), 0.0, 1.0)
+        return self.place(np.fmin(np.fmax(values, self.low), self.high)).clip(0.0, 1.0)
+
+    def place(self, values: Floats) -> Floats:
+        scaled = np.log(np.where(values > 0, values, np.nan)) if self.log else values
+        return (scaled - self.start) / ((self.end - self.start) or 1.0)
 
     def contains(self, values: Floats) -> Bools:
         inside = (values >= self.low) & (values <= self.high)
@@ -67,6 +99,9 @@ class Steps:
 
     def encode(self, values: Floats) -> Floats:
         return (self._nearest(values) + 0.5) / self.levels
+
+    def place(self, values: Floats) -> Floats:
+        return ((values - self.low) / self.step + 0.5) / self.levels
 
     def contains(self, values: Floats) -> Bools:
         near: Bools = np.abs(self.nth(self._nearest(values)) - values) <= self._slack
@@ -95,12 +130,18 @@ class Options:
         self.options = np.sort(np.array(listed, np.float64))
         self.size = self.levels = len(self.options)
         self.origin = -math.inf
+        self.spacing = None if variable.labels or self.size == 1 else Spacing(self.options)
 
     def decode(self, unit: Floats) -> Floats:
         return self.options[np.clip((unit * self.levels).astype(np.int64), 0, self.levels - 1)]
 
     def encode(self, values: Floats) -> Floats:
         return (np.minimum(np.searchsorted(self.options, values), self.levels - 1) + 0.5) / self.levels
+
+    def place(self, values: Floats) -> Floats:
+        if self.spacing:
+            return self.spacing.place(values)
+        return np.where(self.contains(values), self.encode(values), np.nan)
 
     def contains(self, values: Floats) -> Bools:
         return np.isin(values, self.options)

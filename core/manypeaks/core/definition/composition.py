@@ -29,11 +29,15 @@ class Composition:
     def of(cls, definition: StudyDefinition, space: SearchSpace) -> "Composition | None":
         return cls(definition, space) if set(definition.formulas) & set(definition.scored_outputs) else None
 
-    def scores(self, x: Floats, inputs: Floats) -> Floats:
-        """From (..., points, inputs) to (..., points, columns). What is not finite scores worst."""
+    def scores(self, x: Floats, inputs: Floats, designs: Floats | None = None) -> Floats:
+        """From (..., points, inputs) to (..., points, columns). What is not finite scores worst.
+
+        Points that lie off the steps or beyond the cube come with their `designs`.
+        """
+        designs = self._space.decode(x) if designs is None else designs
         samples, count = math.prod(inputs.shape[:-2]), len(x)
         raw = dict(zip(self.inputs, inputs.reshape(samples * count, len(self.inputs)).T, strict=True))
-        values = self._formulas.evaluate(np.tile(self._space.decode(x), (samples, 1)), raw, self._names)
+        values = self._formulas.evaluate(np.tile(designs, (samples, 1)), raw, self._names)
         outputs = np.column_stack([values.get(name, np.zeros(samples * count)) for name in self._scored])
         outputs[~np.isfinite(outputs)] = np.nan
         scores = np.hstack([self._scoring.objectives(outputs), self._scoring.constraints(outputs)])

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from manypeaks.core.arrays import Floats
-from manypeaks.core.definition.axes import Range, axis_of
+from manypeaks.core.definition.axes import Options, Range, axis_of
 from manypeaks.core.definition.domain import Domain
 from manypeaks.core.definition.variables import Variable
 
@@ -18,13 +18,14 @@ class Cube:
         self.free = [column for column, axis in enumerate(self.axes) if axis.size != 1]
         self._first = np.array([variable.resting for variable in variables.values()])
         labelled = [bool(variable.labels) for variable in variables.values()]
+        free_axes = [self.axes[column] for column in self.free]
         self.domain = Domain(
             levels=np.array([self.axes[column].levels for column in self.free], np.int64),
             labelled=np.array([labelled[column] for column in self.free], np.bool_),
             origins=np.array([self.axes[column].origin for column in self.free]),
+            spacings={n: a.spacing for n, a in enumerate(free_axes) if isinstance(a, Options) and a.spacing},
         )
         # Plain ranges are the usual case, so they are decoded together; the rest go one by one.
-        free_axes = [self.axes[column] for column in self.free]
         plain = [
             axis if isinstance(axis, Range) and not (axis.whole or axis.log) else None for axis in free_axes
         ]
@@ -49,3 +50,10 @@ class Cube:
         for index, column in enumerate(self.free):
             x[:, index] = self.axes[column].encode(designs[:, column])
         return self.domain.snap(x)
+
+    def place(self, designs: Floats) -> Floats:
+        x = np.column_stack([self.axes[column].place(designs[:, column]) for column in self.free])
+        is_known = np.isfinite(x).all(axis=1) & ~np.delete(designs != self._first, self.free, axis=1).any(
+            axis=1
+        )
+        return np.where(is_known[:, None], x, np.nan)

@@ -1,11 +1,13 @@
 """The unit cube as algorithms see it: its continuous, stepped and unordered axes, and what rules allow."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats, Ints
+from manypeaks.core.definition.axes import Spacing
 from manypeaks.core.lazy import cached_property
 
 
@@ -37,6 +39,7 @@ class Domain:
     labelled: Bools  # the axis's levels have no order: any two are equally far apart
     regions: tuple[Region, ...] = ()  # no two share an axis
     origins: Floats | None = None  # where a variable that is positive throughout would be 0; else -inf
+    spacings: Mapping[int, Spacing] = field(default_factory=dict)  # of the axes of listed numbers
 
     @classmethod
     def continuous(cls, dimension: int) -> "Domain":
@@ -119,9 +122,20 @@ class Domain:
         return np.concatenate(margins), np.concatenate(slopes)
 
     @cached_property
-    def one_hot_origins(self) -> Floats:
-        origins = np.full(self.dimension, -np.inf) if self.origins is None else self.origins
+    def model_origins(self) -> Floats:
+        origins = np.full(self.dimension, -np.inf) if self.origins is None else self.origins.copy()
+        origins[list(self.spacings)] = [spacing.origin for spacing in self.spacings.values()]
         return np.append(origins[~self.labelled], np.full(self.levels[self.labelled].sum(), -np.inf))
+
+    def for_model(self, x: Floats) -> Floats:
+        """As `one_hot`, with listed numbers as far apart as their values are."""
+        return self.one_hot(self.spaced(x))
+
+    def spaced(self, x: Floats) -> Floats:
+        x = x.copy() if self.spacings else x
+        for axis, spacing in self.spacings.items():
+            x[:, axis] = spacing.shares(x[:, axis])
+        return x
 
     def one_hot(self, x: Floats) -> Floats:
         """Euclidean coordinates in which two different labels lie 1 apart. Ordered axes come first."""

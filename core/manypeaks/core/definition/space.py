@@ -37,6 +37,7 @@ class SearchSpace:
             for group in (groups_of(formulas) if formulas else ())
         ]
         self.switching = [region.group for region in self._regions if region.group.switched]
+        self.free = cube.free  # the column of each axis
         self.domain = replace(cube.domain, regions=tuple(each for each in self._regions if len(each.axes)))
 
     @staticmethod
@@ -54,6 +55,13 @@ class SearchSpace:
     def encode(self, designs: Floats) -> Floats:
         """The points of the unit cube for designs. A value beyond its range counts as at its end."""
         return self._cube.encode(self.canonical(designs) if self.switching else designs)
+
+    def place(self, designs: Floats) -> Floats:
+        """Where designs stand for a model, be it between the steps or beyond the cube.
+
+        A row is NaN if it has no place: for a label that is not listed, or another value of a fixed variable.
+        """
+        return self._cube.place(self.canonical(designs))
 
     def canonical(self, designs: Floats) -> Floats:
         """A copy with inactive variables at rest, and stepped values cleared of rounding errors."""
@@ -94,6 +102,11 @@ class SearchSpace:
         margins = [group.margins(designs[:, group.columns]) for group in groups]
         names = [clause.name for group in groups for clause in group.clauses]
         return names, np.hstack([np.empty((len(designs), 0)), *margins])
+
+    def edges(self, designs: Floats) -> Floats:
+        """Those of the margins that `Domain.edges` has, for designs that need not lie in the cube."""
+        groups = [region.group for region in self._regions if len(region.axes)]
+        return np.hstack([designs[:, :0], *(group.margins(designs[:, group.columns]) for group in groups)])
 
     def check_rules(self) -> None:
         for region in self._regions:

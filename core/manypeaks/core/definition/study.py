@@ -12,6 +12,7 @@ from manypeaks.core.definition.formulas import FormulaSet
 from manypeaks.core.definition.hints import explain_no_objectives, explain_unknown_key
 from manypeaks.core.definition.language.program import Program
 from manypeaks.core.definition.tables import AlgorithmChoice, Constraint, Stop
+from manypeaks.core.definition.tolerances import Tolerance
 from manypeaks.core.definition.validation import Table, parse_table
 from manypeaks.core.definition.variables import Value, Variable
 from manypeaks.core.errors import InputError, shorten, suggest
@@ -51,6 +52,7 @@ class StudyDefinition(Table):
     pause_after_failures: Annotated[Whole, Field(ge=0, le=limits.MAX_FAILURE_STREAK)] = 20  # 0: never
     max_in_flight: Annotated[Whole, Field(ge=0, le=limits.MAX_IN_FLIGHT)] = 0  # 0: no cap
     noisy: Flag = False
+    reliability: Number | None = None  # the chance with which an answer meets all limits and rules as built
     algorithm: AlgorithmChoice = Field(default_factory=AlgorithmChoice)
     variables: dict[Name, Variable] = {}
     formulas: dict[Name, Formula] = {}
@@ -83,7 +85,7 @@ class StudyDefinition(Table):
         return set(SETTINGS) - self.model_fields_set - {"stop"}
 
     @property
-    def tolerances(self) -> dict[str, float]:
+    def tolerances(self) -> dict[str, Tolerance]:
         return {name: v.tolerance for name, v in self.variables.items() if v.tolerance is not None}
 
     @property
@@ -183,10 +185,28 @@ class StudyDefinition(Table):
             raise InputError("budget", f"{self.budget} is below one population ({population}); {remedy}")
         if self.has_formulas:
             self._check_output_count()
+        if self.reliability is not None:
+            self._check_reliability(self.reliability)
         if self.analyses:
             taken = dict.fromkeys(self.variables, "variable") | dict.fromkeys(self.formulas, "formula")
             check_outputs(self.analyses, self.required_outputs, taken)
         return self
+
+    def _check_reliability(self, chance: float) -> None:
+        if not limits.MIN_RELIABILITY <= chance <= limits.MAX_RELIABILITY:
+            allowed = f"{limits.MIN_RELIABILITY} to {limits.MAX_RELIABILITY}"
+            raise InputError(
+                "reliability", f"is {chance:g}; give a chance from {allowed}, such as 0.99 for 99%"
+            )
+        varying = {name: v for name, v in self.variables.items() if v.spread.size}
+        if not varying:
+            raise InputError("reliability", 'needs a variable with a tolerance, such as tolerance = "3%"')
+        if not (self.constraints or self.rules):
+            raise InputError("reliability", "is the chance of meeting limits and rules, and there are none")
+        for name in (name for name, variable in varying.items() if variable.only_value is not None):
+            problem = "is on a fixed variable, whose effect no run of the search shows"
+            remedy = "for `reliability`, give the variable a range, or fix it at its worst value"
+            raise InputError(f"variables.{name}.tolerance", f"{problem}; {remedy} without a tolerance")
 
     def _check_output_count(self) -> None:
         # Building the set checks every formula.

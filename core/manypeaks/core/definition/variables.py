@@ -10,6 +10,7 @@ from pydantic import field_validator, model_validator
 from manypeaks.core import limits
 from manypeaks.core.definition.fields import KEYWORD, Formula, Number, check_name, is_number
 from manypeaks.core.definition.rounding import DIGITS
+from manypeaks.core.definition.tolerances import Spread, Tolerance
 from manypeaks.core.definition.validation import Table
 from manypeaks.core.errors import InputError, shorten
 
@@ -19,6 +20,7 @@ Value = float | int | str
 # Whole numbers travel as doubles; this keeps them and the cells between them exact.
 _MAX_WHOLE = 10**14
 _MAX_BOUND = 1e300
+_NORMAL_REACH = 5  # deviations
 
 
 class Variable(Table):
@@ -31,7 +33,7 @@ class Variable(Table):
     values: tuple[Value, ...] | None = None
     step: Number | None = None
     active: Formula | None = None  # where this condition is false, the variable is `resting`
-    tolerance: Number | None = None  # as built, it varies evenly by up to this much either way
+    tolerance: Tolerance | None = None  # how it varies as built
     baseline: float | str | None = None  # its value in the design that is in production
 
     @classmethod
@@ -64,6 +66,10 @@ class Variable(Table):
         return self.type == "continuous" and self.step is None and self.min != self.max
 
     @property
+    def spread(self) -> Spread:
+        return Spread.of(self.tolerance or 0.0)
+
+    @property
     def resting(self) -> float:
         """Its entry in a design while it is not active: its lowest number, or its first label."""
         if self.min is not None:
@@ -76,6 +82,11 @@ class Variable(Table):
             return f"one of {shorten(', '.join(map(str, self.values)))}"
         steps = f" in steps of {self.step:.15g}" if self.step else ""
         return f"a {'whole ' * self.is_whole}number from {self.min:.15g} to {self.max:.15g}{steps}"
+
+    @field_validator("tolerance", mode="before")
+    @classmethod
+    def _read_tolerance(cls, given: Any) -> Tolerance | None:
+        return None if given is None else Spread.of(given).stated
 
     @field_validator("baseline", mode="before")
     @classmethod
@@ -104,7 +115,7 @@ class Variable(Table):
     @model_validator(mode="after")
     def _check_shape(self) -> Self:
         if self.tolerance is not None:
-            self._check_tolerance(self.tolerance)
+            self._check_tolerance(self.spread)
         if self.values is not None:
             if self.step is not None:
                 raise InputError(
@@ -124,14 +135,18 @@ class Variable(Table):
             raise InputError("baseline", f"is {self.baseline!r}; give {remedy}")
         return self
 
-    def _check_tolerance(self, tolerance: float) -> None:
+    def _check_tolerance(self, spread: Spread) -> None:
         if self.labels:
             raise InputError("tolerance", "is for numbers, and this variable has labels; remove it")
-        if not 0 <= tolerance <= _MAX_BOUND:
-            raise InputError("tolerance", f"is {tolerance:g}; give 0 or more, in the variable's own units")
-        if self.scale == "log" and self.min is not None and 0 < self.min <= tolerance:
+        reach = spread.size * (_NORMAL_REACH if spread.normal else 1)
+        if (
+            self.scale == "log"
+            and self.min is not None
+            and 0 < (100 if spread.percent else self.min) <= reach
+        ):
             raise InputError(
-                "tolerance", f"is {tolerance:g}, which would take min to 0 on a log scale; lower it"
+                "tolerance",
+                f"is {str(spread).removeprefix('± ')}, which would take min to 0 on a log scale; lower it",
             )
 
     def _check_range(self, low: float, high: float) -> None:

@@ -5,11 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from manypeaks.core.arrays import Floats
-from manypeaks.core.definition.axes import origin_of
+from manypeaks.core.definition.axes import WIDE_LIST, origin_of
 from manypeaks.core.definition.variables import Variable
-
-# A list of numbers that spans more than this factor is taken on a log scale.
-_WIDE_LIST = 100.0
 
 
 class Coordinates:
@@ -24,7 +21,7 @@ class Coordinates:
         self.low, self.high = np.array([[own.min(), own.max()] for own in listed]).reshape(-1, 2).T
         is_list = np.array([bool(variable.values) for variable in numeric], np.bool_)
         self._is_log = np.array([variable.scale == "log" for variable in numeric], np.bool_)
-        self._is_log |= is_list & (self.low > 0) & (self.high / _WIDE_LIST > self.low)
+        self._is_log |= is_list & (self.low > 0) & (self.high / WIDE_LIST > self.low)
         self._start = self._straight(self.low)
         self._span = self._straight(self.high) - self._start
         origins = np.where(self._is_log, -np.inf, [*map(origin_of, self.low, self.high)])

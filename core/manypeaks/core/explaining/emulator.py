@@ -7,6 +7,7 @@ import numpy as np
 
 from manypeaks.core.arrays import TINY, Bools, Floats, Ints
 from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.definition.scatter import Scatter
 from manypeaks.core.definition.scoring import Scoring
 from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.explaining import validation
@@ -40,6 +41,7 @@ class Runs:
     is_late: Bools  # among the last quarter of the study's runs
     failed: Floats  # the designs of failed runs
     total: int  # how many results the study has
+    is_excluded: Bools | bool = False  # it teaches the model, and is no answer
 
 
 class Emulator:
@@ -47,6 +49,7 @@ class Emulator:
         self.definition, self.space, self.scoring = definition, space, Scoring(definition)
         self.coordinates, self.names = Coordinates(definition.variables), list(runs.names)
         self.scored = definition.scored_outputs
+        self.scatter = Scatter(definition, space, with_fixed=False)  # no run shows what a fixed variable does
         self.huge = [self.names[i] for i in np.flatnonzero((np.abs(runs.outputs) >= 1e100).all(axis=0))]
         self.runs = replace(runs, outputs=without_penalties(runs.outputs))
         self._is_penalty = np.isnan(self.runs.outputs) & ~np.isnan(runs.outputs)

@@ -1,7 +1,7 @@
 """Puts an explanation together, and draws no conclusion from a poor model."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from manypeaks.core.errors import shorten
 from manypeaks.core.explaining.emulator import Emulator
 from manypeaks.core.explaining.holds import find_holds
 from manypeaks.core.explaining.outlook import find_outlook
-from manypeaks.core.explaining.shares import variance_shares
-from manypeaks.core.explaining.tolerances import as_built, tolerances_of
+from manypeaks.core.explaining.shares import fixable, variance_shares
+from manypeaks.core.explaining.tolerances import as_built
 from manypeaks.core.findings import GOOD_QUALITY, Explanation, Representative, poor_outputs
 
 MOST_FAMILIES = 50
@@ -32,6 +32,7 @@ class Question:
     is_feasible: bool
     baseline: Baseline | None
     simulations: int  # that the outlook is for; 0 if no design is left to try
+    chances: Mapping[int, float] = field(default_factory=dict)  # by id, in a study with a reliability
 
 
 def explain(emulator: Emulator, question: Question) -> Explanation:
@@ -41,11 +42,12 @@ def explain(emulator: Emulator, question: Question) -> Explanation:
     return Explanation(
         results=emulator.runs.total,
         quality=emulator.quality,
-        importance=variance_shares(emulator),
+        importance=(shares := variance_shares(emulator)),
+        fixable=fixable(shares, emulator.scored or emulator.names),
         representatives=tuple(_representatives(emulator, question, baseline, can_conclude=can_conclude)),
         baseline={} if baseline is None else dict(zip(objectives, baseline.tolist(), strict=False)),
         outlook=find_outlook(emulator, question.simulations)
-        if can_conclude and question.simulations
+        if can_conclude and question.simulations and not emulator.definition.reliability
         else None,
         notes=(*describe_poor(emulator), *_notes(emulator, question, baseline)),
     )
@@ -64,24 +66,30 @@ def _representatives(
     emulator: Emulator, question: Question, baseline: Floats | None, *, can_conclude: bool
 ) -> Iterator[Representative]:
     definition, objectives = emulator.definition, emulator.scoring.objectives
-    can_vary = _can_vary(emulator)
     for place, (number, outputs) in enumerate(zip(question.ids, question.outputs, strict=True)):
         row = int(emulator.runs.best[place])
         gains = (
             [] if baseline is None else (objectives(baseline[None]) - objectives(outputs[None]))[0].tolist()
         )
+        built = (
+            as_built(emulator, emulator.runs.designs[row], outputs, len(question.ids))
+            if can_vary(emulator)
+            else None
+        )
+        if built and number in question.chances:  # one design is to have one chance
+            built = replace(built, feasible_chance=question.chances[number])
         yield Representative(
             family=place + 1,
             id=number,
             holds=find_holds(emulator, row, outputs) if can_conclude else None,
             baseline_gains=dict(zip(definition.objectives, gains, strict=False)),
-            as_built=as_built(emulator, row, outputs, len(question.ids)) if can_vary else None,
+            as_built=built,
         )
 
 
-def _can_vary(emulator: Emulator) -> bool:
+def can_vary(emulator: Emulator) -> bool:
     is_known = emulator.definition.constraints.keys().isdisjoint(emulator.poor_near_best)
-    return bool(tolerances_of(emulator.definition).any()) and is_known
+    return bool(len(emulator.scatter.columns)) and is_known
 
 
 def describe_poor(emulator: Emulator) -> list[str]:
@@ -108,14 +116,14 @@ def _notes(emulator: Emulator, question: Question, baseline: Floats | None) -> I
         )
     elif not emulator.trusts(emulator.scored):
         yield "Near the best designs the model does predict well, and what is said of them rests on that."
-    if tolerances_of(emulator.definition).any() and not _can_vary(emulator):
+    if len(emulator.scatter.columns) and not can_vary(emulator):
         yield "Nothing is said of the tolerances, since the model of a limit is poor near the best designs."
     if question.baseline and baseline is None:
         yield "The baseline has no value for an objective, so nothing is compared with it."
     elif baseline is not None and emulator.scoring.violation(baseline[None])[0] > 0:
         yield "The baseline does not meet the limits."
     variables = emulator.definition.variables.items()
-    if fixed := [name for name, v in variables if v.tolerance and v.only_value is not None]:
+    if fixed := [name for name, v in variables if v.spread.size and v.only_value is not None]:
         yield f"The tolerance of {_listed(fixed)} is left out: no run shows what a fixed variable does."
 
 

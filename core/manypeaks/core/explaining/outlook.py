@@ -24,7 +24,7 @@ def find_outlook(emulator: Emulator, simulations: int) -> Outlook:
     runs, count = emulator.runs, emulator.scoring.objective_count
     rng = np.random.Generator(np.random.PCG64(0))
     scores = emulator.scores(emulator.without_noise(runs.designs, runs.outputs[:, : len(emulator.scored)]))
-    rows = np.union1d(np.flatnonzero((scores[:, count:] <= 0).all(axis=1)), runs.best)
+    rows = np.union1d(np.flatnonzero((scores[:, count:] <= 0).all(axis=1) > runs.is_excluded), runs.best)
     measure = Hypervolume.of(Yardstick.of(scores[rows, :count]))
     reaches = measure.reaches(scores[rows, :count])
     present = reaches.max(axis=0)

@@ -12,6 +12,7 @@ from manypeaks.core.explaining.outputs import Outputs
 
 _MOST_WALKS, _WALKS_AT_ONCE = 8_192, 128
 _LEAST_STEPS = 15_000  # however dear they are
+_NEGLIGIBLE = 0.02  # of an output's variance
 
 
 def variance_shares(emulator: Emulator) -> dict[str, dict[str, float]]:
@@ -39,6 +40,16 @@ def variance_shares(emulator: Emulator) -> dict[str, dict[str, float]]:
     return {
         name: found.get(name, dict.fromkeys(free if name in judged else (), 0.0)) for name in emulator.names
     }
+
+
+def fixable(shares: dict[str, dict[str, float]], outputs: list[str]) -> tuple[str, ...]:
+    """The slightest variables, as many as stay negligible together. None unless each output's are known."""
+    if not outputs or not all(shares[name] for name in outputs):
+        return ()
+    names, table = list(shares[outputs[0]]), np.array([list(shares[name].values()) for name in outputs])
+    order = np.argsort(table.max(axis=0), kind="stable")
+    count = int((table[:, order].cumsum(axis=1) < _NEGLIGIBLE).all(axis=0).sum())
+    return tuple(names[column] for column in sorted(order[:count])) if table.any() else ()
 
 
 def _varies(values: Floats) -> bool:

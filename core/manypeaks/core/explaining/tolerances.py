@@ -3,7 +3,6 @@
 import numpy as np
 
 from manypeaks.core.arrays import Floats
-from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.explaining.emulator import Emulator
 from manypeaks.core.findings import AsBuilt
 
@@ -12,19 +11,13 @@ _DOUBTED_PARTS, _DRAWS = 24, 16
 _NO_EFFECT = 1e-3  # as a share of the change that a move of this size usually makes
 
 
-def tolerances_of(definition: StudyDefinition) -> Floats:
-    """One for each variable. The runs show nothing of what a fixed one does, so it has none."""
-    variables = definition.variables.values()
-    return np.array([(v.tolerance or 0.0) if v.only_value is None else 0.0 for v in variables])
-
-
-def as_built(emulator: Emulator, row: int, outputs: Floats, designs: int) -> AsBuilt:
-    """For one of so many designs: the run in this row, with these outputs. The model gives the changes."""
-    definition, design = emulator.definition, emulator.runs.designs[row]
+def as_built(emulator: Emulator, design: Floats, outputs: Floats, designs: int) -> AsBuilt:
+    """For one of so many designs, which has these outputs. The model gives the changes."""
+    definition, scatter = emulator.definition, emulator.scatter
     size = int(np.clip(emulator.affordable(emulator.scored) / designs, _LEAST_PARTS, _MOST_PARTS))
     # A Latin hypercube: each variable takes every one of its equally likely offsets once.
     orders = np.random.Generator(np.random.PCG64(0)).random((size, len(design))).argsort(axis=0)
-    parts = design + tolerances_of(definition) * ((2 * orders + 1) / size - 1)
+    parts = scatter.parts(design, scatter.offsets((orders[:, scatter.columns] + 0.5) / size))
     predicted = emulator.outputs.likeliest(np.vstack([design, parts]), emulator.scored)
     changes = predicted[1:] - predicted[0]
     # A design that sits on a limit must not seem to break it through a variable that has no effect.
@@ -42,11 +35,11 @@ def as_built(emulator: Emulator, row: int, outputs: Floats, designs: int) -> AsB
         failure_chance=float(emulator.failure_chance(parts).mean()),
         weakest=names[int(broken.sum(axis=0).argmax())] if broken.any() else "",
         scatter={
-            name: scatter
-            for name, scatter, doubt in zip(
+            name: spread
+            for name, spread, doubt in zip(
                 definition.objectives, built.std(axis=0).tolist(), doubts, strict=False
             )
-            if name not in emulator.poor_near_best and doubt <= scatter / 2
+            if name not in emulator.poor_near_best and doubt <= spread / 2
         },
     )
 

@@ -1,6 +1,6 @@
 """Walks downhill on the forecast, to locate its optima far more precisely than a population does."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -13,6 +13,8 @@ _PROBE, _STEPS = 1e-6, 16
 _MOST_AXES = 128
 # What it costs to break a limit, beside a gain of the same slope.
 _PENALTY = 30.0
+# Back-offs shift a little with each new run, and a design is to keep its chance all the same.
+_SPARE = 1.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +22,7 @@ class Descent:
     """Within `reach` of the start, all objectives are to gain alike, in units of `span`.
 
     Each may first give up its `allowance`. With None for that, the move is to be the shortest instead.
-    Limits are met with `caution` standard errors to spare.
+    Limits are met with `caution` standard errors to spare, beyond any back-offs of the forecast.
     """
 
     forecast: Forecast
@@ -50,12 +52,12 @@ class Descent:
         if not len(axes):
             return x
         x = self._solve(x, axes, self._margins(x), _STEPS)
-        is_done = not self.caution or self.forecast.width == len(self.span)
+        is_done = (not self.caution or self.forecast.width == len(self.span)) and not self.forecast.back_offs
         return x if is_done else self._solve(x, axes, self._margins(x), _STEPS // 2)
 
     def _heights(self, x: Floats, warped: Floats) -> Floats:
         """The scores, with each limit that has a model left in its warped units, where it bends least."""
-        heights, limits = self.forecast.scores(x, warped), self.forecast.limits
+        heights, limits = self.forecast.nominal_scores(x, warped), self.forecast.limits
         own = (
             warped[:, self.forecast.columns[limits]] - self.forecast.thresholds[self.forecast.columns[limits]]
         )
@@ -63,28 +65,35 @@ class Descent:
         return heights
 
     def _margins(self, x: Floats) -> Floats:
+        """What is added to the heights and, with back-offs, to the rules."""
         forecast, margins = self.forecast, np.zeros(self.forecast.width)
+        modelled = forecast.columns[forecast.limits]
         if self.caution:
-            belief = forecast.believe(x[None])
-            # Ripples that the model takes for noise count against a design, where true noise does not.
-            doubt = np.sqrt(belief.deviation**2 + forecast.model.noise * (not forecast.evidence.noisy))
-            margins = forecast.estimate(replace(belief, deviation=doubt))[1][0]
-            margins[forecast.limits], margins[: len(self.span)] = (
-                doubt[0, forecast.columns[forecast.limits]],
-                0.0,
-            )
-        return self.caution * margins
+            belief = forecast.with_ripples(forecast.believe(x[None]))
+            margins = forecast.estimate(belief)[1][0]
+            margins[forecast.limits], margins[: len(self.span)] = belief.deviation[0, modelled], 0.0
+        if not forecast.back_offs:
+            return self.caution * margins
+        back_offs, rooms = _SPARE * forecast.back_offs.at(x), 0 * margins
+        count = len(rooms[forecast.constraints])
+        rooms[forecast.constraints] = back_offs[:count]
+        rooms[forecast.limits] = (forecast.thresholds - forecast.thresholds_for(back_offs[None])[0])[modelled]
+        return np.append(self.caution * margins + rooms, back_offs[count:])
 
     def _linearise(self, x: Floats, margins: Floats) -> tuple[Floats, Floats]:
         """The heights and then the rules, positive where broken, and their slopes for a move of one reach."""
         domain, model = self.forecast.domain, self.forecast.model
-        point, ordered = domain.one_hot(x[None]), np.flatnonzero(~domain.labelled)
+        point, ordered = domain.for_model(x[None]), np.flatnonzero(~domain.labelled)
         rises = np.zeros((1 + len(x), len(model.noise)))
-        rises[1 + ordered] = _PROBE * model.slopes(point[0])[: len(ordered)]
+        moves, listed = np.full(len(x), _PROBE), list(domain.spacings)
+        moves[listed] = np.diff(domain.spaced(x + _PROBE * np.array([[-0.5], [0.5]])), axis=0)[0, listed]
+        rises[1 + ordered] = moves[ordered, None] * model.slopes(point[0])[: len(ordered)]
         probes = x + _PROBE * np.eye(1 + len(x), len(x), -1) * ~domain.labelled
         heights, (room, widening) = self._heights(probes, model.mean(point) + rises), domain.edges(x)
         slopes = np.vstack([(heights[1:] - heights[0]).T / _PROBE, -widening])
-        return np.append(heights[0] + margins, -room), slopes * self.reach / self.forecast.scale.slopes(x)
+        values = np.append(heights[0], -room)
+        values[: len(margins)] += margins
+        return values, slopes * self.reach / self.forecast.scale.slopes(x)
 
     def _box(self, x: Floats, axes: Ints) -> tuple[Floats, Floats]:
         """How many reaches each axis may move down and up from x."""
@@ -157,9 +166,9 @@ class Descent:
         domain, margins = self.forecast.domain, self._margins(x)
         axes, points = domain.neighbours(x)
         heights = self._heights(
-            np.vstack([x, points]), self.forecast.model.mean(domain.one_hot(np.vstack([x, points])))
+            np.vstack([x, points]), self.forecast.model.mean(domain.for_model(np.vstack([x, points])))
         )
-        values, slopes = (part[: len(margins)] for part in self._linearise(x, margins))
+        values, slopes = (part[: self.forecast.width] for part in self._linearise(x, margins))
         effects, slopes = (heights[1:] - heights[0]).T, slopes[:, domain.levels == 0]
         rows, limits, units = self._programme(values, np.hstack([effects, slopes]))
         effects, relief = effects[rows] / units[:, None], np.abs(slopes[rows]).sum(axis=1) / units / 2

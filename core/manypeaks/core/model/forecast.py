@@ -1,7 +1,7 @@
 """What the simulator would say of a design: its scores, with their errors, and its chance of running."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.definition.composition import Composition
 from manypeaks.core.definition.domain import Domain
 from manypeaks.core.lazy import cached_property
+from manypeaks.core.model.back_offs import BackOffs
 from manypeaks.core.model.evidence import Evidence
 from manypeaks.core.model.fitting import Choices
 from manypeaks.core.model.geometry import signed_distances, spread_out
@@ -37,7 +38,10 @@ class Forecast:
     """Scores are the objectives, the constraints and, if runs have failed, one more constraint for that.
 
     A score that a formula gives is not modelled. Its inputs are, which keeps its kinks out of the model.
+    With `back_offs`, the constraints are those of the designs as built.
     """
+
+    back_offs: BackOffs | None = None
 
     def __init__(
         self,
@@ -53,7 +57,8 @@ class Forecast:
         self.domain, self.evidence, self._composition = domain, evidence, composition
         self.objectives = evidence.objectives.shape[1]
         self._scored = scores = self.objectives + evidence.constraints.shape[1]
-        points, table = domain.one_hot(evidence.points), evidence.table.copy()
+        self.constraints = slice(self.objectives, scores)
+        points, table = domain.for_model(evidence.points), evidence.table.copy()
         self._derived: Ints = composition.columns if composition else np.empty(0, np.int64)
         self.may_fail = bool((table[:, -1] > 0).any())
         self.width = scores + self.may_fail
@@ -63,7 +68,7 @@ class Forecast:
         columns = np.arange(table.shape[1])
         self.columns = np.append(columns[:scores], columns[-1])[: self.width]
         is_limit = np.isin(columns, self.columns[self.objectives :])
-        data = Data(points, domain.one_hot_origins, table, is_limit, evidence.noisy)
+        data = Data(points, domain.model_origins, table, is_limit, evidence.noisy)
         if choices and not effort:
             self.model = Regression(data, choices)
         else:
@@ -80,15 +85,25 @@ class Forecast:
     def expecting(self, x: Floats) -> "Forecast":
         """With no doubt left at these points, since they are being simulated or cannot be."""
         informed = copy(self)
-        informed.model = self.model.expecting(self.domain.one_hot(x)) if len(x) else self.model
+        informed.model = self.model.expecting(self.domain.for_model(x)) if len(x) else self.model
         return informed
 
+    def backed_off(self, back_offs: BackOffs | None) -> "Forecast":
+        cautious = copy(self)
+        cautious.back_offs = back_offs
+        return cautious
+
+    def with_ripples(self, belief: Belief) -> Belief:
+        """Ripples that the model takes for noise count against a design, where true noise does not."""
+        doubt = np.sqrt(belief.deviation**2 + self.model.noise * (not self.evidence.noisy))
+        return replace(belief, deviation=doubt)
+
     def believe(self, x: Floats) -> Belief:
-        return Belief(x, *self.model.predict(self.domain.one_hot(x)))
+        return Belief(x, *self.model.predict(self.domain.for_model(x)))
 
     def predict(self, x: Floats) -> Floats:
         """The likeliest scores, a row for each point."""
-        return self.scores(x, self.model.mean(self.domain.one_hot(x)))
+        return self.scores(x, self.model.mean(self.domain.for_model(x)))
 
     def estimate(self, belief: Belief) -> tuple[Floats, Floats]:
         """The likeliest scores and their standard errors, a row for each point."""
@@ -118,23 +133,36 @@ class Forecast:
         doubt = belief.deviation.copy()
         # Runs that fail at random show as noise, and any run may be one of them.
         doubt[:, -1] = np.sqrt(doubt[:, -1] ** 2 + self.model.noise[-1])
-        margins = ((self.thresholds - belief.mean) / doubt)[:, self.columns]
+        thresholds = self.thresholds_for(self.back_offs.near(belief.x)) if self.back_offs else self.thresholds
+        margins = ((thresholds - belief.mean) / doubt)[:, self.columns]
         if (derived := self._derived[self._derived >= self.objectives]).size:
             scores, errors = self.estimate(belief)
             margins[:, derived] = -scores[:, derived] / (errors[:, derived] + 1e-100)
         return np.asarray(margins[:, self.objectives :])
 
+    def thresholds_for(self, back_offs: Floats) -> Floats:
+        """The warped outputs (points, outputs) at which the constraints have just this much room."""
+        outputs = np.zeros((len(back_offs), len(self.thresholds)))
+        outputs[:, self.constraints] = -back_offs[:, : self._scored - self.objectives]
+        return self.model.warp.apply(outputs)
+
     def scores(self, x: Floats, warped: Floats) -> Floats:
         """From modelled outputs (..., points, outputs) to scores."""
+        scores = self.nominal_scores(x, warped)
+        if self.back_offs:
+            scores[..., self.constraints] += self.back_offs.near(x)[:, : self._scored - self.objectives]
+        return scores
+
+    def nominal_scores(self, x: Floats, warped: Floats, designs: Floats | None = None) -> Floats:
         outputs = self.model.warp.undo(warped)
         scores = outputs.take(self.columns, axis=-1)
         if self._composition:
-            scores[..., self._derived] = self._composition.scores(x, outputs[..., self._scored : -1])
+            scores[..., self._derived] = self._composition.scores(x, outputs[..., self._scored : -1], designs)
         return scores
 
     def stretched(self, x: Floats) -> Floats:
         """Coordinates in which each axis counts as much as the outputs depend on it."""
-        return self.domain.one_hot(x) * self._relevance
+        return self.domain.for_model(x) * self._relevance
 
     @cached_property
     def _relevance(self) -> Floats:
@@ -152,7 +180,7 @@ class Pool:
 
     def __init__(self, forecast: Forecast, x: Floats) -> None:
         self.belief = forecast.believe(x)
-        self._processes = list(forecast.model.each(forecast.domain.one_hot(x)))
+        self._processes = list(forecast.model.each(forecast.domain.for_model(x)))
         self._explained: list[Floats] = []
 
     def expect(self, row: int) -> None:

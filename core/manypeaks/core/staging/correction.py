@@ -60,7 +60,7 @@ class Estimator:
 
     def __init__(self, stages: Stages, known: Known, corrections: Corrections) -> None:
         self._stages, self._known, self._values = stages, known, _true_values(known.values)
-        self._real, self._points = self._values[:, 0], stages.space.domain.one_hot(known.x)
+        self._real, self._points = self._values[:, 0], stages.space.domain.for_model(known.x)
         # An output needs a model only if a design lacks it, or a stand-in is to be compared with it.
         is_wanted = np.isnan(known.real[known.keys >= 0]).any(axis=0)
         is_wanted |= np.isfinite(self._values[:, 1:]).any(axis=(0, 1))
@@ -79,7 +79,7 @@ class Estimator:
         counts = np.isfinite(table).sum(axis=0)
         if not len(counts := counts[counts >= FEWEST_RESULTS]):
             return None
-        origins, no_limits = stages.space.domain.one_hot_origins, np.zeros(table.shape[1], np.bool_)
+        origins, no_limits = stages.space.domain.model_origins, np.zeros(table.shape[1], np.bool_)
         data = Data(self._points[self._rows], origins, table, no_limits, stages.definition.noisy)
         return corrections.fit(data, np.unique(counts))
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from manypeaks.core.algorithms.interface.batches import Guesses
 from manypeaks.core.arrays import Bools, Floats, Ints
+from manypeaks.core.model.back_offs import PLAUSIBLE, BackOffs
 from manypeaks.core.model.geometry import clearance, squared_distances
 from manypeaks.core.model.yardstick import Yardstick, typical
 from manypeaks.core.staging.correction import Corrections, Estimator
@@ -21,7 +22,13 @@ class Prospects:
     """A design is *good* if it is feasible, and lags behind the whole ones by no more than the margin."""
 
     def __init__(
-        self, stages: Stages, known: Known, corrections: Corrections, since: Ints, margin: float
+        self,
+        stages: Stages,
+        known: Known,
+        corrections: Corrections,
+        since: Ints,
+        margin: float,
+        back_offs: BackOffs | None = None,
     ) -> None:
         """`since` says for each analysis how many designs have been started since its latest run."""
         self.stages, self.known, self._count = stages, known, stages.scoring.objective_count
@@ -30,7 +37,9 @@ class Prospects:
         self.since, self.pays, self._points = since, estimator.pays, stages.space.domain.one_hot(known.x)
         self._scores, self.usable_runs = stages.scores(known.x, self._values), estimator.usable_runs
         self._is_settled: Bools = ~(~self._is_run @ stages.needs.T)
-        self._answers = known.is_whole & (self._scores[:, self._count :] <= 0).all(axis=1)
+        limits = self._scores[:, self._count :]
+        built = back_offs.applied(known.x, limits) if back_offs else limits
+        self._answers = known.is_whole & (built <= 0).all(axis=1)
         self._is_doomed = self._near_failures()
         # For each analysis: some worker runs it, a stand-in speaks for it, or its model still lacks runs.
         self.is_served: Bools = (since < _START) & (known.is_done | known.is_open).any(axis=0)
@@ -42,7 +51,10 @@ class Prospects:
         noise = np.random.Generator(np.random.PCG64(0)).standard_normal((_DRAWS // 2, 1, errors.shape[1]))
         noise = np.concatenate([noise, -noise]) * errors
         self._rule_out(stages.scores(known.x, self._values + _BENEFIT_OF_DOUBT * noise), margin)
-        self._rank(stages.scores(known.x, self._values + noise), margin)
+        draws = stages.scores(known.x, self._values + noise)
+        if back_offs:
+            draws[..., self._count :] += PLAUSIBLE * (built[:, : limits.shape[1]] - limits)
+        self._rank(draws, margin)
 
     def _lag(self, scores: Floats) -> Floats:
         """(draws, designs). An objective of which nothing is known may be as good as any."""

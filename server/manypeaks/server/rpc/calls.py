@@ -9,7 +9,7 @@ import grpc
 from google.protobuf.message import Message
 from pydantic.alias_generators import to_snake
 
-from manypeaks.server.rpc import history_calls, result_calls, run_calls, study_calls, worker_calls
+from manypeaks.server.rpc import history_calls, plan_calls, result_calls, run_calls, study_calls, worker_calls
 from manypeaks.server.rpc.refusals import refusal, refused
 from manypeaks.server.studies import Studies
 from manypeaks.v1.methods import REQUEST_TYPES, STARTING, Answer
@@ -19,7 +19,9 @@ Observer = Callable[[str, str, float], None]
 
 
 # A method's handler has its name: `worker_calls.renew_leases` answers RenewLeases.
-_HANDLERS = ChainMap(*map(vars, (worker_calls, study_calls, run_calls, history_calls, result_calls)))
+_HANDLERS = ChainMap(
+    *map(vars, (worker_calls, study_calls, run_calls, plan_calls, history_calls, result_calls))
+)
 _CALLS: dict[str, Callable[[Studies, Any], Awaitable[Message]]] = {
     method: _HANDLERS[to_snake(method)] for method in REQUEST_TYPES
 }

@@ -84,5 +84,5 @@ def write_evaluations(spec: Spec, evaluations: CompletedRuns, message: pb.Evalua
     write_outputs(spec.outputs, evaluations.outputs, message.outputs)
     message.violations.extend(evaluations.violation(spec).tolist())
     message.imported.extend(evaluations.imported.tolist())
-    if spec.editions or spec.in_parts:
+    if spec.has_outsiders or spec.in_parts:
         message.excluded.extend(evaluations.excluded.tolist())

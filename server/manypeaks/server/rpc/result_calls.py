@@ -66,6 +66,10 @@ def _page(study: Study, best: Best, start: int, asked: int) -> pb.GetResultRespo
     if best.estimates is not None:
         _write_estimates(study.spec, best.estimates[start:stop], reply)
         evaluations = replace(evaluations, outputs=best.estimates.outputs[start:end])
+    if best.built is not None:
+        reply.chances.extend(best.built.chances[start:stop].tolist())
+        reply.evaluations.violations[:] = best.built.violation[start:stop].tolist()
+        reply.warnings.extend(best.built.warnings(study.spec.definition.reliability))
     numbers, firsts, sizes = (part.tolist() for part in np.unique(best.family, True, return_counts=True))
     for number, first, size in zip(numbers, firsts, sizes, strict=True):
         if start <= first < stop:
@@ -89,7 +93,9 @@ def _rows_that_fit(spec: Spec, best: Best, start: int) -> int:
     variables = spec.definition.variables
     texts = [*variables, *spec.scored_outputs, *(label for v in variables.values() for label in v.labels)]
     family_bytes = sum(len(text.encode()) + 2 * FRAMING_BYTES for text in texts)
-    row_bytes = spec.columns.row_bytes + 8 * len(spec.outputs) + 3 * FRAMING_BYTES
+    row_bytes = (
+        spec.columns.row_bytes + 8 * (len(spec.outputs) + (best.built is not None)) + 3 * FRAMING_BYTES
+    )
     if best.estimates is not None:
         row_bytes += 16 * len(spec.scored_outputs)
     room = spec.reply_bytes - 2 * family_bytes * (best.estimates is not None)  # for their columns' names

@@ -98,6 +98,7 @@ def _run_message(spec: Spec, run: Run, state: stories.RunState) -> pb.Run:
         retract_time=to_timestamp(run.takeback.time) if run.takeback else None,
         imported=run.imported,
         excluded=run.excluded,
+        copy_of=spec.originals.get(design_id(run.id), 0),
     )
     outputs = run.partial.items() if run.outputs is None else zip(spec.outputs, run.outputs, strict=True)
     for name, value in outputs:

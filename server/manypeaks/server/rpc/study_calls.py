@@ -19,7 +19,9 @@ from manypeaks.server.study.ledger import Ledger, standing
 from manypeaks.server.study.ledger.budget import Account
 from manypeaks.server.study.operations import lifecycle, revising
 from manypeaks.server.study.problem.drafting import new_spec
+from manypeaks.server.study.problem.lanes import design_id
 from manypeaks.server.study.problem.spec import Spec
+from manypeaks.server.study.runs import copies
 from manypeaks.server.study.runs.receipts import once
 from manypeaks.server.study.state import Study
 from manypeaks.v1 import definitions
@@ -29,7 +31,7 @@ from manypeaks.v1.records import to_timestamp
 
 logger = logging.getLogger(__name__)
 
-_STUDIES_PER_PAGE = 100
+_STUDIES_PER_PAGE = _PLANS_SHOWN = 100
 
 
 async def create_study(studies: Studies, request: pb.CreateStudyRequest) -> pb.CreateStudyResponse:
@@ -142,6 +144,10 @@ def _describe_loaded(study: Study) -> pb.Study:
     overdue = len(study.overdue())
     message.in_flight_count = study.open.in_flight - overdue
     message.pending_count = len(study.open.pending) + overdue
+    waiting = set(map(design_id, study.open.ids if message.plans else ()))
+    for plan in message.plans:
+        plan.open_count = len(waiting.intersection(range(plan.first_id, plan.first_id + plan.count)))
+    message.warnings.extend(filter(None, map(copies.describe_doubt, copies.latest_verifications(study))))
     return message
 
 
@@ -164,6 +170,10 @@ def _describe(uid: str, spec: Spec, ledger: Ledger, now: float, unstarted: int) 
         partial_count=kinds.get("partial", 0) if kinds else 0,
         spent=ledger.spent(spec),
         analyses=[_progress(spec, ledger, name) for name in spec.definition.analyses],
+        plans=[
+            pb.Plan(name=plan.name, first_id=plan.first_id, count=plan.size, about_id=plan.about)
+            for plan in spec.plans[-_PLANS_SHOWN:]
+        ],
         last_error=ledger.streak.last_error,
         simulations_per_second=ledger.pace.rate,
         warnings=find_warnings(spec, ledger),

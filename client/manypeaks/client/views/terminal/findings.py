@@ -8,6 +8,7 @@ from rich.console import Console
 from manypeaks.client.views import findings
 from manypeaks.client.views.digest import counted, format_estimate
 from manypeaks.client.views.terminal.tables import plain
+from manypeaks.client.views.verification import describe_verification
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.variables import Value
 from manypeaks.core.findings import Explanation, Prediction, Representative
@@ -76,6 +77,12 @@ def _print_design(console: Console, explanation: Explanation, design: Representa
 def _print_conclusion(console: Console, explanation: Explanation) -> None:
     for verdict, lines in findings.describe_stand_ins(explanation).items():
         _print_block(console, verdict, lines)
+    for found in explanation.verifications:
+        _print_block(
+            console, f"Verification of design {found.id}", describe_verification(found, with_scatter=False)
+        )
+    if explanation.fixable:
+        console.print(plain(findings.describe_fixable(explanation.fixable)), soft_wrap=True)
     if explanation.outlook:
         console.print(plain(findings.describe_outlook(explanation.outlook)), soft_wrap=True)
     for note in explanation.notes:

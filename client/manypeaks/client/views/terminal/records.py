@@ -41,6 +41,8 @@ def _headline(title: str, run: Run, *marks: str) -> str:
 
 
 def _why_no_answer(run: Run, status: Status) -> str:
+    if run.copy_of:
+        return f"a copy of design {run.copy_of} as built"
     if not run.excluded:
         return ""
     required = status.definition.required_outputs if run.outputs or run.runs else []

@@ -21,7 +21,7 @@ _MOST_POPULATION = 400
 def default_choice(shape: Shape, budget: int, surrogate: bool | None = None) -> AlgorithmChoice:
     """The name, population and add-ons for a study that names no algorithm, but may settle `surrogate`."""
     if surrogate is None:
-        surrogate = budget <= _MOST_SURROGATE_BUDGET or shape.noisy
+        surrogate = budget <= _MOST_SURROGATE_BUDGET or shape.noisy or shape.reliability is not None
     name = next(name for name in ("mommop", "memo", "mmea-wi") if _serves(name, shape))
     population = default_population(name, shape, budget)
     if shape.objectives > 1:
@@ -36,7 +36,7 @@ def default_choice(shape: Shape, budget: int, surrogate: bool | None = None) -> 
         name=name,
         population=population,
         surrogate=surrogate,
-        refine=refine and not shape.noisy,
+        refine=refine and not (shape.noisy or shape.reliability),
         options=options,
     )
 

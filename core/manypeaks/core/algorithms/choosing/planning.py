@@ -7,9 +7,11 @@ from manypeaks.core.algorithms.registry import ALGORITHMS, ALTERNATIVES
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition
 from manypeaks.core.definition.baseline import baseline_point
 from manypeaks.core.definition.composition import Composition
+from manypeaks.core.definition.scatter import Scatter
 from manypeaks.core.definition.scoring import Scoring
 from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.errors import InputError, suggest
+from manypeaks.core.model.reliability import Reliability
 
 
 def shape_of(definition: StudyDefinition, space: SearchSpace | None = None) -> Shape:
@@ -23,7 +25,9 @@ def shape_of(definition: StudyDefinition, space: SearchSpace | None = None) -> S
     counts = scoring.objective_count, scoring.constraint_count
     baseline = baseline_point(definition, space)
     schedule = len(definition.analyses) > 1, definition.schedule == "generational"
-    return Shape(space.domain, *counts, definition.noisy, composition, baseline, *schedule)
+    chance = definition.reliability
+    reliability = Reliability(chance, Scatter(definition, space)) if chance else None
+    return Shape(space.domain, *counts, definition.noisy, composition, baseline, *schedule, reliability)
 
 
 def complete_choice(choice: AlgorithmChoice, shape: Shape, budget: int) -> AlgorithmChoice:
@@ -45,6 +49,9 @@ def complete_choice(choice: AlgorithmChoice, shape: Shape, budget: int) -> Algor
         raise InputError("algorithm.refine", f"works with mommop alone, not {name}; remove it")
     if complete.refine and shape.noisy:
         raise InputError("algorithm.refine", "would polish the scatter of a noisy study; remove it")
+    if shape.reliability and (complete.refine or not complete.surrogate):
+        remedy = "remove algorithm.refine" if complete.refine else "write surrogate = true under [algorithm]"
+        raise InputError("reliability", f"needs the model to guide the whole search; {remedy}")
     if ALTERNATIVES in complete.options and not (complete.surrogate or shape.noisy):
         raise InputError(f"algorithm.{ALTERNATIVES}", "needs the model; add surrogate = true, or remove it")
     _check_size(complete.population or 0, shape)

@@ -11,6 +11,8 @@ from manypeaks.core.algorithms.interface.batches import BestSet, Guesses, Propos
 from manypeaks.core.arrays import Floats, Ints, State
 from manypeaks.core.definition.composition import Composition
 from manypeaks.core.definition.domain import Domain
+from manypeaks.core.model.back_offs import BackOffs
+from manypeaks.core.model.reliability import Reliability
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Shape:
     baseline: Floats | None = None  # the design in production, as a point; it may change before a `load`
     has_stages: bool = False  # its outputs come from several analyses
     is_generational: bool = False  # the order in which results arrive must make no difference
+    reliability: Reliability | None = None  # only for a search with a model
 
     @property
     def inputs(self) -> int:
@@ -105,6 +108,17 @@ class Algorithm(ABC):
 
         A point is held back if it equals an earlier design, or if newer results have made it stale.
         """
+
+    def witness(self, results: Results) -> None:  # noqa: B027 - only a model can use them
+        """Hear of runs that are no answers. Their points may lie between the levels, and beyond the cube."""
+
+    def rule_out(self, x: Floats) -> None:  # noqa: B027 - only for a study with a reliability
+        """Hear of all the designs that are proved to fall short as built, whatever a model says."""
+
+    @property
+    def back_offs(self) -> BackOffs | None:
+        """With a reliability, as the last proposal found them."""
+        return None
 
     @property
     def takes_guesses(self) -> bool:

@@ -122,3 +122,6 @@ class BestSet:
     is_part_of_front: bool = False
     # If this is the front of all runs, the algorithm's own set, which shows best where the families lie.
     anchors: Results | None = None
+    # With a reliability, each point's chance as built, and the share of its scatter that is mere doubt.
+    chances: Floats | None = None
+    doubts: Floats | None = None

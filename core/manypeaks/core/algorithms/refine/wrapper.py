@@ -86,6 +86,9 @@ class Refined(Algorithm):
     def withdraw(self, proposals: Proposals, *, failed: bool) -> None:
         self._running.withdraw(Proposals(proposals.x, self._own_tags(proposals.tags)), failed=failed)
 
+    def witness(self, results: Results) -> None:
+        self._running.witness(results)
+
     @property
     def _running(self) -> Algorithm:
         return self._second if self._refining else self._first

@@ -94,6 +94,8 @@ class Acquisition:
         chance: Floats = chances.sum(axis=1) + (_CRASH_WEIGHT - 1) * (
             chances[:, -1] if forecast.may_fail else 0.0
         )
+        if forecast.back_offs:
+            chance += 2 * _NO_GAIN * (forecast.back_offs.keep_rules(belief.x) < 0)
         if not self.incumbents.is_feasible:
             return chance
         quantiles = forecast.quantiles(belief, np.arange(count), self._inflation)

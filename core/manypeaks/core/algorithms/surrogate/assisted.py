@@ -23,7 +23,9 @@ from manypeaks.core.algorithms.surrogate.repeats import pick_repeats, repeats_du
 from manypeaks.core.algorithms.surrogate.trust_region import TrustRegions
 from manypeaks.core.arrays import Floats, Ints, State
 from manypeaks.core.kernels.dominance import pareto_ranks
+from manypeaks.core.model.back_offs import BackOffs
 from manypeaks.core.model.checks import relative_error, roughness, scattered
+from manypeaks.core.model.geometry import SAME_POINT, clearance
 from manypeaks.core.model.threads import single_thread
 from manypeaks.core.model.warps import LogScale
 
@@ -38,6 +40,8 @@ _RECOMBINED = 0.3  # the share of a poor model's batches that hold a mean of goo
 _SAMPLED, _DOUBTFUL = -3, -2
 # A step that fails before its dear runs has cost little, and shrinks its region by so much of the usual.
 _PARTIAL_WEIGHT = 0.25
+# With a reliability, up to this share of the runs go where the model is unsure of the best design's parts.
+_MOST_FOR_DOUBT = 0.3
 
 
 class SurrogateAssisted(Algorithm):
@@ -64,6 +68,9 @@ class SurrogateAssisted(Algorithm):
         for row in np.lexsort((results.objectives[:, 0], results.violation))[:1]:
             if results.tags[row] != _SAMPLED:
                 return np.asarray(results.x[row])
+        others = self._memory.others
+        for row in np.lexsort((others.objectives[:, 0], others.violation))[: not len(results)]:
+            return np.asarray(self._domain.snap(others.x[row, None].clip(0.0, 1.0))[0])
         return self.setup.shape.baseline
 
     def _start_points_due(self, progress: Progress) -> int:
@@ -110,14 +117,18 @@ class SurrogateAssisted(Algorithm):
         due, repeats = repeats_due(progress, len(memory.pending), count), memory.pending[:0]
         due *= self.setup.shape.noisy
         recalled = memory.recall(self._guesses)
-        if method.guides and (self._start_points_due(progress) > 0 or not recalled.evidence.is_enough):
+        is_ready = len(recalled.results) > 0 and recalled.evidence.is_enough
+        if method.guides and (self._start_points_due(progress) > 0 or not is_ready):
             take([self._start_points(count)])
-        elif method.guides or (due and recalled.evidence.is_enough):
+        elif method.guides or (due and is_ready):
             with single_thread():
                 incumbents = Incumbents(method, recalled, self._models)
                 repeats = pick_repeats(incumbents, memory.pending, due) if due else repeats
                 count -= len(repeats)
-                if method.guides and (left := take(self._local_steps(incumbents, count))):
+                if incumbents.assessments:
+                    memory.back_offs = incumbents.assessments.back_offs
+                left = take(self._checks_as_built(incumbents, count))
+                if method.guides and (left := take(self._local_steps(incumbents, left))):
                     take(self._global_picks(incumbents, left, progress))
         if left := take([]):
             take([self._plain.propose(left, progress)])
@@ -134,6 +145,18 @@ class SurrogateAssisted(Algorithm):
         cells = self.rng.permuted(np.tile(np.arange(count)[:, None], domain.dimension), axis=0)
         x = np.ascontiguousarray((cells + self.rng.random(cells.shape)) / count)
         return Proposals(domain.scatter(domain.on_levels(x), self.rng), np.full(count, _SAMPLED))
+
+    def _checks_as_built(self, incumbents: Incumbents, places: int) -> Iterator[Proposals]:
+        """Runs like the parts of a leader that may break a limit, as far as the model is unsure of those."""
+        if not (assessments := incumbents.assessments):
+            return
+        for _ in range(self.rng.binomial(min(places, _LARGEST_BATCH), _MOST_FOR_DOUBT)):
+            found = assessments.of(incumbents.a_leader(self.rng))
+            # Beyond a bound, the mirror image shows the same slope.
+            x = self._domain.snap((1 - np.abs(1 - np.abs(found.spot[None]))).clip(0.0, 1.0))
+            is_new = clearance(x, np.vstack([incumbents.results.x, self._pending])) > 100 * SAME_POINT
+            if self.rng.random() * _MOST_FOR_DOUBT < found.doubt and is_new:
+                yield Proposals(x, np.array([_DOUBTFUL]))
 
     def _local_steps(self, incumbents: Incumbents, places: int) -> Iterator[Proposals]:
         """A model says little of the whole box until it has as many runs as a quadratic has terms.
@@ -191,16 +214,32 @@ class SurrogateAssisted(Algorithm):
         self._newest_guess = int(guesses.keys.max(initial=self._newest_guess))
         self._memory.release(new.x)
         self._models.partial += len(new)
+        self._note_results(new.scores[new.is_rated], _PARTIAL_WEIGHT)
+
+    def _note_results(self, results: Results, weight: float = 1.0) -> None:
+        memory = self._memory
         self._regions.note_results(
-            new.scores[new.is_rated], self._memory.rated(guesses), weight=_PARTIAL_WEIGHT
+            memory.as_built(results), memory.as_built(memory.rated(self._guesses)), weight
         )
+
+    def witness(self, results: Results) -> None:
+        self._models.runs += len(results)
+        with single_thread():
+            self._memory.add_others(RawResults.of(results, 0))
+
+    def rule_out(self, x: Floats) -> None:
+        self._memory.ruled_out = x
+
+    @property
+    def back_offs(self) -> BackOffs | None:
+        return self._memory.back_offs
 
     def absorb(self, results: Results, progress: Progress) -> None:
         self._models.runs += len(results)
         self._memory.release(results.x)
         with single_thread():
             self._memory.add_results(RawResults.of(results, 0))
-        self._regions.note_results(results, self._memory.rated(self._guesses))
+        self._note_results(results)
         if len(shared := results.scores[(results.tags >= UNTAGGED) | (results.tags == _SAMPLED)]):
             self._plain.absorb(replace(shared, tags=shared.tags.clip(UNTAGGED)), progress)
 
@@ -218,10 +257,17 @@ class SurrogateAssisted(Algorithm):
 
     def best(self) -> BestSet:
         memory, shape = self._memory, self.setup.shape
-        if memory.evidence.is_enough and (shape.noisy or shape.objectives > 1):
+        is_judged = shape.noisy or shape.reliability or shape.objectives > 1
+        if is_judged and len(memory.results) and memory.evidence.is_enough:
             with single_thread():
-                return Incumbents(self._method, memory.recall(), self._models.scratch()).best()
+                return Incumbents(self._method, memory.recall(), self._models.scratch(), is_final=True).best()
         results, violation = memory.results.scores, memory.results.violation
+        if shape.reliability:  # nothing is shown yet
+            unknown = np.full(len(results), np.nan)
+            results = replace(
+                results, constraints=np.column_stack([results.constraints, np.ones(len(results))])
+            )
+            return BestSet(results, np.ones(len(results), np.int64), chances=unknown, doubts=unknown)
         if shape.objectives == 1:
             # The results around the optima show which of them lie in one valley.
             results = results[violation == violation.min(initial=np.inf)]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from manypeaks.core.algorithms.interface.batches import BestSet, Results
+from manypeaks.core.algorithms.surrogate.as_built import FOR_RESULT, FOR_SEARCH, Assessments
 from manypeaks.core.algorithms.surrogate.memory import Recollection
 from manypeaks.core.algorithms.surrogate.method import Method
 from manypeaks.core.algorithms.surrogate.models import Models
@@ -15,6 +16,7 @@ from manypeaks.core.model.evidence import lack_margins
 from manypeaks.core.model.forecast import Forecast
 from manypeaks.core.model.geometry import local_minima, spread_out, squared_distances
 from manypeaks.core.model.penalties import penalised
+from manypeaks.core.model.reliability import Assessor
 from manypeaks.core.model.valleys import connect, ridges
 from manypeaks.core.model.yardstick import Yardstick, typical, unbeaten
 
@@ -26,15 +28,23 @@ _FLOOR = 0.01
 
 
 class Incumbents:
-    """Under noise, results are judged by their estimates. Otherwise the simulated values are the truth."""
+    """Under noise, results are judged by their estimates. Otherwise the simulated values are the truth.
 
-    def __init__(self, method: Method, memory: Recollection, models: Models) -> None:
+    With a reliability, a design is feasible only if it is so as built.
+    """
+
+    def __init__(
+        self, method: Method, memory: Recollection, models: Models, *, is_final: bool = False
+    ) -> None:
         self.method, self._models, self._evidence = method, models, memory.evidence
         self.results, self._is_leader = memory.results, memory.is_leader
         self.estimates = self.errors = np.zeros(self.results.objectives.shape)
         self._local: dict[int, Forecast | None] = {}
         if method.setup.shape.noisy:
             self._judge_by_estimates()
+        self._nominal, self.assessments = self.results, None
+        if reliability := method.setup.shape.reliability:
+            self.assessments = self._judge_as_built(Assessor(self.forecast, reliability), memory, is_final)
         violation = self.results.violation
         self.is_feasible = bool(violation.min() == 0)
         self.contenders = rows = np.flatnonzero(violation == violation.min())
@@ -52,7 +62,8 @@ class Incumbents:
     def forecast_near(self, row: int, rng: np.random.Generator) -> Forecast:
         if row not in self._local:
             self._local[row] = self._models.near(self._evidence, self.results.x[row], rng)
-        return self._local[row] or self.forecast
+        local = self._local[row]
+        return local.backed_off(self.forecast.back_offs) if local else self.forecast
 
     def a_leader(self, rng: np.random.Generator) -> int:
         """The best row. Of a front, any: the likelier, the wider the gap beside it, and most so an end."""
@@ -83,6 +94,21 @@ class Incumbents:
         self.estimates, self.errors = scores[:, :width], errors[:, :width]
         self._is_leader = np.zeros(len(results), np.bool_)
         self.results = replace(results, objectives=np.ascontiguousarray(scores[:, :count]), constraints=safe)
+
+    def _judge_as_built(self, assessor: Assessor, memory: Recollection, is_final: bool) -> Assessments:
+        own = (
+            self.estimates[:, self.forecast.constraints] if self._evidence.noisy else self.results.constraints
+        )
+        found = Assessments(
+            assessor, self.results, own, memory.ruled_out, FOR_RESULT if is_final else FOR_SEARCH
+        )
+        self.results, self.forecast = found.results, self.forecast.backed_off(found.back_offs)
+        if is_final:  # no answer rests on borrowed back-offs
+            rows = np.array(sorted(found.by_row))
+            self.results.constraints[np.setdiff1d(np.arange(len(own)), rows), -1] += (
+                1 + self.results.violation[rows].max()
+            )
+        return found
 
     @cached_property
     def good(self) -> Ints:
@@ -165,6 +191,12 @@ class Incumbents:
             families = self.families[is_kept] if self.is_feasible else None
         results: Results = self.results[rows]
         fronts = 1 + pareto_ranks(results.objectives) * (self.forecast.objectives > 1)
+        best = BestSet(self._nominal[rows] if self.is_feasible else results, fronts, families)
         if self.method.setup.shape.noisy:
-            return BestSet(results, fronts, families, self.estimates[rows], self.errors[rows])
-        return BestSet(results, fronts, families)
+            best = replace(best, estimates=self.estimates[rows], errors=self.errors[rows])
+        if self.assessments:
+            chances, doubts = np.array(
+                [(each.chance, each.doubt) for each in map(self.assessments.of, rows.tolist())]
+            ).T
+            best = replace(best, chances=chances, doubts=doubts)
+        return best

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from manypeaks.core.algorithms.interface.algorithm import Progress
+from manypeaks.core.algorithms.interface.algorithm import Progress, Shape
 from manypeaks.core.algorithms.interface.batches import UNTAGGED, Guesses, RawResults, Results
 from manypeaks.core.algorithms.surrogate.method import Method
 from manypeaks.core.arrays import Bools, Floats, Ints, State
+from manypeaks.core.model.back_offs import BackOffs
 from manypeaks.core.model.evidence import Evidence
 from manypeaks.core.model.geometry import clearance, local_minima, spread_out
 from manypeaks.core.model.yardstick import Yardstick, typical, unbeaten
@@ -24,10 +25,11 @@ class Recollection:
     results: Results  # those that it may go on from
     is_leader: Bools
     evidence: Evidence
+    ruled_out: Floats  # the points that copies have shown to fall short
 
 
 class Memory:
-    """The best results, those most worth modelling, and the failed and pending points."""
+    """The best results, those most worth modelling, runs that are no answers, failed and pending points."""
 
     def __init__(self, method: Method) -> None:
         self._method = method
@@ -41,11 +43,22 @@ class Memory:
         self.is_leader = np.empty(0, np.bool_)  # by the simulated values
         self._is_example = np.empty(0, np.bool_)
         self.failed = np.empty((0, self._domain.dimension))
-        self.pending = self.failed
+        self.pending = self.ruled_out = self.failed
+        self.others = self.results  # they only teach the model
+        self.back_offs: BackOffs | None = None
+
+    @property
+    def _examples(self) -> RawResults:
+        own = self.results[self._is_example]
+        if not len(self.others):
+            return own
+        # They join before the results that came after them, and the results keep their own order.
+        places = np.searchsorted(np.maximum.accumulate(own.keys), self.others.keys) - 0.5
+        return RawResults.join([self.others, own])[np.argsort(np.r_[places, : len(own)], kind="stable")]
 
     @property
     def evidence(self) -> Evidence:
-        examples = self.results[self._is_example]
+        examples = self._examples
         noisy = self._method.setup.shape.noisy
         return Evidence(
             examples.x, examples.objectives, examples.constraints, examples.inputs, self.failed, noisy
@@ -56,11 +69,17 @@ class Memory:
         own = self.results.scores
         return own if guesses is None else Results.join([own, guesses.scores[guesses.is_rated]])
 
+    def as_built(self, results: Results) -> Results:
+        """With the back-offs that were last worked out, if there are any."""
+        if self.back_offs is None:
+            return results
+        return replace(results.scores, constraints=self.back_offs.applied(results.x, results.constraints))
+
     def recall(self, guesses: Guesses | None = None) -> Recollection:
         """With the designs that are not whole among the others, in the order of their keys."""
         if guesses is None or not (len(guesses) and (len(self.results) or guesses.is_rated.any())):
-            return Recollection(self.results.scores, self.is_leader, self.evidence)
-        own = self.results[self._is_example]
+            return Recollection(self.results.scores, self.is_leader, self.evidence, self.ruled_out)
+        own = self._examples
         latest = guesses[np.flatnonzero(~guesses.is_guess[:, :-1].all(axis=1))]
         examples = RawResults.join([own, latest.results])
         is_guess = np.vstack([np.zeros((len(own), self._method.outputs), np.bool_), latest.is_guess])
@@ -69,7 +88,8 @@ class Memory:
         scores = examples.objectives, examples.constraints, examples.inputs
         evidence = Evidence(examples.x, *scores, self.failed, self._method.setup.shape.noisy, is_guess)
         results = self.rated(guesses)
-        return Recollection(results, np.pad(self.is_leader, (0, len(results) - len(self.results))), evidence)
+        is_leader = np.pad(self.is_leader, (0, len(results) - len(self.results)))
+        return Recollection(results, is_leader, evidence, self.ruled_out)
 
     def expect(self, x: Floats) -> None:
         self.pending = np.concatenate([self.pending, x])[-self._most_examples // 2 :].copy()
@@ -93,12 +113,24 @@ class Memory:
     def add_results(self, results: RawResults) -> None:
         for start in range(0, len(results), _PART):
             pool = RawResults.join([self.results, results[start : start + _PART]])
-            leaders, near = self._choose_leaders(pool)
+            leaders, near = self._choose_leaders(self.as_built(pool))
             is_leader, is_example = np.zeros((2, len(pool)), np.bool_)
-            is_leader[leaders], is_example[self._choose_examples(pool, np.append(leaders, near))] = True, True
+            examples = choose_examples(
+                pool, np.append(leaders, near), self._most_examples, self._method.setup.shape
+            )
+            is_leader[leaders], is_example[examples] = True, True
             kept = is_leader | is_example
             kept[near] = True
             self.results, self.is_leader, self._is_example = pool[kept], is_leader[kept], is_example[kept]
+        self.add_others(self.others[:0])
+
+    def add_others(self, results: RawResults) -> None:
+        """They have the room that the results leave, and at least a third as much as those."""
+        most = max(self._most_examples - int(self._is_example.sum()), self._most_examples // 3)
+        for start in range(0, max(len(results), 1), _PART):
+            pool = RawResults.join([self.others, results[start : start + _PART]])
+            best = np.lexsort((pool.objectives[:, 0], pool.violation))[: most // 4]
+            self.others = pool[choose_examples(pool, best, most, self._method.setup.shape)]
 
     def _choose_leaders(self, pool: Results) -> tuple[Ints, Ints]:
         """The distinct optima, the front or the local sets; and designs nearly as good as a front."""
@@ -115,21 +147,6 @@ class Memory:
         leaders = rows[leads][spread_out(places[leads], self._most_leaders, ends)]
         return leaders, rows[near[spread_out(points[near], self._most_leaders // 2)]]
 
-    def _choose_examples(self, pool: Results, best: Ints) -> Ints:
-        """Up to a quarter each of the newest, the best and their neighbours; the rest, far from these."""
-        if len(pool) <= self._most_examples:
-            return np.arange(len(pool))
-        quarter, points = self._most_examples // 4, self._domain.one_hot(pool.x)
-        leaders = (
-            best[: quarter // 4] if pool.objectives.shape[1] == 1 else best[spread_out(points[best], quarter)]
-        )
-        # Under noise the best are the luckiest, and would pull the estimates their way.
-        noisy = self._method.setup.shape.noisy
-        chosen = np.union1d(leaders[: 0 if noisy else None], np.arange(len(pool))[-quarter * (1 + noisy) :])
-        others = np.setdiff1d(np.arange(len(pool)), np.append(chosen, leaders))
-        nearest = others[np.argsort(clearance(points[others], points[leaders]), kind="stable")[:quarter]]
-        return spread_out(points, self._most_examples, np.union1d(chosen, nearest))
-
     def dump(self) -> State:
         return {
             **self.results.dump("results."),
@@ -137,12 +154,37 @@ class Memory:
             "is_example": self._is_example.astype(np.int64),
             "failed": self.failed,
             "pending": self.pending,
+            **self.others.dump("others."),
+            "ruled_out": self.ruled_out,
+            "back_offs.x": self.back_offs.x if self.back_offs else self.pending[:0],
+            "back_offs.table": self.back_offs.table if self.back_offs else self.pending[:0],
         }
 
     def load(self, state: State) -> None:
         self.results = RawResults.load(state, "results.")
         self.is_leader, self._is_example = state["fronts"] > 0, state["is_example"] > 0
         self.failed, self.pending = state["failed"], state["pending"]
+        self.others, self.ruled_out = RawResults.load(state, "others."), state["ruled_out"]
+        if (reliability := self._method.setup.shape.reliability) and len(state["back_offs.x"]):
+            self.back_offs = BackOffs(
+                reliability.scatter.space, state["back_offs.x"], state["back_offs.table"]
+            )
+
+
+def choose_examples(pool: Results, best: Ints, most: int, shape: Shape) -> Ints:
+    """Up to a quarter each of the newest, the best and their neighbours; the rest, far from these."""
+    if len(pool) <= most:
+        return np.arange(len(pool))
+    quarter, points = most // 4, shape.domain.one_hot(pool.x)
+    leaders = (
+        best[: quarter // 4] if pool.objectives.shape[1] == 1 else best[spread_out(points[best], quarter)]
+    )
+    # Under noise the best are the luckiest, and would pull the estimates their way.
+    noisy = shape.noisy
+    chosen = np.union1d(leaders[: 0 if noisy else None], np.arange(len(pool))[-quarter * (1 + noisy) :])
+    others = np.setdiff1d(np.arange(len(pool)), np.append(chosen, leaders))
+    nearest = others[np.argsort(clearance(points[others], points[leaders]), kind="stable")[:quarter]]
+    return spread_out(points, most, np.union1d(chosen, nearest))
 
 
 def _local_sets(results: Results, method: Method) -> Bools:

@@ -12,6 +12,8 @@ from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.search.proposer import SEARCH_PART, Inbox, Proposer
 from manypeaks.server.study.state import Study
 
+_MUCH_DOUBT = 0.5
+
 
 @dataclass(frozen=True, eq=False)
 class Estimates(Rows):
@@ -26,8 +28,30 @@ class Estimates(Rows):
         results, estimates = best.results, best.estimates
         # Before there are enough results for a model, each value is its own estimate, of unknown error.
         scores = np.hstack([results.objectives, results.constraints]) if estimates is None else estimates
+        scores = scores[:, : len(spec.scoring.sources)]
         errors = np.full(scores.shape, np.nan) if best.errors is None else best.errors
         return cls(*spec.scoring.outputs_of(scores, errors), results.violation)
+
+
+@dataclass(frozen=True, eq=False)
+class Chances(Rows):
+    """What a study with a reliability predicts of its designs as built."""
+
+    chances: Floats
+    doubts: Floats  # the share of the scatter at a near limit that is the model's own error
+    violation: Floats  # 0 only where the chance is enough
+
+    def warnings(self, wanted: float | None) -> list[str]:
+        if not len(self) or np.isnan(self.chances).all():
+            return ["There are too few results to predict any design's chance as built."] * bool(len(self))
+        remedy = "With more budget, the search spends runs there."
+        if self.violation[0] == 0:
+            cautious = "The model is unsure near the best design, so that keeps more room than it may need."
+            return [f"{cautious} {remedy}"] * bool(self.doubts[0] > _MUCH_DOUBT)
+        most = f"{np.floor(1000 * self.chances.max()) / 10:g}%"
+        unsure = f" The model is too unsure near that design to support the claim. {remedy}"
+        shortfall = f"No design is shown to hold as built with a chance of {wanted}; the nearest has {most}."
+        return [shortfall + unsure * bool(self.doubts[self.chances.argmax()] > _MUCH_DOUBT)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +64,7 @@ class Best:
     representatives: Ints  # for each family, a position in `rows`
     globally_optimal: Bools  # for each family
     estimates: Estimates | None  # in a noisy study
+    built: Chances | None  # in one with a reliability
 
     @property
     def digest(self) -> str:
@@ -76,7 +101,12 @@ class Gathered:
             fronts = np.where(found.globally_optimal[found.family - 1], 1, fronts)
         rows = best.results.keys[found.rows]
         estimates = Estimates.of(self.spec, best)[found.rows] if self.spec.definition.noisy else None
-        return Best(rows, fronts, found.family, found.representatives, found.globally_optimal, estimates)
+        built = None
+        if best.chances is not None and best.doubts is not None:
+            built = Chances(best.chances, best.doubts, best.results.violation)[found.rows]
+        return Best(
+            rows, fronts, found.family, found.representatives, found.globally_optimal, estimates, built
+        )
 
 
 def _history(study: Study) -> History:

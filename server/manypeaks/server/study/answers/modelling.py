@@ -1,15 +1,24 @@
 """The model behind Predict and Explain. It is made from a copy of the runs, while the study goes on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from manypeaks.core.arrays import Floats
+from manypeaks.core.arrays import Bools, Floats
 from manypeaks.core.errors import InputError, shorten
 from manypeaks.core.explaining.emulator import Emulator, Runs
-from manypeaks.core.explaining.explanation import MOST_FAMILIES, Baseline, Question, describe_poor, explain
-from manypeaks.core.findings import Explanation, Prediction
+from manypeaks.core.explaining.explanation import (
+    MOST_FAMILIES,
+    Baseline,
+    Question,
+    can_vary,
+    describe_poor,
+    explain,
+)
+from manypeaks.core.explaining.tolerances import as_built
+from manypeaks.core.findings import Explanation, Prediction, Verification
 from manypeaks.core.lazy import cached_property
 from manypeaks.core.model.regression import FEWEST_RESULTS
 from manypeaks.core.model.threads import single_thread
@@ -17,7 +26,7 @@ from manypeaks.core.staging.correction import Corrections, Estimator
 from manypeaks.core.staging.known import Known
 from manypeaks.server.study.answers.best import Best
 from manypeaks.server.study.problem.spec import Spec
-from manypeaks.server.study.runs import closed
+from manypeaks.server.study.runs import closed, copies
 from manypeaks.server.study.runs.completed import CompletedRuns, designs_of
 from manypeaks.server.study.runs.history import sample_spans
 from manypeaks.server.study.search.appraising import all_dossiers, to_known
@@ -35,6 +44,8 @@ class Model:
     runs: Runs
     question: Question
     known: Known | None = None  # in a study with stand-ins
+    verifications: Sequence[Verification] = ()
+    warnings: Sequence[str] = ()  # of the result
 
     @classmethod
     def of(cls, study: Study, best: Best) -> "Model":
@@ -44,7 +55,7 @@ class Model:
         others = np.setdiff1d(np.linspace(0, len(best.rows), size // 2, endpoint=False).astype(int), leaders)
         chosen = best.rows[np.append(leaders, others[: len(best.rows)])]
         sample = history.designs(history.read_spans(sample_spans(ledger.extent.rows, size)))
-        sample = sample[spec.space.contains(sample.designs)] if spec.in_parts else sample.answers
+        sample = sample[_are_evidence(spec, sample.designs)]
         results = CompletedRuns.join([history.read_scattered(chosen), sample[~np.isin(sample.keys, chosen)]])
         failures = history.failures_in(sample_spans(ledger.extent.failures_recorded, size))
         failed = designs_of(
@@ -54,14 +65,17 @@ class Model:
         runs = Runs(
             *(results.designs, results.outputs, spec.outputs, np.arange(len(chosen))),
             is_late=(results.ids > 0.75 * ledger.designs.next_id) & ~results.imported,
-            failed=failed[spec.space.contains(failed)],
+            failed=failed[_are_evidence(spec, failed)],
             total=history.design_count if ledger.extent.rows > size else len(results),
+            is_excluded=results.excluded,
         )
         return cls(
             spec,
             runs,
             _question(study, best, results[: len(leaders)]),
             to_known(study, dossiers) if dossiers else None,
+            copies.latest_verifications(study),
+            best.built.warnings(spec.definition.reliability) if best.built else (),
         )
 
     @property
@@ -89,7 +103,22 @@ class Model:
     def explanation(self) -> Explanation:
         with single_thread():
             estimator = self.known and Estimator(self.spec.stages, self.known, Corrections())
-            return replace(self._findings(), stand_ins=tuple(estimator.agreements() if estimator else ()))
+            found, stand_ins = self._findings(), tuple(estimator.agreements() if estimator else ())
+        notes = (*self.warnings, *found.notes)
+        return replace(found, notes=notes, stand_ins=stand_ins, verifications=tuple(self.verifications))
+
+    def chance_as_built(self, number: int, design: Floats) -> float | None:
+        """As the result has it, or else as the model does. None where that cannot tell."""
+        if np.isfinite(chance := self.question.chances.get(number, np.nan)):
+            return chance
+        if self._shortage or not _are_evidence(self.spec, design[None])[0]:
+            return None
+        with single_thread():
+            if not can_vary(self.emulator):
+                return None
+            outputs = self.emulator.predict(design[None]).outputs
+            scored = np.array([outputs[name][0] for name in self.spec.scored_outputs])
+            return as_built(self.emulator, design, scored, 1).feasible_chance
 
     def _findings(self) -> Explanation:
         if self._shortage:
@@ -112,6 +141,11 @@ class Model:
         return replace(prediction, warnings=(*prediction.warnings, *warnings))
 
 
+def _are_evidence(spec: Spec, designs: Floats) -> Bools:
+    """Whether a model has a place for them, be they answers or not."""
+    return np.asarray(np.isfinite(spec.space.place(designs)).all(axis=1))
+
+
 def _question(study: Study, best: Best, leaders: CompletedRuns) -> Question:
     spec, ledger, width = study.spec, study.ledger, len(study.spec.scored_outputs)
     outputs, violation = leaders.outputs[:, :width], leaders.violation(spec)
@@ -126,4 +160,6 @@ def _question(study: Study, best: Best, leaders: CompletedRuns) -> Question:
     is_feasible = bool(len(leaders) and violation[0] == 0)
     in_wholes = partial(ledger.shares.in_wholes, ledger.budget, lanes=spec.lanes.by_name)
     left = 0 if study.state == "exhausted" else round(in_wholes("results") + in_wholes("failed"))
-    return Question(leaders.ids.tolist(), outputs, is_feasible, baseline, simulations=left)
+    ids, built = leaders.ids.tolist(), best.built and best.built[best.representatives[: len(leaders)]]
+    chances = dict(zip(ids, built.chances.tolist(), strict=True)) if built else {}
+    return Question(ids, outputs, is_feasible, baseline, left, chances)

@@ -60,8 +60,10 @@ class Accounts:
     accounts: dict[str, Account] = field(default_factory=dict)
     # As of the last commit, where results come in parts: designs by their kind, and runs by analysis.
     tallies: dict[str, dict[str, int]] = field(default_factory=dict)
+    copies: Budget = field(default_factory=Budget)  # they come on top of the budget, and count here alone
 
     def __post_init__(self) -> None:
+        self.copies = Budget(**self.copies) if isinstance(self.copies, dict) else self.copies
         stored = self.accounts.items()
         self.accounts = {name: Account(**each) if isinstance(each, dict) else each for name, each in stored}
 
@@ -93,9 +95,9 @@ class Designs:
         self.next_id, self.designs = self.next_id + count, self.designs + count
         return range(self.next_id - count, self.next_id)
 
-    def give_back(self) -> None:
-        """One design, but not its id."""
-        self.designs -= 1
+    def give_back(self, count: int = 1) -> None:
+        """Designs, but not their ids."""
+        self.designs -= count
 
     def recount(self, designs: int) -> None:
         self.designs, self.nothing_new = designs, False

@@ -35,6 +35,7 @@ class Cursor:
     generation_size: int = 0  # of the generation under way; 0 between two
     queue_taken: int = 0  # proposals that have left the stored queue
     explored_editions: int = 0  # the revisions whose new region has had designs of its own
+    rounded_editions: int = 0  # the revisions after which the best runs have been brought into the problem
     first_tagged: int = 0  # the tags of earlier designs are those of an earlier algorithm
 
     def restart(self, next_id: int) -> None:
@@ -53,6 +54,11 @@ class Cursor:
 
     def begin_queue(self) -> None:
         self.queue_taken = 0
+
+    def begin_rounding(self, editions: int) -> bool:
+        """Whether an edition has ended since the last call."""
+        is_due, self.rounded_editions = self.rounded_editions < editions, editions
+        return is_due
 
     def explore(self, editions: int) -> range:
         """The editions that have ended since the last call."""

@@ -23,7 +23,7 @@ def is_paused_by_failures(spec: Spec, ledger: Ledger) -> bool:
 def judge(spec: Spec, ledger: Ledger, now: float, unstarted: int) -> tuple[StudyState, StopReason]:
     """The state, and why the study has ended if it has. It does not wait for the `unstarted` runs."""
     reached, budget = ledger.watch.reached(spec.definition.stop, now), ledger.budget
-    open_count = budget.issued - budget.spent
+    open_count = sum(each.issued - each.spent for each in (budget, ledger.shares.copies))
     if not open_count and is_exhausted(spec, ledger):
         return "exhausted", "exhausted"
     if not open_count and ledger.paid(spec) + 1 > spec.definition.budget and reached != "when":

@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import filterfalse
 from typing import Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from manypeaks.core import limits
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.server.storage.records import Pack
 from manypeaks.server.study.ledger import standing
-from manypeaks.server.study.operations import baseline, leases, repairs
+from manypeaks.server.study.operations import baseline, leases, planning, repairs
 from manypeaks.server.study.problem.lanes import LANE_WIDTH, design_id
 from manypeaks.server.study.runs import closed, receipts
 from manypeaks.server.study.runs.completed import designs_of
@@ -87,6 +88,8 @@ class _Basket:
             return
         if spec.shape.baseline is not None and _room_for_new(study) > 0:
             baseline.settle(study)  # if it has had to wait for room
+        if spec.editions and _room_for_new(study) > 0:
+            planning.queue_roundings(study)
         most = min(count or limits.MAX_ROWS_PER_CALL, spec.rows_per_reply(), self.free_places())
         is_stopping = bool(study.ledger.watch.reached(spec.definition.stop, study.session.now))
         self._take_pending(most, only_started=is_stopping)
@@ -145,7 +148,7 @@ class _Basket:
     def _take_pending(self, most: int, *, only_started: bool = False) -> None:
         study = self.study
         while pending := study.open.pending:
-            numbers = [n for n in pending if study.open.pack_of(n).attempts] if only_started else pending
+            numbers = list(filterfalse(study.may_be_held_back, pending)) if only_started else pending
             chosen = self._first_of(numbers, max(most - self._designs, 0))
             if not repairs.drop_outsiders(study, chosen):
                 study.open.lease(packs := study.open.select(chosen))

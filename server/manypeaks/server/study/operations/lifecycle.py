@@ -9,6 +9,7 @@ from manypeaks.core.definition.changes import changes
 from manypeaks.core.errors import InputError, suggest
 from manypeaks.server.errors import AlreadyExistsError
 from manypeaks.server.study.operations import baseline
+from manypeaks.server.study.operations.rebuilding import rebuild
 from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.runs import stopping
 from manypeaks.server.study.state import Study
@@ -40,6 +41,8 @@ def update(study: Study, settings: Mapping[str, object]) -> None:
         baseline.check(study, spec)
     if definition != before:
         study.replace_spec(spec)
+    if definition.reliability and definition.tolerances != before.tolerances:
+        rebuild(study)
     if definition.stop != before.stop:
         stopping.watch_anew(study)
     (baseline.follow_change if has_new_baseline else baseline.settle)(study)

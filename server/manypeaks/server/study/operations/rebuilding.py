@@ -1,6 +1,8 @@
 """The stored runs are the truth. After a repair or a revision, everything else is derived from them anew."""
 
 from collections import Counter
+from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
@@ -19,8 +21,8 @@ def rebuild(study: Study) -> None:
 
 
 def _count_runs(study: Study) -> None:
-    signs, history, by_analysis = study.ledger.signs, study.history, study.count_by_analysis
-    completed, imported = Counter[str](), Counter[str]()
+    signs, history, by_analysis = study.ledger.signs, study.history, partial(_count_by_account, study)
+    completed, imported = Counter[str | None](), Counter[str | None]()
     signs.forget_results()
     for part in history.parts():
         completed += by_analysis(part.ids[~part.imported].tolist())
@@ -32,6 +34,8 @@ def _count_runs(study: Study) -> None:
         signs.note_results(setups, int(are_outdated(history, part).sum()))
     failed = by_analysis(failure.id for failures in history.failure_parts() for failure in failures)
     still_open, ledger = by_analysis(study.open.ids), study.ledger
+    copies = [counts.pop(None, 0) for counts in (completed, failed, imported, still_open)]
+    ledger.shares.copies.recount(*copies[:3], still_open=copies[3])
     unnamed = ledger.budget.issued - _issued_by_name(study)
     for name in filter(None, study.spec.lanes.by_name):
         ledger.shares.of(name).recount(
@@ -40,7 +44,13 @@ def _count_runs(study: Study) -> None:
     # The total must cover what each analysis has had to take anew.
     own = max(unnamed, completed[""] + failed[""] + still_open[""])
     ledger.budget.book(issued=max(own + _issued_by_name(study) - ledger.budget.issued, 0))
-    ledger.budget.recount(completed.total(), failed.total(), imported.total(), still_open=len(study.open))
+    ledger.budget.recount(completed.total(), failed.total(), imported.total(), still_open=still_open.total())
+
+
+def _count_by_account(study: Study, numbers: Iterable[int]) -> Counter[str | None]:
+    """By analysis, with copies under None."""
+    spec = study.spec
+    return Counter(None if spec.is_copy(number) else spec.lanes.analysis(number) for number in numbers)
 
 
 def _issued_by_name(study: Study) -> int:

@@ -26,7 +26,7 @@ def retry(study: Study, ids: Sequence[int] = (), setup: str = "", analysis: str 
     chosen = _chosen(study, ids, setup, "" if ids else analysis)
     chosen = _to_repeat(study, chosen, analysis) if ids else chosen
     designs = np.array([run.design for run in chosen]).reshape(-1, len(spec.definition.variables))
-    inside = spec.space.contains(designs)
+    inside = spec.may_run([run.id for run in chosen], designs)
     if ids and not inside.all():
         number = design_id(chosen[int(inside.argmin())].id)
         raise InputError("ids", f"run {number} lies outside the revised problem; leave it out")
@@ -114,7 +114,7 @@ def drop_outsiders(study: Study, ids: Sequence[int]) -> bool:
     """Retract those that a revision has shut out, and return their budget. Says whether there were any."""
     if not study.spec.editions or not ids:
         return False
-    inside = study.spec.space.contains(designs_of(study.open.select(ids), study.spec))
+    inside = study.spec.may_run(ids, designs_of(study.open.select(ids), study.spec))
     runs = [_cut_short(study, number) for number in compress(ids, ~inside)]
     if runs:
         study.take_back("retracted", OUTSIDE, runs, by_server=True)
@@ -167,7 +167,7 @@ def _check_room(study: Study, runs: Sequence[Run]) -> None:
         raise InputError("ids", f"{len(runs)} runs are chosen, but only {room} more can wait; retry fewer")
     lanes, ledger = study.spec.lanes, study.ledger
     is_unpaid = (run.imported or run.takeback or not _has_ended(run) for run in runs)
-    unpaid = sum(lanes.share(run.id) for run in compress(runs, is_unpaid))
+    unpaid = sum(lanes.share(run.id) for run in compress(runs, is_unpaid) if not study.spec.is_copy(run.id))
     left = study.funds + ledger.shares.in_wholes(ledger.budget, "written_off", lanes.by_name)
     if unpaid > left + 1e-6:
         has, needs = (f"{round(amount, 3):.10g}" for amount in (left, unpaid))

@@ -54,7 +54,10 @@ def redefined(old: Spec, wanted: StudyDefinition) -> Spec:
 def _algorithm(old: Spec, new: StudyDefinition) -> tuple[AlgorithmChoice, AlgorithmChoice]:
     """As requested, and complete. What the server chose stays while the problem is of the same kind."""
     shape, before = shape_of(new), shape_of(old.definition)
-    is_alike = len({(each.objectives, each.domain.dimension, each.noisy) for each in (shape, before)}) == 1
+    kinds = {
+        (each.objectives, each.domain.dimension, each.noisy, not each.reliability) for each in (shape, before)
+    }
+    is_alike = len(kinds) == 1
     if new.algorithm == old.definition.algorithm or (new.algorithm == old.requested and is_alike):
         # Only checked, since completing it anew would add the options of a later release.
         complete_choice(old.definition.algorithm, shape, new.budget)

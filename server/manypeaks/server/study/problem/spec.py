@@ -22,7 +22,8 @@ from manypeaks.core.errors import InputError, shorten
 from manypeaks.core.lazy import cached_property
 from manypeaks.core.staging.known import Stages
 from manypeaks.server.study.problem.editions import Edition, End, Labels
-from manypeaks.server.study.problem.lanes import Lanes, checked_columns
+from manypeaks.server.study.problem.lanes import LANE_WIDTH, Lanes, checked_columns
+from manypeaks.server.study.problem.plans import COPIES, Plan
 from manypeaks.v1.columns import FRAMING_BYTES, DesignColumns
 
 _FEW_CELLS = 20_000
@@ -43,6 +44,7 @@ class Spec:
     earlier_lanes: Sequence[Sequence[Any]] = ()  # as they stood at the last revision
     in_parts: bool = False  # a design's outputs may come from several runs, or some may be missing
     first_fresh_row: int = 0  # the runs before it were made before the last revision
+    plans: tuple[Plan, ...] = ()  # oldest first
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Spec":
@@ -50,6 +52,7 @@ class Spec:
         stored["definition"] = parse_definition(stored["definition"])
         stored["requested"] = AlgorithmChoice.model_validate(stored["requested"])
         stored["editions"] = tuple(map(Edition.from_dict, stored.get("editions", ())))
+        stored["plans"] = tuple(Plan(*plan) for plan in stored.get("plans", ()))
         return cls(**stored | {"outputs": tuple(stored["outputs"])})
 
     def to_bytes(self) -> bytes:
@@ -95,6 +98,30 @@ class Spec:
     def baseline(self) -> Floats | None:
         """As a design. A revision may have left it outside the problem."""
         return baseline_design(self.definition, self.space, self.labels)
+
+    @cached_property
+    def originals(self) -> dict[int, int]:
+        """From the id of each copy to that of its design."""
+        return {number: plan.about for plan in self.plans if plan.name == COPIES for number in plan.ids}
+
+    def is_copy(self, number: int) -> bool:
+        return number % LANE_WIDTH in self.originals
+
+    def are_copies(self, numbers: Sequence[int] | Ints) -> Bools:
+        return np.isin(np.asarray(numbers, np.int64) % LANE_WIDTH, list(self.originals))
+
+    def admits(self, numbers: Sequence[int] | Ints, designs: Floats) -> Bools:
+        """Which runs are of designs that may be answers. The others can only teach the model."""
+        return self.space.contains(designs) & ~self.are_copies(numbers)
+
+    def may_run(self, numbers: Sequence[int] | Ints, designs: Floats) -> Bools:
+        """A copy may lie beyond the bounds and between the steps."""
+        return self.space.contains(designs) | self.are_copies(numbers)
+
+    @property
+    def has_outsiders(self) -> bool:
+        """Whether it may hold runs that it does not admit."""
+        return bool(self.editions or self.originals)
 
     @cached_property
     def columns(self) -> DesignColumns:

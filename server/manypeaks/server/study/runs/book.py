@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import filterfalse
 
 from numpy.random import PCG64, Generator
 
@@ -82,7 +83,10 @@ class RunBook:
     def unstarted(self) -> int:
         """How many pending runs a `[stop]` would hold back."""
         is_wanted = self.open.pending and self.spec.definition.stop != _NO_STOP
-        return sum(not self.open.pack_of(n).attempts for n in self.open.pending) if is_wanted else 0
+        return sum(map(self.may_be_held_back, self.open.pending)) if is_wanted else 0
+
+    def may_be_held_back(self, number: int) -> bool:
+        return not (self.open.pack_of(number).attempts or self.spec.is_copy(number))
 
     @property
     def state(self) -> standing.StudyState:
@@ -113,7 +117,11 @@ class RunBook:
         imported: int = 0,
     ) -> None:
         """Add to the budget's counts, for each of these runs."""
-        budgets: list[tuple[Budget, int]] = [(self.ledger.budget, len(numbers))]
+        budgets: list[tuple[Budget, int]] = []
+        if self.spec.originals:
+            budgets.append((self.ledger.shares.copies, sum(map(self.spec.is_copy, numbers))))
+            numbers = list(filterfalse(self.spec.is_copy, numbers))
+        budgets.append((self.ledger.budget, len(numbers)))
         if self.spec.in_parts:
             budgets += [
                 (self.ledger.shares.of(n), k) for n, k in self.count_by_analysis(numbers).items() if n
@@ -221,7 +229,7 @@ class RunBook:
     def give_up(self, run: Pack, reason: str, told: Record | None = None, outputs: str = "") -> None:
         self.close_as_failure(run, reason, told, outputs)
         self.book([run.id], failed=1)
-        self.ledger.watch.note_run(self.spec.lanes.share(run.id))
+        self.ledger.watch.note_run(self.spec.lanes.share(run.id) * (not self.spec.is_copy(run.id)))
         self.ledger.streak.note_failed(run.id, reason, was_retried=run.id in self.takebacks.by_id)
 
     def close_as_failure(self, run: Pack, reason: str, told: Record | None = None, outputs: str = "") -> int:

@@ -54,7 +54,7 @@ def from_results(history: RunHistory, results: CompletedRuns) -> Iterator[Run]:
 
 def from_failures(history: RunHistory, failures: Sequence[Failure]) -> Iterator[Run]:
     designs = designs_of(failures, history.spec)
-    outside = (~history.spec.space.contains(designs)).tolist()
+    outside = (~history.spec.admits([failure.id for failure in failures], designs)).tolist()
     for failure, design, excluded in zip(failures, designs, outside, strict=True):
         (record,), partial = unpack_records(failure.records, 1), json.loads(failure.outputs or "{}")
         ending = failure.number, failure.reason, partial
@@ -92,6 +92,14 @@ def of_designs(study: RunBook, ids: Sequence[int], field: str = "") -> dict[int,
         if not (0 < design < end and any(n in found or n in study.open for n in numbers(design))):
             raise InputError(field, f"the study has no run {design}; the highest id is {end - 1}")
     return found
+
+
+def design_of(study: RunBook, design: int, field: str) -> Floats:
+    """The values of a design in any state, or `InputError`."""
+    ended = of_designs(study, [design], field)
+    return np.asarray(
+        study.spec.comparable(designs_by_id(study, [*ended, *study.open_runs([design])], ended))[0]
+    )
 
 
 def designs_by_id(study: RunBook, ids: Sequence[int], closed: Mapping[int, Run]) -> Floats:
@@ -140,7 +148,7 @@ def _from_dossiers(history: RunHistory, numbers: set[int]) -> Iterator[Run]:
 
 
 def _failed_among(history: RunHistory, ids: set[int]) -> Iterator[Run]:
-    if not ids or not history.ledger.budget.failed:
+    if not ids or not (history.ledger.budget.failed or history.ledger.shares.copies.failed):
         return
     if len(ids) <= _FEW_IDS:
         yield from from_failures(history, list(filter(None, map(history.failure_of, ids))))

@@ -5,7 +5,7 @@ an edition the list of outputs only grows, so an older row is a prefix of a newe
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
@@ -36,7 +36,7 @@ class CompletedRuns(Rows):
     x: Floats
     designs: Floats
     outputs: Floats  # a column for each of the spec's outputs
-    excluded: Bools  # no answer: outside the problem, or short of an output
+    excluded: Bools  # no answer: outside the problem, short of an output, or a copy
 
     @property
     def answers(self) -> "CompletedRuns":
@@ -59,6 +59,12 @@ class CompletedRuns(Rows):
             return results
         inputs = self.outputs[:, [spec.outputs.index(name) for name in composition.inputs]]
         return RawResults(**vars(results), inputs=np.ascontiguousarray(np.clip(inputs, -1e100, 1e100)))
+
+    def placed(self, spec: Spec) -> "CompletedRuns":
+        """By id, those that can teach a model, with an excluded one at its own place and not the nearest."""
+        x = np.where(self.excluded[:, None], spec.space.place(self.designs), self.x) if len(self) else self.x
+        is_scored = np.isfinite(self.outputs[:, : len(spec.scored_outputs)]).all(axis=1)
+        return replace(self, x=x)[np.asarray(is_scored & np.isfinite(x).all(axis=1))].by_id
 
 
 def design_keys(designs: Floats) -> Keys:
@@ -139,9 +145,9 @@ def _from_blocks(blocks: Sequence[Block], rows: Ints, spec: Spec, edition: Editi
         outputs = spec.output_table(designs, raw)
         x, tags = spec.space.encode(designs), np.full(len(ids), UNTAGGED)
     excluded = np.zeros(len(ids), np.bool_)
-    if spec.editions:
+    if spec.has_outsiders:
         is_scored = np.isfinite(outputs[:, : len(spec.scored_outputs)]).all(axis=1) | spec.in_parts
-        excluded = ~(is_scored & spec.space.contains(designs))
+        excluded = ~(is_scored & spec.admits(ids, designs))
     rows = rows[: len(ids)]
     return CompletedRuns(rows, rows, ids, tags, imported != 0, x, designs, outputs, excluded)
 

@@ -38,6 +38,7 @@ class Dossier:
     first_real_row: int = NONE
     whole_row: int = NONE  # with which it had all that an answer needs
     missing: tuple[str, ...] = ()  # the real analyses that it lacks
+    is_copy: bool = False
 
     @property
     def is_imported(self) -> bool:
@@ -54,6 +55,8 @@ class Dossier:
     @property
     def kind(self) -> str:
         """How the status counts it."""
+        if self.is_copy:
+            return "copy"
         if self.whole_row != NONE:
             return "imported" if self.is_imported else "completed"
         return "partial" if self.parts else "failed"
@@ -92,12 +95,12 @@ class Dossiers:
             dossier.failed[self.spec.lanes.analysis(failure.id)] = outputs
 
     def _open(self, numbers: list[int], tags: list[int], x: Floats, designs: Floats) -> Iterable[Dossier]:
-        spec, inside = self.spec, self.spec.space.contains(designs).tolist()
+        spec, inside = self.spec, self.spec.admits(numbers, designs).tolist()
         for place, number in enumerate(map(design_id, numbers)):
             if number not in self.by_id:
                 point, unknown = (x[place].copy(), designs[place].copy()), np.full(len(spec.outputs), np.nan)
                 dossier = self.by_id[number] = Dossier(number, *point, tags[place], inside[place], unknown)
-                dossier.missing = tuple(spec.analyses.real)
+                dossier.missing, dossier.is_copy = tuple(spec.analyses.real), spec.is_copy(number)
                 self.unfinished.add(number)
                 self.kinds[dossier.kind] += 1
             yield self.by_id[number]

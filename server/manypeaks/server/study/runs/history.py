@@ -69,7 +69,7 @@ class RunHistory:
     def design_count(self) -> int:
         """How many designs have a real result."""
         if not self.spec.in_parts:
-            return self.ledger.budget.results
+            return self.ledger.budget.results + self.ledger.shares.copies.results
         return sum(dossier.first_real_row != NONE for dossier in self.dossiers.by_id.values())
 
     def designs(self, runs: CompletedRuns) -> CompletedRuns:
@@ -86,7 +86,11 @@ class RunHistory:
 
     def answers(self, runs: CompletedRuns) -> CompletedRuns:
         """The designs that these runs completed, as far as they may be answers."""
-        return self._designs_at(runs, "whole_row").answers
+        return self.wholes(runs).answers
+
+    def wholes(self, runs: CompletedRuns) -> CompletedRuns:
+        """The same with those that are excluded."""
+        return self._designs_at(runs, "whole_row")
 
     def _designs_at(self, runs: CompletedRuns, row: str) -> CompletedRuns:
         if not self.spec.in_parts:
@@ -149,7 +153,7 @@ class RunHistory:
         """The unit-cube positions and tags, by id, of those that lie within the problem."""
         ordered = sorted(failures, key=lambda failure: failure.id)
         x, designs = unpack_points([failure.points for failure in ordered], self.spec)
-        inside = self.spec.space.contains(designs) if self.spec.editions else np.ones(len(x), np.bool_)
+        inside = self.spec.space.contains(designs) if self.spec.has_outsiders else np.ones(len(x), np.bool_)
         return x[inside], np.array([failure.tag for failure in ordered], np.int64)[inside]
 
     def _converted(self, failures: list[Failure], with_void: bool) -> list[Failure]:

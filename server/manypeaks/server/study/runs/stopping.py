@@ -80,6 +80,7 @@ def _count_idle_runs(study: RunBook, gains: Gains, runs: CompletedRuns, answers:
     scores = scoring.objectives(answers.outputs), scoring.violation(answers.outputs).tolist()
     gainful = {row for row, *score in zip(answers.rows.tolist(), *scores, strict=True) if gains.note(*score)}
     counts = ~runs.imported & (runs.rows >= watch.idle_from_row) & (gains.violation < np.inf)
+    counts &= ~study.spec.are_copies(runs.ids)
     for row, number, count in zip(runs.rows.tolist(), runs.ids.tolist(), counts.tolist(), strict=True):
         watch.note_run(count * study.spec.lanes.share(number), is_gain=row in gainful)
 

@@ -8,6 +8,7 @@ import numpy as np
 from manypeaks.core.algorithms.interface.batches import UNTAGGED
 from manypeaks.core.algorithms.registry import ALTERNATIVES, USUAL_MARGIN
 from manypeaks.core.arrays import Floats
+from manypeaks.core.model.back_offs import BackOffs
 from manypeaks.core.model.threads import single_thread
 from manypeaks.core.staging.correction import Corrections
 from manypeaks.core.staging.known import Known
@@ -31,7 +32,7 @@ class Appraisal:
     dossiers: dict[int, Dossier]
 
     @classmethod
-    def of(cls, study: RunBook, corrections: Corrections) -> "Appraisal | None":
+    def of(cls, study: RunBook, corrections: Corrections, back_offs: BackOffs | None) -> "Appraisal | None":
         """None while the study has no design."""
         spec, dossiers = study.spec, all_dossiers(study)
         if not dossiers:
@@ -41,7 +42,9 @@ class Appraisal:
         since = np.array([study.ledger.designs.next_id - starts.get(name, 1) for name in spec.analyses.names])
         with single_thread():
             return cls(
-                study, Prospects(spec.stages, to_known(study, dossiers), corrections, since, margin), dossiers
+                study,
+                Prospects(spec.stages, to_known(study, dossiers), corrections, since, margin, back_offs),
+                dossiers,
             )
 
     def schedule(self, analyses: Collection[str], batch: int) -> Schedule:
@@ -80,7 +83,13 @@ def all_dossiers(study: RunBook) -> dict[int, Dossier]:
             if number not in dossiers:
                 unknown, real = np.full(len(spec.outputs), np.nan), tuple(spec.analyses.real)
                 dossiers[number] = Dossier(
-                    number, x[row], designs[row], pack.tags[row], True, unknown, missing=real
+                    number,
+                    x[row],
+                    designs[row],
+                    pack.tags[row],
+                    not spec.is_copy(number),
+                    unknown,
+                    missing=real,
                 )
     return {number: dossiers[number] for number in sorted(dossiers) if dossiers[number].is_inside}
 

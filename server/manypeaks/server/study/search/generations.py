@@ -132,7 +132,8 @@ class Generations:
         return study.issue(tags, points, analyses)
 
     def _appraise(self, study: RunBook) -> Appraisal | None:
-        return Appraisal.of(study, self.proposer(study).corrections)
+        proposer = self.proposer(study)
+        return Appraisal.of(study, proposer.corrections, proposer.algorithm.back_offs)
 
     def _suppose(self, study: RunBook, appraisal: Appraisal | None = None) -> None:
         """Show the algorithm the designs that are not whole."""

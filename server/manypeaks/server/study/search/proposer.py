@@ -16,6 +16,7 @@ from manypeaks.server.storage.records import Failure
 from manypeaks.server.study import upgrades
 from manypeaks.server.study.problem.lanes import design_id
 from manypeaks.server.study.problem.spec import Spec
+from manypeaks.server.study.runs import closed, copies
 from manypeaks.server.study.runs.book import RunBook
 from manypeaks.server.study.runs.completed import CompletedRuns, join_points
 from manypeaks.server.study.runs.takebacks import NONE
@@ -32,6 +33,8 @@ class Inbox:
     """What the algorithm has not heard yet, by id, so that the order of Tells makes no difference."""
 
     results: Results
+    others: Results | None  # they are no answers
+    ruled_out: Floats | None
     failures: Proposals | None
     queue_taken: int
     progress: Progress
@@ -43,7 +46,25 @@ class Inbox:
         failures = history.failures(cursor.absorbed_failures, extent.failures_recorded)
         failed = _dead_ends(study, failures, runs)
         progress = Progress(int(study.spent), spec.definition.budget)
-        return cls(history.answers(runs).by_id.to_results(spec), failed, cursor.queue_taken, progress)
+        wholes = history.wholes(runs)
+        results, others = wholes.answers.by_id.to_results(spec), _others(spec, wholes)
+        return cls(results, others, _ruled_out(study), failed, cursor.queue_taken, progress)
+
+
+def _others(spec: Spec, runs: CompletedRuns) -> Results | None:
+    if not spec.has_outsiders or not runs.excluded.any():
+        return None
+    return runs[runs.excluded].placed(spec).to_results(spec)
+
+
+def _ruled_out(study: RunBook) -> Floats | None:
+    """The points of the designs whose copies show that they fall short of the reliability."""
+    spec = study.spec
+    if not (spec.shape.reliability and spec.plans):
+        return None
+    ids = [number for number in copies.verified_designs(spec) if copies.verification(study, number).refutes]
+    designs = [closed.design_of(study, number, "id") for number in ids]
+    return spec.space.encode(np.reshape(designs, (len(ids), len(spec.definition.variables))))
 
 
 def _dead_ends(
@@ -88,6 +109,10 @@ class Proposer:
         self.queue, self.queue_points = self.queue[:0], self.queue_points[:0]
         if inbox.failures:
             self.algorithm.withdraw(inbox.failures, failed=True)
+        if inbox.others:
+            self.algorithm.witness(inbox.others)
+        if inbox.ruled_out is not None:
+            self.algorithm.rule_out(inbox.ruled_out)
         for results in self._in_pieces(inbox.results):
             self.algorithm.absorb(results, inbox.progress)
 
@@ -97,6 +122,11 @@ class Proposer:
         for failures in history.failure_parts():
             if failed := _dead_ends(study, failures):
                 self.algorithm.withdraw(Proposals.untagged(failed.x), failed=True)
+        for part in history.parts() if study.spec.has_outsiders else ():
+            if others := _others(study.spec, history.wholes(part)):
+                self.algorithm.witness(others)
+        if (ruled_out := _ruled_out(study)) is not None:
+            self.algorithm.rule_out(ruled_out)
         parts = (history.answers(part).by_id.to_results(history.spec) for part in history.parts())
         untagged = (replace(part, tags=np.full(len(part), UNTAGGED)) for part in parts)
         progress = Progress(int(study.spent), history.spec.definition.budget)

@@ -29,7 +29,7 @@ def effects(study: Study, spec: Spec) -> list[str]:
     total = counts["all"]
     sentences = [f"{counts[key]} of {total} results {_OF_RESULTS[key]}" for key in _OF_RESULTS if counts[key]]
     sentences += [f"{counts['feasible']} of {total} results are feasible answers"] if total else []
-    points = [pack.points for pack in study.open.packs if not pack.deadline]
+    points = [pack.points for pack in study.open.packs if not (pack.deadline or spec.is_copy(pack.id))]
     waiting = convert_points(points, spec.editions[-1], spec)[:, spec.space.domain.dimension :]
     others = {
         "failed runs that now count as results": len(failures_that_pass(history)),
@@ -41,7 +41,7 @@ def effects(study: Study, spec: Spec) -> list[str]:
 
 def _count_results(history: RunHistory) -> Counter[str]:
     spec, counts = history.spec, Counter[str]()
-    for runs in history.parts():
+    for runs in (part[~spec.are_copies(part.ids)] for part in history.parts()):
         inside = spec.space.contains((part := history.designs(runs)).designs)
         kinds = {
             "outside": ~inside,
