@@ -24,21 +24,21 @@ from manypeaks.core.problems import Problem
 RELIABILITY, _PARTS, _MORE_RUNS = 0.99, 20_000, 12
 # Each problem's budget, the tolerance of all its variables, and its optimum as built.
 AS_BUILT: Mapping[str, tuple[int, Tolerance, float]] = {
-    "G04": (150, {"deviation": "1%"}, 1),
-    "G09": (150, {"deviation": 0.05}, 1),
-    "G07": (150, 0.05, 1),
-    "truss16": (300, "3%", 1),
-    "kinks20": (300, {"deviation": 0.01}, 1),
-    "beam30": (300, "3%", 1),
+    "G04": (150, {"deviation": "1%"}, -30294.3),
+    "G09": (150, {"deviation": 0.05}, 694.867),
+    "G07": (150, 0.05, 28.25),
+    "truss16": (300, "3%", 385.54),
+    "kinks20": (300, {"deviation": 0.01}, 0.1836),
+    "beam30": (300, "3%", 67170),
 }
 _AREAS = [0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0]
 # Each problem's budget before the revision, what that gives its variables, and its optimum in those.
 IN_GAUGES: Mapping[str, tuple[int, list[dict[str, Any]], float]] = {
-    "truss16": (200, [{"values": _AREAS}] * 16, 1),
+    "truss16": (200, [{"values": _AREAS}] * 16, 383.8456),
     "beam30": (
         200,
         [{"min": 1, "max": 10, "step": 0.25}] * 15 + [{"min": 5, "max": 100, "step": 2.5}] * 15,
-        1,
+        64479.17,
     ),
 }
 
