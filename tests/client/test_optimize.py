@@ -119,7 +119,7 @@ def test_an_interrupted_study_resumes_without_repeating_a_run(tmp_path):
         ({"variables": {"a": {"min": -1, "max": 1, "scale": "log"}}}, r"variables\.a\.min: .* log scale"),
         ({"variables": {"a": {"value": 1}}}, "variables: all are fixed"),
         ({"variables": {f"x{n}": {"min": 0, "max": 1} for n in range(1001)}}, "1001; the limit is 1000"),
-        ({"objectives": {}}, "objectives: there are none"),
+        ({"variables": {}}, "variables: there are none"),
         ({"objectives": {"f": "smallest"}}, r"objectives\.f: must be 'minimize' or 'maximize'"),
         ({"constraints": {"f": {}}}, r"constraints\.f: has no bound"),
         ({"budget": 5}, "budget: 5 is below one population"),

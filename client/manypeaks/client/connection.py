@@ -106,7 +106,7 @@ class Client:
         )
 
     def list_studies(self) -> list[Status]:
-        pages = self._transport.pages("ListStudies", pb.ListStudiesRequest())
+        pages = self._transport.pages("ListStudies", pb.ListStudiesRequest(objectives_optional=True))
         return [replies.to_status(study) for page in pages for study in page.studies]
 
     def delete_study(self, name: str) -> None:

@@ -71,8 +71,7 @@ def definition_to_message(definition: StudyDefinition) -> pb.StudyDefinition:
             pb.Objective(name=name, sense=_SENSES[sense]) for name, sense in definition.objectives.items()
         ],
         constraints=[
-            pb.Constraint(name=name, min=bounds.min, max=bounds.max)
-            for name, bounds in definition.constraints.items()
+            pb.Constraint(name=name, **dict(bounds)) for name, bounds in definition.constraints.items()
         ],
         analyses=[
             pb.Analysis(name=name, **table.model_dump()) for name, table in definition.analyses.items()

@@ -328,7 +328,9 @@ class StudyDefinition(google.protobuf.message.Message):
     @property
     def variables(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Variable]: ...
     @property
-    def objectives(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Objective]: ...
+    def objectives(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Objective]:
+        """Without any, the study looks for feasible designs that differ. Without constraints too, it only samples."""
+
     @property
     def constraints(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Constraint]: ...
     @property
@@ -689,22 +691,34 @@ class Constraint(google.protobuf.message.Message):
     NAME_FIELD_NUMBER: builtins.int
     MIN_FIELD_NUMBER: builtins.int
     MAX_FIELD_NUMBER: builtins.int
+    EQUALS_FIELD_NUMBER: builtins.int
+    WITHIN_FIELD_NUMBER: builtins.int
     name: builtins.str
     min: builtins.float
+    """With `equals`, replies have the ends of its band here, and requests may."""
     max: builtins.float
+    equals: builtins.float
+    """An equality: the output is to lie no further than `within` from `equals`. Give both or neither."""
+    within: builtins.float
     def __init__(
         self,
         *,
         name: builtins.str = ...,
         min: builtins.float | None = ...,
         max: builtins.float | None = ...,
+        equals: builtins.float | None = ...,
+        within: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_max", b"_max", "_min", b"_min", "max", b"max", "min", b"min"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_max", b"_max", "_min", b"_min", "max", b"max", "min", b"min", "name", b"name"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_equals", b"_equals", "_max", b"_max", "_min", b"_min", "_within", b"_within", "equals", b"equals", "max", b"max", "min", b"min", "within", b"within"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_equals", b"_equals", "_max", b"_max", "_min", b"_min", "_within", b"_within", "equals", b"equals", "max", b"max", "min", b"min", "name", b"name", "within", b"within"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_equals", b"_equals"]) -> typing.Literal["equals"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_max", b"_max"]) -> typing.Literal["max"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_min", b"_min"]) -> typing.Literal["min"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_within", b"_within"]) -> typing.Literal["within"] | None: ...
 
 global___Constraint = Constraint
 
@@ -1027,17 +1041,23 @@ class ListStudiesRequest(google.protobuf.message.Message):
 
     PAGE_SIZE_FIELD_NUMBER: builtins.int
     PAGE_TOKEN_FIELD_NUMBER: builtins.int
+    OBJECTIVES_OPTIONAL_FIELD_NUMBER: builtins.int
     page_size: builtins.int
     """0 for the server's choice. In every list a page may be shorter, to stay under 4 MiB."""
     page_token: builtins.str
     """The previous reply's next_page_token."""
+    objectives_optional: builtins.bool
+    """The caller can read a definition that has no objectives. Otherwise such a study is listed with one
+    named "(none)", since earlier clients refuse the whole list without it.
+    """
     def __init__(
         self,
         *,
         page_size: builtins.int = ...,
         page_token: builtins.str = ...,
+        objectives_optional: builtins.bool = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["page_size", b"page_size", "page_token", b"page_token"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["objectives_optional", b"objectives_optional", "page_size", b"page_size", "page_token", b"page_token"]) -> None: ...
 
 global___ListStudiesRequest = ListStudiesRequest
 

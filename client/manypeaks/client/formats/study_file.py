@@ -75,7 +75,7 @@ def load_study_file(path: str | os.PathLike[str]) -> StudyFile:
 
 def _parse(text: str, suffix: str) -> Any:
     if not text.strip():
-        raise InputError("", "is empty; a study needs name, budget, [variables] and [objectives]")
+        raise InputError("", "is empty; a study needs name, budget and [variables]")
     if "\0" in text:
         raise InputError("", "is not a text file; name a study file in TOML or JSON")
     if suffix in (".yaml", ".yml") and not re.search(r"^\s*(\{|name\s*=)", text, re.MULTILINE):

@@ -186,7 +186,7 @@ def shortlist(result: Result, definition: StudyDefinition, count: int) -> Ints:
     """
     if not result.feasible.any():
         return np.argsort(result.violation, kind="stable")[:count]
-    if len(definition.objectives) == 1:
+    if len(definition.objectives) <= 1:
         return np.arange(min(count, len(result)))
     objectives = minimised(result, definition)
     leader, *others = representative_rows(result).tolist()

@@ -23,7 +23,7 @@ def find_front(pages: Iterable[Evaluations], definition: StudyDefinition) -> Eva
 
 def _non_dominated(parts: Sequence[Evaluations], definition: StudyDefinition) -> Evaluations:
     keep: Bools = np.concatenate([part.feasible for part in parts])
-    if keep.any():
+    if keep.any() and definition.objectives:
         signs = {name: 1 if sense == "minimize" else -1 for name, sense in definition.objectives.items()}
         scores = np.vstack(
             [np.column_stack([sign * part.outputs[name] for name, sign in signs.items()]) for part in parts]

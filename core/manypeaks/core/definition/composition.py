@@ -21,9 +21,7 @@ class Composition:
             dict.fromkeys(raw for name in self._names for raw in self._formulas.raw_inputs(name))
         )
         # Among the objectives and then the constraints.
-        self.columns = np.flatnonzero(
-            [self._scored[source] in self._names for source in self._scoring.sources]
-        )
+        self.columns = np.flatnonzero([source in self._names for source in self._scoring.sources])
 
     @classmethod
     def of(cls, definition: StudyDefinition, space: SearchSpace) -> "Composition | None":

@@ -1,10 +1,8 @@
 """Messages for what people write when they want something that a study file says in another way."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
-from manypeaks.core.definition.language.tokens import spell
-from manypeaks.core.definition.tables import Constraint
 from manypeaks.core.errors import suggest
 
 _WAYS_TO_STOP = {
@@ -28,20 +26,3 @@ def explain_unknown_key(key: str, known: Iterable[str]) -> str:
         if re.search(pattern, key.casefold()) and "lease" not in key.casefold():
             return f"unknown key; {remedy}"
     return f"unknown key; {nearest}"
-
-
-def explain_no_objectives(constraints: Mapping[str, Constraint]) -> str:
-    usual = 'there are none; add one, such as mass = "minimize"'
-    if not constraints:
-        return usual
-    name, bounds = next(iter(constraints.items()))
-    if bounds.min is None or bounds.max is None:
-        aim = f'{name} = "{"minimize" if bounds.min is None else "maximize"}" under [objectives]'
-    else:
-        middle = bounds.min / 2 + bounds.max / 2
-        miss = f"abs({spell(name)} {'+' if middle < 0 else '-'} {abs(middle):.12g})"
-        aim = f'miss = "{miss}" under [formulas] and miss = "minimize" under [objectives]'
-    sides = [f"{bound:.12g}" if bound is not None else "" for bound in (bounds.min, bounds.max)]
-    met = " <= ".join(filter(None, [sides[0], spell(name), sides[1]]))
-    stop = f'when = "{met}" under [stop] finishes at the first design that meets them all'
-    return f"{usual}. To find any design within the constraints, write {aim}; {stop}"

@@ -13,7 +13,10 @@ _LARGEST_SCORE = 1e100
 
 
 class Scoring:
-    """Reads matrices whose first columns are the definition's `scored_outputs`."""
+    """Reads matrices whose first columns are the definition's `scored_outputs`.
+
+    A study without objectives is scored as if it had one that is always 0, so its feasible designs all tie.
+    """
 
     def __init__(self, definition: StudyDefinition) -> None:
         columns = {name: column for column, name in enumerate(definition.scored_outputs)}
@@ -31,14 +34,22 @@ class Scoring:
         self._columns = np.array([column for column, _, _ in bounds], np.int64)
         self._limits = np.array([limit for _, limit, _ in bounds])
         # Relative to the limit, so that a stress in pascals does not drown a deflection in metres.
-        self._units = np.array([sign * (abs(limit) or 1.0) for _, limit, sign in bounds])
-        # For each objective and then each constraint, the column that it is made from.
-        self.sources = [*range(len(self._signs)), *self._columns.tolist()]
-        self.objective_count = len(self._signs)
+        # An equality's band may end next to 0, so its own value is the measure.
+        equals = [definition.constraints[name].equals for name, _, _ in self.limits]
+        sizes = np.abs(
+            [limit if own is None else own for own, limit in zip(equals, self._limits, strict=True)]
+        )
+        self.sizes: Floats = np.where(sizes > 0, sizes, 1.0)
+        self._units = np.array([sign for _, _, sign in bounds]) * self.sizes
+        # For each objective and then each constraint, the output that it is made from, if there is one.
+        self.sources = [*(definition.objectives or [""]), *(name for name, _, _ in self.limits)]
+        self.objective_count = len(self._signs) or 1
         self.constraint_count = len(bounds)
 
     def objectives(self, outputs: Floats) -> Floats:
         """One column per objective, lower is better."""
+        if not len(self._signs):
+            return np.zeros((len(outputs), 1))
         signed: Floats = outputs[:, : len(self._signs)] * self._signs
         return signed.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
 
@@ -53,8 +64,9 @@ class Scoring:
     def outputs_of(self, scores: Floats, errors: Floats) -> tuple[Floats, Floats]:
         """From objectives and then constraints, with their errors, back to the scored outputs and theirs."""
         units, offsets = np.append(self._signs, self._units), np.append(0 * self._signs, self._limits)
-        firsts = np.unique(self.sources, return_index=True)[1]
-        return (offsets + scores * units)[:, firsts], (errors * np.abs(units))[:, firsts]
+        own = slice(len(self.sources) - len(units), None)
+        firsts = [self.sources[own].index(name) for name in dict.fromkeys(self.sources[own])]
+        return (offsets + scores[:, own] * units)[:, firsts], (errors[:, own] * np.abs(units))[:, firsts]
 
     def violation(self, outputs: Floats) -> Floats:
         """The total violation of each row; 0 where it is feasible."""

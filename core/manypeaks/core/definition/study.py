@@ -9,7 +9,7 @@ from manypeaks.core import limits
 from manypeaks.core.definition.analyses import Analysis, AnalysisSet, check_outputs
 from manypeaks.core.definition.fields import KEYWORD, Flag, Formula, Name, Number, Whole
 from manypeaks.core.definition.formulas import FormulaSet
-from manypeaks.core.definition.hints import explain_no_objectives, explain_unknown_key
+from manypeaks.core.definition.hints import explain_unknown_key
 from manypeaks.core.definition.language.program import Program
 from manypeaks.core.definition.tables import AlgorithmChoice, Constraint, Stop
 from manypeaks.core.definition.validation import Table, parse_table
@@ -154,7 +154,7 @@ class StudyDefinition(Table):
     @field_validator("constraints", mode="before")
     @classmethod
     def _check_constraint_tables(cls, constraints: Any) -> Any:
-        forms = "{ max = 240 }, { min = 0 } or both"
+        forms = "{ max = 240 }, { min = 0 }, both, or { equals = 0, within = 0.001 }"
         return _check_tables(_check_count(constraints, limits.MAX_CONSTRAINTS), forms)
 
     @field_validator("analyses", mode="before")
@@ -166,8 +166,6 @@ class StudyDefinition(Table):
     def _check_whole(self) -> Self:
         if not self.variables:
             raise InputError("variables", "there are none; add one, such as width = { min = 1, max = 3 }")
-        if not self.objectives:
-            raise InputError("objectives", explain_no_objectives(self.constraints))
         listed = sum(len(variable.values or ()) for variable in self.variables.values())
         if listed > limits.MAX_LISTED_VALUES_IN_STUDY:
             most = limits.MAX_LISTED_VALUES_IN_STUDY
@@ -235,7 +233,7 @@ def _tables_with(tables: Mapping[str, Any], key: str, given: object) -> dict[str
 def parse_definition(data: Mapping[str, Any]) -> StudyDefinition:
     """Check a definition, or raise `InputError`. The `simulator` table is for workers, and is left out."""
     if not isinstance(data, Mapping):
-        raise InputError("", "a study definition must be a table with name, budget, variables and objectives")
+        raise InputError("", "a study definition must be a table with name, budget and variables")
     known = [*StudyDefinition.model_fields, "simulator"]
     for key in data:
         if key not in known:

@@ -125,6 +125,8 @@ class Emulator:
     @cached_property
     def poor_near_best(self) -> tuple[str, ...]:
         """Among the scored outputs. A model may miss a steep corner and yet know the best designs' region."""
+        if not self.scored:
+            return ()
         folds = validation.folds_nearby(
             self._points[self._rows], self._points[self.runs.best[:_MOST_ROWS]], self._fitted
         )
@@ -227,7 +229,7 @@ class Emulator:
         # Rounding must not take a constant across the limit that it lies on.
         breaking = ndtr((scores - 1e-13) / (doubt + 1e-100))
         # An output cannot break its min and its max at once, so those two chances add up.
-        sources = np.array(self.scoring.sources[self.scoring.objective_count :], np.int64)
+        sources = np.array(self.scoring.sources[self.scoring.objective_count :], np.str_)
         chance: Floats = (1 - breaking @ (sources[:, None] == np.unique(sources))).clip(0.0).prod(axis=1)
         return chance if self.trusts(self.definition.constraints) else np.full(len(values), np.nan)
 

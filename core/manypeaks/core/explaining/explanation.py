@@ -36,7 +36,7 @@ class Question:
 
 def explain(emulator: Emulator, question: Question) -> Explanation:
     objectives = list(emulator.definition.objectives)
-    can_conclude = question.is_feasible and not emulator.poor_near_best
+    can_conclude = bool(objectives) and question.is_feasible and not emulator.poor_near_best
     baseline = _baseline_outputs(emulator, question.baseline)
     return Explanation(
         results=emulator.runs.total,
@@ -52,9 +52,12 @@ def explain(emulator: Emulator, question: Question) -> Explanation:
 
 
 def _baseline_outputs(emulator: Emulator, baseline: Baseline | None) -> Floats | None:
-    if baseline is None or not (np.abs(baseline.outputs[: emulator.scoring.objective_count]) < 1e100).all():
+    if (
+        baseline is None
+        or not (np.abs(baseline.outputs[: len(emulator.definition.objectives)]) < 1e100).all()
+    ):
         return None
-    if baseline.design is None:
+    if baseline.design is None or not emulator.scored:
         return baseline.outputs
     outputs: Floats = emulator.without_noise(baseline.design[None], baseline.outputs[None])[0]
     return outputs
@@ -81,7 +84,7 @@ def _representatives(
 
 def _can_vary(emulator: Emulator) -> bool:
     is_known = emulator.definition.constraints.keys().isdisjoint(emulator.poor_near_best)
-    return bool(tolerances_of(emulator.definition).any()) and is_known
+    return bool(emulator.scored and tolerances_of(emulator.definition).any()) and is_known
 
 
 def describe_poor(emulator: Emulator) -> list[str]:
@@ -101,6 +104,8 @@ def _notes(emulator: Emulator, question: Question, baseline: Floats | None) -> I
         yield f"The runs cover too little of the space to say what {_listed(unexplored)} depends on."
     if not question.is_feasible:
         yield "No design is feasible, so nothing is said of what holds one back or of more simulations."
+    elif not emulator.definition.objectives:
+        pass  # nothing holds back a design that has nothing to gain
     elif poor := list(emulator.poor_near_best):
         yield (
             f"Near the best designs the model of {_listed(poor)} is not shown to be good, so nothing is said "
@@ -108,7 +113,7 @@ def _notes(emulator: Emulator, question: Question, baseline: Floats | None) -> I
         )
     elif not emulator.trusts(emulator.scored):
         yield "Near the best designs the model does predict well, and what is said of them rests on that."
-    if tolerances_of(emulator.definition).any() and not _can_vary(emulator):
+    if emulator.scored and tolerances_of(emulator.definition).any() and not _can_vary(emulator):
         yield "Nothing is said of the tolerances, since the model of a limit is poor near the best designs."
     if question.baseline and baseline is None:
         yield "The baseline has no value for an objective, so nothing is compared with it."

@@ -42,11 +42,12 @@ def find_holds(emulator: Emulator, row: int, outputs: Floats) -> tuple[Hold, ...
     rates = (
         prices * sizes[:count, None] / np.where(prices > 0, sizes, 1.0)
     )  # of each objective, by each score
+    per_unit = rates.T[count : count + len(limits)] / emulator.scoring.sizes[:, None]
     holds = [
         _limit_hold(emulator, *limit, dict(zip(names, own.tolist(), strict=True)))
         if not is_flag
         else Hold("limit", *limit)
-        for limit, own, is_flag in zip(limits, rates.T[count:], emulator.leeway > 0, strict=False)
+        for limit, own, is_flag in zip(limits, per_unit, emulator.leeway > 0, strict=False)
         if own.any()
     ]
     edges: list[tuple[HoldKind, str]] = [*(("rule", rule) for rule in rules), ("failures", "")]
@@ -110,5 +111,5 @@ def _limit_hold(emulator: Emulator, name: str, side: str, limit: float, rates: d
     low, high = np.nanpercentile(emulator.runs.outputs[:, emulator.names.index(name)], [0, 90])
     size = min(filter(None, (abs(limit), float(high - low))), default=1.0)
     step = round(_RELAXATION * size, -math.floor(math.log10(_RELAXATION * size)))
-    gains = {objective: rate * step / (abs(limit) or 1.0) for objective, rate in rates.items() if rate}
+    gains = {objective: rate * step for objective, rate in rates.items() if rate}
     return Hold("limit", name, side, limit, limit + step if side == "max" else limit - step, gains)

@@ -11,6 +11,7 @@ from manypeaks.core.families.geometry import Points
 from manypeaks.core.families.groups import anchored_groups, connected_groups, find_groups
 from manypeaks.core.families.history import EARLY_RESULTS, History
 from manypeaks.core.families.optima import distinct_optima
+from manypeaks.core.families.regions import find_regions
 from manypeaks.core.families.trade_off import TradeOff
 from manypeaks.core.model.threads import single_thread
 
@@ -32,7 +33,9 @@ class Families:
         return cls(rows, positions + 1, positions, globally_optimal)
 
 
-def find_families(domain: Domain, best: BestSet, history: History) -> Families:
+def find_families(
+    domain: Domain, best: BestSet, history: History, *, has_objectives: bool = True
+) -> Families:
     """Group a best set. The same rows give the same families."""
     results = best.results
     if not len(results):
@@ -42,6 +45,11 @@ def find_families(domain: Domain, best: BestSet, history: History) -> Families:
     if not len(feasible):
         return _least_violating(Points.of(domain, results.x), violation)
     with single_thread():
+        if not has_objectives:
+            members = [feasible[rows] for rows in find_regions(domain, results[feasible], history)]
+            return _assemble(
+                members, np.array([rows[0] for rows in members]), np.ones(len(members), np.bool_)
+            )
         if results.objectives.shape[1] > 1:
             return _trade_offs(domain, best, feasible, history)
         errors = None if best.errors is None else best.errors[feasible, 0]

@@ -9,6 +9,7 @@ from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.definition.composition import Composition
 from manypeaks.core.definition.domain import Domain
 from manypeaks.core.lazy import cached_property
+from manypeaks.core.model.bands import Bands
 from manypeaks.core.model.evidence import Evidence
 from manypeaks.core.model.fitting import Choices
 from manypeaks.core.model.geometry import signed_distances, spread_out
@@ -76,6 +77,10 @@ class Forecast:
         # Steps are in proportion to the variables if a good part of the outputs follow their logarithms.
         is_log = 3 * self.model.choices.views.sum() > np.isfinite(self.thresholds).sum()
         self.scale = LogScale(domain.origins if is_log else None)
+
+    @cached_property
+    def bands(self) -> Bands:
+        return Bands.of(self.evidence.constraints[self.evidence.usable])
 
     def expecting(self, x: Floats) -> "Forecast":
         """With no doubt left at these points, since they are being simulated or cannot be."""

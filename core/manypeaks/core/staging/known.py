@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -44,15 +45,15 @@ class Stages:
     def __init__(self, definition: StudyDefinition, space: SearchSpace) -> None:
         self.definition, self.space, self.scoring = definition, space, Scoring(definition)
         analyses, formulas, scored = definition.analysis_set, definition.formulas, definition.scored_outputs
-        inputs = [definition.formula_set.raw_inputs(name) if name in formulas else [name] for name in scored]
-        self.names, self.outputs = analyses.names, list(dict.fromkeys(raw for own in inputs for raw in own))
+        inputs = {n: definition.formula_set.raw_inputs(n) if n in formulas else [n] for n in scored}
+        self.names, self.outputs = analyses.names, list(dict.fromkeys(chain(*inputs.values())))
         self.costs = np.array([analyses.shares[name] for name in self.names])
         self.real_of = np.array([self.names.index(analyses.real_of[name]) for name in self.names])
         self.is_real: Bools = self.real_of == np.arange(len(self.names))
         self.stand_ins = np.flatnonzero(~self.is_real)
         # Which outputs each analysis gives, and which each objective and constraint needs.
         self.gives = self._among([list(analyses.outputs[name]) for name in self.names])
-        self.needs = self._among([inputs[source] for source in self.scoring.sources])
+        self.needs = self._among([inputs.get(source, []) for source in self.scoring.sources])
 
     def _among(self, lists: list[list[str]]) -> Bools:
         return np.array([[name in own for name in self.outputs] for own in lists], np.bool_)
@@ -64,7 +65,7 @@ class Stages:
         if names := [name for name in scored if name in self.definition.formulas]:
             designs = np.tile(self.space.decode(x), (samples, 1))
             columns |= self.definition.formula_set.evaluate(designs, columns, names)
-        table = np.column_stack([columns[name] for name in scored])
+        table = np.column_stack([np.empty((samples * len(x), 0)), *(columns[name] for name in scored)])
         scores = np.hstack([self.scoring.objectives(table), self.scoring.constraints(table)])
         scores = np.nan_to_num(scores, nan=_WORST).reshape(*values.shape[:-1], len(self.needs))
         return np.where(np.isnan(values) @ self.needs.T, np.nan, scores)

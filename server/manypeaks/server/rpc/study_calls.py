@@ -62,6 +62,8 @@ async def list_studies(studies: Studies, request: pb.ListStudiesRequest) -> pb.L
         for _, uid, text, data in studies.store.studies_after(request.page_token, size + 1):
             spec, ledger = Spec.from_bytes(data), Ledger.from_json(text)
             study = _describe(f"{uid:016x}", spec, ledger, time.time(), ledger.pace.unstarted)
+            if not (study.definition.objectives or request.objectives_optional):
+                study.definition.objectives.add(name="(none)", sense=pb.SENSE_MINIMIZE)
             room -= study.ByteSize()
             if reply.studies and (room < 0 or len(reply.studies) == size):
                 reply.next_page_token = reply.studies[-1].name

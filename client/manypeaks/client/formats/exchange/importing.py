@@ -120,7 +120,8 @@ class _Sheet:
             else NumberColumn(place, headings[place], numbers, may_be_blank=name not in always_on)
             for name, place in places.items()
         }
-        self._keeps_extras = bool(added) if options.extra_outputs is None else options.extra_outputs
+        keeps_extras = bool(added) or not definition.scored_outputs  # samples have no other outputs
+        self._keeps_extras = keeps_extras if options.extra_outputs is None else options.extra_outputs
         taken = {*added, *places, *definition.variables, *definition.required_outputs}
         formulas = [h for h in headings if fold(h) in map(fold, definition.formulas) and h not in places]
         taken |= {*formulas}
@@ -203,7 +204,7 @@ class _Sheet:
     def _is_result(self, row: Row) -> bool:
         """A run that was cut off may still have a number, as a pruned trial has its last estimate."""
         state, reason = self._states.judge(row)
-        if state == "good" or not any(self._known_outputs(row)):
+        if state == "good" or (self._definition.scored_outputs and not any(self._known_outputs(row))):
             return True
         if state == "unknown":
             self._line_notes.add("read as results, though their state is not known to mean success", row.line)

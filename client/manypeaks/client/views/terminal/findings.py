@@ -25,9 +25,11 @@ def print_explanation(console: Console, explanation: Explanation) -> None:
 
 
 def print_brief_explanation(console: Console, explanation: Explanation, definition: StudyDefinition) -> None:
-    """Of the objectives, and of the best family."""
-    good = [name for name in definition.objectives if explanation.importance.get(name)][:_BRIEF_OUTPUTS]
-    heading = "What the objectives depend on, by a model of the results (`manypeaks explain` says more)"
+    """Of the objectives, or else of the first outputs, and of the best family."""
+    names = definition.objectives or explanation.importance
+    good = [name for name in names if explanation.importance.get(name)][:_BRIEF_OUTPUTS]
+    what = "objectives" if definition.objectives else "outputs"
+    heading = f"What the {what} depend on, by a model of the results (`manypeaks explain` says more)"
     _print_block(console, heading, _share_lines(explanation, good, _BRIEF_VARIABLES))
     for design in explanation.representatives[:1]:
         _print_design(console, explanation, design)

@@ -83,7 +83,8 @@ class OutputReader:
         in_main = [name for name in self._responses or needed if name not in settings.outputs]
         self.rules = {name: OutputRule(file=self._main_file) for name in in_main} | settings.outputs
         self.required = [*needed, *(name for name, rule in self.rules.items() if rule.required)]
-        self._reads_main = bool(in_main) or "output_file" in settings.model_fields_set
+        names_none = not (self.rules or definition.scored_outputs)  # as a study that only samples may
+        self._reads_main = bool(in_main) or names_none or "output_file" in settings.model_fields_set
         self.files = {rule.file for rule in self.rules.values()}.union([self._main_file] * self._reads_main)
 
     def read(self, folder: Path) -> Readings:

@@ -1,7 +1,7 @@
 """What the server picks where a study leaves the choice open."""
 
 from manypeaks.core.algorithms.interface.algorithm import Shape
-from manypeaks.core.algorithms.registry import ALGORITHMS, ALTERNATIVES, USUAL_MARGIN
+from manypeaks.core.algorithms.registry import ALGORITHMS, ALTERNATIVES, SPREAD, USUAL_MARGIN
 from manypeaks.core.definition import AlgorithmChoice
 
 # A larger budget implies a cheap simulator, beside which the surrogate's own milliseconds would dominate.
@@ -21,7 +21,11 @@ _MOST_POPULATION = 400
 def default_choice(shape: Shape, budget: int, surrogate: bool | None = None) -> AlgorithmChoice:
     """The name, population and add-ons for a study that names no algorithm, but may settle `surrogate`."""
     if surrogate is None:
-        surrogate = budget <= _MOST_SURROGATE_BUDGET or shape.noisy
+        has_scores = shape.has_objectives or shape.constraints > 0
+        surrogate = has_scores and (budget <= _MOST_SURROGATE_BUDGET or shape.noisy)
+    if not shape.has_objectives:
+        population = max(2, min(max(_LEAST_POPULATION, budget // _GENERATIONS), _MOST_POPULATION, budget))
+        return AlgorithmChoice(name=SPREAD, population=population, surrogate=surrogate, refine=False)
     name = next(name for name in ("mommop", "memo", "mmea-wi") if _serves(name, shape))
     population = default_population(name, shape, budget)
     if shape.objectives > 1:

@@ -1,9 +1,11 @@
 """Checks a study's choice of algorithm and fills in what it leaves open."""
 
+from dataclasses import replace
+
 from manypeaks.core import limits
 from manypeaks.core.algorithms.choosing.defaults import default_choice, default_population
 from manypeaks.core.algorithms.interface.algorithm import Option, Shape
-from manypeaks.core.algorithms.registry import ALGORITHMS, ALTERNATIVES
+from manypeaks.core.algorithms.registry import ALGORITHMS, ALTERNATIVES, SPREAD
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition
 from manypeaks.core.definition.baseline import baseline_point
 from manypeaks.core.definition.composition import Composition
@@ -23,15 +25,17 @@ def shape_of(definition: StudyDefinition, space: SearchSpace | None = None) -> S
     counts = scoring.objective_count, scoring.constraint_count
     baseline = baseline_point(definition, space)
     schedule = len(definition.analyses) > 1, definition.schedule == "generational"
-    return Shape(space.domain, *counts, definition.noisy, composition, baseline, *schedule)
+    shape = Shape(space.domain, *counts, definition.noisy, composition, baseline, *schedule)
+    return replace(shape, has_objectives=bool(definition.objectives))
 
 
 def complete_choice(choice: AlgorithmChoice, shape: Shape, budget: int) -> AlgorithmChoice:
     """The choice with every key set, or `InputError`. A name alone means the published method."""
-    if choice.name is None:
+    if choice.name is not None:
+        _check_name(choice.name, shape)
+    if choice.name is None or choice.name == SPREAD:
         default = default_choice(shape, budget, choice.surrogate)
     else:
-        _check_name(choice.name, shape)
         default = AlgorithmChoice(name=choice.name, population=default_population(choice.name, shape, budget))
     name = str(default.name)
     complete = AlgorithmChoice(
@@ -52,8 +56,13 @@ def complete_choice(choice: AlgorithmChoice, shape: Shape, budget: int) -> Algor
 
 
 def _check_name(name: str, shape: Shape) -> None:
-    if name not in ALGORITHMS:
+    if name not in (*ALGORITHMS, SPREAD):
         raise InputError("algorithm.name", f"{name!r} is unknown; {suggest(name, ALGORITHMS)}")
+    if (name == SPREAD) == shape.has_objectives:
+        problem = "is for a study without objectives" if name == SPREAD else "needs an objective"
+        raise InputError("algorithm.name", f"{name} {problem}; remove the name to let the server choose")
+    if name == SPREAD:
+        return
     counts = ALGORITHMS[name].objective_counts
     if shape.objectives not in counts:
         takes = "one objective" if counts == range(1, 2) else f"{counts[0]} to {counts[-1]} objectives"
@@ -63,7 +72,7 @@ def _check_name(name: str, shape: Shape) -> None:
 
 
 def _complete_options(name: str, given: dict[str, float]) -> dict[str, float]:
-    known = {**ALGORITHMS[name].options, ALTERNATIVES: Option(0.0, 1.0)}
+    known = {} if name == SPREAD else {**ALGORITHMS[name].options, ALTERNATIVES: Option(0.0, 1.0)}
     for key, value in given.items():
         if key not in known:
             keys = ["name", "population", "surrogate", "refine", *known]

@@ -25,6 +25,7 @@ class Shape:
     baseline: Floats | None = None  # the design in production, as a point; it may change before a `load`
     has_stages: bool = False  # its outputs come from several analyses
     is_generational: bool = False  # the order in which results arrive must make no difference
+    has_objectives: bool = True  # else its one objective is always 0, and the feasible designs are to differ
 
     @property
     def inputs(self) -> int:

@@ -6,7 +6,7 @@ from manypeaks.core.algorithms.surrogate.incumbents import SAFETY, Incumbents
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.hypervolume import Hypervolume, kronecker
 from manypeaks.core.kernels.gain import expected_gains
-from manypeaks.core.model.forecast import QUANTILES, Belief
+from manypeaks.core.model.forecast import QUANTILES, Belief, Forecast
 from manypeaks.core.model.yardstick import Yardstick
 
 # The log gain of a design that is expected to gain nothing. Among those, the nearer miss is the better.
@@ -84,16 +84,8 @@ class Acquisition:
 
     def log_value(self, belief: Belief, families: Ints) -> Floats:
         """Until a design is feasible, the chance alone counts."""
-        from scipy.special import log_ndtr
-
         forecast, count = self.forecast, self.forecast.objectives
-        margins = forecast.margins(belief)
-        if forecast.evidence.noisy:
-            margins[:, : margins.shape[1] - forecast.may_fail] -= SAFETY / 2  # its run will narrow the error
-        chances = log_ndtr(margins.clip(-1e6, 1e6))
-        chance: Floats = chances.sum(axis=1) + (_CRASH_WEIGHT - 1) * (
-            chances[:, -1] if forecast.may_fail else 0.0
-        )
+        chance = log_chance(forecast, belief)
         if not self.incumbents.is_feasible:
             return chance
         quantiles = forecast.quantiles(belief, np.arange(count), self._inflation)
@@ -107,6 +99,20 @@ class Acquisition:
         with np.errstate(divide="ignore"):
             value: Floats = chance + np.maximum(np.log(gains), _NO_GAIN - misses * (2 + misses / 2))
         return value
+
+
+def log_chance(forecast: Forecast, belief: Belief) -> Floats:
+    """That each point's run succeeds and is feasible."""
+    from scipy.special import log_ndtr
+
+    margins = forecast.margins(belief)
+    if forecast.evidence.noisy:
+        margins[:, : margins.shape[1] - forecast.may_fail] -= SAFETY / 2  # its run will narrow the error
+    chances = log_ndtr(margins.clip(-1e6, 1e6))
+    chance: Floats = chances.sum(axis=1) + (_CRASH_WEIGHT - 1) * (
+        chances[:, -1] if forecast.may_fail else 0.0
+    )
+    return chance
 
 
 def _frame(incumbents: Incumbents, x: Floats, rng: np.random.Generator) -> Yardstick:

@@ -20,6 +20,7 @@ from manypeaks.core.algorithms.surrogate.memory import Memory
 from manypeaks.core.algorithms.surrogate.method import Method
 from manypeaks.core.algorithms.surrogate.models import Models
 from manypeaks.core.algorithms.surrogate.repeats import pick_repeats, repeats_due
+from manypeaks.core.algorithms.surrogate.spreading import spreading_picks
 from manypeaks.core.algorithms.surrogate.trust_region import TrustRegions
 from manypeaks.core.arrays import Floats, Ints, State
 from manypeaks.core.kernels.dominance import pareto_ranks
@@ -117,7 +118,10 @@ class SurrogateAssisted(Algorithm):
                 incumbents = Incumbents(method, recalled, self._models)
                 repeats = pick_repeats(incumbents, memory.pending, due) if due else repeats
                 count -= len(repeats)
-                if method.guides and (left := take(self._local_steps(incumbents, count))):
+                if method.guides and incumbents.is_spreading:
+                    picks = spreading_picks(incumbents, self._pending, min(count, _LARGEST_BATCH), self.rng)
+                    take([Proposals.untagged(picks)])
+                elif method.guides and (left := take(self._local_steps(incumbents, count))):
                     take(self._global_picks(incumbents, left, progress))
         if left := take([]):
             take([self._plain.propose(left, progress)])

@@ -45,6 +45,11 @@ class Incumbents:
         self.yardstick = Yardstick.of(objectives, typical(points, objectives))
         self.span, self.effort = self.yardstick.span, models.effort
 
+    @property
+    def is_spreading(self) -> bool:
+        """Without objectives, nothing is left to improve once a design is feasible."""
+        return self.is_feasible and not self.method.setup.shape.has_objectives
+
     @cached_property
     def forecast(self) -> Forecast:
         return self._models.whole(self._evidence)

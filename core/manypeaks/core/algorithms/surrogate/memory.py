@@ -105,6 +105,8 @@ class Memory:
         method, violation = self._method, pool.violation
         rows = np.flatnonzero(violation == violation.min())
         points, objectives = self._domain.one_hot(pool.x[rows]), pool.objectives[rows]
+        if not method.setup.shape.has_objectives:
+            return rows[spread_out(points, self._most_leaders)], rows[:0]
         if objectives.shape[1] == 1:
             return rows[local_minima(points, objectives[:, 0])[: self._most_leaders]], rows[:0]
         yardstick = Yardstick.of(objectives, typical(points, objectives))

@@ -69,7 +69,8 @@ class Gathered:
         return search.algorithm.best()
 
     def group(self, best: BestSet) -> Best:
-        found = find_families(self.spec.space.domain, best, self.history)
+        shape = self.spec.shape
+        found = find_families(shape.domain, best, self.history, has_objectives=shape.has_objectives)
         fronts = best.fronts[found.rows]
         if self.spec.scoring.objective_count == 1:
             # Optima that tie are all on the first front, though they differ in their last digits.

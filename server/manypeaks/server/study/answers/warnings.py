@@ -29,6 +29,7 @@ def find_warnings(spec: Spec, ledger: Ledger) -> list[str]:
             "reach the simulator, and that the right number is read."
         )
     warnings += _formulas_without_input(spec)[:_MOST_OUTPUTS_NAMED] if budget.results else []
+    warnings += _exact_limits(spec, signs)[:_MOST_OUTPUTS_NAMED]
     if signs.outdated:
         warnings.append(
             f"{signs.outdated} of the results were simulated with a formula's earlier values. If "
@@ -54,6 +55,17 @@ def find_warnings(spec: Spec, ledger: Ledger) -> list[str]:
         )
     mixed = [_mixed_setups(spec, name, own) for name, own in signs.all_setups.items() if len(own) > 1]
     return [*warnings, *mixed, *_unchanged_stand_ins(spec, signs), *_wrong_costs(spec, ledger)]
+
+
+def _exact_limits(spec: Spec, signs: Signs) -> list[str]:
+    return [
+        f"The output {name!r} must be exactly {limit.max:.15g}, but it is continuous, so designs meet that "
+        "only by luck and the result may be far from the best. Say how near is near enough, as in "
+        f"{{ equals = {limit.max:.15g}, within = {abs(limit.max) / 1000 or 0.001:.1g} }}, and use "
+        "`manypeaks revise`."
+        for name, limit in spec.definition.constraints.items()
+        if limit.max is not None and name in (signs.fractional or ())
+    ]
 
 
 def _unchanged_stand_ins(spec: Spec, signs: Signs) -> list[str]:

@@ -1,6 +1,6 @@
 """What the warnings are drawn from. All of it is bounded, however long the study."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from manypeaks.core.arrays import Floats
@@ -15,6 +15,8 @@ class Signs:
     constant_outputs: dict[str, float] | None = None
     disputed: list[int] = field(default_factory=list)  # the latest ids with a second, different report
     scattered: list[str] = field(default_factory=list)  # the outputs that looked noisy to the last model
+    # Of the outputs whose min is their max, those that are no flag or count. None: as above.
+    fractional: list[str] | None = None
     outdated: int = 0  # results that were simulated with a formula's earlier value
     setups: dict[str, int] = field(default_factory=dict)  # how many results each fingerprint has
     analysis_setups: dict[str, dict[str, int]] = field(default_factory=dict)  # the same for named analyses
@@ -42,6 +44,10 @@ class Signs:
             columns = zip(names, outputs.T, strict=False)
             self.constant_outputs = {n: known[n] for n, c in columns if n in known and (c == known[n]).all()}
 
+    def note_fractions(self, columns: Mapping[str, int], outputs: Floats) -> None:
+        found = [name for name, column in columns.items() if (outputs[:, column] % 1 > 0).any()]
+        self.fractional = sorted({*(self.fractional or ()), *found})
+
     def note_scatter(self, names: list[str]) -> None:
         self.scattered = names
 
@@ -54,4 +60,4 @@ class Signs:
 
     def forget_results(self) -> None:
         self.constant_outputs, self.scattered, self.outdated, self.setups = None, [], 0, {}
-        self.analysis_setups = {}
+        self.analysis_setups, self.fractional = {}, []

@@ -25,9 +25,9 @@ def _count_runs(study: Study) -> None:
     for part in history.parts():
         completed += by_analysis(part.ids[~part.imported].tolist())
         imported += by_analysis(part.ids[part.imported].tolist())
-        signs.note_outputs(
-            study.spec.scored_outputs, (history.answers(part) if study.spec.in_parts else part).outputs
-        )
+        outputs = (history.answers(part) if study.spec.in_parts else part).outputs
+        signs.note_outputs(study.spec.scored_outputs, outputs)
+        signs.note_fractions(study.spec.exact_limits, outputs)
         setups = study.fingerprints(part.answers.ids.tolist(), history.records(part.answers.rows))
         signs.note_results(setups, int(are_outdated(history, part).sum()))
     failed = by_analysis(failure.id for failures in history.failure_parts() for failure in failures)

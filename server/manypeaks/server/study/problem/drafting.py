@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from manypeaks.core.algorithms.choosing.planning import complete_choice, shape_of
+from manypeaks.core.algorithms.interface.algorithm import Shape
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition
 from manypeaks.core.definition.baseline import check_baseline
 from manypeaks.core.definition.space import check_rules
@@ -54,12 +55,17 @@ def redefined(old: Spec, wanted: StudyDefinition) -> Spec:
 def _algorithm(old: Spec, new: StudyDefinition) -> tuple[AlgorithmChoice, AlgorithmChoice]:
     """As requested, and complete. What the server chose stays while the problem is of the same kind."""
     shape, before = shape_of(new), shape_of(old.definition)
-    is_alike = len({(each.objectives, each.domain.dimension, each.noisy) for each in (shape, before)}) == 1
+    is_alike = _kind(shape) == _kind(before)
     if new.algorithm == old.definition.algorithm or (new.algorithm == old.requested and is_alike):
         # Only checked, since completing it anew would add the options of a later release.
         complete_choice(old.definition.algorithm, shape, new.budget)
         return old.requested, old.definition.algorithm
     return new.algorithm, complete_choice(new.algorithm, shape, new.budget)
+
+
+def _kind(shape: Shape) -> object:
+    aim = shape.objectives if shape.has_objectives else "limits" if shape.constraints else "samples"
+    return aim, shape.domain.dimension, shape.noisy
 
 
 def values_of_added(old: Spec, new: StudyDefinition, given: Mapping[str, Value]) -> dict[str, Value]:

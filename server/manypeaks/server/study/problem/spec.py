@@ -126,7 +126,18 @@ class Spec:
     @cached_property
     def is_formula(self) -> Bools:
         """For each output."""
-        return np.array([name in self.definition.formulas for name in self.outputs])
+        return np.array([name in self.definition.formulas for name in self.outputs], np.bool_)
+
+    @cached_property
+    def names_no_output(self) -> bool:
+        """Whether it only samples, and takes whatever the simulator gives."""
+        return not (self.scored_outputs or self.definition.analysis_set.owners)
+
+    @cached_property
+    def exact_limits(self) -> dict[str, int]:
+        """The outputs whose min is their max, to their columns."""
+        limits = self.definition.constraints.items()
+        return {name: self.outputs.index(name) for name, limit in limits if limit.min == limit.max}
 
     @cached_property
     def point_width(self) -> int:
@@ -187,12 +198,17 @@ class Spec:
             outputs = dict(zip(self.outputs, table[row].tolist(), strict=True))
             name = self.outputs[columns[finite[row].argmin()]]
             reasons[row] = explain_non_finite(self.definition, name, outputs)
+        for row in np.flatnonzero(~self.have_outputs(table)).tolist() if self.names_no_output else ():
+            reasons[row] = "the run gave no output; a study that only samples needs at least one number"
         return reasons
+
+    def have_outputs(self, table: Floats) -> Bools:
+        """Which rows of an output table hold a number from the simulator."""
+        return np.asarray(np.isfinite(table[:, ~self.is_formula]).any(axis=1))
 
     def modelled_outputs(self, columns: Ints) -> list[str]:
         """The names behind some of the model's columns: objectives, constraints and formulas' inputs."""
-        names = [self.scored_outputs[source] for source in self.scoring.sources]
-        names += self.shape.composition.inputs if self.shape.composition else []
+        names = self.scoring.sources + (self.shape.composition.inputs if self.shape.composition else [])
         return list(dict.fromkeys(names[column] for column in columns))
 
     def comparable(self, designs: Floats) -> Floats:

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import islice
 
 from numpy.random import PCG64, Generator
 
@@ -49,6 +50,9 @@ class RunBook:
             self.ledger.signs.note_outputs(self.spec.scored_outputs, part.outputs)
             if not self.ledger.signs.constant_outputs:
                 break
+        if self.ledger.signs.fractional is None and self.spec.exact_limits:  # from an earlier release
+            for part in islice(self.history.parts(), 1):
+                self.ledger.signs.note_fractions(self.spec.exact_limits, part.outputs)
         self._committed = self.ledger.to_json(), self.spent
 
     @property
@@ -211,6 +215,7 @@ class RunBook:
         if self.spec.in_parts:
             outputs = self.history.answers(self.history.read(first, ledger.extent.rows)).outputs
         ledger.signs.note_outputs(self.spec.scored_outputs, outputs)
+        ledger.signs.note_fractions(self.spec.exact_limits, outputs)
         ledger.signs.note_results(self.fingerprints(ids_of(packs), records))
 
     def fingerprints(self, numbers: Iterable[int], records: Sequence[Record]) -> list[tuple[str, str]]:

@@ -15,6 +15,8 @@ _PART = "gains"
 # A gain worth having, as a share of an objective's scale. A front has gaps to fill at any finer share.
 _SHARE_OF_OPTIMUM, _SHARE_OF_FRONT = 0.001, 0.01
 _MOST_MARKS = 1_000
+# Without objectives, a gain is a feasible design that differs from each earlier one by this share of a range.
+_SHARE_OF_RANGE = 0.1
 
 
 @dataclass
@@ -32,14 +34,18 @@ class Gains:
         if violation > 0:
             is_gain = bool(violation < (1 - _SHARE_OF_FRONT) * self.violation[0])
         else:
-            if len(self.early) < EARLY_RESULTS:
-                self.early = np.vstack([self.early, objectives])
-            is_gain = not len(self.marks) or not (self.marks - self._margin() <= objectives).all(axis=1).any()
-            if is_gain:
-                kept = self.marks[(self.marks < objectives).any(axis=1)]
-                self.marks = np.vstack([kept[-_MOST_MARKS:], objectives])
+            is_gain = self._note_feasible(objectives)
         if is_gain:
             self.violation = np.array([violation])
+        return is_gain
+
+    def _note_feasible(self, objectives: Floats) -> bool:
+        if len(self.early) < EARLY_RESULTS:
+            self.early = np.vstack([self.early, objectives])
+        is_gain = not len(self.marks) or not (self.marks - self._margin() <= objectives).all(axis=1).any()
+        if is_gain:
+            kept = self.marks[(self.marks < objectives).any(axis=1)]
+            self.marks = np.vstack([kept[-_MOST_MARKS:], objectives])
         return is_gain
 
     def _margin(self) -> Floats:
@@ -51,13 +57,24 @@ class Gains:
         return margin
 
 
+class Novelties(Gains):
+    """For a study without objectives. In place of those, it takes and keeps the designs' points."""
+
+    def _note_feasible(self, objectives: Floats) -> bool:
+        marks = self.marks.reshape(-1, len(objectives))
+        if is_gain := bool((np.abs(marks - objectives) >= _SHARE_OF_RANGE).any(axis=1).all()):
+            self.marks = np.vstack([marks[-_MOST_MARKS:], objectives])
+        return is_gain
+
+
 def watch(study: RunBook) -> None:
     """Look at the results that are new since the last call."""
     stop, ledger = study.spec.definition.stop, study.ledger
     if not (stop.stall or stop.when):
         return
     stored = study.session.part(_PART) if stop.stall and ledger.watch.watched_rows else None
-    gains = Gains(**unpack_arrays(stored)) if stored else Gains.none(study.spec.scoring.objective_count)
+    kind = Gains if study.spec.definition.objectives else Novelties
+    gains = kind(**unpack_arrays(stored)) if stored else kind.none(study.spec.scoring.objective_count)
     for part in study.history.parts(ledger.watch.watched_rows):
         answers = study.history.answers(part)
         if stop.stall:
@@ -77,7 +94,9 @@ def watch_anew(study: RunBook) -> None:
 def _count_idle_runs(study: RunBook, gains: Gains, runs: CompletedRuns, answers: CompletedRuns) -> None:
     """Once there is an answer to beat, each run counts by its share, also if its design stays partial."""
     watch, scoring = study.ledger.watch, study.spec.scoring
-    scores = scoring.objectives(answers.outputs), scoring.violation(answers.outputs).tolist()
+    is_by_point = isinstance(gains, Novelties)
+    marks = study.spec.space.domain.one_hot(answers.x) if is_by_point else scoring.objectives(answers.outputs)
+    scores = marks, scoring.violation(answers.outputs).tolist()
     gainful = {row for row, *score in zip(answers.rows.tolist(), *scores, strict=True) if gains.note(*score)}
     counts = ~runs.imported & (runs.rows >= watch.idle_from_row) & (gains.violation < np.inf)
     for row, number, count in zip(runs.rows.tolist(), runs.ids.tolist(), counts.tolist(), strict=True):

@@ -24,7 +24,7 @@ async function listStudies() {
   const studies = [];
   let pageToken = "";
   do {
-    const page = await call("ListStudies", { pageToken });
+    const page = await call("ListStudies", { pageToken, objectivesOptional: true });
     studies.push(...page.studies);
     pageToken = page.nextPageToken;
   } while (pageToken);

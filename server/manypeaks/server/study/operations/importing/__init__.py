@@ -59,7 +59,7 @@ def import_evaluations(
         raise InputError("outputs", problem)
     filing, further = Filing(study, spec, pieces), np.setdiff1d(bare, unknown)
     filing.file(known, is_new)
-    filing.file_further(further[np.isfinite(table[further][:, ~spec.is_formula]).any(axis=1)])
+    filing.file_further(further[spec.have_outputs(table[further])])
     _carry_out(study, filing, records, designs[unknown])
 
     stored, lacking = len(filing.ids), study.history.dossiers.unfinished if study.spec.in_parts else ()

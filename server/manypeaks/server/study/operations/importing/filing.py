@@ -33,6 +33,8 @@ class Pieces:
                 raise InputError(field, f"row {row} has no finite value; mend it, or leave it empty")
             self.has[name] = np.asarray(np.isfinite(listed).any(axis=1) | (not listed.shape[1]))
             self.is_whole &= np.isfinite(listed).all(axis=1)
+            if spec.names_no_output:
+                self.is_whole = self.has[name] = spec.have_outputs(self.tables[name])
         self.has_any: Bools = np.logical_or.reduce(list(self.has.values()))
 
     def of(self, row: int) -> Iterator[tuple[str, Floats]]:
