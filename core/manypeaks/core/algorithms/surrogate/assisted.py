@@ -20,6 +20,7 @@ from manypeaks.core.algorithms.surrogate.memory import Memory
 from manypeaks.core.algorithms.surrogate.method import Method
 from manypeaks.core.algorithms.surrogate.models import Models
 from manypeaks.core.algorithms.surrogate.repeats import pick_repeats, repeats_due
+from manypeaks.core.algorithms.surrogate.spreading import spreading_picks
 from manypeaks.core.algorithms.surrogate.trust_region import TrustRegions
 from manypeaks.core.arrays import Floats, Ints, State
 from manypeaks.core.kernels.dominance import pareto_ranks
@@ -128,7 +129,10 @@ class SurrogateAssisted(Algorithm):
                 if incumbents.assessments:
                     memory.back_offs = incumbents.assessments.back_offs
                 left = take(self._checks_as_built(incumbents, count))
-                if method.guides and (left := take(self._local_steps(incumbents, left))):
+                if method.guides and left and incumbents.is_spreading:
+                    picks = spreading_picks(incumbents, self._pending, min(left, _LARGEST_BATCH), self.rng)
+                    take([Proposals.untagged(picks)])
+                elif method.guides and (left := take(self._local_steps(incumbents, left))):
                     take(self._global_picks(incumbents, left, progress))
         if left := take([]):
             take([self._plain.propose(left, progress)])
