@@ -66,9 +66,11 @@ def test_a_model_places_values_by_their_size_between_the_steps_and_beyond_the_bo
         "load": {"value": 7},
     }
     space = SearchSpace.of(parse_definition(bar(variables=variables)))
-    x = space.place(np.array([[2, 3, 0, 7], [3.2, 8, 1, 7], [1, 2, 2, 7], [1, 2, 0, 8]], float))
+    designs = np.array([[2, 3, 0, 7], [3.2, 8, 1, 7], [1, 2, 2, 7], [1, 2, 0, 8]], float)
+    x = space.place(designs)
     assert space.domain.for_model(x[:2])[:, :2] == pytest.approx(np.array([[0.5, 1 / 3], [1.1, 7 / 6]]))
-    assert np.isnan(x[2:]).all()
+    assert np.isnan(x).any(axis=1).tolist() == [False, False, True, False]
+    assert space.departures(designs)[:, 0].tolist() == [0, 0, 0, 1]
 
 
 @pytest.mark.parametrize(("passed", "samples"), [(30, 30), (7, 30), (0, 5), (367, 368)])

@@ -46,3 +46,15 @@ def test_a_few_runs_in_gauges_find_the_best_of_thousands(client, seed):
     result = study.result()
     assert result.feasible[0] and result.outputs["mass"][0] <= 1.02 * masses.min()
     assert 6 * np.sum(masses <= 1.02 * masses.min()) / len(every) < 0.05  # the chance of random search
+
+
+def test_runs_with_other_values_of_a_variable_that_is_now_fixed_still_teach(client):
+    study = client.create_study(definition := bar(budget=25))
+    batch = study.ask(len(study.sample(20)))
+    study.tell(batch.ids, simulate(batch.values))
+    definition["variables"]["width"] = {"value": 1.25}
+    study = client.revise_study(definition)
+    assert study.predict({"wall": [2.0]}).outputs["stress"] == pytest.approx(120, rel=0.01)
+    work(study)
+    result = study.result()
+    assert result.feasible[0] and result.values["wall"][0] == pytest.approx(1.6, rel=0.003)

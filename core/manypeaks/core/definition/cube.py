@@ -17,11 +17,11 @@ class Cube:
         self.axes = [axis_of(variable) for variable in variables.values()]
         self.free = [column for column, axis in enumerate(self.axes) if axis.size != 1]
         self._first = np.array([variable.resting for variable in variables.values()])
-        labelled = [bool(variable.labels) for variable in variables.values()]
+        self._is_labelled = np.array([bool(variable.labels) for variable in variables.values()])
         free_axes = [self.axes[column] for column in self.free]
         self.domain = Domain(
             levels=np.array([self.axes[column].levels for column in self.free], np.int64),
-            labelled=np.array([labelled[column] for column in self.free], np.bool_),
+            labelled=self._is_labelled[self.free],
             origins=np.array([self.axes[column].origin for column in self.free]),
             spacings={n: a.spacing for n, a in enumerate(free_axes) if isinstance(a, Options) and a.spacing},
         )
@@ -52,8 +52,8 @@ class Cube:
         return self.domain.snap(x)
 
     def place(self, designs: Floats) -> Floats:
-        x = np.column_stack([self.axes[column].place(designs[:, column]) for column in self.free])
-        is_known = np.isfinite(x).all(axis=1) & ~np.delete(designs != self._first, self.free, axis=1).any(
-            axis=1
-        )
-        return np.where(is_known[:, None], x, np.nan)
+        return np.column_stack([self.axes[column].place(designs[:, column]) for column in self.free])
+
+    def departures(self, designs: Floats) -> Floats:
+        moves = np.where(self._is_labelled, designs != self._first, designs - self._first)
+        return np.asarray(np.delete(moves, self.free, axis=1))

@@ -59,9 +59,13 @@ class SearchSpace:
     def place(self, designs: Floats) -> Floats:
         """Where designs stand for a model, be it between the steps or beyond the cube.
 
-        A row is NaN if it has no place: for a label that is not listed, or another value of a fixed variable.
+        A value that has no place is NaN, such as a label that is not listed.
         """
         return self._cube.place(self.canonical(designs))
+
+    def departures(self, designs: Floats) -> Floats:
+        """For each fixed variable, how far the designs are from its value. Another label is 1 away."""
+        return self._cube.departures(self.canonical(designs))
 
     def canonical(self, designs: Floats) -> Floats:
         """A copy with inactive variables at rest, and stepped values cleared of rounding errors."""

@@ -6,13 +6,18 @@ import numpy as np
 
 from manypeaks.core.arrays import Floats
 from manypeaks.core.definition.axes import WIDE_LIST, origin_of
+from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.definition.variables import Variable
 
 
 class Coordinates:
-    """Each free numeric variable runs from 0 to 1, and two different labels lie 1 apart."""
+    """Each free numeric variable runs from 0 to 1, and two different labels lie 1 apart.
 
-    def __init__(self, variables: Mapping[str, Variable]) -> None:
+    A fixed variable has an axis if some of the `designs` have other values of it, as from before a revision.
+    """
+
+    def __init__(self, variables: Mapping[str, Variable], space: SearchSpace, designs: Floats) -> None:
+        self._space, self._departures = space, np.abs(space.departures(designs)).max(axis=0, initial=0.0)
         free = [(column, v) for column, v in enumerate(variables.values()) if v.only_value is None]
         numeric = [variable for _, variable in free if not variable.labels]
         self._labelled = [(column, len(variable.labels)) for column, variable in free if variable.labels]
@@ -26,7 +31,12 @@ class Coordinates:
         self._span = self._straight(self.high) - self._start
         origins = np.where(self._is_log, -np.inf, [*map(origin_of, self.low, self.high)])
         # A process needs an axis, even if every variable is fixed.
-        self._width = max(len(numeric) + sum(count for _, count in self._labelled), 1)
+        self._width = max(
+            len(numeric)
+            + sum(count for _, count in self._labelled)
+            + int(np.count_nonzero(self._departures)),
+            1,
+        )
         self.origins = np.append(origins, np.full(self._width - len(origins), -np.inf))
 
     def _straight(self, numbers: Floats) -> Floats:
@@ -46,4 +56,10 @@ class Coordinates:
         labels = [
             (designs[:, column, None] == np.arange(count)) * np.sqrt(0.5) for column, count in self._labelled
         ]
-        return np.hstack([self.shares(designs), *labels, np.zeros((len(designs), 1))])[:, : self._width]
+        is_used = self._departures > 0
+        fixed = (
+            [self._space.departures(designs)[:, is_used] / self._departures[is_used]] if is_used.any() else []
+        )
+        return np.hstack([self.shares(designs), *labels, *fixed, np.zeros((len(designs), 1))])[
+            :, : self._width
+        ]

@@ -47,7 +47,10 @@ class Runs:
 class Emulator:
     def __init__(self, definition: StudyDefinition, space: SearchSpace, runs: Runs) -> None:
         self.definition, self.space, self.scoring = definition, space, Scoring(definition)
-        self.coordinates, self.names = Coordinates(definition.variables), list(runs.names)
+        self.coordinates, self.names = (
+            Coordinates(definition.variables, space, runs.designs),
+            list(runs.names),
+        )
         self.scored = definition.scored_outputs
         self.scatter = Scatter(definition, space, with_fixed=False)  # no run shows what a fixed variable does
         self.huge = [self.names[i] for i in np.flatnonzero((np.abs(runs.outputs) >= 1e100).all(axis=0))]

@@ -83,7 +83,7 @@ class Descent:
     def _linearise(self, x: Floats, margins: Floats) -> tuple[Floats, Floats]:
         """The heights and then the rules, positive where broken, and their slopes for a move of one reach."""
         domain, model = self.forecast.domain, self.forecast.model
-        point, ordered = domain.for_model(x[None]), np.flatnonzero(~domain.labelled)
+        point, ordered = self.forecast.place(x[None]), np.flatnonzero(~domain.labelled)
         rises = np.zeros((1 + len(x), len(model.noise)))
         moves, listed = np.full(len(x), _PROBE), list(domain.spacings)
         moves[listed] = np.diff(domain.spaced(x + _PROBE * np.array([[-0.5], [0.5]])), axis=0)[0, listed]
@@ -166,7 +166,7 @@ class Descent:
         domain, margins = self.forecast.domain, self._margins(x)
         axes, points = domain.neighbours(x)
         heights = self._heights(
-            np.vstack([x, points]), self.forecast.model.mean(domain.for_model(np.vstack([x, points])))
+            np.vstack([x, points]), self.forecast.model.mean(self.forecast.place(np.vstack([x, points])))
         )
         values, slopes = (part[: self.forecast.width] for part in self._linearise(x, margins))
         effects, slopes = (heights[1:] - heights[0]).T, slopes[:, domain.levels == 0]

@@ -21,6 +21,7 @@ class Evidence:
     failed: Floats  # the points of failed runs
     noisy: bool = False  # as the study declares
     is_guess: Bools | None = None  # for the results' rows of `table`: no run has shown the value
+    departures: Floats | None = None  # further coordinates of the results, which are 0 for any new design
 
     @cached_property
     def usable(self) -> Bools:
@@ -46,9 +47,14 @@ class Evidence:
             [np.zeros(len(order), np.bool_)] if self.is_guess is None else np.unique(self.is_guess.T, axis=0)
         )
         rows = np.unique(np.concatenate([order[~is_guess[order]][:count] for is_guess in lacking]))
-        failed, is_guess = self.unrated[misses <= gaps[rows].max()], self.is_guess
+        failed = self.unrated[misses <= gaps[rows].max()]
         own = self.x[rows], self.objectives[rows], self.constraints[rows], self.inputs[rows]
-        return Evidence(*own, failed, self.noisy, None if is_guess is None else is_guess[rows])
+        return Evidence(
+            *own,
+            failed,
+            self.noisy,
+            *(None if each is None else each[rows] for each in (self.is_guess, self.departures)),
+        )
 
     @property
     def unrated(self) -> Floats:
@@ -59,6 +65,12 @@ class Evidence:
     def points(self) -> Floats:
         """The failures, then the usable results."""
         return np.concatenate([self.unrated, self.x[self.usable]])
+
+    @property
+    def further_coordinates(self) -> Floats:
+        """For each of `points`."""
+        own = self.x[:, :0] if self.departures is None else self.departures
+        return np.vstack([np.zeros((len(self.failed), own.shape[1])), own[~self.usable], own[self.usable]])
 
     @cached_property
     def table(self) -> Floats:

@@ -14,6 +14,7 @@ from manypeaks.core.model.bands import Bands
 from manypeaks.core.model.evidence import Evidence
 from manypeaks.core.model.fitting import Choices
 from manypeaks.core.model.geometry import signed_distances, spread_out
+from manypeaks.core.model.process import VARIANCES
 from manypeaks.core.model.regression import Data, Regression
 from manypeaks.core.model.warps import LogScale
 
@@ -59,7 +60,8 @@ class Forecast:
         self.objectives = evidence.objectives.shape[1]
         self._scored = scores = self.objectives + evidence.constraints.shape[1]
         self.constraints = slice(self.objectives, scores)
-        points, table = domain.for_model(evidence.points), evidence.table.copy()
+        self._further = (further := evidence.further_coordinates).shape[1]
+        points, table = np.hstack([domain.for_model(evidence.points), further]), evidence.table.copy()
         self._derived: Ints = composition.columns if composition else np.empty(0, np.int64)
         self.may_fail = bool((table[:, -1] > 0).any())
         self.width = scores + self.may_fail
@@ -69,7 +71,15 @@ class Forecast:
         columns = np.arange(table.shape[1])
         self.columns = np.append(columns[:scores], columns[-1])[: self.width]
         is_limit = np.isin(columns, self.columns[self.objectives :])
-        data = Data(points, domain.model_origins, table, is_limit, evidence.noisy)
+        data = Data(
+            points,
+            np.append(domain.model_origins, [-np.inf] * self._further),
+            table,
+            is_limit,
+            evidence.noisy,
+        )
+        if choices and choices.parameters.shape[1] != points.shape[1] + VARIANCES:
+            choices, effort = None, 1.0  # the further coordinates have changed
         if choices and not effort:
             self.model = Regression(data, choices)
         else:
@@ -87,10 +97,15 @@ class Forecast:
     def bands(self) -> Bands:
         return Bands.of(self.evidence.constraints[self.evidence.usable])
 
+    def place(self, x: Floats) -> Floats:
+        """Points in the model's coordinates."""
+        points = self.domain.for_model(x)
+        return np.pad(points, ((0, 0), (0, self._further))) if self._further else points
+
     def expecting(self, x: Floats) -> "Forecast":
         """With no doubt left at these points, since they are being simulated or cannot be."""
         informed = copy(self)
-        informed.model = self.model.expecting(self.domain.for_model(x)) if len(x) else self.model
+        informed.model = self.model.expecting(self.place(x)) if len(x) else self.model
         return informed
 
     def backed_off(self, back_offs: BackOffs | None) -> "Forecast":
@@ -104,11 +119,11 @@ class Forecast:
         return replace(belief, deviation=doubt)
 
     def believe(self, x: Floats) -> Belief:
-        return Belief(x, *self.model.predict(self.domain.for_model(x)))
+        return Belief(x, *self.model.predict(self.place(x)))
 
     def predict(self, x: Floats) -> Floats:
         """The likeliest scores, a row for each point."""
-        return self.scores(x, self.model.mean(self.domain.for_model(x)))
+        return self.scores(x, self.model.mean(self.place(x)))
 
     def estimate(self, belief: Belief) -> tuple[Floats, Floats]:
         """The likeliest scores and their standard errors, a row for each point."""
@@ -167,7 +182,7 @@ class Forecast:
 
     def stretched(self, x: Floats) -> Floats:
         """Coordinates in which each axis counts as much as the outputs depend on it."""
-        return self.domain.for_model(x) * self._relevance
+        return self.place(x) * self._relevance
 
     @cached_property
     def _relevance(self) -> Floats:
@@ -185,7 +200,7 @@ class Pool:
 
     def __init__(self, forecast: Forecast, x: Floats) -> None:
         self.belief = forecast.believe(x)
-        self._processes = list(forecast.model.each(forecast.domain.for_model(x)))
+        self._processes = list(forecast.model.each(forecast.place(x)))
         self._explained: list[Floats] = []
 
     def expect(self, row: int) -> None:

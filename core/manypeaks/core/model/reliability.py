@@ -100,7 +100,7 @@ class Assessor:
         """The constraints and then the rules, positive where broken."""
         forecast, space = self.forecast, self.reliability.scatter.space
         x = space.place(designs)
-        scores = forecast.nominal_scores(x, forecast.model.mean(space.domain.for_model(x)), designs)
+        scores = forecast.nominal_scores(x, forecast.model.mean(forecast.place(x)), designs)
         return np.hstack([scores[:, forecast.constraints], -space.edges(designs)])
 
     def _quadratic(self, design: Floats) -> tuple[Floats, Floats]:

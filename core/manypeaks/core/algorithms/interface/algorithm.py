@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from manypeaks.core.algorithms.interface.batches import BestSet, Guesses, Proposals, Results
+from manypeaks.core.algorithms.interface.batches import BestSet, Guesses, Proposals, Results, Witnesses
 from manypeaks.core.arrays import Floats, Ints, State
 from manypeaks.core.definition.composition import Composition
 from manypeaks.core.definition.domain import Domain
@@ -110,8 +110,8 @@ class Algorithm(ABC):
         A point is held back if it equals an earlier design, or if newer results have made it stale.
         """
 
-    def witness(self, results: Results) -> None:  # noqa: B027 - only a model can use them
-        """Hear of runs that are no answers. Their points may lie between the levels, and beyond the cube."""
+    def witness(self, runs: Witnesses) -> None:  # noqa: B027 - only a model can use them
+        """Hear of runs that are no answers."""
 
     def rule_out(self, x: Floats) -> None:  # noqa: B027 - only for a study with a reliability
         """Hear of all the designs that are proved to fall short as built, whatever a model says."""

@@ -89,6 +89,23 @@ class RawResults(Results):
             return results
         return cls(**vars(results), inputs=np.empty((len(results), inputs)))
 
+    @property
+    def results(self) -> "RawResults":
+        """Without what a subclass adds."""
+        return RawResults(self.keys, self.x, self.tags, self.objectives, self.constraints, self.inputs)
+
+
+@dataclass(frozen=True, eq=False)
+class Witnesses(RawResults):
+    """Runs that are no answers. Their points may lie between the levels, and beyond the cube."""
+
+    departures: Floats  # from the values of the fixed variables, which have no axes
+
+    def departures_of(self, keys: Ints) -> Floats:
+        """For any results, as shares of the largest. A variable that has never departed has no column."""
+        sizes = np.abs(self.departures).max(axis=0, initial=0.0)
+        return np.asarray((keys[:, None] == self.keys) @ (self.departures[:, sizes > 0] / sizes[sizes > 0]))
+
 
 @dataclass(frozen=True, eq=False)
 class Guesses(RawResults):
@@ -101,10 +118,6 @@ class Guesses(RawResults):
     is_guess: Bools
     is_rated: Bools  # its own runs say how good it is, or that it is infeasible, so it counts as a result
     is_awaited: Bools  # it is not rated, and may soon be
-
-    @property
-    def results(self) -> RawResults:
-        return RawResults(self.keys, self.x, self.tags, self.objectives, self.constraints, self.inputs)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from manypeaks.core.algorithms.interface.algorithm import Algorithm, Progress
-from manypeaks.core.algorithms.interface.batches import UNTAGGED, BestSet, Guesses, Proposals, Results
+from manypeaks.core.algorithms.interface.batches import (
+    UNTAGGED,
+    BestSet,
+    Guesses,
+    Proposals,
+    Results,
+    Witnesses,
+)
 from manypeaks.core.algorithms.refine.basins import BasinSearch
 from manypeaks.core.arrays import Ints, State
 
@@ -86,8 +93,8 @@ class Refined(Algorithm):
     def withdraw(self, proposals: Proposals, *, failed: bool) -> None:
         self._running.withdraw(Proposals(proposals.x, self._own_tags(proposals.tags)), failed=failed)
 
-    def witness(self, results: Results) -> None:
-        self._running.witness(results)
+    def witness(self, runs: Witnesses) -> None:
+        self._running.witness(runs)
 
     @property
     def _running(self) -> Algorithm:

@@ -13,6 +13,7 @@ from manypeaks.core.algorithms.interface.batches import (
     Proposals,
     RawResults,
     Results,
+    Witnesses,
 )
 from manypeaks.core.algorithms.surrogate.batch import Batch, recombined
 from manypeaks.core.algorithms.surrogate.incumbents import Incumbents
@@ -69,7 +70,7 @@ class SurrogateAssisted(Algorithm):
         for row in np.lexsort((results.objectives[:, 0], results.violation))[:1]:
             if results.tags[row] != _SAMPLED:
                 return np.asarray(results.x[row])
-        others = self._memory.others
+        others = self._memory.witnesses
         for row in np.lexsort((others.objectives[:, 0], others.violation))[: not len(results)]:
             return np.asarray(self._domain.snap(others.x[row, None].clip(0.0, 1.0))[0])
         return self.setup.shape.baseline
@@ -226,10 +227,10 @@ class SurrogateAssisted(Algorithm):
             memory.as_built(results), memory.as_built(memory.rated(self._guesses)), weight
         )
 
-    def witness(self, results: Results) -> None:
-        self._models.runs += len(results)
+    def witness(self, runs: Witnesses) -> None:
+        self._models.runs += len(runs)
         with single_thread():
-            self._memory.add_others(RawResults.of(results, 0))
+            self._memory.add_witnesses(runs)
 
     def rule_out(self, x: Floats) -> None:
         self._memory.ruled_out = x

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from manypeaks.core.algorithms.interface.algorithm import Progress, Shape
-from manypeaks.core.algorithms.interface.batches import UNTAGGED, Guesses, RawResults, Results
+from manypeaks.core.algorithms.interface.batches import UNTAGGED, Guesses, RawResults, Results, Witnesses
 from manypeaks.core.algorithms.surrogate.method import Method
 from manypeaks.core.arrays import Bools, Floats, Ints, State
 from manypeaks.core.model.back_offs import BackOffs
@@ -44,24 +44,31 @@ class Memory:
         self._is_example = np.empty(0, np.bool_)
         self.failed = np.empty((0, self._domain.dimension))
         self.pending = self.ruled_out = self.failed
-        self.others = self.results  # they only teach the model
+        self.witnesses = Witnesses(**vars(self.results), departures=self.failed)
         self.back_offs: BackOffs | None = None
 
     @property
     def _examples(self) -> RawResults:
         own = self.results[self._is_example]
-        if not len(self.others):
+        if not len(self.witnesses):
             return own
         # They join before the results that came after them, and the results keep their own order.
-        places = np.searchsorted(np.maximum.accumulate(own.keys), self.others.keys) - 0.5
-        return RawResults.join([self.others, own])[np.argsort(np.r_[places, : len(own)], kind="stable")]
+        places = np.searchsorted(np.maximum.accumulate(own.keys), self.witnesses.keys) - 0.5
+        return RawResults.join([self.witnesses.results, own])[
+            np.argsort(np.r_[places, : len(own)], kind="stable")
+        ]
 
     @property
     def evidence(self) -> Evidence:
-        examples = self._examples
-        noisy = self._method.setup.shape.noisy
+        return self._evidence(self._examples)
+
+    def _evidence(self, examples: RawResults, is_guess: Bools | None = None) -> Evidence:
+        scores, noisy = (
+            (examples.objectives, examples.constraints, examples.inputs),
+            self._method.setup.shape.noisy,
+        )
         return Evidence(
-            examples.x, examples.objectives, examples.constraints, examples.inputs, self.failed, noisy
+            examples.x, *scores, self.failed, noisy, is_guess, self.witnesses.departures_of(examples.keys)
         )
 
     def rated(self, guesses: Guesses | None) -> Results:
@@ -85,11 +92,9 @@ class Memory:
         is_guess = np.vstack([np.zeros((len(own), self._method.outputs), np.bool_), latest.is_guess])
         if not self._method.setup.shape.is_generational:  # keys follow the order of arrival
             examples, is_guess = examples[order := np.argsort(examples.keys, kind="stable")], is_guess[order]
-        scores = examples.objectives, examples.constraints, examples.inputs
-        evidence = Evidence(examples.x, *scores, self.failed, self._method.setup.shape.noisy, is_guess)
         results = self.rated(guesses)
         is_leader = np.pad(self.is_leader, (0, len(results) - len(self.results)))
-        return Recollection(results, is_leader, evidence, self.ruled_out)
+        return Recollection(results, is_leader, self._evidence(examples, is_guess), self.ruled_out)
 
     def expect(self, x: Floats) -> None:
         self.pending = np.concatenate([self.pending, x])[-self._most_examples // 2 :].copy()
@@ -122,15 +127,16 @@ class Memory:
             kept = is_leader | is_example
             kept[near] = True
             self.results, self.is_leader, self._is_example = pool[kept], is_leader[kept], is_example[kept]
-        self.add_others(self.others[:0])
+        self.add_witnesses(self.witnesses[:0])
 
-    def add_others(self, results: RawResults) -> None:
+    def add_witnesses(self, runs: Witnesses) -> None:
         """They have the room that the results leave, and at least a third as much as those."""
         most = max(self._most_examples - int(self._is_example.sum()), self._most_examples // 3)
-        for start in range(0, max(len(results), 1), _PART):
-            pool = RawResults.join([self.others, results[start : start + _PART]])
+        self.witnesses = self.witnesses or runs[:0]  # which shows how many variables are fixed
+        for start in range(0, max(len(runs), 1), _PART):
+            pool = Witnesses.join([self.witnesses, runs[start : start + _PART]])
             best = np.lexsort((pool.objectives[:, 0], pool.violation))[: most // 4]
-            self.others = pool[choose_examples(pool, best, most, self._method.setup.shape)]
+            self.witnesses = pool[choose_examples(pool, best, most, self._method.setup.shape)]
 
     def _choose_leaders(self, pool: Results) -> tuple[Ints, Ints]:
         """The distinct optima, the front or the local sets; and designs nearly as good as a front."""
@@ -156,7 +162,7 @@ class Memory:
             "is_example": self._is_example.astype(np.int64),
             "failed": self.failed,
             "pending": self.pending,
-            **self.others.dump("others."),
+            **self.witnesses.dump("witnesses."),
             "ruled_out": self.ruled_out,
             "back_offs.x": self.back_offs.x if self.back_offs else self.pending[:0],
             "back_offs.table": self.back_offs.table if self.back_offs else self.pending[:0],
@@ -166,7 +172,7 @@ class Memory:
         self.results = RawResults.load(state, "results.")
         self.is_leader, self._is_example = state["fronts"] > 0, state["is_example"] > 0
         self.failed, self.pending = state["failed"], state["pending"]
-        self.others, self.ruled_out = RawResults.load(state, "others."), state["ruled_out"]
+        self.witnesses, self.ruled_out = Witnesses.load(state, "witnesses."), state["ruled_out"]
         if (reliability := self._method.setup.shape.reliability) and len(state["back_offs.x"]):
             self.back_offs = BackOffs(
                 reliability.scatter.space, state["back_offs.x"], state["back_offs.table"]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from manypeaks.core.algorithms.interface.algorithm import Shape
-from manypeaks.core.algorithms.interface.batches import RawResults, Results
+from manypeaks.core.algorithms.interface.batches import Witnesses
 from manypeaks.core.algorithms.surrogate.memory import choose_examples
 from manypeaks.core.arrays import Bools, Floats
 from manypeaks.core.model.descent import Descent
@@ -20,16 +20,18 @@ _CAUTIONS = (2.0, 1.0, 0.0)
 
 
 def roundings(
-    shape: Shape, runs: Results, is_answer: Bools, is_copy: Bools, rng: np.random.Generator
+    shape: Shape, runs: Witnesses, is_answer: Bools, is_copy: Bools, rng: np.random.Generator
 ) -> Floats:
     """Points in the order in which to try them. There are none if the best runs are answers still."""
     rows = np.flatnonzero(~is_copy)
     rows = rows[runs.violation[rows] == runs.violation[rows].min(initial=np.inf)]
     rows = rows[unbeaten(runs.objectives[rows])]
     leaders = rows if shape.reliability else rows[~is_answer[rows]]
-    examples = RawResults.of(runs, 0)[choose_examples(runs, rows, _MOST_EXAMPLES, shape)]
+    examples = runs[choose_examples(runs, rows, _MOST_EXAMPLES, shape)]
     scores = examples.objectives, examples.constraints, examples.inputs
-    evidence = Evidence(examples.x, *scores, runs.x[:0], shape.noisy)
+    evidence = Evidence(
+        examples.x, *scores, runs.x[:0], shape.noisy, None, examples.departures_of(examples.keys)
+    )
     if not len(leaders) or not evidence.is_enough:
         return runs.x[:0]
     starts = runs.x[leaders[spread_out(runs.x[leaders], 4 * shape.objectives - 3)]].clip(0.0, 1.0)

@@ -74,7 +74,7 @@ def queue_roundings(study: Study) -> None:
     runs = history.wholes(history.read_spans(sample_spans(study.ledger.extent.rows, _ROUNDED_FROM)))
     runs = runs.placed(spec)
     x = roundings(
-        spec.shape, runs.to_results(spec), ~runs.excluded, spec.are_copies(runs.ids), study.new_rng()
+        spec.shape, runs.to_witnesses(spec), ~runs.excluded, spec.are_copies(runs.ids), study.new_rng()
     )
     count = min(study.budget_left, study.places_left)
     _queue(study, Plan(ROUNDINGS, 0, 0), _first_new(study, [spec.space.decode(x)], count))

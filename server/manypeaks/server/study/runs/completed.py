@@ -11,7 +11,7 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from manypeaks.core.algorithms.interface.batches import UNTAGGED, RawResults, Results, Rows
+from manypeaks.core.algorithms.interface.batches import UNTAGGED, RawResults, Results, Rows, Witnesses
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.server.storage.records import Block, Failure, Pack
 from manypeaks.server.study.problem.editions import Edition
@@ -65,6 +65,11 @@ class CompletedRuns(Rows):
         x = np.where(self.excluded[:, None], spec.space.place(self.designs), self.x) if len(self) else self.x
         is_scored = np.isfinite(self.outputs[:, : len(spec.scored_outputs)]).all(axis=1)
         return replace(self, x=x)[np.asarray(is_scored & np.isfinite(x).all(axis=1))].by_id
+
+    def to_witnesses(self, spec: Spec) -> Witnesses:
+        """For those that are `placed`."""
+        results = RawResults.of(self.to_results(spec), 0)
+        return Witnesses(**vars(results), departures=spec.space.departures(self.designs))
 
 
 def design_keys(designs: Floats) -> Keys:

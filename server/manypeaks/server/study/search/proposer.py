@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from manypeaks.core.algorithms.interface.algorithm import Progress
-from manypeaks.core.algorithms.interface.batches import UNTAGGED, Proposals, Results
+from manypeaks.core.algorithms.interface.batches import UNTAGGED, Proposals, Results, Witnesses
 from manypeaks.core.algorithms.registry import build_algorithm
 from manypeaks.core.arrays import Floats
 from manypeaks.core.staging.correction import Corrections
@@ -33,7 +33,7 @@ class Inbox:
     """What the algorithm has not heard yet, by id, so that the order of Tells makes no difference."""
 
     results: Results
-    others: Results | None  # they are no answers
+    others: Witnesses | None
     ruled_out: Floats | None
     failures: Proposals | None
     queue_taken: int
@@ -51,10 +51,10 @@ class Inbox:
         return cls(results, others, _ruled_out(study), failed, cursor.queue_taken, progress)
 
 
-def _others(spec: Spec, runs: CompletedRuns) -> Results | None:
+def _others(spec: Spec, runs: CompletedRuns) -> Witnesses | None:
     if not spec.has_outsiders or not runs.excluded.any():
         return None
-    return runs[runs.excluded].placed(spec).to_results(spec)
+    return runs[runs.excluded].placed(spec).to_witnesses(spec)
 
 
 def _ruled_out(study: RunBook) -> Floats | None:
