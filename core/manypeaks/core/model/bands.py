@@ -35,9 +35,8 @@ class Bands:
                     widths.append((width, width * ratio))
         return cls(np.array(lower, np.int64), np.array(widths).reshape(-1, 2).T)
 
-    def cap(self, spare: Floats) -> Floats:
-        """The room to leave at each limit (last axis). In a band, the middle is the safest place."""
-        capped = spare.copy()
-        for side, widths in enumerate(self.widths):
-            capped[..., self.lower + side] = np.minimum(spare[..., self.lower + side], 0.49 * widths)
-        return capped
+    def most_spare(self, count: int) -> Floats:
+        """The most room to leave at each of so many limits. In a band, the middle is the safest place."""
+        most = np.full(count, np.inf)
+        most[self.lower], most[self.lower + 1] = 0.49 * self.widths
+        return most

@@ -73,7 +73,14 @@ class Descent:
                 doubt[0, forecast.columns[forecast.limits]],
                 0.0,
             )
-        return self.caution * margins
+        return np.minimum(self.caution * margins, self._most_margins())
+
+    def _most_margins(self) -> Floats:
+        forecast, count = self.forecast, len(self.span)
+        most = np.append(np.full(count, np.inf), forecast.bands.most_spare(forecast.width - count))
+        own = forecast.limits[np.isfinite(most[forecast.limits])]
+        most[own] = forecast.thresholds[own] - forecast.model.warp[own].apply(-most[own])
+        return most
 
     def _linearise(self, x: Floats, margins: Floats) -> tuple[Floats, Floats]:
         """The heights and then the rules, positive where broken, and their slopes for a move of one reach."""
