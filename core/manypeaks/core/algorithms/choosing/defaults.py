@@ -22,7 +22,9 @@ def default_choice(shape: Shape, budget: int, surrogate: bool | None = None) -> 
     """The name, population and add-ons for a study that names no algorithm, but may settle `surrogate`."""
     if surrogate is None:
         has_scores = shape.has_objectives or shape.constraints > 0
-        surrogate = has_scores and (budget <= _MOST_SURROGATE_BUDGET or shape.noisy)
+        surrogate = bool(shape.reliability) or (
+            has_scores and (budget <= _MOST_SURROGATE_BUDGET or shape.noisy)
+        )
     if not shape.has_objectives:
         population = max(2, min(max(_LEAST_POPULATION, budget // _GENERATIONS), _MOST_POPULATION, budget))
         return AlgorithmChoice(name=SPREAD, population=population, surrogate=surrogate, refine=False)
@@ -40,7 +42,7 @@ def default_choice(shape: Shape, budget: int, surrogate: bool | None = None) -> 
         name=name,
         population=population,
         surrogate=surrogate,
-        refine=refine and not shape.noisy,
+        refine=refine and not (shape.noisy or shape.reliability),
         options=options,
     )
 

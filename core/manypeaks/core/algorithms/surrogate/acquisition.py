@@ -112,6 +112,8 @@ def log_chance(forecast: Forecast, belief: Belief) -> Floats:
     chance: Floats = chances.sum(axis=1) + (_CRASH_WEIGHT - 1) * (
         chances[:, -1] if forecast.may_fail else 0.0
     )
+    if forecast.back_offs:
+        chance += 2 * _NO_GAIN * (forecast.back_offs.keep_rules(belief.x) < 0)
     return chance
 
 

@@ -65,7 +65,7 @@ def _algorithm(old: Spec, new: StudyDefinition) -> tuple[AlgorithmChoice, Algori
 
 def _kind(shape: Shape) -> object:
     aim = shape.objectives if shape.has_objectives else "limits" if shape.constraints else "samples"
-    return aim, shape.domain.dimension, shape.noisy
+    return aim, shape.domain.dimension, shape.noisy, not shape.reliability
 
 
 def values_of_added(old: Spec, new: StudyDefinition, given: Mapping[str, Value]) -> dict[str, Value]:
