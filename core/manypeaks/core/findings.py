@@ -60,6 +60,28 @@ class Hold:
 
 
 @dataclass(frozen=True)
+class Easing:
+    """Where a limit would have to move if the others stay. Those of other impasses are left aside."""
+
+    name: str  # of the output
+    side: str  # "min" or "max"
+    at: float  # where it stands
+    reached: float | None  # the best value of the runs that meet the others; None if no run does
+    predicted: float | None = None  # the best of any design that does; None if the model cannot name one
+    error: float | None = None  # one standard deviation of that
+
+
+@dataclass(frozen=True)
+class Impasse:
+    """Limits that no run has met together. One limit alone is an impasse if no run has met it."""
+
+    limits: tuple[Easing, ...]
+    is_predicted: bool  # a checked model finds no design that meets them either
+    # The bounds, rules and failures in the way of the nearest design. None where no conclusion can be drawn.
+    obstacles: tuple[Hold, ...] | None
+
+
+@dataclass(frozen=True)
 class AsBuilt:
     """What is predicted of a design whose variables vary within their tolerances."""
 
@@ -163,6 +185,7 @@ class Explanation:
     stand_ins: tuple[Agreement, ...] = ()
     verifications: tuple[Verification, ...] = ()
     fixable: tuple[str, ...] = ()  # variables that together have next to no effect
+    impasses: tuple[Impasse, ...] = ()  # why no design is feasible; no two share a limit
 
     @property
     def poor(self) -> tuple[str, ...]:

@@ -10,9 +10,11 @@ from manypeaks.core.arrays import Floats
 from manypeaks.core.findings import (
     Agreement,
     AsBuilt,
+    Easing,
     Explanation,
     Hold,
     HoldKind,
+    Impasse,
     Outlook,
     Prediction,
     Representative,
@@ -59,6 +61,7 @@ def explanation_to_message(explanation: Explanation) -> pb.ExplainResponse:
         stand_ins=[pb.Agreement(**vars(agreement)) for agreement in explanation.stand_ins],
         verifications=map(verification_to_message, explanation.verifications),
         fixable=explanation.fixable,
+        impasses=map(_impasse_to_message, explanation.impasses),
     )
 
 
@@ -78,6 +81,7 @@ def explanation_from_message(message: pb.ExplainResponse) -> Explanation:
         ),
         verifications=tuple(map(verification_from_message, message.verifications)),
         fixable=tuple(message.fixable),
+        impasses=tuple(map(_impasse_from_message, message.impasses)),
     )
 
 
@@ -126,6 +130,25 @@ def _representative_from_message(message: pb.Representative) -> Representative:
         baseline_gains=_numbers(message.baseline_gains),
         as_built=built if message.HasField("as_built") else None,
     )
+
+
+def _impasse_to_message(impasse: Impasse) -> pb.Impasse:
+    return pb.Impasse(
+        limits=[pb.Easing(**vars(limit)) for limit in impasse.limits],
+        is_predicted=impasse.is_predicted,
+        obstacles_known=impasse.obstacles is not None,
+        obstacles=map(_hold_to_message, impasse.obstacles or ()),
+    )
+
+
+def _impasse_from_message(message: pb.Impasse) -> Impasse:
+    obstacles = tuple(map(_hold_from_message, message.obstacles)) if message.obstacles_known else None
+    return Impasse(tuple(map(_easing_from_message, message.limits)), message.is_predicted, obstacles)
+
+
+def _easing_from_message(message: pb.Easing) -> Easing:
+    stated = {field.name: value for field, value in message.ListFields()}
+    return Easing(message.name, message.side, message.at, *map(stated.get, ("reached", "predicted", "error")))
 
 
 def _hold_to_message(hold: Hold) -> pb.Hold:

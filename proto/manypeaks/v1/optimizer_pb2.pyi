@@ -3123,6 +3123,7 @@ class ExplainResponse(google.protobuf.message.Message):
     STAND_INS_FIELD_NUMBER: builtins.int
     VERIFICATIONS_FIELD_NUMBER: builtins.int
     FIXABLE_FIELD_NUMBER: builtins.int
+    IMPASSES_FIELD_NUMBER: builtins.int
     result_count: builtins.int
     """How many results the study had when the model was made."""
     @property
@@ -3157,6 +3158,10 @@ class ExplainResponse(google.protobuf.message.Message):
     def fixable(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
         """Variables that could be fixed: together they cause under 2% of the variance of any output that matters."""
 
+    @property
+    def impasses(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Impasse]:
+        """Why no design is feasible. No two share a limit."""
+
     def __init__(
         self,
         *,
@@ -3169,11 +3174,89 @@ class ExplainResponse(google.protobuf.message.Message):
         stand_ins: collections.abc.Iterable[global___Agreement] | None = ...,
         verifications: collections.abc.Iterable[global___Verification] | None = ...,
         fixable: collections.abc.Iterable[builtins.str] | None = ...,
+        impasses: collections.abc.Iterable[global___Impasse] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["outlook", b"outlook"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["baseline", b"baseline", "fixable", b"fixable", "models", b"models", "notes", b"notes", "outlook", b"outlook", "representatives", b"representatives", "result_count", b"result_count", "stand_ins", b"stand_ins", "verifications", b"verifications"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["baseline", b"baseline", "fixable", b"fixable", "impasses", b"impasses", "models", b"models", "notes", b"notes", "outlook", b"outlook", "representatives", b"representatives", "result_count", b"result_count", "stand_ins", b"stand_ins", "verifications", b"verifications"]) -> None: ...
 
 global___ExplainResponse = ExplainResponse
+
+@typing.final
+class Impasse(google.protobuf.message.Message):
+    """Limits that no run has met together. One limit alone is an impasse if no run has met it."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    LIMITS_FIELD_NUMBER: builtins.int
+    IS_PREDICTED_FIELD_NUMBER: builtins.int
+    OBSTACLES_KNOWN_FIELD_NUMBER: builtins.int
+    OBSTACLES_FIELD_NUMBER: builtins.int
+    is_predicted: builtins.bool
+    """A checked model finds no design that meets them either."""
+    obstacles_known: builtins.bool
+    """Whether `obstacles` is a conclusion. If it is and there are none, the limits alone are to blame."""
+    @property
+    def limits(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Easing]: ...
+    @property
+    def obstacles(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Hold]:
+        """The bounds, rules and failures in the way of the design that comes nearest."""
+
+    def __init__(
+        self,
+        *,
+        limits: collections.abc.Iterable[global___Easing] | None = ...,
+        is_predicted: builtins.bool = ...,
+        obstacles_known: builtins.bool = ...,
+        obstacles: collections.abc.Iterable[global___Hold] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["is_predicted", b"is_predicted", "limits", b"limits", "obstacles", b"obstacles", "obstacles_known", b"obstacles_known"]) -> None: ...
+
+global___Impasse = Impasse
+
+@typing.final
+class Easing(google.protobuf.message.Message):
+    """Where a limit would have to move if the others stay. Those of other impasses are left aside."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: builtins.int
+    SIDE_FIELD_NUMBER: builtins.int
+    AT_FIELD_NUMBER: builtins.int
+    REACHED_FIELD_NUMBER: builtins.int
+    PREDICTED_FIELD_NUMBER: builtins.int
+    ERROR_FIELD_NUMBER: builtins.int
+    name: builtins.str
+    """Of the output."""
+    side: builtins.str
+    """"min" or "max"."""
+    at: builtins.float
+    """Where the limit stands."""
+    reached: builtins.float
+    """The best value of the runs that meet the other limits. Absent if no run does."""
+    predicted: builtins.float
+    """The best value of any design that meets them. Absent if the model cannot name one."""
+    error: builtins.float
+    """One standard deviation of that."""
+    def __init__(
+        self,
+        *,
+        name: builtins.str = ...,
+        side: builtins.str = ...,
+        at: builtins.float = ...,
+        reached: builtins.float | None = ...,
+        predicted: builtins.float | None = ...,
+        error: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_error", b"_error", "_predicted", b"_predicted", "_reached", b"_reached", "error", b"error", "predicted", b"predicted", "reached", b"reached"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_error", b"_error", "_predicted", b"_predicted", "_reached", b"_reached", "at", b"at", "error", b"error", "name", b"name", "predicted", b"predicted", "reached", b"reached", "side", b"side"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_error", b"_error"]) -> typing.Literal["error"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_predicted", b"_predicted"]) -> typing.Literal["predicted"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_reached", b"_reached"]) -> typing.Literal["reached"] | None: ...
+
+global___Easing = Easing
 
 @typing.final
 class Agreement(google.protobuf.message.Message):

@@ -2,11 +2,21 @@
 
 import math
 from collections.abc import Mapping
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from manypeaks.client.errors import ManypeaksError
 from manypeaks.client.study import Study
-from manypeaks.client.views.digest import counted, format_value
-from manypeaks.core.findings import Agreement, AsBuilt, Explanation, Hold, Outlook, poor_outputs
+from manypeaks.client.views.digest import counted, format_estimate, format_value
+from manypeaks.core.findings import (
+    Agreement,
+    AsBuilt,
+    Easing,
+    Explanation,
+    Hold,
+    Impasse,
+    Outlook,
+    poor_outputs,
+)
 
 # A variable with less of an output's variance is not named.
 _NOTABLE_SHARE = 0.02
@@ -58,7 +68,45 @@ def describe_holds(holds: tuple[Hold, ...]) -> list[str]:
     return lines or ["no limit, bound or rule"]
 
 
-def _inequality(hold: Hold) -> str:
+def describe_impasses(explanation: Explanation) -> dict[str, list[str]]:
+    """For each, a verdict to lines on its limits and on what is in the way."""
+    return {_verdict(impasse): _impasse_lines(impasse) for impasse in explanation.impasses}
+
+
+def _verdict(impasse: Impasse) -> str:
+    *first, last = map(_inequality, impasse.limits)
+    limits = f"{', '.join(first)} and {last} together" if first else last
+    if impasse.is_predicted:
+        return f"No run meets {limits}, and the model predicts that no design does"
+    return f"No run meets {limits}, though the model cannot rule out that some design does"
+
+
+def _impasse_lines(impasse: Impasse) -> list[str]:
+    lines = [_describe_easing(limit) for limit in impasse.limits]
+    if impasse.obstacles is not None:
+        obstacles = describe_holds(impasse.obstacles) if impasse.obstacles else ["no bound or rule"]
+        lines.append(f"in the way of the nearest design: {'; '.join(obstacles)}")
+    return lines
+
+
+def _describe_easing(limit: Easing) -> str:
+    moves = []
+    if limit.predicted is not None:
+        error = max(limit.error or 0.0, 1e-3 * abs(limit.predicted - limit.at))  # the solver has one too
+        moves.append(f"would have to move to a predicted {format_estimate(limit.predicted, error)}")
+    if limit.reached is not None:
+        moves.append(f"at {_admitting(limit.reached, limit)} it admits a design that has been simulated")
+    return f"{_inequality(limit)}: {'; '.join(moves) or 'moving it alone is not known to help'}"
+
+
+def _admitting(value: float, limit: Easing) -> str:
+    """Rounded away from the limit, so that a limit of this very figure is met."""
+    rounding = ROUND_CEILING if limit.side == "max" else ROUND_FLOOR
+    digits = next((n for n in range(5, 15) if abs(value - limit.at) > 10.0 ** (2 - n) * abs(value)), 15)
+    return format_value(float(Context(digits, rounding).create_decimal(repr(value))), 15)
+
+
+def _inequality(hold: Hold | Easing) -> str:
     return f"{hold.name} {'≤' if hold.side == 'max' else '≥'} {format_value(hold.at or 0.0, 7)}"
 
 

@@ -9,6 +9,7 @@ from manypeaks.core.arrays import Floats
 from manypeaks.core.errors import shorten
 from manypeaks.core.explaining.emulator import Emulator
 from manypeaks.core.explaining.holds import find_holds
+from manypeaks.core.explaining.impasses import find_impasses
 from manypeaks.core.explaining.outlook import find_outlook
 from manypeaks.core.explaining.shares import fixable, variance_shares
 from manypeaks.core.explaining.tolerances import as_built
@@ -39,6 +40,7 @@ def explain(emulator: Emulator, question: Question) -> Explanation:
     objectives = list(emulator.definition.objectives)
     can_conclude = bool(objectives) and question.is_feasible and not emulator.poor_near_best
     baseline = _baseline_outputs(emulator, question.baseline)
+    impasses = () if question.is_feasible else find_impasses(emulator)
     return Explanation(
         results=emulator.runs.total,
         quality=emulator.quality,
@@ -49,7 +51,8 @@ def explain(emulator: Emulator, question: Question) -> Explanation:
         outlook=find_outlook(emulator, question.simulations)
         if can_conclude and question.simulations and not emulator.definition.reliability
         else None,
-        notes=(*describe_poor(emulator), *_notes(emulator, question, baseline)),
+        notes=(*describe_poor(emulator), *_notes(emulator, question, baseline, is_stuck=bool(impasses))),
+        impasses=impasses,
     )
 
 
@@ -107,13 +110,15 @@ def describe_poor(emulator: Emulator) -> list[str]:
     return [sentence for sentence, names in sentences.items() if names]
 
 
-def _notes(emulator: Emulator, question: Question, baseline: Floats | None) -> Iterator[str]:
+def _notes(
+    emulator: Emulator, question: Question, baseline: Floats | None, *, is_stuck: bool
+) -> Iterator[str]:
     if unexplored := list(emulator.unexplored):
         yield f"The runs cover too little of the space to say what {_listed(unexplored)} depends on."
-    if not question.is_feasible:
+    if not (question.is_feasible or is_stuck):
         yield "No design is feasible, so nothing is said of what holds one back or of more simulations."
-    elif not emulator.definition.objectives:
-        pass  # nothing holds back a design that has nothing to gain
+    elif is_stuck or not emulator.definition.objectives:
+        pass  # there is no gain to speak of
     elif poor := list(emulator.poor_near_best):
         yield (
             f"Near the best designs the model of {_listed(poor)} is not shown to be good, so nothing is said "

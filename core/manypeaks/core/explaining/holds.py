@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from manypeaks.core.arrays import TINY, Floats, Ints
+from manypeaks.core.arrays import TINY, Bools, Floats, Ints
 from manypeaks.core.explaining.emulator import Emulator
 from manypeaks.core.findings import Hold, HoldKind
 
@@ -29,8 +29,7 @@ def find_holds(emulator: Emulator, row: int, outputs: Floats) -> tuple[Hold, ...
     rules, values, slopes = _linearise(emulator, design, outputs)
     sizes = np.abs(slopes).max(axis=1) + TINY
     room = np.append(np.zeros(count), np.maximum(-values[count:], 0.0))
-    reach = np.maximum(_REACH, _steps(emulator))
-    box = np.column_stack([np.maximum(-here, -reach), np.minimum(1 - here, reach)])
+    box = _box(emulator, here)
     solved = [
         _prices(slopes / sizes[:, None], np.minimum(room, 1e6 * sizes) / sizes, box, goal)
         for goal in range(count)
@@ -50,10 +49,50 @@ def find_holds(emulator: Emulator, row: int, outputs: Floats) -> tuple[Hold, ...
         for limit, own, is_flag in zip(limits, per_unit, emulator.leeway > 0, strict=False)
         if own.any()
     ]
+    return (*holds, *_edge_holds(emulator, here, rules, prices[:, count + len(limits) :], pulls))
+
+
+def find_obstacles(
+    emulator: Emulator, design: Floats, outputs: Floats, limits: Ints, units: Floats
+) -> tuple[Hold, ...] | None:
+    """The bounds and rules that keep a design from breaking these limits by less, in these units of each.
+
+    None if the limits seem to be within its reach.
+    """
+    here, count = emulator.coordinates.shares(design[None])[0], emulator.scoring.objective_count
+    if not len(here):
+        return ()
+    rules, values, slopes = _linearise(emulator, design, outputs)
+    rows = np.append(count + limits, np.arange(count + len(units), len(values)))
+    is_limit, sizes = np.arange(len(rows)) < len(limits), np.abs(slopes[rows]).max(axis=1) + TINY
+    sizes[is_limit] = units[limits] * (sizes[is_limit] / units[limits]).max()
+    room = (
+        np.where(is_limit, -values[rows], np.maximum(-values[rows], 0.0)).clip(-1e6 * sizes, 1e6 * sizes)
+        / sizes
+    )
+    # One more unknown, the worst excess, is the goal. It gains nothing below 0.
+    table = np.vstack(
+        [np.eye(len(here) + 1)[-1], np.column_stack([slopes[rows] / sizes[:, None], -1.0 * is_limit])]
+    )
+    prices, pulls = _prices(table, np.append(0.0, room), np.vstack([_box(emulator, here), [0.0, np.inf]]), 0)
+    if prices[1:][is_limit].sum() < 0.5:
+        return None
+    return _edge_holds(emulator, here, rules, prices[None, 1 + len(limits) :] >= _NOTABLE, pulls[None])
+
+
+def _box(emulator: Emulator, here: Floats) -> Floats:
+    reach = np.maximum(_REACH, _steps(emulator))
+    return np.column_stack([np.maximum(-here, -reach), np.minimum(1 - here, reach)])
+
+
+def _edge_holds(
+    emulator: Emulator, here: Floats, rules: list[str], prices: Floats | Bools, pulls: Floats
+) -> tuple[Hold, ...]:
+    """From a row for each goal, with the prices of the rules and of failure, and the pulls on the axes."""
     edges: list[tuple[HoldKind, str]] = [*(("rule", rule) for rule in rules), ("failures", "")]
-    binding = [edge for edge, own in zip(edges, prices.T[count + len(limits) :], strict=True) if own.any()]
-    holds += [Hold(*edge) for edge in dict.fromkeys(binding)]
-    variables = list(emulator.definition.variables)
+    binding = [edge for edge, own in zip(edges, prices.T, strict=True) if own.any()]
+    holds = [Hold(*edge) for edge in dict.fromkeys(binding)]
+    coordinates, variables = emulator.coordinates, list(emulator.definition.variables)
     for axis, column in enumerate(coordinates.columns.tolist()):
         if here[axis] <= _AT_BOUND and pulls[:, axis].max() >= _NOTABLE:
             holds.append(Hold("bound", variables[column], "min", float(coordinates.low[axis])))

@@ -77,7 +77,9 @@ def _print_design(console: Console, explanation: Explanation, design: Representa
 
 
 def _print_conclusion(console: Console, explanation: Explanation) -> None:
-    for verdict, lines in findings.describe_stand_ins(explanation).items():
+    for verdict, lines in (
+        findings.describe_impasses(explanation) | findings.describe_stand_ins(explanation)
+    ).items():
         _print_block(console, verdict, lines)
     for found in explanation.verifications:
         _print_block(

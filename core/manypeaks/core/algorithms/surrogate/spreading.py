@@ -40,6 +40,8 @@ def _candidates(
     starts = np.vstack([domain.sample(size // 2, rng), steps_from(parents, domain, rng)])
     x = domain.on_levels(onto_limits(forecast, starts)[0])
     errors = forecast.estimate(forecast.believe(x))[1][:, forecast.objectives :]
-    spare = np.minimum(rng.uniform(0.0, 3.0, (len(x), 1)) * errors, forecast.bands.most_spare(errors.shape[1]))
+    spare = np.minimum(
+        rng.uniform(0.0, 3.0, (len(x), 1)) * errors, forecast.bands.most_spare(errors.shape[1])
+    )
     x = onto_limits(forecast, x, spare, is_free=domain.levels == 0)[0]
     return domain.snap(np.vstack([x, starts]))
