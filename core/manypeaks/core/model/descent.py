@@ -72,13 +72,21 @@ class Descent:
             belief = forecast.with_ripples(forecast.believe(x[None]))
             margins = forecast.estimate(belief)[1][0]
             margins[forecast.limits], margins[: len(self.span)] = belief.deviation[0, modelled], 0.0
+        margins = np.minimum(self.caution * margins, self._most_margins())
         if not forecast.back_offs:
-            return self.caution * margins
+            return margins
         back_offs, rooms = _SPARE * forecast.back_offs.at(x), 0 * margins
         count = len(rooms[forecast.constraints])
         rooms[forecast.constraints] = back_offs[:count]
         rooms[forecast.limits] = (forecast.thresholds - forecast.thresholds_for(back_offs[None])[0])[modelled]
-        return np.append(self.caution * margins + rooms, back_offs[count:])
+        return np.append(margins + rooms, back_offs[count:])
+
+    def _most_margins(self) -> Floats:
+        forecast, count = self.forecast, len(self.span)
+        most = np.append(np.full(count, np.inf), forecast.bands.most_spare(forecast.width - count))
+        own = forecast.limits[np.isfinite(most[forecast.limits])]
+        most[own] = forecast.thresholds[own] - forecast.model.warp[own].apply(-most[own])
+        return most
 
     def _linearise(self, x: Floats, margins: Floats) -> tuple[Floats, Floats]:
         """The heights and then the rules, positive where broken, and their slopes for a move of one reach."""
