@@ -1,13 +1,14 @@
 """What the terminal and the HTML report both say about a study: its result and progress, in brief."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from manypeaks.client.designs import Evaluations, Family, Result
 from manypeaks.client.status import Status
-from manypeaks.core.arrays import Floats, Ints
+from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.variables import Value
 
@@ -148,6 +149,26 @@ def describe_standing(family: Family, result: Result) -> str:
 def free_variables(definition: StudyDefinition) -> list[str]:
     """The variables that are not fixed at one value."""
     return [name for name, variable in definition.variables.items() if variable.only_value is None]
+
+
+def to_numbers(definition: StudyDefinition, values: Mapping[str, Any]) -> Floats:
+    """Named columns as rows of designs, in which a label stands as its position in the declared list."""
+
+    def numbers(name: str, labels: tuple[str, ...]) -> Any:
+        position = {label: index for index, label in enumerate(labels)}
+        return [position.get(label, len(labels)) for label in values[name]] if labels else values[name]
+
+    columns = [numbers(name, variable.labels) for name, variable in definition.variables.items()]
+    return np.array(columns, np.float64).T
+
+
+def switched_off(definition: StudyDefinition, values: Mapping[str, Any]) -> dict[str, Bools]:
+    """For each variable that has a condition `active`, the designs in which it is off."""
+    if all(variable.active is None for variable in definition.variables.values()):
+        return {}
+    designs, formulas = to_numbers(definition, values), definition.formula_set
+    names = [name for name in formulas.program.order if name not in formulas.of_outputs]
+    return formulas.settle(len(designs), dict(zip(definition.variables, designs.T, strict=True)), names)
 
 
 def representative_rows(result: Result) -> Ints:
