@@ -1,9 +1,10 @@
 import json
 
+import numpy as np
 import pytest
 
 from tests.support.commands import start_command
-from tests.support.told_studies import two_material_study
+from tests.support.told_studies import imported_study, two_material_study
 
 SMALL = {"budget": 4, "variables": {"x": {"min": 0, "max": 1}}, "objectives": {"gain": "maximize"}}
 
@@ -51,3 +52,10 @@ def test_watch_follows_a_study_to_its_end(client, address, flags, first, last):
     assert watcher.returncode == 0
     assert "finished" in rest
     assert last in " ".join(rest.split())
+
+
+def test_a_limit_of_zero_has_its_margin_as_a_share_of_the_outputs_spread(client, address, manypeaks):
+    x = np.linspace(0, 1, 11)
+    outputs, limits = {"f": x, "gap": 1000 * x - 492}, {"gap": {"min": 0}}
+    study = imported_study(client, "status-zero", {"x": x}, outputs, constraints=limits)
+    assert "8 (1% clear)" in manypeaks("status", study.name, "--server", address).stdout

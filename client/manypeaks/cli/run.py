@@ -46,6 +46,7 @@ from manypeaks.client.status import Status
 from manypeaks.client.study import Study
 from manypeaks.client.views.digest import counted, describe_stop
 from manypeaks.client.views.findings import try_to_explain
+from manypeaks.client.views.margins import read_limits
 from manypeaks.client.views.terminal.findings import print_brief_explanation
 from manypeaks.client.views.terminal.progress import showing_progress
 from manypeaks.client.views.terminal.summary import describe_method, print_result, print_warnings
@@ -136,7 +137,7 @@ def run(
         _require_a_result(status)
         console = Console()
         console.print(_closing(status), markup=False, highlight=False, emoji=False)
-        print_result(console, study.result(), status.definition)
+        print_result(console, study.result(), status.definition, read_limits(study))
         console.print()
         print_brief_explanation(console, try_to_explain(study), status.definition)
         print_warnings(console, status)

@@ -18,6 +18,7 @@ from manypeaks.client.designs import Result
 from manypeaks.client.status import Status
 from manypeaks.client.views import digest
 from manypeaks.client.views.analyses import analysis_columns
+from manypeaks.client.views.margins import limits_of, margins_of, read_limits, tightest_first
 from manypeaks.client.views.terminal.records import print_in_flight
 from manypeaks.client.views.terminal.summary import print_analyses, print_result, print_warnings
 from manypeaks.client.views.terminal.tables import fitted_table, plain
@@ -53,12 +54,12 @@ def status(
                 print(json.dumps(reading, allow_nan=False), flush=True)
             return
         now, result = _follow(console, readings) if watch else next(readings)
-        in_flight = _running(handle, now)
+        in_flight, limits = _running(handle, now), read_limits(handle)
     console.print(_progress(now))
     console.print()
     print_analyses(console, now)
     print_in_flight(console, in_flight)
-    print_result(console, result, now.definition)
+    print_result(console, result, now.definition, limits)
     print_warnings(console, now)
 
 
@@ -176,14 +177,22 @@ def _abridge(error: str) -> str:
 
 
 def _best_in_words(now: Status, result: Result) -> str:
-    if not result.feasible.any():
+    if not len(result):
         return "Nothing feasible yet."
-    result = result.as_estimated()
-    extremes = [
+    result, definition = result.as_estimated(), now.definition
+    if not result.feasible.any():
+        nearest = {name: column.item(result.violation.argmin()) for name, column in result.outputs.items()}
+        worst = margins_of(limits_of(definition), nearest)[:1]
+        return "Nothing feasible yet." + "".join(
+            f" Worst limit of the nearest: {m.limit}, {m.brief}." for m in worst
+        )
+    extremes = ", ".join(
         f"{name} {digest.format_value(float((min if sense == 'minimize' else max)(result.outputs[name])), 7)}"
-        for name, sense in now.definition.objectives.items()
-    ]
-    return f"{digest.describe_result(result, now.definition)} Best {', '.join(extremes)}."
+        for name, sense in definition.objectives.items()
+    )
+    margins = tightest_first(limit.tightest(result.outputs[limit.name]) for limit in limits_of(definition))
+    sentences = [digest.describe_result(result, definition), *[f"Best {extremes}."] * bool(extremes)]
+    return " ".join([*sentences, *(f"Tightest limit: {m.limit}, {m.brief}." for m in margins[:1])])
 
 
 def _best(result: Result) -> dict[str, Any]:

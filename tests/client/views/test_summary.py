@@ -1,4 +1,5 @@
 import io
+import re
 
 import pytest
 from rich.console import Console
@@ -7,7 +8,7 @@ from manypeaks.client.designs import Family
 from manypeaks.client.views import digest
 from manypeaks.client.views.terminal.summary import print_result
 from tests.support.studies import make_definition
-from tests.support.told_studies import sphere_study, two_material_study, two_well_study
+from tests.support.told_studies import imported_study, sphere_study, two_material_study, two_well_study
 
 
 def summary_of(study, width=80):
@@ -73,3 +74,46 @@ def test_a_narrow_variable_far_from_zero_keeps_its_digits(client):
     study = client.create_study(make_definition("mommop", variables=variables))
     study.import_evaluations({"a": [1000.00125], "b": [0.5]}, {"f": [1.0]})
     assert "1000.00125" in summary_of(study)
+
+
+def headings(text):
+    return [line.split()[0] for line in text.splitlines() if line.strip()]
+
+
+@pytest.mark.parametrize("width", [50, 80, 200])
+def test_no_binding_limit_makes_room_for_a_variable(client, width):
+    values = {f"x{n}": [0.5] for n in range(40)}
+    # The 35 that bind are declared last, and the tightest of them at the very end.
+    outputs = {f"g{n}": [50.0 + n if n < 25 else 98.3 + (n - 25) / 20] for n in range(60)}
+    limits = {name: {"max": 100} for name in outputs}
+    text = summary_of(
+        imported_study(client, f"bound{width}", values, {"f": [1.0], **outputs}, constraints=limits), width
+    )
+    assert headings(text)[5:41] == ["f", *(f"g{n}" for n in range(59, 24, -1))]
+    assert cells_after("g39 ≤ 100", text) == ["99", "(1%", "clear)"]
+    assert "15 more limits, of which the tightest is g14 ≤ 100, 36% clear." in " ".join(text.split())
+    assert max(map(len, text.splitlines())) <= width
+
+
+def test_a_trade_off_has_its_limits_before_its_variables(client):
+    text = summary_of(two_material_study(client, "summary-order"), 200)
+    for line in [line for line in text.splitlines() if "cost (min)" in line]:
+        assert re.search(r"mass \(min\) +stress ≤ 1 +sag ≤ 5 +width +material", line)
+    assert text.count("1 (at the limit)") == 2
+
+
+def test_long_names_keep_what_tells_them_apart_where_there_is_room(client):
+    values = {f"{'front_left_' * 2}{n}{'_thickness' * 3}": [0.5] for n in range(4)}
+    text = summary_of(imported_study(client, "summary-long", values, {"f": [1.0]}))
+    assert set(values) <= set(headings(text))
+
+
+def test_a_variable_that_is_switched_off_has_no_value(client):
+    variables = {
+        "ribs": {"values": ["none", "some"]},
+        "rib": {"min": 2, "max": 3, "active": "ribs == 'some'"},
+    }
+    study = imported_study(
+        client, "summary-off", {"ribs": ["none"], "rib": [2]}, {"f": [1.0]}, variables=variables
+    )
+    assert cells_after("1 ", summary_of(study))[-2:] == ["none", "off"]

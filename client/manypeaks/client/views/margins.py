@@ -101,6 +101,13 @@ class Margin:
         size = format_share(abs(self.share)) if self._has_share else format_value(abs(self.distance), 3)
         return f"{size} {self._direction}"
 
+    @property
+    def signed(self) -> str:
+        """Such as "+1.2%" or "-83%", for where there is no room for words."""
+        if not abs(self.distance) > 0:
+            return "?" if self.distance else "0%"
+        return ("+" if self.distance > 0 else "-") + self.brief.split()[0]
+
     def __str__(self) -> str:
         """Such as "2.9 clear (1.2%)"."""
         if not (self._has_share and abs(self.distance) > 0):

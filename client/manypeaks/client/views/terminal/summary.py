@@ -1,5 +1,7 @@
 """A result in the terminal: its families and a few of its designs."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from rich.console import Console
 
@@ -7,12 +9,15 @@ from manypeaks.client.designs import Result
 from manypeaks.client.status import Status
 from manypeaks.client.views import digest
 from manypeaks.client.views.analyses import analysis_columns
+from manypeaks.client.views.margins import Limit, limits_of, margins_of
+from manypeaks.client.views.terminal.results import Column, ResultTables
 from manypeaks.client.views.terminal.tables import plain, print_table, rows_that_fit
 from manypeaks.core.arrays import Ints
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition
 
 _TRADE_OFF_DESIGNS = 8
 _LEAST_VIOLATING_DESIGNS = 5
+_WORST_LIMITS = 3
 
 
 def describe_method(choice: AlgorithmChoice) -> str:
@@ -33,8 +38,13 @@ def print_warnings(console: Console, status: Status) -> None:
         console.print(plain(f"Warning: {warning}", "yellow"), soft_wrap=True)
 
 
-def print_result(console: Console, result: Result, definition: StudyDefinition) -> None:
-    """Print the families and the best designs, or say plainly that none is feasible."""
+def print_result(
+    console: Console, result: Result, definition: StudyDefinition, limits: Sequence[Limit] = ()
+) -> None:
+    """Print the families and the best designs, or say plainly that none is feasible.
+
+    `limits` may bring a scale for the limits of 0.
+    """
     feasible = bool(result.feasible.any())
     style = "bold red" if len(result) and not feasible else "bold"
     console.print(plain(digest.describe_result(result, definition), style))
@@ -42,87 +52,58 @@ def print_result(console: Console, result: Result, definition: StudyDefinition) 
         return
     if noise := digest.describe_noise(result):
         console.print(plain(noise))
-    result = result.as_estimated()
+    tables = ResultTables(result.as_estimated(), definition, limits or limits_of(definition), console.width)
     console.print()
     if not feasible:
-        _print_least_violating(console, result, definition)
+        _print_least_violating(console, tables)
     elif len(definition.objectives) == 1:
-        _print_optima(console, result, definition)
+        rows = digest.representative_rows(result)
+        print_table(console, *tables.designs(rows, [*_standings(result), _ids(result, rows)]))
     else:
-        _print_families(console, result, definition)
-        _print_trade_off(console, result, definition)
+        sizes = ("designs", [f"{family.size:,}" for family in result.families])
+        print_table(console, *tables.families([*_standings(result), sizes]))
+        _print_trade_off(console, tables)
+    if remark := tables.remark:
+        console.print(plain(remark, "dim"))
 
 
-def _print_least_violating(console: Console, result: Result, definition: StudyDefinition) -> None:
-    rows = digest.shortlist(result, definition, _LEAST_VIOLATING_DESIGNS)
+def _print_least_violating(console: Console, tables: ResultTables) -> None:
+    result = tables.result
+    rows = digest.shortlist(result, tables.definition, _LEAST_VIOLATING_DESIGNS)
     violation = ("violation", [digest.format_value(value, 3) for value in result.violation[rows].tolist()])
-    print_table(console, [_ids(result, rows), violation, *_values(result, definition, rows)])
+    print_table(console, *tables.designs(rows, [_ids(result, rows), violation]))
     console.print()
-    for name, constraint in definition.constraints.items():
-        value = float(result.outputs[name][rows[0]])
-        for side, limit, sign in (
-            ("below its min", constraint.min, -1),
-            ("above its max", constraint.max, 1),
-        ):
-            if limit is not None and sign * value > sign * limit:
-                excess = f"{digest.format_value(value, 7)}, {side} of {digest.format_value(limit, 7)}"
-                console.print(plain(f"In design {result.ids[rows[0]]}, {name} is {excess}."))
+    outputs = {name: column.item(rows[0]) for name, column in result.outputs.items()}
+    for margin in margins_of(tables.limits, outputs)[:_WORST_LIMITS]:
+        if margin.state == "broken":
+            side = "above its max" if margin.value > margin.limit.high else "below its min"
+            value, bound = (digest.format_value(figure, 7) for figure in (margin.value, margin.bound))
+            console.print(
+                plain(f"In design {result.ids[rows[0]]}, {margin.limit.name} is {value}, {side} of {bound}.")
+            )
 
 
-def _print_optima(console: Console, result: Result, definition: StudyDefinition) -> None:
-    rows = digest.representative_rows(result)
-    columns = [*_standings(result), _ids(result, rows), *_values(result, definition, rows)]
-    print_table(console, columns)
-
-
-def _print_families(console: Console, result: Result, definition: StudyDefinition) -> None:
-    sizes = ("designs", [f"{family.size:,}" for family in result.families])
-    spans = [
-        (_heading(name, definition), [digest.format_span(family, name) for family in result.families])
-        for name in [*definition.objectives, *digest.free_variables(definition)]
-    ]
-    print_table(console, [*_standings(result), sizes, *spans])
-
-
-def _print_trade_off(console: Console, result: Result, definition: StudyDefinition) -> None:
+def _print_trade_off(console: Console, tables: ResultTables) -> None:
+    result = tables.result
     # Fewer designs are chosen, not the last ones cut, so that both ends of the trade-off stay.
     for count in range(min(_TRADE_OFF_DESIGNS, len(result)), 0, -1):
-        rows = digest.shortlist(result, definition, count)
+        rows = digest.shortlist(result, tables.definition, count)
         marks = np.where(np.isin(rows, digest.representative_rows(result)), "*", " ")
         family = [f"{number}{mark}" for number, mark in zip(result.family[rows], marks, strict=True)]
-        columns = [_ids(result, rows), ("family", family), *_values(result, definition, rows)]
-        if rows_that_fit(console.width, columns) == count:
+        table = tables.designs(rows, [_ids(result, rows), ("family", family)])
+        if rows_that_fit(console.width, *table) == count:
             break
     title = "The designs" if count == len(result) else "Designs from across the trade-off"
     console.print(plain(f"\n{title} (* represents its family):\n", "bold"))
-    print_table(console, columns)
+    print_table(console, *table)
 
 
-def _standings(result: Result) -> list[tuple[str, list[str]]]:
+def _standings(result: Result) -> list[Column]:
     return [
         ("family", [str(family.number) for family in result.families]),
         ("optimal", [digest.describe_standing(family, result) for family in result.families]),
     ]
 
 
-def _ids(result: Result, rows: Ints) -> tuple[str, list[str]]:
+def _ids(result: Result, rows: Ints) -> Column:
     return "id", [str(id_) for id_ in result.ids[rows]]
-
-
-def _values(result: Result, definition: StudyDefinition, rows: Ints) -> list[tuple[str, list[str]]]:
-    """Objectives, variables, then constrained outputs."""
-    names = dict.fromkeys(
-        [*definition.objectives, *digest.free_variables(definition), *definition.constraints]
-    )
-    return [(_heading(name, definition), _cells(result, name, definition, rows)) for name in names]
-
-
-def _cells(result: Result, name: str, definition: StudyDefinition, rows: Ints) -> list[str]:
-    values = {**result.outputs, **result.values}[name][rows].tolist()
-    if name in result.errors:
-        return list(map(digest.format_estimate, values, result.errors[name][rows].tolist()))
-    return [digest.format_value(value, digest.digits_for(name, definition)) for value in values]
-
-
-def _heading(name: str, definition: StudyDefinition) -> str:
-    return f"{name} ({definition.objectives[name][:3]})" if name in definition.objectives else name
