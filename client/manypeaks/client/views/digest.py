@@ -105,10 +105,11 @@ def describe_stop(status: Status) -> str:
 
 def describe_algorithm(status: Status) -> str:
     choice = status.definition.algorithm
-    parts = [str(choice.name), f"population {choice.population}"]
+    chosen = " (chosen by the server)" if status.algorithm_chosen_by_server else ""
+    parts = [f"{choice.name}{chosen}", f"population {choice.population}"]
     parts += [extra for extra, on in (("surrogate", choice.surrogate), ("refine", choice.refine)) if on]
     parts.append(f"seed {status.definition.seed}")
-    return ", ".join(parts) + (" (chosen by the server)" if status.algorithm_chosen_by_server else "")
+    return ", ".join(parts)
 
 
 def describe_result(result: Result, definition: StudyDefinition) -> str:

@@ -2,27 +2,35 @@
 
 import html
 import math
+from dataclasses import replace
 from typing import Any
 
 from manypeaks.client.errors import ManypeaksError
 from manypeaks.client.study import Study
-from manypeaks.client.views.report.page import plot_data
+from manypeaks.client.views.report.designs import plotted_designs
+from manypeaks.client.views.report.progress import progress_curves
 from manypeaks.client.views.report.snapshot import Snapshot
 
 Json = dict[str, Any]
 
-_PALETTE = "#1f6fd0 #e8710a #12946a #b23fa8 #8a6d00 #0aa2c0 #6b4fd8 #e0568b #5d8c12 #8c4a2f".split()  # noqa: SIM905
+_MOST_ROWS = 4_000
 _DASHED = {"color": "#b3261e", "width": 1, "dash": "dash"}
 
 
 def figures_of(study: Study) -> Json:
     from plotly.graph_objects import Figure
 
-    if (data := plot_data(Snapshot.sampled(study, 0))) is None:
+    snapshot = replace(Snapshot.sampled(study, 0), most_rows=_MOST_ROWS)
+    if not len(snapshot.evaluations):
         raise ManypeaksError(f"study {study.name!r} has no result to plot yet")
-    designs = data["designs"]
+    designs = plotted_designs(snapshot)
     columns = designs["columns"]
+    for column in columns:
+        column["values"] = [value if math.isfinite(value) else None for value in column["values"].tolist()]
     objectives = [column for column in columns if column["role"] == "objective"]
+    objectives = (
+        objectives or [column for column in columns if column["role"] == "output"][:2] or columns[-1:]
+    )
     telling = [columns[index] for index in designs["telling"]]
     variables = [columns[index] for index in sorted(designs["telling"])]
     if len(variables) == 3:
@@ -30,7 +38,7 @@ def figures_of(study: Study) -> Json:
     drawn = {
         "objective_space": _space(designs, objectives if objectives[1:] else [telling[0], *objectives]),
         "design_space": _space(designs, variables if variables[1:] else [*variables, objectives[-1]]),
-        "progress": _progress(data["progress"]),
+        "progress": _progress(progress_curves(snapshot)),
     }
     return {name: Figure(one).update_layout(template="plotly_white") for name, one in drawn.items()}
 
@@ -67,28 +75,27 @@ def _space(designs: Json, columns: list[Json]) -> Json:
 
 def _groups(designs: Json, *, has_others: bool) -> list[tuple[str, list[int], Json]]:
     """Each trace's name, rows and marker, from back to front."""
-    family, feasible, ids = designs["family"], designs["feasible"], designs["ids"]
-    others = range(len(family), len(feasible))
+    family, standings, ids = designs["family"], designs["standings"], designs["ids"]
+
+    def others(standing: str) -> list[int]:
+        return [row for row in range(len(family), len(ids)) if standings[row] == standing]
+
     groups: list[tuple[str, list[int], Json]] = [
-        ("infeasible", [r for r in others if not feasible[r]], {"color": "#e9b4ae", "symbol": "circle-open"}),
-        ("other runs", [r for r in others if feasible[r]], {"color": "#ccd2db", "size": 5}),
-        ("failed", list(range(len(feasible), len(ids))), {"color": "#c5221f", "symbol": "x"}),
+        ("infeasible", others("infeasible"), {"color": "#e9b4ae", "symbol": "circle-open"}),
+        ("other runs", others("feasible"), {"color": "#ccd2db", "size": 5}),
+        ("failed", others("failed"), {"color": "#c5221f", "symbol": "x"}),
     ] * has_others
     for number in sorted(set(family)):
         rows = [row for row, own in enumerate(family) if own == number]
-        standing = designs["standings"][number - 1]
+        standing = standings[rows[0]]
         marker = {
-            "color": _colour(number),
+            "color": designs["colours"][number - 1],
             "size": 9,
             "symbol": "diamond" if standing == "runner-up" else "circle",
         }
         groups.append((f"family {number}, {standing}", rows, marker))
     baseline = [row for row, number in enumerate(ids) if number == designs["baseline"]]
     return [*groups, ("baseline", baseline, {"color": "#1c2430", "size": 15, "symbol": "star"})]
-
-
-def _colour(family: int) -> str:
-    return _PALETTE[(family - 1) % len(_PALETTE)]
 
 
 def _text(text: str, dimensions: int = 2) -> str:
@@ -122,7 +129,7 @@ def _ticks(column: Json, dimensions: int = 2) -> Json:
 
 def _limits(column: Json, axis: str, across: str) -> list[Json]:
     span = {"type": "line", "line": _DASHED, f"{across}ref": "paper", f"{across}0": 0, f"{across}1": 1}
-    limits = (column.get("min"), column.get("max"))
+    limits = [column.get("limit", {}).get(side) for side in ("low", "high")]
     return [{**span, f"{axis}0": limit, f"{axis}1": limit} for limit in limits if limit is not None]
 
 
@@ -131,20 +138,19 @@ def _parallel(designs: Json, columns: list[Json]) -> Json:
     family, dimensions = designs["family"], []
     for column in columns:
         values, ends, label = column["values"][: len(family)], column["range"], _title(column)
+        values = [column.get("resting") if value is None else value for value in values]
         if column.get("log"):
             values, ends, label = [*map(math.log10, values)], [*map(math.log10, ends)], f"log10 {label}"
         dimensions.append({"label": label, "values": values, "range": ends, **_ticks(column)})
-    line = {
-        "color": [(n - 1) % len(_PALETTE) for n in family],
-        "colorscale": _PALETTE,
-        "cmin": 0,
-        "cmax": len(_PALETTE) - 1,
-    }
+    colours = designs["colours"] + ["#7b8798"] * 2  # a scale needs two
+    line = {"color": family, "colorscale": colours, "cmin": 1, "cmax": len(colours)}
     return {"data": [{"type": "parcoords", "dimensions": dimensions, "line": line}]}
 
 
 def _progress(curves: list[Json]) -> Json:
     """The most informative curve, and a menu of the others."""
+    if not curves:
+        return {}
     titles = [_text(curve["title"]) for curve in curves]
     traces = [
         {

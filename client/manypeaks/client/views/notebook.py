@@ -20,7 +20,7 @@ _STYLE = Html(
     ".manypeaks table { margin-left: 0 !important; }"
     ".manypeaks .note { opacity: 0.75; }"
     ".manypeaks .scroll { overflow-x: auto; }"
-    ".manypeaks .share { background: rgb(31 111 208 / calc(var(--share) * 0.6)); }"
+    ".manypeaks .leaders { display: flex; flex-wrap: wrap; gap: 0 1.2em; padding: 0; list-style: none; }"
 )
 
 

@@ -1,103 +1,88 @@
-"""The designs that the plots show: the best set, the failures and a sample of the rest."""
+"""The designs as a page gets them: all together as columns, or one by itself."""
 
+import base64
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from manypeaks.client.views import digest
+from manypeaks.client.runs import Run
+from manypeaks.client.study import Study
+from manypeaks.client.views.margins import limits_of, margins_of
+from manypeaks.client.views.report.columns import columns_of, stand_in_name
 from manypeaks.client.views.report.failures import failure_headline
-from manypeaks.client.views.report.snapshot import Snapshot, extent
-from manypeaks.core.arrays import Floats, Ints
+from manypeaks.client.views.report.families import family_colour
+from manypeaks.client.views.report.rows import rows_of
+from manypeaks.client.views.report.snapshot import Snapshot, numbers_of
+from manypeaks.core.definition import StudyDefinition
 
-# These keep the file small and the plots quick, however large the study.
-_MOST_ROWS = 2_000  # of the best set, and again of the other evaluations
-_MOST_FAILURES = 500
-_MOST_CELLS = 100_000
-_SHORTLIST = 6
-_PARALLEL_AXES = 12
+_TELLING = 12
 
 
 def plotted_designs(snapshot: Snapshot) -> dict[str, Any]:
-    """Columns whose rows are best designs, then other evaluations, then failures."""
-    result, evaluations, failures = snapshot.result, snapshot.evaluations, snapshot.failures
-    definition = snapshot.definition
-    most = min(_MOST_ROWS, _MOST_CELLS // (len(definition.variables) + len(evaluations.outputs)))
-    shortlist = digest.shortlist(result, definition, _SHORTLIST)
-    representatives = digest.representative_rows(result)[:most]
-    baseline = snapshot.status.baseline
-    named = np.concatenate([shortlist, representatives, np.flatnonzero(result.ids == baseline)])
-    best = np.union1d(_thin(np.arange(len(result)), most), named)
-    others = np.flatnonzero(~np.isin(evaluations.ids, result.ids))
-    others = np.union1d(_thin(others, most), others[evaluations.ids[others] == baseline])
-    failed = _thin(np.arange(len(failures)), min(most, _MOST_FAILURES))
-    parts = ((result, best), (evaluations, others), (failures, failed))
-
-    columns = []
-    for name in dict.fromkeys([*definition.objectives, *definition.variables, *evaluations.outputs]):
-        if name in definition.variables:
-            values = np.concatenate([snapshot.numbers(part, name)[rows] for part, rows in parts])
-            column = _variable(snapshot, name)
-        else:
-            of_best = result.outputs[name][best] if name in result.outputs else np.full(len(best), np.nan)
-            values = np.concatenate(
-                [of_best, evaluations.outputs[name][others], np.full(len(failed), np.nan)]
-            )
-            column = _output(snapshot, name, of_best)
-        listed = [value if math.isfinite(value) else None for value in values.tolist()]
-        columns.append({"name": name, "values": listed, **column})
+    """Each column's values are an array, with NaN for what is missing or switched off."""
+    rows, status, failures = rows_of(snapshot), snapshot.status, snapshot.failures
+    columns = columns_of(snapshot, rows)
     position = {column["name"]: index for index, column in enumerate(columns)}
+    failed = rows.places_in(failures)
+    read = np.unique(np.concatenate([snapshot.evaluations.ids, snapshot.no_answers.ids, failures.ids]))
     return {
         "columns": columns,
-        "ids": np.concatenate([part.ids[rows] for part, rows in parts]).tolist(),
-        "family": result.family[best].tolist(),
-        "feasible": np.concatenate([result.feasible[best], evaluations.feasible[others]]).tolist(),
-        "reasons": [failure_headline(failures, row) for row in failed],
-        "standings": [digest.describe_standing(family, result) for family in result.families],
-        "representatives": np.searchsorted(best, representatives).tolist(),
-        "shortlist": np.searchsorted(best, shortlist).tolist(),
-        "telling": [position[name] for name in snapshot.telling_variables[:_PARALLEL_AXES]],
-        "baseline": baseline,
-        "total": snapshot.status.completed + snapshot.status.imported + snapshot.status.failed
-        if snapshot.is_sample
-        else len(evaluations) + len(failures),
+        "ids": rows.ids.tolist(),
+        "standings": rows.standings,
+        "family": rows.family.tolist(),
+        "colours": [family_colour(family.number) for family in snapshot.result.families],
+        "reasons": {int(failures.ids[at]): failure_headline(failures, at) for at in failed[failed >= 0]},
+        "representatives": rows.representatives.tolist(),
+        "suggested": rows.suggested.tolist(),
+        "telling": [position[name] for name in snapshot.telling_variables[:_TELLING]],
+        "baseline": status.baseline,
+        "total": status.completed + status.imported + status.failed if snapshot.is_sample else len(read),
     }
 
 
-def _thin(rows: Ints, most: int) -> Ints:
-    return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(np.int64)]
+def packed_designs(snapshot: Snapshot) -> dict[str, Any]:
+    """The same for JSON. A million numbers as bytes take half the room of text, and are read sooner."""
+    designs = plotted_designs(snapshot)
+    for column in designs["columns"]:
+        column["values"] = base64.b64encode(column["values"].astype("<f8").tobytes()).decode()
+    records = {id_: _records(snapshot.records[id_]) for id_ in designs["ids"] if id_ in snapshot.records}
+    return {**designs, "records": records, "verifications": {}}
 
 
-def _variable(snapshot: Snapshot, name: str) -> dict[str, Any]:
-    variable = snapshot.definition.variables[name]
-    ends = (
-        (0, len(variable.labels) - 1) if variable.labels else variable.values or (variable.min, variable.max)
-    )
-    listed = np.array(ends, np.float64)
+def design_data(study: Study, id_: int) -> dict[str, Any]:
+    """What a sheet needs of any one design, which the page's columns may not hold."""
+    run, definition = study.run(id_), study.status().definition
+    columns = numbers_of(definition, {name: np.array([value], object) for name, value in run.values.items()})
+    values = {name: column.item() for name, column in columns.items()} | dict(run.outputs)
+    for single in run.runs:
+        if single.analysis and definition.analyses[single.analysis].stands_in_for:
+            values |= {stand_in_name(name, single.analysis): value for name, value in single.outputs.items()}
     return {
-        "role": "variable",
-        "range": [listed.min(), listed.max()],
-        "log": variable.scale == "log",
-        "labels": variable.labels or None,
-        "whole": variable.is_whole,
+        "standing": _standing(run, definition),
+        "values": [(name, value) for name, value in values.items() if math.isfinite(value)],
+        "runs": _records(run),
     }
 
 
-def _output(snapshot: Snapshot, name: str, of_best: Floats) -> dict[str, Any]:
-    definition = snapshot.definition
-    sense, constraint = definition.objectives.get(name), definition.constraints.get(name)
-    everything = snapshot.evaluations.outputs[name]
-    low, high = extent(of_best if np.isfinite(of_best).any() else everything)
-    if len(definition.objectives) == 1 or len(of_best) < _SHORTLIST or low == high:
-        # A few designs, or optima that tie, span little, so the axis reaches out to an ordinary early design.
-        ordinary = extent(everything[:200], percentile=40)
-        low, high = min(low, ordinary[0]), max(high, ordinary[1])
-    for value in everything[snapshot.evaluations.ids == snapshot.status.baseline]:
-        low, high = (min(low, value), max(high, value)) if abs(value) < 1e20 else (low, high)
-    return {
-        "role": "objective" if sense else "output",
-        "sense": sense,
-        "range": [low, high],
-        "min": constraint.min if constraint else None,
-        "max": constraint.max if constraint else None,
-    }
+def _standing(run: Run, definition: StudyDefinition) -> str:
+    if run.state != "completed" or run.excluded:
+        return "no answer" if run.state == "completed" else run.state
+    is_broken = any(margin.state == "broken" for margin in margins_of(limits_of(definition), run.outputs))
+    return "infeasible" if is_broken else "feasible"
+
+
+def _records(design: Run) -> list[Mapping[str, Any]]:
+    """Its runs, each after those outcomes of it that were taken back. What is not known is left out."""
+    return [
+        {key: value for key, value in _record(run).items() if value}
+        for single in design.runs or [design]
+        for run in (*single.earlier, single)
+    ]
+
+
+def _record(run: Run) -> dict[str, Any]:
+    keys = ("analysis", "state", "imported", "worker", "job", "attempts", "seconds", "folder", "setup")
+    finished = run.finished and run.finished.isoformat(timespec="seconds")
+    return {key: getattr(run, key) for key in (*keys, "error", "reason")} | {"finished": finished}

@@ -5,10 +5,24 @@ from typing import Any
 
 from manypeaks.client.views import findings
 from manypeaks.client.views.digest import counted
-from manypeaks.client.views.report.markup import Html, join, note, row, section, table, tag
+from manypeaks.client.views.report.families import family_badge
+from manypeaks.client.views.report.markup import (
+    Html,
+    bar,
+    design_link,
+    join,
+    note,
+    prose,
+    row,
+    section,
+    table,
+    tag,
+)
 from manypeaks.core.findings import Explanation, Representative
 
-_MOST_VARIABLES = 14
+_LEADERS = 8
+# A variable with less of an output's variance is not named.
+_NOTABLE_SHARE = 0.02
 
 
 def explanation_sections(explanation: Explanation) -> Html:
@@ -17,9 +31,20 @@ def explanation_sections(explanation: Explanation) -> Html:
     )
 
 
-def plotted_outlook(explanation: Explanation) -> dict[str, Any] | None:
+def findings_data(explanation: Explanation) -> dict[str, Any]:
+    """What the plots and the sheets show of it."""
     outlook = explanation.outlook
-    return {**asdict(outlook), "text": findings.describe_outlook(outlook)} if outlook else None
+    return {
+        "outlook": outlook and {**asdict(outlook), "text": findings.describe_outlook(outlook)},
+        "designs": {design.id: _design_findings(design) for design in explanation.representatives},
+    }
+
+
+def _design_findings(design: Representative) -> dict[str, Any]:
+    holds = [] if design.holds is None else findings.describe_holds(design.holds)
+    if not (built := design.as_built):
+        return {"holds": holds}
+    return {"holds": holds, "chance": built.feasible_chance, "asBuilt": findings.describe_as_built(built)}
 
 
 def _stand_ins_section(explanation: Explanation) -> str:
@@ -31,37 +56,32 @@ def _stand_ins_section(explanation: Explanation) -> str:
 
 
 def _importance_section(explanation: Explanation) -> Html:
-    weights: dict[str, float] = {}
-    for shares in explanation.importance.values():
-        weights |= {name: max(share, weights.get(name, 0.0)) for name, share in shares.items()}
-    variables = sorted(weights, key=lambda name: -weights[name])[:_MOST_VARIABLES]
-    remarks = [
-        f"Each variable's share of an output's variance over all allowed designs, by a model of "
-        f"{counted(explanation.results, 'result')}. R² says how well that model predicts runs which it has "
-        "not seen: 1 is perfect."
+    remark = (
+        f"Each output's leading variables, with their shares of its variance over all allowed designs, by a "
+        f"model of {counted(explanation.results, 'result')}. R² says how well that model predicts runs which "
+        "it has not seen: 1 is perfect."
+    )
+    lines = [
+        row(name, findings.format_quality(quality), _leaders(explanation, name))
+        for name, quality in explanation.quality.items()
     ]
-    if len(weights) > len(variables):
-        remarks.append(f"Shown are the {len(variables)} of {len(weights)} variables that matter most.")
-    lines = [_importance_line(explanation, name, variables) for name in explanation.quality]
     return section(
         "importance",
         "Which variables matter",
-        *([note(" ".join(remarks)), table(["Output", "R²", *(variables or [""])], lines)] if lines else []),
-        *(tag("p", text, class_="caveat") for text in explanation.notes),
+        *([note(remark), table(["Output", "R²", "Variables"], lines)] if lines else []),
+        *(tag("p", prose(text), class_="caveat") for text in explanation.notes),
     )
 
 
-def _importance_line(explanation: Explanation, name: str, variables: list[str]) -> Html:
-    shares = explanation.importance[name]
-    cells = [
-        tag("td", f"{shares[each]:.0%}", class_="share", style=f"--share:{shares[each]:.2f}")
-        for each in (variables if shares else ())
-    ]
-    why = tag(
-        "td", findings.describe_shares(explanation, name, 0), colspan=len(variables) or 1, class_="note"
-    )
-    quality = findings.format_quality(explanation.quality[name])
-    return tag("tr", tag("td", name), tag("td", quality), *(cells or [why]))
+def _leaders(explanation: Explanation, output: str) -> Html:
+    shares = sorted(explanation.importance[output].items(), key=lambda item: -item[1])
+    named = [(name, share) for name, share in shares[:_LEADERS] if share >= _NOTABLE_SHARE]
+    if not named:
+        return note(findings.describe_shares(explanation, output, 0))
+    if (rest := sum(share for _, share in shares[len(named) :])) >= _NOTABLE_SHARE:
+        named.append((counted(len(shares) - len(named), "other"), rest))
+    items = (tag("li", f"{name} {share:.0%}", bar(0, min(share, 1))) for name, share in named)
+    return tag("ul", *items, class_="leaders")
 
 
 def _designs_section(explanation: Explanation) -> str:
@@ -72,8 +92,8 @@ def _designs_section(explanation: Explanation) -> str:
         return ""
     lines = [
         row(
-            tag("span", str(design.family), class_="badge"),
-            f"#{design.id}",
+            family_badge(design.family),
+            join(design_link(design.id), " ", tag("span", data_cautions=design.id, class_="standing")),
             *(join(*(tag("p", line) for line in own[heading])) for heading in headings),
             data_family=design.family,
         )

@@ -6,18 +6,29 @@ from collections import defaultdict
 import numpy as np
 
 from manypeaks.client.designs import Failures
-from manypeaks.client.views.digest import counted, format_value, free_variables
-from manypeaks.client.views.report.markup import Html, note, row, section, share, table, tag
+from manypeaks.client.views.digest import counted, format_value, free_variables, to_numbers
+from manypeaks.client.views.report.markup import (
+    Html,
+    design_link,
+    join,
+    note,
+    row,
+    section,
+    share,
+    table,
+    tag,
+)
 from manypeaks.client.views.report.snapshot import Snapshot
 from manypeaks.core.arrays import Floats, Ints
+from manypeaks.core.definition import StudyDefinition
 
 _MOST_REASONS = 12
 _MOST_PLACES = 3
 _HEADLINE_LENGTH = 200
 # A variable is searched for a threshold at this many of the values at which runs failed.
 _THRESHOLDS = 60
-# The G statistic above which a region is named. It is high because many regions are tried.
-_SIGNIFICANT = 25.0
+# A region is named if failures that fall at random would gather so clearly with less than this chance.
+_BY_CHANCE = 0.01
 # What differs between repeats of one error: numbers, and paths into a run's folder.
 _PARTICULARS = re.compile(r"(?<!\S)\S*[/\\]\S*|[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?")
 
@@ -48,13 +59,19 @@ def failures_section(snapshot: Snapshot) -> str:
             position
         )
     common = sorted(groups.values(), key=len, reverse=True)
-    places = _places(snapshot, [np.array(rows) for rows in common[:_MOST_REASONS]])
+    shown = [(_reason(snapshot, rows[-1]), rows) for rows in common[:_MOST_REASONS]]
+    # One cause can have several messages, each too rare to show its region.
+    if len(common) > 1 and len(set(snapshot.failed_analyses)) == 1:
+        shown.append((tag("b", "All reasons together"), list(range(failed))))
+    places = _places(snapshot, [np.array(rows) for _, rows in shown])
     lines = [
-        row(_reason(snapshot, rows[-1]), share(len(rows), failed), tag("div", *where, class_="places"))
-        for rows, where in zip(common, places, strict=False)
+        row(reason, share(len(rows), failed), tag("div", *where, class_="places"))
+        for (reason, rows), where in zip(shown, places, strict=True)
     ]
     if rare := common[_MOST_REASONS:]:
-        lines.append(row(counted(len(rare), "other reason"), share(sum(map(len, rare)), failed), ""))
+        lines.insert(
+            _MOST_REASONS, row(counted(len(rare), "other reason"), share(sum(map(len, rare)), failed), "")
+        )
     is_plotted = len(snapshot.result) and len(free_variables(snapshot.definition)) > 1
     crosses = "; they are the crosses in the design space" if is_plotted else ""
     return section(
@@ -65,60 +82,80 @@ def failures_section(snapshot: Snapshot) -> str:
             "differ only in numbers or paths are counted together. Open one to read its latest in full."
         ),
         table(["Reason", "Failures", "Where"], lines),
+        note(
+            "Once a cause is mended, `manypeaks retry` runs the failed designs again at no cost in budget. "
+            "If a region cannot be simulated at all, `manypeaks revise` can shut it out with a rule."
+        ),
     )
 
 
 def _reason(snapshot: Snapshot, position: int) -> Html:
     reason = snapshot.failures.reasons[position]
-    example = tag("pre", f"Design {snapshot.failures.ids[position]}:\n{reason}")
+    example = tag("pre", join("Design ", design_link(snapshot.failures.ids[position]), f":\n{reason}"))
     return tag("details", tag("summary", failure_headline(snapshot.failures, position)), example)
 
 
 def _places(snapshot: Snapshot, groups: list[Ints]) -> list[list[Html]]:
     """For each group of failures, the regions in which it is clearly more common than elsewhere."""
-    found: list[list[tuple[float, str]]] = [[] for _ in groups]
     if snapshot.is_sample:  # which holds another share of the failures than of the results
         return [[note("The report of all runs shows where")] for _ in groups]
-    analyses = [snapshot.failed_analyses[rows[0]] for rows in groups]
-    for name in free_variables(snapshot.definition):
-        failed = snapshot.numbers(snapshot.failures, name)
-        completed = {one: np.sort(snapshot.numbers(snapshot.runs(one), name)) for one in set(analyses)}
-        labels = snapshot.definition.variables[name].labels
-        for regions, rows, analysis in zip(found, groups, analyses, strict=True):
-            regions.append(_worst_region(name, labels, np.sort(failed[rows]), completed[analysis]))
-    return [
-        [
-            tag("p", text)
-            for score, text in sorted(regions, reverse=True)[:_MOST_PLACES]
-            if score > _SIGNIFICANT
-        ]
-        or [note("In no particular region")]
-        for regions in found
-    ]
+    definition, analyses = snapshot.definition, snapshot.failed_analyses
+    failed = to_numbers(definition, snapshot.failures.values)
+    completed = {name: to_numbers(definition, snapshot.runs(name).values) for name in set(analyses)}
+    found = (_regions(definition, failed[rows], completed[analyses[rows[0]]]) for rows in groups)
+    return [[tag("p", text) for text in texts] or [note("In no particular region")] for texts in found]
 
 
-def _worst_region(name: str, labels: tuple[str, ...], failed: Floats, completed: Floats) -> tuple[float, str]:
-    """The label or interval of one variable that best accounts for the failures.
+def _regions(definition: StudyDefinition, failed: Floats, completed: Floats) -> list[str]:
+    """The clearest few, each in one variable."""
+    free, regions = free_variables(definition), []
+    columns = zip(np.sort(failed.T), np.sort(completed.T), strict=True)
+    for (name, variable), (own, others) in zip(definition.variables.items(), columns, strict=True):
+        if name in free:
+            shapes = _shapes(variable.labels, own)
+            regions.append(min(_worst_region(name, variable.labels, own, others, *one) for one in shapes))
+    return [text for chance, text in sorted(regions)[:_MOST_PLACES] if chance * len(free) < _BY_CHANCE]
+
+
+def _shapes(labels: tuple[str, ...], failed: Floats) -> list[tuple[Floats, Floats]]:
+    """The regions to try, as lows and highs. Those beyond a threshold are few, and so need less evidence."""
+    if labels:
+        return [(np.unique(failed), np.unique(failed))]
+    cuts = np.unique(failed[np.linspace(0, len(failed) - 1, _THRESHOLDS).round().astype(np.int64)])
+    first, last = np.triu_indices(len(cuts))
+    endless = np.full(len(cuts), np.inf)
+    return [(np.r_[-endless, cuts], np.r_[cuts, endless]), (cuts[first], cuts[last])]
+
+
+def _worst_region(
+    name: str, labels: tuple[str, ...], failed: Floats, completed: Floats, lows: Floats, highs: Floats
+) -> tuple[float, str]:
+    """The chance of the region that best accounts for the failures, were they random, and its description.
 
     Both arrays are sorted. Runs that failed for another reason are left out: they might have failed anyway.
     """
-    if labels:
-        lows = highs = np.unique(failed)
-    else:
-        cuts = np.unique(failed[np.linspace(0, len(failed) - 1, _THRESHOLDS).round().astype(np.int64)])
-        first, last = np.triu_indices(len(cuts))
-        lows, highs = cuts[first], cuts[last]
     hits, misses = (
         np.searchsorted(values, highs, side="right") - np.searchsorted(values, lows)
         for values in (failed, completed)
     )
     inside, runs = hits + misses, len(failed) + len(completed)
-    scores = _evidence(hits, inside, len(failed), runs)
-    worst = int(scores.argmax())
-    ends = [labels[int(lows[worst])]] if labels else [format_value(end[worst], 4) for end in (lows, highs)]
+    worst = int(_evidence(hits, inside, len(failed), runs).argmax())
+    # Every region with as many failures could have been the worst, and an interval anywhere along the axis.
+    is_interval = not labels and np.isfinite(highs[worst] - lows[worst])
+    tries = np.sum(hits >= hits[worst]) * (runs if is_interval else 1)
+    chance = tries * _fisher(hits[worst], inside[worst], len(failed), runs)
+    span = np.clip([lows[worst], highs[worst]], failed[0], failed[-1])
+    ends = [labels[int(span[0])]] if labels else [format_value(end, 4) for end in span]
     elsewhere = (len(failed) - hits[worst]) / max(runs - inside[worst], 1)
     rates = f"{hits[worst] / inside[worst]:.0%} of {counted(inside[worst], 'run')}, against {elsewhere:.0%}"
-    return float(scores[worst]), f"{name} = {' to '.join(dict.fromkeys(ends))}: {rates} elsewhere"
+    return float(chance), f"{name} = {' to '.join(dict.fromkeys(ends))}: {rates} elsewhere"
+
+
+def _fisher(hits: int, inside: int, failed: int, runs: int) -> float:
+    """Fisher's exact test: the chance of at least so many failures among the runs inside."""
+    from scipy.stats import hypergeom  # which takes most of a second
+
+    return float(hypergeom.sf(hits - 1, runs, failed, inside))
 
 
 def _evidence(hits: Ints, inside: Ints, failed: int, runs: int) -> Floats:

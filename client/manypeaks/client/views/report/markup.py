@@ -1,6 +1,7 @@
 """Builds HTML. A plain string is always text, so nothing that a user wrote can become markup."""
 
 import html
+import re
 from collections.abc import Iterable, Sequence
 
 
@@ -23,8 +24,19 @@ def tag(name: str, /, *children: str, **attributes: object) -> Html:
     return Html(f"<{name}{pairs}>{join(*children)}</{name}>")
 
 
+def prose(text: str) -> Html:
+    """A message in which commands stand between backticks."""
+    parts = re.split(r"`([^`\n]+)`", text)
+    return join(*(tag("code", part) if place % 2 else part for place, part in enumerate(parts)))
+
+
 def note(text: str) -> Html:
-    return tag("p", text, class_="note")
+    return tag("p", prose(text), class_="note")
+
+
+def design_link(id_: object) -> Html:
+    """On a page it opens the design's sheet."""
+    return tag("a", f"#{id_}", data_design=id_, tabindex=0, role="link")
 
 
 def section(id_: str, title: str, *children: str) -> Html:

@@ -1,6 +1,8 @@
 """Puts the report's parts together. The dashboard shows the same parts, and renews them one by one."""
 
+import base64
 import json
+import re
 from importlib.resources import files
 from string import Template
 from typing import Any
@@ -9,39 +11,51 @@ from manypeaks.client.status import Status
 from manypeaks.client.views import digest
 from manypeaks.client.views.analyses import analysis_columns
 from manypeaks.client.views.report.constraints import constraints_section
-from manypeaks.client.views.report.designs import plotted_designs
-from manypeaks.client.views.report.explanation import explanation_sections, plotted_outlook
+from manypeaks.client.views.report.designs import packed_designs
+from manypeaks.client.views.report.explanation import explanation_sections, findings_data
 from manypeaks.client.views.report.failures import failures_section
 from manypeaks.client.views.report.families import families_section
-from manypeaks.client.views.report.markup import Html, join, note, row, section, table, tag
+from manypeaks.client.views.report.markup import (
+    Html,
+    design_link,
+    join,
+    note,
+    prose,
+    row,
+    section,
+    table,
+    tag,
+)
 from manypeaks.client.views.report.progress import progress_curves
 from manypeaks.client.views.report.snapshot import Snapshot
-
-SCRIPTS = ("designs.js", "figures.js", "panels.js", "shortlist.js", "report.js")
+from manypeaks.core.findings import Explanation
 
 
 def render_report(snapshot: Snapshot) -> str:
     """The whole page, for a finished, running or empty study."""
-    parts, plots = result_parts(snapshot), plot_data(snapshot)
-    explanation = snapshot.explanation if plots else None
+    parts = result_parts(snapshot)
+    explanation = snapshot.explanation if len(snapshot.evaluations) else None
+    findings = findings_data(explanation or Explanation(0, {}, {}))
     body = join(
         status_part(snapshot.status),
         parts["families"],
-        Html(asset("plots.html") if plots else ""),
+        Html(asset("views.html")),
         explanation_sections(explanation) if explanation else "",
         parts["details"],
     )
     page = Template(asset("page.html")).substitute(
         title=join(snapshot.status.name),
-        style=asset("report.css"),
+        style=style_sheet(),
         body=body,
-        scripts=_scripts({**plots, "outlook": explanation and plotted_outlook(explanation)}) if plots else "",
+        scripts=_scripts(
+            {**page_data(snapshot), "findings": findings}, has_plots=len(snapshot.evaluations) > 0
+        ),
     )
     return page.replace("\0", "\N{REPLACEMENT CHARACTER}")
 
 
 def status_part(status: Status) -> Html:
-    warnings = [tag("p", warning, class_="warning") for warning in status.warnings]
+    warnings = [tag("p", prose(warning), class_="warning") for warning in status.warnings]
     return join(
         _header(status), section("warnings", "Warnings", *warnings) if warnings else "", _analyses(status)
     )
@@ -55,10 +69,26 @@ def result_parts(snapshot: Snapshot) -> dict[str, Html]:
     }
 
 
-def plot_data(snapshot: Snapshot) -> dict[str, Any] | None:
-    if not (len(snapshot.result) and len(snapshot.evaluations)):
-        return None
-    return {"designs": plotted_designs(snapshot), "progress": progress_curves(snapshot)}
+def page_data(snapshot: Snapshot) -> dict[str, Any]:
+    """For `showResults` in views.js."""
+    status = snapshot.status
+    study = {
+        "name": status.name,
+        "updated": status.updated.isoformat(timespec="seconds"),
+        "costs": {name: analysis.cost for name, analysis in status.definition.analyses.items()},
+    }
+    curves = progress_curves(snapshot) if len(snapshot.evaluations) else []
+    return {"study": study, "designs": packed_designs(snapshot), "progress": curves}
+
+
+def modules() -> dict[str, str]:
+    """The name and the code of each of the pages' modules. They import each other as "./name.js"."""
+    names = sorted(file.name for file in (files(__package__) / "assets").iterdir())
+    return {name: asset(name) for name in names if name.endswith(".js")}
+
+
+def style_sheet() -> str:
+    return "".join(map(asset, ("page.css", "views.css", "print.css")))
 
 
 def asset(name: str) -> str:
@@ -78,7 +108,7 @@ def _nothing_found(snapshot: Snapshot) -> Html:
         advice = "The best designs appear here once one has all of its outputs."
         return section("families", "No design is complete yet", note(advice))
     if snapshot.status.failed:
-        advice = "Mend the cause below. manypeaks check runs one design, and shows each step."
+        advice = "Mend the cause below. `manypeaks check` runs one design, and shows each step."
         return section("families", "Every simulation has failed", note(advice))
     advice = "The best designs appear here once a worker has told a result."
     return section("families", "No simulation has completed yet", note(advice))
@@ -88,10 +118,10 @@ def _left_out(snapshot: Snapshot) -> str:
     status, shown = snapshot.status, len(snapshot.evaluations)
     if snapshot.is_sample:
         text = f"The families rest on all runs, and the curves and counts on a sample of {shown:,} results."
-    elif snapshot.left_out:
+    elif left_out := len(snapshot.no_answers):
         causes = ["with only some outputs"] * bool(status.partial or not status.revisions)
         causes += ["excluded by a revision"] * bool(status.revisions)
-        text = f"Results that are not shown: {snapshot.left_out:,} {' or '.join(causes)}."
+        text = f"Results that are in no plot: {left_out:,} {' or '.join(causes)}."
     else:
         return ""
     return tag("p", text, class_="note aside")
@@ -103,20 +133,32 @@ def _header(status: Status) -> Html:
     counts |= {"imported": status.imported, "retracted": status.retracted, "partial": status.partial}
     facts += [f"{count:,} {what}" for what, count in counts.items() if count]
     facts += [f"about {digest.format_duration(left)} left"] if (left := status.seconds_left) else []
-    facts += [f"baseline: design {status.baseline}"] if status.baseline else []
-    facts += [
-        digest.describe_algorithm(status),
-        f"last change {status.updated.astimezone():%Y-%m-%d %H:%M %Z}",
-    ]
+    facts.append(digest.describe_algorithm(status))
+    baseline = join(" · baseline: design ", design_link(status.baseline)) if status.baseline else ""
+    # The page puts the time into its reader's zone.
+    time = tag(
+        "time", f"{status.updated.astimezone():%Y-%m-%d %H:%M %Z}", datetime=status.updated.isoformat()
+    )
+    line = tag("p", " · ".join(facts), baseline, " · last change ", time, class_="note")
     state = tag("span", digest.describe_state(status), class_=f"pill {status.state}")
-    return tag("header", tag("h1", status.name), state, note(" · ".join(facts)))
+    return tag("header", tag("h1", status.name), state, line)
 
 
-def _scripts(data: dict[str, Any]) -> str:
+def _scripts(data: dict[str, Any], *, has_plots: bool) -> str:
     from plotly.offline import get_plotlyjs
 
     # Without "<", no text can end the script element or open a comment in it.
     payload = json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
-    start = 'showResults(JSON.parse(document.getElementById("data").textContent));'
-    code = [tag("script", Html(script)) for script in (get_plotlyjs(), *map(asset, SCRIPTS), start)]
-    return join(tag("script", Html(payload), id="data", type="application/json"), *code)
+    imports = {name: _as_url(code) for name, code in modules().items()}
+    return join(
+        tag("script", Html(json.dumps({"imports": imports})), type="importmap"),
+        tag("script", Html(payload), id="data", type="application/json"),
+        tag("script", Html(get_plotlyjs())) if has_plots else "",
+        tag("script", Html('import "report.js";'), type="module"),
+    )
+
+
+def _as_url(code: str) -> str:
+    """Such a module has no folder, so it imports the others by their names in the import map."""
+    code = re.sub(r'(?<= from ")\./', "", code)
+    return f"data:text/javascript;charset=utf-8;base64,{base64.b64encode(code.encode()).decode()}"

@@ -1,73 +1,125 @@
-// The report's designs, and how one is shown as text. Users' text enters the page only as text nodes.
-"use strict";
+// The designs of a page, as columns. The best come first, and then the other answers.
 
-// Rows are the best designs, then other evaluations, then failures.
-let designs, allRows, bestRows, otherRows, failedRows, baselineRow, objectives, variables;
-
-function loadDesigns(data) {
-  designs = data;
-  allRows = designs.ids.map((_, row) => row);
-  bestRows = allRows.slice(0, designs.family.length);
-  otherRows = allRows.slice(designs.family.length, designs.feasible.length);
-  failedRows = allRows.slice(designs.feasible.length);
-  baselineRow = allRows.find((row) => designs.ids[row] === designs.baseline) ?? null;
-  objectives = designs.columns.filter((column) => column.role === "objective");
-  variables = designs.columns.filter((column) => column.role === "variable");
+function unpack(text) {
+  if (Uint8Array.fromBase64) return new Float64Array(Uint8Array.fromBase64(text).buffer);
+  const letters = atob(text);
+  const bytes = new Uint8Array(letters.length);
+  for (let place = 0; place < bytes.length; place++) bytes[place] = letters.charCodeAt(place);
+  return new Float64Array(bytes.buffer);
 }
 
-const columnNamed = (name) => designs.columns.find((column) => column.name === name);
+// A label stands as its position, and NaN for a missing output or a variable that is switched off.
+class Column {
+  #packed;
+  #values;
 
-const PALETTE = [
-  "#1f6fd0", "#e8710a", "#12946a", "#b23fa8", "#8a6d00", "#0aa2c0", "#6b4fd8", "#e0568b", "#5d8c12", "#8c4a2f",
-];
-const GREY = "#7b8798";
-const TOOLTIP_LINES = 28;
+  constructor({ values, ...facts }) {
+    Object.assign(this, facts);
+    this.#packed = values;
+  }
 
-const familyColour = (family) => (family ? PALETTE[(family - 1) % PALETTE.length] : GREY);
-const rowColour = (row) => familyColour(designs.family[row]);
+  // Most columns of a wide study are never in view.
+  get values() {
+    this.#values ??= unpack(this.#packed);
+    return this.#values;
+  }
 
-function element(name, properties, ...children) {
-  const node = Object.assign(document.createElement(name), properties);
-  node.append(...children);
-  return node;
+  // A value as it is spaced on an axis.
+  scaled(value) {
+    return this.log ? Math.log10(value) : value;
+  }
+
+  // Where a value lies in the range, from 0 to 1.
+  share(value) {
+    const [low, high] = this.range.map((end) => this.scaled(end));
+    return high > low ? (this.scaled(value) - low) / (high - low) : 0.5 + 0 * value;
+  }
+
+  // The value at such a share.
+  at(share) {
+    const [low, high] = this.range.map((end) => this.scaled(end));
+    return this.log ? 10 ** (low + share * (high - low)) : low + share * (high - low);
+  }
 }
 
-function formatNumber(value, digits) {
-  const rounded = Number(value.toPrecision(digits));
-  const size = Math.abs(rounded);
-  return size !== 0 && (size < 1e-4 || size >= 1e7) ? rounded.toExponential() : String(rounded);
+class Design {
+  // `value` gives its number in a column. `row` is null for a design that was fetched by itself.
+  constructor(designs, id, row, standing, value) {
+    Object.assign(this, { designs, id, row, standing, value, family: designs.family[row] ?? null });
+  }
+
+  get values() {
+    return new Map(this.designs.variables.map((column) => [column.name, this.stated(column)]));
+  }
+
+  // A value as the simulator gets it.
+  stated(column) {
+    const value = Number.isNaN(this.value(column)) ? (column.resting ?? Number.NaN) : this.value(column);
+    return column.labels ? (column.labels[value] ?? "") : value;
+  }
+
+  get runs() {
+    return this.designs.fetched.get(this.id)?.runs ?? this.designs.records?.[this.id] ?? null;
+  }
+
+  get verification() {
+    return this.designs.fetched.get(this.id)?.verification ?? this.designs.verifications[this.id] ?? null;
+  }
 }
 
-function formatValue(column, value, digits = objectives.length === 1 && column.sense ? 8 : 6) {
-  if (value === null) return "–";
-  if (column.labels) return column.labels[value];
-  return column.whole ? String(value) : formatNumber(value, digits);
-}
+export class Designs {
+  asked = new Set();
+  fetched = new Map();
+  problems = new Map();
 
-function violates(column, value) {
-  return value !== null && (value < (column.min ?? -Infinity) || value > (column.max ?? Infinity));
-}
+  constructor({ columns, baseline, ...facts }) {
+    Object.assign(this, facts);
+    this.columns = columns.map((column) => new Column(column));
+    this.named = new Map(this.columns.map((column) => [column.name, column]));
+    this.rowOf = new Map(this.ids.map((id, row) => [id, row]));
+    this.count = this.ids.length;
+    this.rows = [...this.ids.keys()];
+    this.best = this.rows.slice(0, this.family.length);
+    this.answers = this.rows.filter((row) => !["failed", "no answer"].includes(this.standings[row]));
+    this.variables = this.withRole("variable");
+    this.objectives = this.withRole("objective");
+    this.limited = this.columns.filter((column) => column.limit);
+    this.baseline = this.find(baseline);
+  }
 
-function describeRow(row) {
-  const family = designs.family[row];
-  if (family) return `family ${family}, ${designs.standings[family - 1]}`;
-  if (row >= designs.feasible.length) return "failed";
-  return designs.feasible[row] ? "not among the best" : "infeasible";
-}
+  withRole(role) {
+    return this.columns.filter((column) => column.role === role);
+  }
 
-// What the tooltip says of a design. The columns in view come first if there is no room for all.
-function tooltipContent(row, inView) {
-  const known = designs.columns.filter((column) => column.values[row] !== null);
-  const shown = new Set([...new Set([...inView, ...known])].slice(0, TOOLTIP_LINES));
-  const lines = known.filter((column) => shown.has(column)).map((column) =>
-    element("tr", { className: violates(column, column.values[row]) ? "violated" : column.role },
-      element("td", {}, column.name),
-      element("td", {}, formatValue(column, column.values[row]))));
-  const hidden = known.length - lines.length;
-  return [
-    element("p", {}, element("b", {}, `#${designs.ids[row]}`), ` · ${describeRow(row)}`, row === baselineRow ? " · baseline" : ""),
-    element("p", { className: "violated" }, designs.reasons[row - designs.feasible.length] ?? ""),
-    element("table", {}, ...lines),
-    element("p", { className: "note" }, hidden ? `${hidden} more; click to list them` : ""),
-  ];
+  at(row) {
+    return new Design(this, this.ids[row], row, this.standings[row], (column) => column.values[row]);
+  }
+
+  find(id) {
+    if (this.rowOf.has(id)) return this.at(this.rowOf.get(id));
+    if (!this.fetched.has(id)) return null;
+    const { standing, values } = this.fetched.get(id);
+    const numbers = new Map(values);
+    return new Design(this, id, null, standing, (column) => numbers.get(column.name) ?? Number.NaN);
+  }
+
+  async load(id, fetchDesign) {
+    this.asked.add(id);
+    try {
+      this.fetched.set(id, await fetchDesign(id));
+      this.problems.delete(id);
+    } catch (error) {
+      this.problems.set(id, error.message);
+      this.asked.delete(id);
+    }
+  }
+
+  // What is known of these designs stays until it has been fetched again, so that a sheet does not flicker.
+  inherit(earlier, ids) {
+    for (const id of ids) if (earlier.fetched.has(id)) this.fetched.set(id, earlier.fetched.get(id));
+  }
+
+  colour(row) {
+    return this.colours[this.family[row] - 1] ?? "#7b8798";
+  }
 }

@@ -1,0 +1,105 @@
+// Builds and renews elements. A string is always a text node, so nothing that a user wrote can become markup.
+
+export const query = (selector) => document.querySelector(selector);
+
+const isPresent = (child) => child !== null && child !== undefined && child !== false && child !== "";
+const flatten = (children) => children.flat(Number.POSITIVE_INFINITY).filter(isPresent);
+
+// A key with a hyphen is an attribute, and any other a property.
+export function element(name, properties, ...children) {
+  const node = document.createElement(name);
+  for (const [key, value] of Object.entries(properties)) {
+    if (!key.includes("-")) node[key] = value;
+    else if (value !== null) node.setAttribute(key, value);
+  }
+  node.append(...flatten(children));
+  return node;
+}
+
+export const note = (...children) => element("p", { className: "note" }, children);
+export const line = (...cells) =>
+  element(
+    "tr",
+    {},
+    cells.map((cell) => (cell?.tagName === "TD" ? cell : element("td", {}, cell))),
+  );
+
+export function table(headings, lines) {
+  const head = element(
+    "tr",
+    {},
+    headings.map((heading) => element("th", {}, heading)),
+  );
+  return element("table", {}, element("thead", {}, head), element("tbody", {}, lines));
+}
+
+export const designLink = (id) => element("a", { "data-design": id, tabIndex: 0, role: "link" }, `#${id}`);
+
+// A message in which commands stand between backticks.
+export const prose = (text) =>
+  text.split(/`([^`\n]+)`/).map((part, place) => (place % 2 ? element("code", {}, part) : part));
+
+// Gives an element these children by changing those it has, so that focus, scrolling and open menus stay.
+// Listeners are not carried over: use `on` with an ancestor.
+export function renew(parent, ...children) {
+  const wanted = flatten(children).map((child) => (child instanceof Node ? child : new Text(child)));
+  wanted.forEach((node, place) => {
+    const old = parent.childNodes[place];
+    if (!old) parent.append(node);
+    else if (old.nodeName !== node.nodeName) old.replaceWith(node);
+    else if (node instanceof Text) old.data === node.data || old.replaceWith(node);
+    else assimilate(old, node);
+  });
+  while (parent.childNodes.length > wanted.length) parent.lastChild.remove();
+}
+
+function assimilate(old, node) {
+  const { value, checked } = node;
+  for (const name of old.getAttributeNames()) if (!node.hasAttribute(name)) old.removeAttribute(name);
+  for (const { name, value: text } of node.attributes)
+    if (old.getAttribute(name) !== text) old.setAttribute(name, text);
+  renew(old, [...node.childNodes]);
+  const isTyping = old.tagName === "INPUT" && old === document.activeElement;
+  if (old.type === "checkbox") old.checked = checked;
+  else if (old.matches("input, select") && !isTyping && old.value !== value) old.value = value;
+}
+
+// Handles an event for every element within `root` that matches, now or later.
+export function on(root, type, selector, handle) {
+  root.addEventListener(type, (event) => {
+    const target = event.target.closest?.(selector);
+    if (target) handle(target, event);
+  });
+}
+
+// For an element that is no button: a click, or Enter.
+export function onPress(root, selector, handle) {
+  on(root, "click", selector, handle);
+  on(root, "keydown", selector, (target, event) => {
+    if (event.key !== "Enter" || event.target.matches("button")) return;
+    // The focus may move to a button, which the same key would then press.
+    event.preventDefault();
+    handle(target, event);
+  });
+}
+
+// A menu whose choice wraps over lines, which a plain one would clip.
+export function menu(label, names, chosen) {
+  const options = names.map((name) => element("option", { value: name, selected: name === chosen }, name));
+  const select = element("select", { name: label, "aria-label": label }, options);
+  return element("span", { className: "menu" }, element("span", {}, chosen), select);
+}
+
+// A track with marks, each of which is a class and the shares of the length at which it starts and ends.
+export function bar(...marks) {
+  const clamp = (share) => Math.min(Math.max(share, 0), 1);
+  const drawn = marks.filter(([, start]) => !Number.isNaN(start));
+  return element(
+    "span",
+    { className: "bar" },
+    drawn.map(([className, start, end = start]) => {
+      const [left, right] = [clamp(Math.min(start, end)), clamp(Math.max(start, end))];
+      return element("i", { className, style: `left:${100 * left}%;width:${100 * (right - left)}%` });
+    }),
+  );
+}

@@ -1,0 +1,133 @@
+// The parts of a sheet that give a design's figures.
+
+import { bar, element, line, note, prose, table } from "./dom.js";
+import { counted, formatChance, formatNumber, formatValue } from "./format.js";
+import { describeChange, describeGain, distance, marginOf, sortedBy, tightestFirst } from "./margins.js";
+import { scene } from "./scene.js";
+import { chanceOf } from "./standing.js";
+
+// A margin's bar is full at this share.
+const WIDE_MARGIN = 0.25;
+
+export const part = (name, title, ...children) =>
+  element("div", { className: `part ${name}` }, element("h3", {}, title), children);
+const list = (texts) =>
+  element(
+    "ul",
+    {},
+    texts.map((text) => element("li", {}, text)),
+  );
+
+function outputText(design, column) {
+  const error = column.errors?.[design.row];
+  return formatValue(column, design.value(column)) + (error ? ` ± ${formatNumber(error, 2)}` : "");
+}
+
+function objectives(design, baseline) {
+  const caveat = design.standing === "infeasible" ? ", but infeasible" : "";
+  const lines = design.designs.objectives.map((column) => {
+    const gain = baseline && describeGain(column, design.value(column), baseline.value(column));
+    const against = baseline
+      ? [outputText(baseline, column), element("td", { className: caveat && "broken" }, gain && gain + caveat)]
+      : [];
+    return line(column.name, column.sense, outputText(design, column), ...against);
+  });
+  const headings = ["Objective", "Aim", "Value", ...(baseline ? [`Baseline #${baseline.id}`, "Gain"] : [])];
+  return lines.length > 0 && part("objectives", "Objectives", table(headings, lines));
+}
+
+function limits(design, baseline) {
+  const lines = tightestFirst([design]).map((column) => {
+    const { state, share, text } = marginOf(column, design.value(column));
+    return line(
+      column.name,
+      column.limit.bounds,
+      outputText(design, column),
+      ...(baseline ? [outputText(baseline, column)] : []),
+      element("td", { className: state }, text),
+      state !== "unknown" && bar([state, 0, Math.abs(share) / WIDE_MARGIN]),
+    );
+  });
+  const headings = ["Output", "Limit", "Value", ...(baseline ? ["Baseline"] : []), "Margin", ""];
+  return lines.length > 0 && part("limits", "Limits, tightest first", table(headings, lines));
+}
+
+function variableLine(column, value, from) {
+  const [low, high] = column.range.map((end) => formatValue(column, end));
+  const isOff = Number.isNaN(value);
+  const isAtBound = !column.labels && low !== high && column.range.includes(value);
+  const range = column.labels ? counted(column.labels.length, "label") : low === high ? "fixed" : `${low} to ${high}`;
+  const [now, then] = [column.share(value), column.share(from ?? Number.NaN)];
+  const moved = Number.isNaN(now - then) ? [] : [["moved", then, now]];
+  return line(
+    column.name,
+    element(
+      "td",
+      { className: isOff ? "off" : "" },
+      formatValue(column, value),
+      !isOff && column.tolerance && ` ${column.tolerance}`,
+    ),
+    ...(from === undefined ? [] : [formatValue(column, from), describeChange(column, value, from)]),
+    [range, isAtBound && element("span", { className: "binding" }, ", at a bound")],
+    !column.labels && low !== high && bar(...moved, ["baseline", then], ["value", now]),
+  );
+}
+
+function variables(design, baseline) {
+  const moved = (column) => (baseline ? distance(column, design.value(column), baseline.value(column)) : 0);
+  const columns = sortedBy(design.designs.variables, (column) => -moved(column));
+  const lines = columns.map((column) => variableLine(column, design.value(column), baseline?.value(column)));
+  const changed = `${columns.filter(moved).length} of ${counted(columns.length, "variable")} changed`;
+  return part(
+    "variables",
+    baseline ? "Variables, largest change first" : "Variables",
+    baseline && note(`${changed}. The order is by share of the range, and the black mark is the baseline.`),
+    table(["Variable", "Value", ...(baseline ? ["Baseline", "Change"] : []), "Range", ""], lines),
+  );
+}
+
+function asBuilt(design) {
+  const [chance, checked] = [chanceOf(design), design.verification];
+  if (!checked && !design.designs.variables.some((column) => column.tolerance)) return null;
+  const predicted = Number.isNaN(chance)
+    ? "No chance has been predicted for this design."
+    : `The predicted chance that it meets its limits as built is ${formatChance(chance)}.`;
+  const unverified = `It has not been verified. \`manypeaks verify STUDY ${design.id}\` simulates copies of it as it might be built.`;
+  return part(
+    "as-built",
+    "As built",
+    element("p", {}, predicted),
+    list(scene.findings.designs[design.id]?.asBuilt ?? []),
+    checked ? [element("p", {}, prose(checked.summary)), list(checked.details)] : note(prose(unverified)),
+  );
+}
+
+function holds(design) {
+  const texts = scene.findings.designs[design.id]?.holds ?? [];
+  return texts.length > 0 && part("holds", "Held back by", list(texts));
+}
+
+function otherOutputs(design, baseline) {
+  const columns = design.designs
+    .withRole("output")
+    .filter((column) => !column.limit && !Number.isNaN(design.value(column)));
+  const sides = [design, baseline].filter(Boolean);
+  const lines = columns.map((column) => line(column.name, ...sides.map((side) => outputText(side, column))));
+  return (
+    lines.length > 0 &&
+    part("outputs", "Other outputs", table(["Output", "Value", "Baseline"].slice(0, sides.length + 1), lines))
+  );
+}
+
+export function valueParts(design) {
+  const { baseline, columns } = design.designs;
+  const other = baseline?.id === design.id ? null : baseline;
+  const isEstimated = columns.some((column) => column.errors?.[design.row]);
+  const hasOutputs = columns.some((column) => (column.sense || column.limit) && !Number.isNaN(design.value(column)));
+  return [
+    isEstimated && note("The study is noisy. An output with ± is an estimate, with one standard deviation."),
+    hasOutputs && [objectives(design, other), asBuilt(design), holds(design), limits(design, other)],
+    variables(design, other),
+    otherOutputs(design, other),
+  ];
+}
