@@ -126,7 +126,7 @@ def run(
         status = study.status() if budget is None else study.update(budget=budget)
         if http:
             access = find_access(read_token_file, insecure, tls_cert, tls_key)
-            stack.enter_context(showing_dashboard(client, study.name, http, access))
+            stack.enter_context(showing_dashboard(client, study.name, http, access, run_of=study_file))
         _log().print(_opening(status))
         if definition.budget < status.budget and status.state not in ("finished", "exhausted"):
             _log().print(

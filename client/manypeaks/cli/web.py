@@ -1,6 +1,7 @@
 """The options of an HTTP port, and `manypeaks dashboard`."""
 
 import os
+import shlex
 import signal
 import sys
 import threading
@@ -51,12 +52,32 @@ def find_access(
 
 
 @contextmanager
-def showing_dashboard(client: Client, study: str, address: str, access: Mapping[str, Any]) -> Iterator[str]:
+def showing_dashboard(
+    client: Client, study: str, address: str, access: Mapping[str, Any], *, run_of: Path | None = None
+) -> Iterator[str]:
+    """At the end, the open pages are told so. `run_of` is the study file, if this command simulates it."""
     from manypeaks.client.views.dashboard import Dashboard
 
-    with http_front(client, address, access, Dashboard(client, study)) as url:
+    site = Dashboard(client, study, has_worker=run_of is not None)
+    with http_front(client, address, access, site) as url:
         announce(url)
-        yield url
+        ending = "was stopped, and the same command resumes the study"
+        try:
+            yield url
+            ending = "has ended"
+        finally:
+            site.audience.dismiss(_farewell(run_of, ending))
+
+
+def _farewell(run_of: Path | None, ending: str) -> str:
+    if run_of is None:
+        return "`manypeaks dashboard` has ended, so this page is no longer updated. Start it again to go on."
+    file = shlex.quote(str(run_of))
+    return (
+        f"`manypeaks run` {ending}. This page shows its final state. `manypeaks dashboard {file}` opens the "
+        f"study again, and `manypeaks report {file}` writes the report; give them any --server or --storage "
+        "that the run had."
+    )
 
 
 def announce(url: str) -> None:

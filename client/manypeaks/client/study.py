@@ -10,14 +10,17 @@ from manypeaks.client.runs import Run, RunState
 from manypeaks.client.wire import replies
 from manypeaks.client.wire.arguments import (
     Ids,
+    to_designs,
     to_ids,
     to_text,
+    to_variable_columns,
 )
 from manypeaks.client.wire.import_requests import import_requests
 from manypeaks.client.wire.names import new_request_id
 from manypeaks.client.wire.predictions import predict_in_parts
 from manypeaks.client.wire.transport import until_settled
 from manypeaks.core import limits
+from manypeaks.core.definition.variables import Value
 from manypeaks.core.errors import suggest
 from manypeaks.core.findings import Explanation, Prediction
 from manypeaks.v1 import optimizer_pb2 as pb
@@ -81,6 +84,13 @@ class Study(Leasing):
             for page in self._transport.pages("ListRuns", request):
                 yield from map(replies.to_run, page.runs)
 
+    def find(self, values: Mapping[str, Value]) -> Run | None:
+        """The design with these values, whatever its state, or None if the study does not have it."""
+        columns = to_variable_columns(to_designs(self.definition.variables, values), slice(None))
+        reply = self._call("ListRuns", pb.ListRunsRequest(study=self.name, design=columns, page_size=1))
+        # An older server ignores the design, and lists its first run.
+        return replies.to_run(reply.runs[0]) if reply.runs and reply.design_found else None
+
     def result(self, *, own_set: bool = False) -> Result:
         """The best set so far, family by family. With `own_set`, only what the algorithm itself holds."""
         return replies.to_result(
@@ -91,9 +101,12 @@ class Study(Leasing):
             )
         )
 
-    def predict(self, values: Mapping[str, Any]) -> Prediction:
-        """What a model of the results expects of these designs, which are named columns."""
-        return predict_in_parts(self._transport, self.status().definition, values)
+    def predict(self, values: Mapping[str, Any], *, max_age: float = 0) -> Prediction:
+        """What a model of the results expects of these designs, which are named columns.
+
+        A model that is up to `max_age` seconds old may answer, though more results have come in since.
+        """
+        return predict_in_parts(self._transport, self.status().definition, values, max_age)
 
     def explain(self) -> Explanation:
         """Which variables matter, what holds the best designs back, and what more simulations may gain."""

@@ -2216,6 +2216,8 @@ class ListRunsRequest(google.protobuf.message.Message):
     PAGE_SIZE_FIELD_NUMBER: builtins.int
     PAGE_TOKEN_FIELD_NUMBER: builtins.int
     ANALYSIS_FIELD_NUMBER: builtins.int
+    DESIGN_FIELD_NUMBER: builtins.int
+    BRIEF_FIELD_NUMBER: builtins.int
     study: builtins.str
     """The study's name."""
     state: global___RunState.ValueType
@@ -2226,9 +2228,15 @@ class ListRunsRequest(google.protobuf.message.Message):
     """The previous reply's next_page_token."""
     analysis: builtins.str
     """List the single runs of this analysis, in place of designs."""
+    brief: builtins.bool
+    """Leave out the variables, and the outputs that are no objectives."""
     @property
     def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """Only these runs, as far as the study has them. Without ids, all."""
+
+    @property
+    def design(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___VariableColumn]:
+        """In place of ids: one design by its values, as in PredictRequest. The reply is empty if it is new."""
 
     def __init__(
         self,
@@ -2239,8 +2247,10 @@ class ListRunsRequest(google.protobuf.message.Message):
         page_size: builtins.int = ...,
         page_token: builtins.str = ...,
         analysis: builtins.str = ...,
+        design: collections.abc.Iterable[global___VariableColumn] | None = ...,
+        brief: builtins.bool = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["analysis", b"analysis", "ids", b"ids", "page_size", b"page_size", "page_token", b"page_token", "state", b"state", "study", b"study"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["analysis", b"analysis", "brief", b"brief", "design", b"design", "ids", b"ids", "page_size", b"page_size", "page_token", b"page_token", "state", b"state", "study", b"study"]) -> None: ...
 
 global___ListRunsRequest = ListRunsRequest
 
@@ -2252,8 +2262,11 @@ class ListRunsResponse(google.protobuf.message.Message):
 
     RUNS_FIELD_NUMBER: builtins.int
     NEXT_PAGE_TOKEN_FIELD_NUMBER: builtins.int
+    DESIGN_FOUND_FIELD_NUMBER: builtins.int
     next_page_token: builtins.str
     """Empty on the last page."""
+    design_found: builtins.bool
+    """The request gave a design, and the study has it."""
     @property
     def runs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Run]:
         """In the order of the request's ids. Otherwise the completed, the failed, the retracted and the open."""
@@ -2263,8 +2276,9 @@ class ListRunsResponse(google.protobuf.message.Message):
         *,
         runs: collections.abc.Iterable[global___Run] | None = ...,
         next_page_token: builtins.str = ...,
+        design_found: builtins.bool = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["next_page_token", b"next_page_token", "runs", b"runs"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["design_found", b"design_found", "next_page_token", b"next_page_token", "runs", b"runs"]) -> None: ...
 
 global___ListRunsResponse = ListRunsResponse
 

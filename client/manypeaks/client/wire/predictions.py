@@ -22,7 +22,7 @@ _LATER_PARTS_AGE = 3_600  # seconds; so that the model of the first part answers
 
 
 def predict_in_parts(
-    transport: Transport, definition: StudyDefinition, values: Mapping[str, Any]
+    transport: Transport, definition: StudyDefinition, values: Mapping[str, Any], max_age: float
 ) -> Prediction:
     """A single value stands for a whole column."""
     columns = to_designs(definition.variables, values)
@@ -41,7 +41,7 @@ def predict_in_parts(
         size = min(limits.MAX_REPLY_BYTES // 2 // (row_bytes + 16 * outputs), limits.MAX_ROWS_PER_CALL) or 1
         request = pb.PredictRequest(study=definition.name)
         request.variables.extend(to_variable_columns(columns, slice(start, start + size)))
-        request.max_age.seconds = _LATER_PARTS_AGE if parts else 0
+        request.max_age.FromMilliseconds(round(1000 * (_LATER_PARTS_AGE if parts else max_age)))
         try:
             parts.append(prediction_from_message(until_settled(partial(transport.call, "Predict", request))))
         except InvalidInputError as error:

@@ -62,7 +62,7 @@ class Routes:
             routes=[
                 Route(f"/{SERVICE_NAME}/{{name}}", self._endpoint(self._call), methods=["POST"]),
                 Route("/views/{name}", self._endpoint(self._view), methods=["POST"]),
-                *(Route(path, self._endpoint(self._file)) for path in ("/", "/static/{name}")),
+                *(Route(path, self._endpoint(self._file)) for path in ("/", "/static/{name:path}")),
             ]
         )
 

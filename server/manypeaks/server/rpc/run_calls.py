@@ -12,7 +12,7 @@ from manypeaks.server.studies import Studies
 from manypeaks.server.study.operations import repairs
 from manypeaks.server.study.problem.lanes import design_id
 from manypeaks.server.study.problem.spec import Spec
-from manypeaks.server.study.runs import stories
+from manypeaks.server.study.runs import closed, stories
 from manypeaks.server.study.runs.closed import Run
 from manypeaks.server.study.runs.receipts import once
 from manypeaks.server.study.state import Study
@@ -37,8 +37,12 @@ async def list_runs(studies: Studies, request: pb.ListRunsRequest) -> pb.ListRun
     def operation(study: Study) -> pb.ListRunsResponse:
         reply, room = pb.ListRunsResponse(), limits.MAX_REPLY_BYTES
         analysis = request.analysis and study.spec.analyses.check_name(request.analysis)
-        for place, story in stories.list_runs(study, request.ids[:], state, start, analysis):
-            message = _to_message(study.spec, story)
+        ids = _ids_of_design(study, request) if request.design else request.ids[:]
+        reply.design_found = bool(request.design and ids)
+        if request.design and not ids:
+            return reply
+        for place, story in stories.list_runs(study, ids, state, start, analysis):
+            message = _to_message(study.spec, story, request.brief)
             room -= message.ByteSize() + FRAMING_BYTES
             if reply.runs and (room < 0 or len(reply.runs) == size):
                 reply.next_page_token = str(place)
@@ -75,19 +79,30 @@ async def set_baseline(studies: Studies, request: pb.SetBaselineRequest) -> pb.S
     return pb.SetBaselineResponse()
 
 
-def _to_message(spec: Spec, story: stories.Story) -> pb.Run:
-    spec.columns.write(story.run.design[None], (message := _story_message(spec, story)).variables)
+def _ids_of_design(study: Study, request: pb.ListRunsRequest) -> list[int]:
+    design = study.spec.space.canonical(study.spec.columns.read(request.design))
+    if request.ids or len(design) != 1:
+        raise InputError("design", "must be one row, and takes the place of ids")
+    # The hashes spare a new design the walk through all runs.
+    is_new = study.search.novelty_filter(study).admit(design)[0]
+    return [] if is_new else list(closed.ids_by_key(study, design).values())
+
+
+def _to_message(spec: Spec, story: stories.Story, is_brief: bool) -> pb.Run:
+    message = _story_message(spec, story, is_brief)
+    if not is_brief:
+        spec.columns.write(story.run.design[None], message.variables)
     return message
 
 
-def _story_message(spec: Spec, story: stories.Story) -> pb.Run:
-    message = _run_message(spec, story.run, story.state)
-    message.earlier.extend(_run_message(spec, run, "retracted") for run in story.earlier)
-    message.runs.extend(_story_message(spec, part) for part in story.runs)
+def _story_message(spec: Spec, story: stories.Story, is_brief: bool) -> pb.Run:
+    message = _run_message(spec, story.run, story.state, is_brief)
+    message.earlier.extend(_run_message(spec, run, "retracted", is_brief) for run in story.earlier)
+    message.runs.extend(_story_message(spec, part, is_brief) for part in story.runs)
     return message
 
 
-def _run_message(spec: Spec, run: Run, state: stories.RunState) -> pb.Run:
+def _run_message(spec: Spec, run: Run, state: stories.RunState, is_brief: bool) -> pb.Run:
     message = pb.Run(
         id=design_id(run.id),
         analysis=spec.lanes.analysis(run.id),
@@ -99,8 +114,9 @@ def _run_message(spec: Spec, run: Run, state: stories.RunState) -> pb.Run:
         imported=run.imported,
         excluded=run.excluded,
     )
-    outputs = run.partial.items() if run.outputs is None else zip(spec.outputs, run.outputs, strict=True)
+    names = spec.definition.objectives if is_brief else spec.outputs  # which start with the objectives
+    outputs = run.partial.items() if run.outputs is None else zip(names, run.outputs, strict=False)
     for name, value in outputs:
-        if not math.isnan(value):
+        if not math.isnan(value) and (not is_brief or name in names):
             message.outputs.add(name=name, numbers=[value])
     return message

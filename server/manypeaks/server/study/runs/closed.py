@@ -14,6 +14,7 @@ from manypeaks.server.study.problem.lanes import design_id
 from manypeaks.server.study.runs.book import RunBook
 from manypeaks.server.study.runs.completed import CompletedRuns, Keys, design_keys, designs_of
 from manypeaks.server.study.runs.history import RunHistory
+from manypeaks.server.study.runs.open import ids_of
 from manypeaks.server.study.runs.records import unpack_records
 from manypeaks.server.study.runs.takebacks import NONE, Place, Takeback
 from manypeaks.v1.records import Record
@@ -147,6 +148,16 @@ def _failed_among(history: RunHistory, ids: set[int]) -> Iterator[Run]:
         return
     for part in history.failure_parts():
         yield from from_failures(history, [failure for failure in part if failure.id in ids])
+
+
+def ids_by_key(study: RunBook, designs: Floats) -> dict[int, int]:
+    """The ids of those of these designs that the study has, whether their runs are open or have ended."""
+    keys = design_keys(designs).tolist()
+    ended = zip(keys, by_design(study.history, designs), strict=True)
+    numbers = {key: run.id for key, run in ended if run}
+    waiting = design_keys(study.spec.comparable(designs_of(study.open.packs, study.spec))).tolist()
+    numbers.update(zip(waiting, ids_of(study.open.packs), strict=True))
+    return {key: design_id(numbers[key]) for key in keys if key in numbers}
 
 
 def by_design(history: RunHistory, designs: Floats) -> list[Run | None]:

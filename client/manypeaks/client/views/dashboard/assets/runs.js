@@ -1,171 +1,119 @@
-// The table of runs, one run's record, and the workers. A design that is complete is fetched only once.
-"use strict";
+// The table of runs, with its filter and its order.
 
-const RUNS_AT_FIRST = 1000;
-const RUNS_PER_CALL = 100;
-const LINES_AT_FIRST = 100;
-const RUNS_IN_FLIGHT_NAMED = 8;
+import { designLink, element, query, renew } from "../../report/assets/dom.js";
+import { counted, formatCount, formatNumber, formatSeconds, formatTime } from "../../report/assets/format.js";
+import { statePill } from "./states.js";
+import { singleRuns } from "./run-log.js";
 
-const firstValues = (columns) => new Map(columns.map((column) => [column.name, column.labels?.[0] ?? Number(column.numbers[0])]));
+const LINES_AT_ONCE = 100;
+const REASON_LENGTH = 300;
 
-function readRun(message) {
-  const seconds = parseFloat(message.record?.duration) || null;
-  const runs = message.runs.map((run) => readRun({ ...run, id: message.id }));
-  return { ...message, ...message.record, id: Number(message.id), seconds, runs, values: firstValues(message.variables), outputs: firstValues(message.outputs) };
+const has = (state) => (design) => singleRuns(design).some((run) => run.state === state);
+const earlierErrors = (design) => singleRuns(design).flatMap((run) => run.earlier).filter((run) => run.error);
+const FILTERS = {
+  all: () => true,
+  failed: has("failed"),
+  "failed earlier": (design) => earlierErrors(design).length > 0,
+  running: has("running"),
+  pending: has("pending"),
+  completed: (design) => design.state === "completed",
+  retracted: has("retracted"),
+};
+
+// The first and last lines of a traceback or a solver's log say the most.
+export function headline(error) {
+  const lines = error.split("\n").map((line) => line.trim()).filter((line) => line && !line.startsWith("files kept in "));
+  return [...new Set([lines[0], lines.at(-1)])].join(" … ").slice(0, REASON_LENGTH);
 }
 
-const singleRuns = (design) => (design.runs.length ? design.runs : [design]);
-const shownState = (run) => (run.excluded && stateWord(run.state) === "completed" ? "no answer" : run.state);
+export function reasonOf(design) {
+  const run = singleRuns(design).find(({ error, reason }) => error || reason);
+  if (run) return [run.analysis, headline(run.error || run.reason)].filter(Boolean).join(": ");
+  const earlier = earlierErrors(design).at(-1);
+  return earlier && `earlier: ${headline(earlier.error)}`;
+}
 
-const isOpen = (run) => ["running", "pending"].includes(stateWord(run.state));
+function columnsOf({ analyses, definition }) {
+  const stateOf = (design) => (design.excluded && design.state === "completed" ? "no answer" : design.state);
+  return [
+    { key: "id", name: analyses.length ? "Design" : "Run", of: (run) => run.id, show: designLink },
+    { key: "state", name: "State", of: stateOf, show: statePill },
+    ...analyses.map(({ name }) => ({
+      key: `analysis:${name}`, name, of: (design) => design.runs.find((run) => run.analysis === name)?.state, show: statePill, absent: "skipped",
+    })),
+    ...definition.objectives.map(({ name }) => ({
+      key: `output:${name}`, name, of: (run) => run.outputs.get(name), show: (value) => formatNumber(value, 7),
+    })),
+    { key: "worker", name: "Worker", of: (run) => run.worker || undefined },
+    { key: "finished", name: "Finished", of: (run) => Date.parse(run.finishTime) || undefined, show: formatTime },
+    { key: "seconds", name: "Duration", of: (run) => run.seconds, show: formatSeconds },
+    { key: "reason", name: "Reason", of: reasonOf },
+  ];
+}
 
-class Runs {
-  constructor(name, onTry) {
-    Object.assign(this, { name, onTry, runs: new Map(), inFlight: [], most: RUNS_AT_FIRST, lines: LINES_AT_FIRST });
-    this.order = { key: "id", sign: -1 };
-    this.section = query("#runs");
-    this.section.querySelector(".controls button").onclick = () => { this.most += RUNS_AT_FIRST; };
-    this.section.querySelector("thead").onclick = (event) => this.sortBy(event.target.closest("th")?.dataset.key);
-    const choose = (event) => (event.key ?? "Enter") === "Enter" && this.choose(Number(event.target.closest("tr")?.dataset.id));
-    Object.assign(this.section.querySelector("tbody"), { onclick: choose, onkeydown: choose });
-    this.section.querySelector(".scroll").onscroll = ({ target }) => {
-      if (target.scrollHeight - target.scrollTop > 2 * target.clientHeight || this.lines >= this.runs.size) return;
-      this.lines += LINES_AT_FIRST;
-      this.draw();
+export class Runs {
+  #order = { key: "id", sign: -1 };
+  #lines = LINES_AT_ONCE;
+
+  constructor(log) {
+    this.log = log;
+    query("#earlier-runs").onclick = () => log.widen();
+    query("#runs select").onchange = () => this.#startOver();
+    query("#runs thead").onclick = ({ target }) => this.#sortBy(target.closest("th")?.dataset.key);
+    query("#runs .scroll").onscroll = ({ target }) => {
+      if (target.scrollHeight - target.scrollTop > 2 * target.clientHeight || this.#lines >= log.designs.size) return;
+      this.#lines += LINES_AT_ONCE;
+      this.show(this.study);
     };
   }
 
-  async update(study) {
-    const highest = Number(study.highestId);
-    // Such a study's designs may get further runs after they have ended.
-    const mayGrow = study.analyses.length || Number(study.partialCount);
-    const era = JSON.stringify([study.uid, study.revisionCount, study.takebackCount, mayGrow && study.updateTime]);
-    // The highest id falls when a backup is restored.
-    const known = era === this.era && highest >= this.highest ? this.runs : new Map();
-    const ids = Array.from({ length: Math.min(highest, this.most) }, (_, back) => highest - back);
-    const runs = new Map(ids.map((id) => [id, known.get(id)]).filter(([, run]) => run && !isOpen(run)));
-    const wanted = ids.filter((id) => !runs.has(id));
-    for (let start = 0; start < wanted.length; start += RUNS_PER_CALL) {
-      for (const run of await this.fetch({ ids: wanted.slice(start, start + RUNS_PER_CALL) })) runs.set(run.id, run);
-    }
-    const inFlight = Number(study.inFlightCount) ? await this.fetch({ state: "RUN_STATE_RUNNING" }, false) : [];
-    const isChanged = wanted.length || !this.study;
-    Object.assign(this, { era, highest, runs, inFlight, study });
-    if (isChanged) this.draw();
-    this.drawWorkers();
+  show(study) {
+    this.study = study;
+    const [columns, all] = [columnsOf(study), [...this.log.designs.values()]];
+    const filter = query("#runs select").value || "all";
+    const designs = this.#sorted(all.filter(FILTERS[filter]), columns);
+    const options = Object.entries(FILTERS).map(([value, test]) => element("option", { value }, `${value} (${formatCount(all.filter(test).length)})`));
+    renew(query("#runs select"), options);
+    renew(query("#runs thead"), [element("tr", {}, ...columns.map((column) => this.#heading(column)))]);
+    renew(query("#runs tbody"), designs.slice(0, this.#lines).map((design) => lineOf(design, columns)));
+    query("#runs .note").textContent = this.#remark(designs.length);
+    query("#runs .scroll").hidden = !designs.length;
+    query("#earlier-runs").hidden = this.log.isWhole;
   }
 
-  async fetch(request, everyPage = true) {
-    const { runs, nextPageToken } = await call("ListRuns", { study: this.name, ...request });
-    const rest = nextPageToken && everyPage ? await this.fetch({ ...request, pageToken: nextPageToken }) : [];
-    return [...runs.map(readRun), ...rest];
+  #remark(count) {
+    const { highest, most, isWhole } = this.log;
+    if (!highest) return "There are none yet.";
+    const extent = isWhole ? "" : ` Of the ${formatCount(highest)} in all, the latest ${formatCount(most)} are loaded, and as many failures.`;
+    return `${counted(count, this.study.analyses.length ? "design" : "run")}.${extent} Click a heading to sort, and a row to open it.`;
   }
 
-  get columns() {
-    const named = (table, names) => [...new Set(names)].map((name) => ({ key: `${table}:${name}`, name, of: (run) => run[table].get(name) }));
-    const { objectives: goals, variables: declared } = this.study.definition;
-    const outputs = named("outputs", [...goals.map(({ name }) => name), ...[...this.runs.values()].flatMap((run) => [...run.outputs.keys()])]);
-    return [
-      { key: "id", name: this.study.analyses.length ? "Design" : "Run", of: (run) => run.id, show: (id) => `#${id}` },
-      { key: "state", name: "State", of: shownState, show: statePill },
-      ...this.study.analyses.map(({ name }) => ({
-        key: `analysis:${name}`, name, of: (design) => design.runs.find((run) => run.analysis === name)?.state, show: (state) => (state ? statePill(state) : "skipped"),
-      })),
-      ...outputs.slice(0, goals.length),
-      ...named("values", declared.map(({ name }) => name)),
-      ...outputs.slice(goals.length),
-      { key: "worker", name: "Worker", of: (run) => run.worker || undefined },
-      { key: "seconds", name: "Duration", of: (run) => run.seconds ?? undefined, show: formatSeconds },
-    ];
+  #heading({ key, name }) {
+    const sort = key === this.#order.key ? { "aria-sort": this.#order.sign > 0 ? "ascending" : "descending" } : {};
+    return element("th", { "data-key": key, ...sort }, element("button", {}, name));
   }
 
-  sortBy(key) {
+  #sortBy(key) {
     if (!key) return;
-    this.order = { key, sign: key === this.order.key ? -this.order.sign : 1 };
-    this.draw();
+    this.#order = { key, sign: key === this.#order.key ? -this.#order.sign : 1 };
+    this.#startOver();
   }
 
-  choose(id) {
-    this.chosen = id === this.chosen ? undefined : id;
-    this.draw();
-    query("#record").scrollIntoView({ block: "nearest" });
+  #startOver() {
+    this.#lines = LINES_AT_ONCE;
+    query("#runs .scroll").scrollTop = 0;
+    this.show(this.study);
   }
 
-  sorted(column) {
-    // Runs without a value come last, whichever way the column is sorted.
-    const compare = (a, b) => (a === undefined) - (b === undefined) || this.order.sign * ((a > b) - (a < b));
-    return [...this.runs.values()].sort((a, b) => compare(column.of(a), column.of(b)) || b.id - a.id);
+  // Runs without a value come last, whichever way the column is sorted.
+  #sorted(designs, columns) {
+    const { of } = columns.find(({ key }) => key === this.#order.key) ?? columns[0];
+    const compare = (a, b) => (a === undefined) - (b === undefined) || this.#order.sign * ((a > b) - (a < b));
+    return designs.sort((a, b) => compare(of(a), of(b)) || b.id - a.id);
   }
+}
 
-  draw() {
-    const { columns, order } = this;
-    const head = element("tr", {}, ...columns.map(({ key, name }) => {
-      const cell = element("th", {}, element("button", {}, name));
-      cell.dataset.key = key;
-      if (key === order.key) cell.ariaSort = order.sign > 0 ? "ascending" : "descending";
-      return cell;
-    }));
-    const lines = this.sorted(columns.find(({ key }) => key === order.key) ?? columns[0]).slice(0, this.lines).map((run) => {
-      const line = element("tr", { tabIndex: 0, className: run.id === this.chosen ? "chosen" : "" },
-        ...cells(...columns.map(({ of, show = formatCell }) => show(of(run)))));
-      line.dataset.id = run.id;
-      return line;
-    });
-    showLines(this.section.querySelector("thead"), [head]);
-    showLines(this.section.querySelector("tbody"), lines);
-    const isWhole = this.highest <= this.most;
-    const extent = isWhole ? "" : ` The table holds the latest ${this.most.toLocaleString("en")} of ${this.highest.toLocaleString("en")} runs.`;
-    this.section.querySelector(".note").textContent = this.highest ? `Click a heading to sort, and a run to see its record.${extent}` : "There are none yet.";
-    this.section.querySelector(".controls").hidden = isWhole;
-    this.section.querySelector(".scroll").hidden = !this.highest;
-    this.drawRecord();
-  }
-
-  drawRecord() {
-    const run = (this.shown = this.runs.get(this.chosen) ?? (this.shown?.id === this.chosen ? this.shown : undefined));
-    query("#record").hidden = !run;
-    if (!run) return;
-    const list = (pairs) => element("div", {}, element("table", {}, ...[...pairs].filter(([, value]) => value || value === 0)
-      .map(([name, value]) => element("tr", {}, ...cells(name, String(value))))));
-    const causes = [(run.runs.length || Number(this.study.partialCount)) && "short of an output", this.study.revisionCount && "excluded by a revision"];
-    const marks = [run.imported && "imported", run.excluded && causes.filter(Boolean).join(" or "), run.id === Number(this.study.baselineId) && "baseline"];
-    const outcome = (one, ...lists) => [
-      element("div", { className: "columns" }, ...lists, list(one.outputs), list(Object.entries({
-        worker: one.worker, job: one.job, "handed out": formatTime(one.handoutTime), finished: formatTime(one.finishTime), duration: formatSeconds(one.seconds),
-        attempts: one.attempts || "", folder: one.folder, "set-up": one.setup, "taken back": formatTime(one.retractTime), reason: one.reason,
-        "earlier outcomes": one.earlier.map((earlier) => earlier.reason).join("; "),
-      }))),
-      element("pre", { hidden: !one.error }, one.error),
-    ];
-    const again = element("button", { onclick: () => this.onTry(this.shown.values) }, "Vary this design");
-    showLines(query("#record"), [
-      element("div", { className: "heading" }, element("h2", {}, `${run.runs.length ? "Design" : "Run"} ${run.id} `, statePill(shownState(run)), ` ${marks.filter(Boolean).join(", ")}`), again),
-      ...(run.runs.length ? [element("div", { className: "columns" }, list(run.values), list(run.outputs))] : outcome(run, list(run.values))),
-      ...run.runs.flatMap((one) => [element("h3", {}, `Run of ${one.analysis || "the whole design"} `, statePill(one.state)), ...outcome(one)]),
-    ]);
-  }
-
-  drawWorkers() {
-    const workers = new Map();
-    const ended = [...this.runs.values()].flatMap(singleRuns).filter((run) => run.finishTime && !run.imported);
-    const inProgress = this.inFlight.flatMap(singleRuns).filter((run) => stateWord(run.state) === "running");
-    for (const run of [...inProgress, ...ended]) {
-      const name = run.worker || "unnamed";
-      if (!workers.has(name)) workers.set(name, []);
-      workers.get(name).push(run);
-    }
-    const lines = [...workers].map(([name, runs]) => {
-      const [running, completed, failed] = ["running", "completed", "failed"].map((word) => runs.filter((run) => stateWord(run.state) === word));
-      const named = running.slice(0, RUNS_IN_FLIGHT_NAMED).map((run) => `#${run.id}${run.analysis && ` ${run.analysis}`}${run.job && ` (job ${run.job})`} for ${formatSeconds(Math.ceil(run.seconds)) || "0 s"}`);
-      const more = running.length > named.length ? [`${running.length - named.length} more`] : [];
-      const mean = completed.reduce((sum, run) => sum + run.seconds, 0) / completed.length;
-      const last = Math.max(0, ...[...completed, ...failed].map((run) => Date.parse(run.finishTime)));
-      return element("tr", {}, ...cells(name, [...named, ...more].join(", ") || "none", String(completed.length), String(failed.length), formatSeconds(mean), formatTime(last)));
-    });
-    showLines(query("#workers tbody"), lines);
-    const inFlight = Number(this.study.inFlightCount);
-    const summary = `${inFlight.toLocaleString("en")} in flight.${this.highest > this.most ? " The counts are of the runs in the table below." : ""}`;
-    query("#workers .note").textContent = lines.length ? summary : "No worker has been handed a design yet.";
-    query("#workers .scroll").hidden = !lines.length;
-  }
+function lineOf(design, columns) {
+  const contents = columns.map(({ of, show = String, absent = "" }) => (of(design) === undefined ? absent : show(of(design))));
+  return element("tr", { "data-key": design.id, "data-design": design.id }, contents.map((content) => element("td", {}, content)));
 }

@@ -1,89 +1,59 @@
-// Calls to the server, and work that is repeated while the page is open.
-"use strict";
+// Calls to the server. Each has a deadline, since a stalled connection neither answers nor fails.
 
 const TOKEN_KEY = "manypeaks-token";
-const POLL_MILLISECONDS = 1000;
-const CALL_MILLISECONDS = 120_000;
+const READ_SECONDS = 120;
+const CHANGE_SECONDS = 30;
 
-async function post(path, request) {
-  const token = sessionStorage.getItem(TOKEN_KEY);
-  const response = await fetch(path, {
-    method: "POST",
-    headers: { "Content-Type": "application/json", ...(token && { Authorization: `Bearer ${token}` }) },
-    body: JSON.stringify(request),
-    signal: AbortSignal.timeout(CALL_MILLISECONDS),
-  }).catch(() => null);
+export const token = {
+  get: () => sessionStorage.getItem(TOKEN_KEY),
+  // A token is printable ASCII, and a header could not carry anything else.
+  set: (text) => sessionStorage.setItem(TOKEN_KEY, text.trim().replace(/[^!-~]/g, "?")),
+  forget: () => sessionStorage.removeItem(TOKEN_KEY),
+};
+
+// What the server has refused or not answered, as against a fault of the page.
+export class CallError extends Error {
+  constructor(code, message) {
+    super(message);
+    this.code = code;
+  }
+}
+
+const reads = new Set();
+
+// Their connections may be dead, and a browser opens only a few to one host.
+export function abandonReads() {
+  for (const read of reads) read.abort();
+}
+
+async function post(path, request, { seconds = READ_SECONDS, isChange = false, keepalive = false } = {}) {
+  const control = new AbortController();
+  const deadline = setTimeout(() => control.abort(), 1000 * seconds);
+  if (!isChange) reads.add(control);
+  const headers = { "Content-Type": "application/json", ...(token.get() && { Authorization: `Bearer ${token.get()}` }) };
+  const options = { method: "POST", headers, body: JSON.stringify(request), signal: control.signal, keepalive };
+  const response = await fetch(path, options).catch(() => null);
   const reply = await response?.json().catch(() => null);
+  clearTimeout(deadline);
+  reads.delete(control);
   if (response?.ok && reply) return reply;
-  throw Object.assign(new Error(reply?.message ?? "the server does not answer"), { code: reply?.code ?? "unavailable" });
+  if (reply?.code) throw new CallError(reply.code, reply.message);
+  const silence = response && !response.ok ? `a proxy answers with error ${response.status}` : "the server does not answer";
+  throw new CallError("unavailable", isChange ? `This may not have been done: ${silence}.` : silence);
 }
 
-const call = (method, request) => post(`manypeaks.v1.OptimizerService/${method}`, request);
-const view = (name, study) => post(`views/${name}`, { study });
-const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
-const query = (selector) => document.querySelector(selector);
+export const read = (method, request, options) => post(`manypeaks.v1.OptimizerService/${method}`, request, options);
+export const change = (method, request) => read(method, request, { seconds: CHANGE_SECONDS, isChange: true });
+export const view = (name, request = {}, options = {}) => post(`views/${name}`, request, options);
 
-const problems = new Map();
-
-function reportProblem(source, error) {
-  if (error) problems.set(source, error);
-  else problems.delete(source);
-  const [first] = problems.values();
-  const state = first ? `Not up to date: ${first.message}. Trying again.` : "Live";
-  const access = document.body.classList.contains("read-only") ? "Read-only · " : "";
-  Object.assign(query("#connection"), { textContent: access + state, className: first ? "lost" : "" });
-  // The token may have changed with a restart.
-  if (error?.code === "unauthenticated") askForToken();
-}
-
-// Runs a step again and again. It then rests `patience` times as long as it took, which spares the server.
-async function repeat(step, patience) {
-  for (let isFirst = true; ; isFirst = false) {
-    const started = performance.now();
-    let took = 0;
-    if (isFirst || !document.hidden) {
-      try {
-        await step();
-        took = performance.now() - started;
-        reportProblem(step, null);
-      } catch (error) {
-        // An error without a code is the page's own, and belongs in the console.
-        if (!error.code) console.error(error);
-        reportProblem(step, error);
-      }
-    }
-    await sleep(Math.max(POLL_MILLISECONDS, patience * took));
-  }
-}
-
-// Does what the user asked for, and says what became of it.
-async function act(message, action) {
-  Object.assign(message, { textContent: "", className: "message" });
-  try {
-    message.textContent = await action();
-  } catch (error) {
-    Object.assign(message, { textContent: error.message, className: "message refused" });
-  }
-}
-
-// Keeps the rows that have not changed, so that a click, a focus or a text selection is not lost.
-function showLines(body, lines) {
-  lines.forEach((line, place) => {
-    const old = body.children[place];
-    if (!old) body.append(line);
-    else if (!old.isEqualNode(line)) old.replaceWith(line);
-  });
-  while (body.children.length > lines.length) body.lastElementChild.remove();
-}
-
-const cells = (...contents) => contents.map((content) => element("td", {}, ...[content].flat()));
-const stateWord = (state) => state.replace(/^[A-Z]+_STATE_/, "").toLowerCase();
-const statePill = (state) => element("span", { className: `pill ${stateWord(state)}` }, stateWord(state));
-const formatTime = (time) => (time ? new Date(time).toLocaleString("sv") : "");
-const formatCell = (value) => (typeof value === "number" ? formatNumber(value, Number.isInteger(value) ? 15 : 6) : value ?? "");
-
-function formatSeconds(seconds) {
-  if (!seconds) return "";
-  const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([least]) => seconds >= 2 * least) ?? [1, "s"];
-  return `${formatNumber(seconds / size, 3)} ${unit}`;
+// The items of a listing, from as many pages as it takes to have `most`.
+export async function readAll(method, request, key, { most = Infinity, ...options } = {}) {
+  const items = [];
+  let pageToken = "";
+  do {
+    const page = await read(method, { ...request, pageToken }, options);
+    items.push(...page[key]);
+    pageToken = page.nextPageToken;
+  } while (pageToken && items.length < most);
+  return items;
 }

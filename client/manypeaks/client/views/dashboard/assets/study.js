@@ -1,126 +1,137 @@
-// One study's page: keeps its parts up to date, and steers it.
-"use strict";
+// One study's page: its status at every beat, and the heavier parts whenever they have something new to show.
 
-const shownParts = new Map();
+import { on, query } from "../../report/assets/dom.js";
+import { mountViews, closeSheet, openSheet, renewSheet, showFindings, showResults } from "../../report/assets/views.js";
+import { Actions } from "./actions.js";
+import { BEAT, Follower } from "./connection.js";
+import { showParts } from "./parts.js";
+import { RunLog, singleRuns } from "./run-log.js";
+import { Runs } from "./runs.js";
+import { read, view } from "./service.js";
+import { listStudies } from "./studies.js";
+import { WhatIf } from "./what-if.js";
+import { showWorkers } from "./workers.js";
 
-// The server has escaped all text in these parts. What the user has scrolled or opened stays so.
-function showParts(parts) {
-  for (const [name, html] of Object.entries(parts)) {
-    if (shownParts.get(name) === html) continue;
-    shownParts.set(name, html);
-    const part = query(`[data-part=${name}]`);
-    const all = (selector) => [...part.querySelectorAll(selector)];
-    const kind = (details) => details.firstChild.textContent.replace(/[\d.]+/g, "");
-    const scrolled = all(".scroll").map((box) => [box.scrollLeft, box.scrollTop]);
-    const opened = new Set(all("details[open]").map(kind));
-    part.innerHTML = html;
-    for (const details of all("details")) details.open = opened.has(kind(details));
-    all(".scroll").forEach((box, place) => box.scrollTo(...(scrolled[place] ?? [0, 0])));
-  }
-  markFamilies();
+// What the results rest on.
+function resultsVersion(study) {
+  const { uid, completedCount, failedCount, importedCount, takebackCount, revisionCount, baselineId, partialCount } = study;
+  const counts = [completedCount, failedCount, importedCount, takebackCount, revisionCount, partialCount, study.spent];
+  return JSON.stringify([uid, counts, baselineId, study.definition, study.analyses.map((one) => one.importedCount)]);
 }
 
-// A plot that is redrawn would drop the drag that is under way.
-let isPressed = false;
-addEventListener("pointerdown", (event) => { isPressed = Boolean(event.target.closest?.(".plot")); }, true);
-for (const type of ["pointerup", "pointercancel", "pointermove"]) addEventListener(type, (event) => { isPressed &&= event.buttons > 0; }, true);
+// The runs also change as they are queued and handed out.
+const runsVersion = (study) => [resultsVersion(study), study.highestId, study.inFlightCount, study.pendingCount].join();
 
-class StudyPage {
+export class StudyPage {
+  #followers = [
+    [new Follower(() => this.#showResults(), 3), (study) => resultsVersion(study) + this.#wantsMore],
+    [new Follower(() => this.#showExplanation(), 8), resultsVersion],
+    [new Follower(() => this.#showRuns(), 3), (study) => runsVersion(study) + this.log.most + this.#ages(study)],
+    [new Follower(() => this.whatIf.update(), 3), (study) => runsVersion(study) + this.whatIf.failures],
+  ];
+  #wantsMore = false;
+  #sheet = { id: null, states: null };
+
   constructor(name) {
     this.name = name;
-    this.outlook = null;
-    this.whatIf = new WhatIf(name);
-    this.runs = new Runs(name, (values) => {
-      this.whatIf.isEdited = true;
-      this.whatIf.startFrom(values);
-      query("#what-if").scrollIntoView({ block: "center" });
-    });
-    this.bindActions();
-    Object.assign(query("#jumps"), { hidden: false, onclick: ({ target }) => document.getElementById(target.value)?.scrollIntoView() });
+    this.log = new RunLog(name);
+    this.runs = new Runs(this.log);
+    this.whatIf = new WhatIf(name, this.log);
+    this.actions = new Actions(name, () => this.update());
     document.title = `${name} · manypeaks`;
-  }
-
-  start() {
-    repeat(() => this.updateStatus(), 3);
-    repeat(this.onChange(() => this.updateResults()), 3);
-    repeat(this.onChange(() => this.updateExplanation()), 8);
-    repeat(async () => this.study && this.runs.update(this.study), 3);
-  }
-
-  // A step that does its work only if the study has something new to show.
-  onChange(work) {
-    let done;
-    return async () => {
-      await this.firstStatus;
-      const { uid, completedCount, failedCount, importedCount, takebackCount, revisionCount, baselineId, definition, spent, partialCount, analyses } = this.study;
-      const imported = [importedCount, ...analyses.map((analysis) => analysis.importedCount)];
-      const version = JSON.stringify([uid, completedCount, failedCount, imported, takebackCount, revisionCount, baselineId, definition.variables, spent, partialCount]);
-      if (version !== done) await work();
-      done = version;
-    };
-  }
-
-  firstStatus = new Promise((resolve) => { this.haveStatus = resolve; });
-
-  async updateStatus() {
-    const { study } = await call("GetStudy", { name: this.name }).catch((error) => {
-      query("#study").hidden ||= error.code === "not_found";
-      throw error;
+    mountViews({
+      loadDesign: (id) => view("design", { study: name, id }),
+      onChoose: (design) => {
+        this.#sheet.id = design?.id;
+      },
+      sheetActions: [{ label: "Vary this design", run: ({ id }) => this.#vary(id) }, ...this.actions.onSheet],
     });
-    if (JSON.stringify(study) !== JSON.stringify(this.study)) showParts((await view("status", this.name)).parts);
-    this.study = study;
-    this.haveStatus();
-    query("#study").hidden = false;
-    this.whatIf.define(study);
-    const [state, field] = [stateWord(study.state), query("#budget input")];
-    query("#pause").disabled = state !== "running";
-    query("#resume").disabled = state === "running" || ["budget", "exhausted"].includes(study.stopReason);
-    query("#retry").disabled = !Number(study.failedCount);
-    Object.assign(field, { min: Number(study.definition.budget) + 1, placeholder: study.definition.budget });
-  }
-
-  async updateResults() {
-    const { parts, plots } = await view("results", this.name);
-    while (isPressed) await sleep(100);
-    showParts(parts);
-    query("#plots").hidden = query("[data-part=explanation]").hidden = !plots;
-    if (plots) {
-      await showResults({ ...plots, outlook: this.outlook });
-      this.whatIf.offerDesigns();
-    }
-    document.body.dataset.ready = "true";
-    if (!this.whatIf.isEdited) this.whatIf.predict();
-  }
-
-  async updateExplanation() {
-    const { parts, outlook } = await view("explanation", this.name);
-    showParts(parts);
-    this.outlook = outlook;
-    if (progress.curves) await progress.draw(progress.curves, outlook);
-    await this.whatIf.predict();
-  }
-
-  bindActions() {
-    const { name } = this;
-    const change = (action) => (event) => {
+    on(query("#jumps"), "click", "button", ({ value }) => document.getElementById(value).scrollIntoView());
+    query("#find").onsubmit = (event) => {
       event.preventDefault();
-      act(query("#actions .message"), async () => {
-        const outcome = await action();
-        await this.updateStatus();
-        return outcome;
-      });
+      openSheet(Number(query("#find input").value.replace("#", "")));
+      query("#find").reset();
     };
-    query("#pause").onclick = change(async () => await call("PauseStudy", { name }) && "Paused. Runs in flight go on to their end.");
-    query("#resume").onclick = change(async () => await call("ResumeStudy", { name }) && "Resumed.");
-    query("#retry").onclick = change(async () => {
-      const { ids } = await call("RetryRuns", { study: name, studyUid: this.study.uid });
-      return `${ids.length} to be simulated again, at no cost in budget.`;
-    });
-    query("#budget").onsubmit = change(async () => {
-      const budget = query("#budget input").valueAsNumber;
-      await call("UpdateStudy", { name, definition: { budget }, updateMask: "budget" });
-      query("#budget").reset();
-      return `The budget is now ${budget.toLocaleString("en")}. Start the workers again if they have ended.`;
-    });
+  }
+
+  // Resolves to the study.
+  async update() {
+    try {
+      const [{ study }, { parts }] = await Promise.all([
+        read("GetStudy", { name: this.name }, BEAT),
+        view("status", { study: this.name }, BEAT),
+      ]);
+      this.study = study;
+      showParts(parts);
+    } catch (error) {
+      if (!["not_found", "invalid_argument"].includes(error.code)) throw error;
+      return this.#showMissing();
+    }
+    this.#setMissing(false);
+    this.actions.show(this.study);
+    this.whatIf.define(this.study);
+    for (const [follower, version] of this.#followers) follower.follow(version(this.study));
+    return this.study;
+  }
+
+  // Brings every part up to the latest status. Resolves to whether that has worked.
+  async finish() {
+    this.#wantsMore = true;
+    const done = this.#followers.map(([follower, version]) => follower.catchUp(version(this.study)));
+    return (await Promise.all(done)).every(Boolean);
+  }
+
+  #setMissing(isMissing) {
+    query("#missing").hidden = query("#studies").hidden = !isMissing;
+    query("#study").hidden = query("#jumps").hidden = isMissing;
+  }
+
+  async #showMissing() {
+    const fact = this.study ? `The study “${this.name}” has been deleted.` : `There is no study “${this.name}” on this server.`;
+    query("#missing").textContent = `${fact} Choose one below. If one of that name is made, it opens here.`;
+    query("#sheet").hidden = true;
+    await listStudies();
+    this.#setMissing(true);
+    return this.study;
+  }
+
+  // While runs are in flight, their ages change every second.
+  #ages(study) {
+    return Number(study.inFlightCount) ? Math.floor(Date.now() / 1000) : "";
+  }
+
+  async #showResults() {
+    const { parts, data, starts, isSample } = await view("results", { study: this.name, more: this.#wantsMore });
+    this.#wantsMore ||= isSample;
+    showParts(parts);
+    await Promise.all([showResults(data), this.whatIf.offer(starts)]);
+  }
+
+  async #showExplanation() {
+    const { parts, findings } = await view("explanation", { study: this.name });
+    showParts(parts);
+    await showFindings(findings);
+    // The model is new, and the prediction may have come from an older one.
+    await this.whatIf.update();
+  }
+
+  async #showRuns() {
+    const { study, log } = this;
+    await log.update(study);
+    this.runs.show(study);
+    showWorkers(log, study);
+    this.whatIf.showQueued();
+    const design = log.designs.get(this.#sheet.id);
+    const states = design && singleRuns(design).map((run) => run.state).join();
+    if (states && states !== this.#sheet.states) await renewSheet();
+    this.#sheet.states = states;
+  }
+
+  async #vary(id) {
+    await this.whatIf.vary(id);
+    await closeSheet();
+    query("#what-if").scrollIntoView({ block: "center" });
+    query("#what-if .sliders :is(input, select)")?.focus({ preventScroll: true });
+    return "";
   }
 }

@@ -13,8 +13,7 @@ from manypeaks.server.study.problem.spec import Spec
 from manypeaks.server.study.runs import closed
 from manypeaks.server.study.runs.book import RunBook
 from manypeaks.server.study.runs.closed import Run
-from manypeaks.server.study.runs.completed import design_keys, designs_of, untagged_packs
-from manypeaks.server.study.runs.open import ids_of
+from manypeaks.server.study.runs.completed import design_keys, untagged_packs
 from manypeaks.v1.records import Record
 
 
@@ -75,13 +74,8 @@ class Filing:
         """Read the runs of those of these designs that the study has. Returns their ids by their keys."""
         if not len(rows):
             return {}
-        study, keys = self._study, design_keys(designs := self._pieces.designs[rows]).tolist()
-        ended = zip(keys, closed.by_design(study.history, designs), strict=True)
-        numbers = {key: run.id for key, run in ended if run}
-        waiting = design_keys(study.spec.comparable(designs_of(study.open.packs, study.spec))).tolist()
-        numbers.update(zip(waiting, ids_of(study.open.packs), strict=True))
-        ids = {key: design_id(numbers[key]) for key in keys if key in numbers}
-        for number, run in closed.of_designs(study, list(ids.values())).items():
+        ids = closed.ids_by_key(self._study, self._pieces.designs[rows])
+        for number, run in closed.of_designs(self._study, list(ids.values())).items():
             self._ended[number] = run
             if run.outputs is not None and not run.takeback:
                 new_names = len(self._spec.outputs) - len(run.outputs)
