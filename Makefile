@@ -3,6 +3,7 @@ KILLS ?= 1000
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 OLDEST := .venv-oldest
+BIOME := .venv/node/node_modules/.bin/biome
 PROTO := proto/manypeaks/v1/optimizer.proto
 PROTOC := PYTHONPATH=$(OLDEST) $(BIN)/python -m grpc_tools.protoc -Iproto \
 	--plugin=protoc-gen-mypy=$(OLDEST)/bin/protoc-gen-mypy
@@ -43,11 +44,12 @@ test-install: .venv/.test
 test-faults: .venv/.test
 	FAULT_RUN_KILLS=$(KILLS) $(BIN)/pytest -s -m "" tests/server/test_faults.py
 
-lint: .venv/.test .venv/.lint $(OLDEST)/.installed
+lint: .venv/.test .venv/.lint .venv/.biome $(OLDEST)/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIOME) ci --error-on-warnings
 	$(BIN)/buf lint proto
 	@fresh=$$(mktemp -d) && trap 'rm -r "$$fresh"' EXIT && \
 	$(PROTOC) --python_out=$$fresh --grpc_python_out=$$fresh --mypy_out=quiet:$$fresh $(PROTO) && \
@@ -76,6 +78,11 @@ $(BIN)/python:
 
 .venv/.lint: .venv/.base
 	$(PIP) -c constraints.txt -e '.[lint]'
+	@touch $@
+
+# It lints and formats the pages' code. `$(BIOME) check --write` mends what it can.
+.venv/.biome: Makefile | $(BIN)/python
+	npm install --prefix .venv/node --silent --no-save --no-package-lock --no-audit --no-fund @biomejs/biome@2.6.12
 	@touch $@
 
 $(OLDEST)/.installed: constraints-oldest.txt | $(BIN)/python

@@ -1,4 +1,4 @@
-"""Headless Chromium."""
+"""Headless Chromium and Firefox."""
 
 from contextlib import contextmanager
 
@@ -11,6 +11,18 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--ena
 def chromium():
     with need_module("playwright.sync_api").sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=need_program("chromium"), args=QUIET)
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def firefox():
+    """Debian's own build, which Playwright drives through WebDriver BiDi. It can look up no host."""
+    with need_module("playwright.sync_api").sync_playwright() as playwright:
+        program, quiet = need_program("firefox-esr"), {"network.dns.disabled": True}
+        browser = playwright.firefox.launch(
+            channel="moz-firefox", executable_path=program, firefox_user_prefs=quiet
+        )
         yield browser
         browser.close()
 

@@ -71,16 +71,24 @@ class Study(Leasing):
         raise InvalidInputError(f"id: the study has no run {id}" + (f" of {analysis!r}" if analysis else ""))
 
     def runs(
-        self, ids: Ids | None = None, *, state: RunState | None = None, analysis: str | None = None
+        self,
+        ids: Ids | None = None,
+        *,
+        state: RunState | None = None,
+        analysis: str | None = None,
+        brief: bool = False,
     ) -> Iterator[Run]:
-        """The designs with these ids, or else all, or their runs of one analysis. `state` narrows that."""
+        """The designs with these ids, or else all, or their runs of one analysis. `state` narrows that.
+
+        With `brief` they lack their values, and all outputs but the objectives, which is far quicker.
+        """
         if state not in (None, *get_args(RunState)):
             raise InvalidInputError(f"state: is {state!r}; {suggest(str(state), get_args(RunState))}")
         listed, most = to_ids(() if ids is None else ids), limits.MAX_ROWS_PER_CALL
         for start in range(0, 1 if ids is None else len(listed), most):
             wanted = pb.RunState.Value(f"RUN_STATE_{(state or 'unspecified').upper()}")
             request = pb.ListRunsRequest(study=self.name, ids=listed[start : start + most], state=wanted)
-            request.analysis = self._analysis(analysis)
+            request.analysis, request.brief = self._analysis(analysis), brief
             for page in self._transport.pages("ListRuns", request):
                 yield from map(replies.to_run, page.runs)
 

@@ -12,7 +12,13 @@ class Html(str):
 
 
 def join(*children: str) -> Html:
-    return Html("".join(child if isinstance(child, Html) else html.escape(child) for child in children))
+    return Html("".join(child if isinstance(child, Html) else breakable(child) for child in children))
+
+
+def breakable(text: str) -> Html:
+    """A long name gets places to wrap after its underscores, which a browser would not choose."""
+    parts = re.split(r"(?<=_)(?!_)", text) if re.search(r"\S{20}", text) else [text]
+    return Html("<wbr>".join(map(html.escape, parts)))
 
 
 def tag(name: str, /, *children: str, **attributes: object) -> Html:

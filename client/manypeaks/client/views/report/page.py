@@ -1,6 +1,7 @@
 """Puts the report's parts together. The dashboard shows the same parts, and renews them one by one."""
 
 import base64
+import html
 import json
 import re
 from importlib.resources import files
@@ -44,7 +45,7 @@ def render_report(snapshot: Snapshot) -> str:
         parts["details"],
     )
     page = Template(asset("page.html")).substitute(
-        title=join(snapshot.status.name),
+        title=html.escape(snapshot.status.name),
         style=style_sheet(),
         body=body,
         scripts=_scripts(

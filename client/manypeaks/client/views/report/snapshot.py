@@ -51,7 +51,7 @@ class Snapshot:
     @classmethod
     def of(cls, study: Study) -> "Snapshot":
         snapshot = cls.sampled(study, 0)
-        records = {run.id: run for run in study.runs(snapshot.held_ids)}
+        records = {run.id: run for run in study.runs(snapshot.held_ids, brief=True)}
         return replace(snapshot, explanation=try_to_explain(study), records=records)
 
     @classmethod

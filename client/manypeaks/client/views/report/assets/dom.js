@@ -5,6 +5,12 @@ export const query = (selector) => document.querySelector(selector);
 const isPresent = (child) => child !== null && child !== undefined && child !== false && child !== "";
 const flatten = (children) => children.flat(Number.POSITIVE_INFINITY).filter(isPresent);
 
+// A long name gets places to wrap after its underscores, which a browser would not choose.
+function breakable(child) {
+  if (typeof child !== "string" || !/\S{20}/.test(child)) return child;
+  return child.split(/(?<=[_/])(?!_)/).map((part, place) => [place > 0 && document.createElement("wbr"), part]);
+}
+
 // A key with a hyphen is an attribute, and any other a property.
 export function element(name, properties, ...children) {
   const node = document.createElement(name);
@@ -12,7 +18,7 @@ export function element(name, properties, ...children) {
     if (!key.includes("-")) node[key] = value;
     else if (value !== null) node.setAttribute(key, value);
   }
-  node.append(...flatten(children));
+  node.append(...flatten(name === "option" ? children : flatten(children).map(breakable)));
   return node;
 }
 

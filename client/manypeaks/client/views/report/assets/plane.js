@@ -7,6 +7,7 @@ import { axisFor, freshContext, INK, numbered, padded, render } from "./plotting
 import { scene } from "./scene.js";
 
 const REACH = 10; // of the pointer, in pixels
+const FEW = 1000;
 const FADED = "#e6e9ee";
 
 // A bounded output shows what the filter admits, and so does a bounded variable. Any other shows its whole range.
@@ -76,10 +77,11 @@ function shades(rows) {
 }
 
 const SHAPES = {
-  dot: (pen, x, y) => pen.fillRect(x - 1.5, y - 1.5, 3, 3),
-  disc: (pen, x, y) => {
+  // Among thousands, a dot is smaller, and a square since that is quickest to draw.
+  dot: (pen, x, y) => (scene.designs.count > FEW ? pen.fillRect(x - 1.5, y - 1.5, 3, 3) : SHAPES.disc(pen, x, y, 2.5)),
+  disc: (pen, x, y, radius = 3.5) => {
     pen.beginPath();
-    pen.arc(x, y, 3.5, 0, 2 * Math.PI);
+    pen.arc(x, y, radius, 0, 2 * Math.PI);
     pen.fill();
   },
   diamond: (pen, x, y) => pen.fill(new Path2D(`M${x - 5} ${y}l5 -5l5 5l-5 5z`)),
@@ -135,7 +137,7 @@ export class Plane {
   caption() {
     const keys = this.layers.filter(({ rows, key }) => key && rows.length).map(({ key }) => key);
     const unseen = scene.rows.length - this.layers.slice(1).reduce((sum, { rows }) => sum + rows.length, 0);
-    const rest = unseen ? ` Beyond the axes or without a value: ${formatCount(unseen)}.` : "";
+    const rest = unseen ? ` Not drawn: ${formatCount(unseen)} off the axes or with no answer.` : "";
     const isZoomed = this.columns.some((column) => isBounded(scene.conditions.get(column) ?? {}));
     const hint = isZoomed ? "Double-click to undo the filter on these axes." : "Drag a box to filter.";
     return `${["Colours: families", ...keys.reverse()].join("; ")}.${rest} ${hint}`;

@@ -59,7 +59,7 @@ function variableLine(column, value, from) {
   const range = column.labels ? counted(column.labels.length, "label") : low === high ? "fixed" : `${low} to ${high}`;
   const [now, then] = [column.share(value), column.share(from ?? Number.NaN)];
   const moved = Number.isNaN(now - then) ? [] : [["moved", then, now]];
-  return line(
+  const drawn = line(
     column.name,
     element(
       "td",
@@ -71,6 +71,7 @@ function variableLine(column, value, from) {
     [range, isAtBound && element("span", { className: "binding" }, ", at a bound")],
     !column.labels && low !== high && bar(...moved, ["baseline", then], ["value", now]),
   );
+  return Object.assign(drawn, { className: column.labels ? "labelled" : "" });
 }
 
 function variables(design, baseline) {

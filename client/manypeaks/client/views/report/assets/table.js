@@ -63,7 +63,9 @@ function shownColumns() {
     const letters = [...columns].reduce((sum, { name }) => sum + name.length, column.name.length);
     if (columns.size < COLUMNS && letters <= LETTERS) columns.add(column);
   }
-  return [...new Set([...columns, ...named])];
+  const shown = new Set([...columns, ...named]);
+  const isVariable = (column) => column.role === "variable";
+  return [...[...shown].filter((column) => !isVariable(column)), ...designs.variables.filter((one) => shown.has(one))];
 }
 
 function cell(design, column) {
