@@ -7,6 +7,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 
 from manypeaks.client import connect
+from tests.support.browser import chromium, watched_page
 from tests.support.commands import run_command, start_command
 from tests.support.postgres import Postgres
 from tests.support.projects import Project
@@ -84,3 +85,33 @@ def start():
     for process in started:
         process.kill()
         process.communicate()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a dashboard. It must ask no other host for anything, and raise no error of its own.
+
+    The browser is in another zone than the server, and takes a self-signed certificate.
+    """
+    page, requests, problems = watched_page(browser, timezone_id="Asia/Tokyo", ignore_https_errors=True)
+    homes = []
+
+    def visit(url, study=None):
+        homes.extend([f"{url.partition('#')[0].rstrip('/')}/", "blob:"])
+        page.goto(url)
+        if study:
+            page.get_by_role("link", name=study, exact=True).click()
+            page.wait_for_selector("body[data-ready] #study")
+        return page
+
+    yield visit
+    page.close()
+    assert all(url.startswith(tuple(homes)) and "?" not in url for url in requests)
+    # The browser itself reports each refused or failed call.
+    assert [problem for problem in problems if not problem.startswith("Failed to load resource")] == []

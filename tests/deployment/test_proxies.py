@@ -1,10 +1,8 @@
 """Behind nginx with its default limits, and before a server that fails or freezes."""
 
 import signal
-import socket
 import subprocess
 import sys
-from contextlib import suppress
 
 import grpc
 import numpy as np
@@ -13,41 +11,21 @@ import pytest
 from manypeaks.client import InvalidInputError, connect
 from tests.examples.relay import LossyRelay
 from tests.support.commands import wait_until
+from tests.support.nginx import is_listening, nginx
 from tests.support.projects import is_gone
 from tests.support.servers import Server, free_port
 from tests.support.studies import make_definition
-from tests.support.tools import need_module, need_program
+from tests.support.tools import need_module
 
 pytestmark = pytest.mark.deployment
-
-
-def is_listening(port):
-    with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
-        return True
-    return False
 
 
 @pytest.fixture(scope="module")
 def proxy(address, tmp_path_factory):
     """Its patience with a silent call is cut from 60 s to 30, which is haproxy's in many set-ups."""
-    folder, port = tmp_path_factory.mktemp("nginx"), free_port()
-    kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
-    paths = " ".join(f"{kind}_temp_path {folder}/{kind};" for kind in kinds)
-    server = (
-        f"listen 127.0.0.1:{port} http2; location / {{ grpc_pass grpc://{address}; grpc_read_timeout 30s; }}"
-    )
-    (folder / "nginx.conf").write_text(
-        f"daemon off; master_process off; pid {folder}/pid; events {{}}"
-        f" http {{ access_log off; {paths} server {{ {server} }} }}"
-    )
-    with subprocess.Popen(
-        [need_program("nginx"), "-e", folder / "log", "-c", folder / "nginx.conf"]
-    ) as nginx:
-        try:
-            wait_until(lambda: is_listening(port))
-            yield f"127.0.0.1:{port}"
-        finally:
-            nginx.terminate()
+    location = f"location / {{ grpc_pass grpc://{address}; grpc_read_timeout 30s; }}"
+    with nginx(tmp_path_factory.mktemp("nginx"), "http2", location) as front:
+        yield front
 
 
 def test_a_long_wait_outlasts_the_proxys_patience(proxy):

@@ -21,7 +21,9 @@ class Audience:
         A hidden tab's timers are too slow to catch it, so such a page has its call held for a while.
         """
         with self._changed:
-            self._heard = {name: at for name, at in self._heard.items() if self._silence(at) < _SILENCE_SECONDS}
+            self._heard = {
+                name: at for name, at in self._heard.items() if self._silence(at) < _SILENCE_SECONDS
+            }
             self._heard[page] = time.monotonic()
             self._changed.wait_for(lambda: self._farewell, _HOLD_SECONDS if hold else 0)
             return self._farewell

@@ -57,7 +57,9 @@ class Dashboard:
         if name in VIEWS:
             return VIEWS[name](study, query)
         status, has_worker = study.status(), self._has_worker and study.name == self._home
-        return {"parts": {"status": page.status_part(status), "next": next_step(status, has_worker=has_worker)}}
+        return {
+            "parts": {"status": page.status_part(status), "next": next_step(status, has_worker=has_worker)}
+        }
 
 
 @cache

@@ -13,7 +13,9 @@ _IDLE_SECONDS = 3.0
 def next_step(status: Status, *, has_worker: bool) -> str:
     """Nothing while all goes well. `has_worker` says that this very process simulates."""
     if status.state == "running":
-        is_idle = not status.in_flight and (datetime.now(UTC) - status.updated).total_seconds() > _IDLE_SECONDS
+        is_idle = (
+            not status.in_flight and (datetime.now(UTC) - status.updated).total_seconds() > _IDLE_SECONDS
+        )
         return _hint(*_no_worker(status)) if is_idle and not has_worker else ""
     if status.paused_by_failures:
         remedy = "Mend the cause and retry the failures, or resume to go on without them."

@@ -33,7 +33,9 @@ def _results(study: Study, query: Query) -> object:
 
 def _starts(snapshot: Snapshot) -> list[dict[str, object]]:
     """The designs that a what-if may start from, the best first."""
-    starts = [(one.representative_id, f"family {one.number}") for one in snapshot.result.families[:_MOST_STARTS]]
+    starts = [
+        (one.representative_id, f"family {one.number}") for one in snapshot.result.families[:_MOST_STARTS]
+    ]
     starts += [(baseline, "baseline")] if (baseline := snapshot.status.baseline) else []
     return [{"id": id_, "name": f"#{id_}, {name}"} for id_, name in starts]
 

@@ -38,11 +38,20 @@ def what_if(study: Study, given: object) -> dict[str, Any]:
     outside = _outside(definition, values)
     if faults := list(outside.values() or _broken_rules(definition, values)):
         lines = (tag("p", fault, class_="banner alarm") for fault in faults)
-        run, html = None, join(*lines, note("The study does not allow this design, so there is no prediction."))
+        run, html = (
+            None,
+            join(*lines, note("The study does not allow this design, so there is no prediction.")),
+        )
     else:
         run = study.find(values)
         html = join(_standing(run) if run else "", _outcome(study, values, run))
-    return {"html": html, "off": off, "outside": list(outside), "id": run and run.id, "isNew": not (faults or run)}
+    return {
+        "html": html,
+        "off": off,
+        "outside": list(outside),
+        "id": run and run.id,
+        "isNew": not (faults or run),
+    }
 
 
 def _checked(definition: StudyDefinition, given: object) -> dict[str, Value]:
@@ -84,7 +93,13 @@ def _broken_rules(definition: StudyDefinition, values: Mapping[str, Value]) -> I
 def _standing(run: Run) -> Html:
     cause = f" {headline(run.error or run.reason)}" if run.state in ("failed", "retracted") else ""
     words = "has been simulated in part." if run.state == "completed" and run.excluded else _STATES[run.state]
-    return tag("p", "Design ", design_link(run.id), f" {words}{cause}", class_=f"banner {'alarm' if cause else 'known'}")
+    return tag(
+        "p",
+        "Design ",
+        design_link(run.id),
+        f" {words}{cause}",
+        class_=f"banner {'alarm' if cause else 'known'}",
+    )
 
 
 def _outcome(study: Study, values: Mapping[str, Value], run: Run | None) -> Html:
@@ -98,7 +113,9 @@ def _outcome(study: Study, values: Mapping[str, Value], run: Run | None) -> Html
         prediction = study.predict(values, max_age=_MODEL_SECONDS)
     except InvalidInputError as error:
         return note(f"There is no prediction. {str(error).removeprefix('study: ')}")
-    basis = f"from {digest.counted(prediction.results, 'result')}, not simulated. ± is one standard deviation."
+    basis = (
+        f"from {digest.counted(prediction.results, 'result')}, not simulated. ± is one standard deviation."
+    )
     return join(
         note(f"The rest is predicted {basis}" if simulated else f"Predicted {basis}"),
         _outputs(study, simulated, prediction),
@@ -127,7 +144,11 @@ def _outputs(study: Study, simulated: Mapping[str, float], prediction: Predictio
 
 
 def _limit_cells(margin: Margin | None) -> tuple[str, str]:
-    return (margin.limit.bounds, tag("span", margin.brief, class_=f"pill {margin.state}")) if margin else ("", "")
+    return (
+        (margin.limit.bounds, tag("span", margin.brief, class_=f"pill {margin.state}"))
+        if margin
+        else ("", "")
+    )
 
 
 def _chances(
