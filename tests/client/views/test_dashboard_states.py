@@ -38,7 +38,7 @@ def test_a_queued_design_is_followed_to_its_failure_and_retried_from_its_sheet(v
 
     page.click("#queued a")
     page.dblclick("#sheet button:has-text('Retry')")
-    shows(page, "#sheet .message", "1 design to be simulated again")
+    shows(page, "#notice", "1 design to be simulated again")
     shows(page, "#sheet", "waiting for a worker")
     study.tell(study.ask().ids, {"mass": [10], "stress": [33]})
     shows(page, "#runs tr[data-design='41']", re.compile("completed.*earlier: no licence"))

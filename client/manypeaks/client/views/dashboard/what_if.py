@@ -144,11 +144,7 @@ def _outputs(study: Study, simulated: Mapping[str, float], prediction: Predictio
 
 
 def _limit_cells(margin: Margin | None) -> tuple[str, str]:
-    return (
-        (margin.limit.bounds, tag("span", margin.brief, class_=f"pill {margin.state}"))
-        if margin
-        else ("", "")
-    )
+    return (margin.limit.bounds, tag("span", margin.brief, class_=margin.state)) if margin else ("", "")
 
 
 def _chances(

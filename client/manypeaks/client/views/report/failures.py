@@ -53,11 +53,9 @@ def failures_section(snapshot: Snapshot) -> str:
     failed = len(snapshot.failures)
     if not failed:
         return ""
-    groups: dict[tuple[str, str], list[int]] = defaultdict(list)
-    for position, analysis in enumerate(snapshot.failed_analyses):
-        groups[analysis, _PARTICULARS.sub("#", headline(snapshot.failures.reasons[position]))].append(
-            position
-        )
+    groups: dict[str, list[int]] = defaultdict(list)
+    for position in range(failed):
+        groups[_kind(snapshot, position)].append(position)
     common = sorted(groups.values(), key=len, reverse=True)
     shown = [(_reason(snapshot, rows[-1]), rows) for rows in common[:_MOST_REASONS]]
     # One cause can have several messages, each too rare to show its region.
@@ -65,7 +63,12 @@ def failures_section(snapshot: Snapshot) -> str:
         shown.append((tag("b", "All reasons together"), list(range(failed))))
     places = _places(snapshot, [np.array(rows) for _, rows in shown])
     lines = [
-        row(reason, share(len(rows), failed), tag("div", *where, class_="places"))
+        row(
+            reason,
+            share(len(rows), failed),
+            tag("div", *where, class_="places"),
+            data_key=_kind(snapshot, rows[0]),
+        )
         for (reason, rows), where in zip(shown, places, strict=True)
     ]
     if rare := common[_MOST_REASONS:]:
@@ -87,6 +90,12 @@ def failures_section(snapshot: Snapshot) -> str:
             "If a region cannot be simulated at all, `manypeaks revise` can shut it out with a rule."
         ),
     )
+
+
+def _kind(snapshot: Snapshot, position: int) -> str:
+    """What the repeats of one error share. As a row's key, it keeps an open reason open in the dashboard."""
+    analysis = snapshot.failures.analyses[position : position + 1]
+    return ": ".join([*analysis, _PARTICULARS.sub("#", headline(snapshot.failures.reasons[position]))])
 
 
 def _reason(snapshot: Snapshot, position: int) -> Html:

@@ -27,8 +27,6 @@ export class Actions {
     query("#retry").onclick = act(() => this.retry());
     query("#budget").onsubmit = act(() => this.raiseBudget());
     query("#save-report").onclick = act(() => this.saveReport());
-    const isRetried = ({ standing }) => ["failed", "retracted"].includes(standing);
-    this.onSheet = [{ label: "Retry", isChange: true, suits: isRetried, run: ({ id }) => this.retry([id]) }];
   }
 
   show(study) {

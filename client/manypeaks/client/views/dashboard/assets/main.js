@@ -1,5 +1,6 @@
 // Signs in, and shows the list of studies or the one that the address names after "#study=".
 
+import { query } from "../../report/assets/dom.js";
 import { BEAT, keepUp } from "./connection.js";
 import { Farewell } from "./farewell.js";
 import { view } from "./service.js";
@@ -32,5 +33,7 @@ async function beat() {
   if (words) farewell.begin(words, session.hasWorker && page);
 }
 
+// The sheet and the jumps keep clear of the bar, which grows with a banner.
+new ResizeObserver(([{ target }]) => document.body.style.setProperty("--top", `${target.offsetHeight}px`)).observe(query("#top"));
 offerSignIn();
 keepUp(beat, () => session?.home && farewell.wait());

@@ -1,13 +1,14 @@
 // One study's page: its status at every beat, and the heavier parts whenever they have something new to show.
 
 import { on, query } from "../../report/assets/dom.js";
-import { mountViews, closeSheet, openSheet, renewSheet, showFindings, showResults } from "../../report/assets/views.js";
+import { mountViews, openSheet, renewSheet, showFindings, showResults } from "../../report/assets/views.js";
 import { Actions } from "./actions.js";
 import { BEAT, Follower } from "./connection.js";
 import { showParts } from "./parts.js";
 import { RunLog, singleRuns } from "./run-log.js";
 import { Runs } from "./runs.js";
 import { read, view } from "./service.js";
+import { sheetActions } from "./sheet-actions.js";
 import { listStudies } from "./studies.js";
 import { WhatIf } from "./what-if.js";
 import { showWorkers } from "./workers.js";
@@ -44,7 +45,7 @@ export class StudyPage {
       onChoose: (design) => {
         this.#sheet.id = design?.id;
       },
-      sheetActions: [{ label: "Vary this design", run: ({ id }) => this.#vary(id) }, ...this.actions.onSheet],
+      sheetActions: sheetActions(this.actions, this.whatIf),
     });
     on(query("#jumps"), "click", "button", ({ value }) => document.getElementById(value).scrollIntoView());
     query("#find").onsubmit = (event) => {
@@ -125,13 +126,5 @@ export class StudyPage {
     const states = design && singleRuns(design).map((run) => run.state).join();
     if (states && states !== this.#sheet.states) await renewSheet();
     this.#sheet.states = states;
-  }
-
-  async #vary(id) {
-    await this.whatIf.vary(id);
-    await closeSheet();
-    query("#what-if").scrollIntoView({ block: "center" });
-    query("#what-if .sliders :is(input, select)")?.focus({ preventScroll: true });
-    return "";
   }
 }

@@ -39,26 +39,50 @@ export const designLink = (id) => element("a", { "data-design": id, tabIndex: 0,
 export const prose = (text) =>
   text.split(/`([^`\n]+)`/).map((part, place) => (place % 2 ? element("code", {}, part) : part));
 
+export function keyed(key, node) {
+  node.dataset.key = key;
+  return node;
+}
+
+// What tells a node from its siblings when their order changes. Those that have no key go by their place.
+const keyOf = ({ nodeName, id, dataset }) => `${nodeName} ${id || (dataset?.key ?? dataset?.id ?? "")}`;
+
 // Gives an element these children by changing those it has, so that focus, scrolling and open menus stay.
 // Listeners are not carried over: use `on` with an ancestor.
 export function renew(parent, ...children) {
+  const focused = document.activeElement;
   const wanted = flatten(children).map((child) => (child instanceof Node ? child : new Text(child)));
-  wanted.forEach((node, place) => {
-    const old = parent.childNodes[place];
-    if (!old) parent.append(node);
-    else if (old.nodeName !== node.nodeName) old.replaceWith(node);
-    else if (node instanceof Text) old.data === node.data || old.replaceWith(node);
-    else assimilate(old, node);
+  renewChildren(parent, wanted);
+  // An element that has moved has lost the focus.
+  if (focused?.isConnected && focused !== document.activeElement) focused.focus({ preventScroll: true });
+}
+
+function renewChildren(parent, wanted) {
+  const spare = Map.groupBy(parent.childNodes, keyOf);
+  const nodes = wanted.map((node) => {
+    const old = spare.get(keyOf(node))?.shift();
+    if (old) assimilate(old, node);
+    return old ?? node;
   });
-  while (parent.childNodes.length > wanted.length) parent.lastChild.remove();
+  for (const olds of spare.values()) for (const old of olds) old.remove();
+  let next = parent.firstChild;
+  for (const node of nodes) {
+    if (node === next) next = next.nextSibling;
+    else parent.insertBefore(node, next);
+  }
 }
 
 function assimilate(old, node) {
+  if (old instanceof Text) {
+    if (old.data !== node.data) old.data = node.data;
+    return;
+  }
   const { value, checked } = node;
+  if (old.open) node.open = true;
   for (const name of old.getAttributeNames()) if (!node.hasAttribute(name)) old.removeAttribute(name);
   for (const { name, value: text } of node.attributes)
     if (old.getAttribute(name) !== text) old.setAttribute(name, text);
-  renew(old, [...node.childNodes]);
+  renewChildren(old, [...node.childNodes]);
   const isTyping = old.tagName === "INPUT" && old === document.activeElement;
   if (old.type === "checkbox") old.checked = checked;
   else if (old.matches("input, select") && !isTyping && old.value !== value) old.value = value;

@@ -4,11 +4,12 @@
 //     loadDesign(id)          resolves to Python's `design_data`, for any design of the study. Without it, only
 //                             the designs and records that came with the results have a sheet.
 //     onChoose(design)        is called when another sheet opens, and with null when it closes.
-//     sheetActions            [{ label, run(design) }], for further buttons on the sheet.
+//     sheetActions            [{ label, suits(design), run(design, event) }], for further buttons on the sheet.
 //   showResults(data)       Shows Python's `page_data`, or newer data in its place. The filter, the shortlist,
 //                           the focus and an open sheet stay.
 //   showFindings(data)      Likewise for Python's `findings_data`.
-//   markParts()             Call it after replacing HTML that Python rendered.
+//   markParts(root)         Call it on HTML that Python rendered.
+//   renewSheet()            Fetches the design of the open sheet again.
 //   openSheet(id), closeSheet()   Any element with `data-design="ID"` opens that sheet by itself.
 //   shownDesigns()          The `Designs` of designs.js, or null before the first results.
 //
@@ -67,13 +68,18 @@ export async function showFindings(findings) {
   if (scene.designs) await Promise.all([draw(), drawProgress()]);
 }
 
-export function markParts() {
-  for (const time of document.querySelectorAll("time[datetime]")) renew(time, formatTime(time.dateTime));
+export function renewSheet() {
+  scene.designs?.asked.delete(choice.design);
+  return scene.designs && load();
+}
+
+export function markParts(root = document) {
+  for (const time of root.querySelectorAll("time[datetime]")) renew(time, formatTime(time.dateTime));
   if (!scene.designs) return;
-  for (const line of document.querySelectorAll("tr[data-family]")) {
+  for (const line of root.querySelectorAll("tr[data-family]")) {
     line.classList.toggle("dimmed", scene.family !== null && Number(line.dataset.family) !== scene.family);
   }
-  for (const place of document.querySelectorAll("[data-cautions]")) {
+  for (const place of root.querySelectorAll("[data-cautions]")) {
     const design = scene.designs.find(Number(place.dataset.cautions));
     renew(place, design && cautionPills(design));
   }
