@@ -29,6 +29,7 @@ def test_a_study_on_postgresql_is_steered_through_nginx_with_tls_under_a_path(vi
             shows(page, "#sheet", "at the limit")
             page.click("#sheet button:has-text('Vary')")
             page.fill("#what-if input[type=number] >> nth=0", "2.5")
+            page.keyboard.press("Enter")
             page.click("#queue")
             shows(page, "#queued", "#41")
             assert list(study.ask().rows()) == [{"wall": 2.5, "rib": 1}]

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from manypeaks.client import connect
-from tests.support.browser import chromium, watched_page
 from tests.support.commands import start_command, wait_until
 from tests.support.credentials import TOKEN
+from tests.support.dashboards import shows, sign_in
 from tests.support.servers import Server
 from tests.support.studies import make_definition, tell_all
 from tests.support.told_studies import MARKUP, crash_study, imported_study, plate_study, two_material_study
@@ -19,43 +19,9 @@ from tests.support.web import post, send
 slow = pytest.mark.slow
 
 
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a dashboard. It must ask no other host for anything, and raise no error of its own."""
-    page, requests, problems = watched_page(browser)
-    homes = []
-
-    def visit(url, study=None):
-        homes.append(f"{url}/")
-        page.goto(url)
-        if study:
-            page.get_by_role("link", name=study, exact=True).click()
-            page.wait_for_selector("body[data-ready] #study")
-        return page
-
-    yield visit
-    page.close()
-    assert all(url.startswith(tuple(homes)) and "?" not in url for url in requests)
-    # The browser itself reports each refused or failed call.
-    assert [problem for problem in problems if not problem.startswith("Failed to load resource")] == []
-
-
-def shows(page, selector, text):
-    page.locator(selector).filter(has_text=text).first.wait_for()
-
-
-def zoom_of(page):
-    return page.evaluate("document.querySelector('#objective-space .plot')._fullLayout.xaxis.range")
-
-
 def drag_over_plot(page):
-    area = page.locator("#objective-space .nsewdrag").bounding_box()
+    page.locator("#objective-space .plot").scroll_into_view_if_needed()
+    area = page.locator("#objective-space .plot").bounding_box()
     page.mouse.move(area["x"] + area["width"] * 0.3, area["y"] + area["height"] * 0.2)
     page.mouse.down()
     page.mouse.move(area["x"] + area["width"] * 0.7, area["y"] + area["height"] * 0.8, steps=5)
@@ -71,36 +37,38 @@ def test_it_follows_a_run_through_a_restart_and_keeps_the_users_view(visit, tmp_
         batch = study.ask(10)
         shows(page, "#workers", "#8 for")
         tell_all(study, batch)
-        page.wait_for_selector("#objective-space .point")
+        shows(page, "#count", "10 designs")
 
-        whole = zoom_of(page)
         drag_over_plot(page)
-        zoomed = wait_until(lambda: (now := zoom_of(page)) != whole and now)
+        page.wait_for_selector("#filter li")
         page.select_option("#design-space select >> nth=1", "g")
-        page.click("#shortlist tbody button >> nth=0")
-        listed = page.locator("#shortlist tbody td:first-child").all_inner_texts()
+        page.fill("#shortlist [name=ids]", "2 5")
+        page.keyboard.press("Enter")
         page.click("#runs th:has-text('f') >> nth=0")
-        page.click("#runs tbody tr:has-text('#3')")
+        page.click("#runs tr[data-design='3']")
+        chosen = wait_until(lambda: "design=3" in (now := page.evaluate("location.hash")) and now)
+        assert "where=" in chosen and "shortlist=2+5" in chosen
 
         server.kill()
         shows(page, "#connection", "Not up to date")
         server.start()
         for _ in range(3):
             tell_all(study, study.ask(10))
-        page.wait_for_function("() => designs.ids.length === 40")
+        shows(page, "#count", "of 40")
         page.wait_for_selector("#runs tbody tr:has-text('#40'):has-text('completed')")
         shows(page, "#connection", re.compile("^Live$"))
         assert page.inner_text("#families h2").startswith(f"{len(study.result())} designs")
-        assert zoom_of(page) == zoomed
+        assert page.evaluate("location.hash") == chosen
         assert page.text_content("#design-space .ytitle") == "g (maximize)"
-        assert page.locator("#shortlist tbody td:first-child").all_inner_texts() == listed
-        assert "Run 3" in page.inner_text("#record")
+        assert page.locator("#shortlist th a").all_inner_texts() == ["#2", "#5"]
+        assert "Design 3" in page.inner_text("#sheet:focus h2")
         page.wait_for_function("() => !document.querySelector('#runs tbody .pill.running')")
         by_f = study.evaluations().ids[np.argsort(study.evaluations().outputs["f"])]
         assert page.locator("#runs .scroll td:first-child").all_inner_texts() == [f"#{n}" for n in by_f]
 
-        page.dblclick("#objective-space .nsewdrag", force=True)
-        wait_until(lambda: zoom_of(page) != zoomed)
+        count = page.inner_text("#count")
+        page.reload()
+        shows(page, "#count", count)
 
 
 def test_a_study_is_steered_and_a_design_tried(visit, shared_server, client):
@@ -116,7 +84,7 @@ def test_a_study_is_steered_and_a_design_tried(visit, shared_server, client):
     shows(page, "#actions", "The budget is now 80")
     shows(page, "#failures", "no licence")
     page.click("#retry")
-    shows(page, "#actions", "1 to be simulated again")
+    shows(page, "#actions", "1 design to be simulated again")
     assert (study.status().budget, study.ask().ids.tolist()) == (80, [41])
 
     shows(page, "#representatives", "the bound rib ≥ 1")
@@ -125,11 +93,11 @@ def test_a_study_is_steered_and_a_design_tried(visit, shared_server, client):
     page.keyboard.press("Tab")
     shows(page, "#what-if tbody tr", re.compile(r"^mass11\.5\d* ±"))
     assert "not simulated" in page.inner_text("#what-if")
-    page.click("#what-if button")
-    shows(page, "#what-if", "Queued")
+    page.click("#queue")
+    shows(page, "#queued", "#42")
     assert list(study.ask().rows()) == [{"wall": 3, "rib": 2.5}]
-    page.click("#what-if button")
-    shows(page, "#what-if", "has this design already")
+    page.click("#queue", force=True)
+    shows(page, "#what-if", "has this design already, as #42")
 
 
 @slow
@@ -140,11 +108,12 @@ def test_users_text_stays_text_and_a_chosen_family_stays_chosen(visit, shared_se
     page = visit(shared_server.url, name)
     assert page.inner_text("h1") == name
     page.click("#runs tbody tr:has-text('failed')")
-    assert page.inner_text("#record pre") == MARKUP
+    assert page.inner_text("#sheet pre") == MARKUP
+    page.keyboard.press("Escape")
     shows(page, "#importance", cost)
     shows(page, "#what-if tbody", cost)
     page.click("#failures summary")
-    page.click("#families tbody tr:has-text('alloy')")
+    page.click("#families tbody tr:has-text('alloy') td")
 
     study.import_evaluations(
         {"width": 0.51, "material": "alloy"}, {cost: 0.51, "mass": 0.49, "stress": 0, "sag": 0}
@@ -152,7 +121,7 @@ def test_users_text_stays_text_and_a_chosen_family_stays_chosen(visit, shared_se
     shows(page, "#families h2", "41 designs")
     assert "<i>steel</i>" in page.inner_text("#families tr.dimmed")
     assert page.locator("#failures details[open]").count() == 1
-    assert page.locator("main img, main b, main script, main i:not(.bar i)").count() == 0
+    assert page.locator("main img, main b:not(#count b), main script, main i:not(.bar i)").count() == 0
 
 
 @slow
@@ -164,13 +133,16 @@ def test_a_design_shows_each_of_its_runs_and_is_followed_until_it_is_complete(vi
     shows(page, "#stand-ins", f"coarse stands in for {crash}")
     shows(page, "#failures summary", f"{crash}: negative volume")
     shows(page, "#workers", f"#15 {crash}")
-    shows(page, "#runs tr[data-id='30']", re.compile("no answercompletedskippedskipped"))
-    page.click("#runs tr[data-id='13']")
-    shows(page, "#record", "runs/13-crash")
+    shows(page, "#runs tr[data-design='30']", re.compile("no answercompletedskippedskipped"))
+    page.click("#runs tr[data-design='13']")
+    shows(page, "#sheet", "runs/13-crash")
     study.import_evaluations(study.run(30).values, {"intrusion": 1.25}, analysis=crash)
-    shows(page, "#runs tr[data-id='30']", re.compile("completedcompletedcompletedskipped.*1.25"))
+    shows(page, "#runs tr[data-design='30']", "completedcompletedcompletedskipped")
+    page.keyboard.press("Escape")
+    page.click("#runs tr[data-design='30']")
+    shows(page, "#sheet .limits", re.compile("intrusion.*1.25"))
     shows(page, "[data-part=families]", "16 with only some outputs")
-    assert page.locator("main b:not(#stand-ins p > b)").count() == 0
+    assert page.locator("main b:not(#stand-ins p > b, #count b)").count() == 0
     page.click("nav a")
     shows(page, "#studies tr:has-text('dashboard-analyses')", "1.8 of 50")
 
@@ -183,14 +155,16 @@ def test_a_colleague_signs_in_and_can_only_look(visit, tmp_path):
             plate_study(client, "secret")
         page = visit(server.url)
         for token, outcome in (("wrong", "That token is wrong"), ("colleague", "secret")):
-            page.fill("#sign-in input", token)
-            assert "secret" not in page.content()
-            page.click("#sign-in button")
+            assert "secret" not in page.content() and "MANYPEAKS_TOKEN" not in page.content()
+            sign_in(page, token)
             shows(page, "main", outcome)
         page.click("#studies a")
         shows(page, "#what-if tbody", "mass")
         assert page.inner_text("#connection").startswith("Read-only")
         assert page.locator(".change").count() == 5 and page.locator(".change:visible").count() == 0
+        page.click("#sign-out")
+        page.wait_for_selector("#sign-in")
+        assert page.evaluate("sessionStorage.length") == 0 and page.is_hidden("#study")
 
 
 @slow
@@ -210,10 +184,23 @@ def test_run_shows_its_study_and_the_dashboard_command_opens_it_later(visit, tmp
 
     with start_command("run", "kept.json", "--http", "127.0.0.1:0", cwd=tmp_path) as run:
         try:
-            shows(visit(run.stdout.readline().removeprefix("dashboard on ").strip()), "#workers", "#1 for")
+            page = visit(run.stdout.readline().removeprefix("dashboard on ").strip())
+            shows(page, "#workers", "#1 for")
+            # The user has turned to another tab by the time that the run ends.
+            page.evaluate("Object.defineProperty(document, 'hidden', { value: true })")
+            shows(page, "#connection", "Resting")
         finally:
             (tmp_path / "go").touch()
         assert "f: x 100%" in run.communicate()[0] and run.returncode == 0
+    shows(page, "#farewell", "manypeaks report kept.json writes the report")
+    assert "24 of 24 simulations" in page.inner_text("header") and "24 designs" in page.inner_text("#count")
+    assert (
+        page.inner_text("#connection") == "Ended" and page.is_hidden("#stale") and page.is_hidden("#actions")
+    )
+    with page.expect_download() as saved:
+        page.click("#farewell a")
+    assert saved.value.suggested_filename == "kept.html"
+    assert "24 of 24 simulations" in saved.value.path().read_text()
 
     with start_command("dashboard", "kept.json", cwd=tmp_path) as shown:
         try:
@@ -223,6 +210,7 @@ def test_run_shows_its_study_and_the_dashboard_command_opens_it_later(visit, tmp
         finally:
             shown.send_signal(signal.SIGINT)
         assert shown.communicate()[1] == "" and shown.returncode == 0
+    shows(page, "#farewell", "no longer updated")
 
 
 def test_an_update_reads_a_bounded_sample_that_holds_the_baseline(shared_server, client):
@@ -231,8 +219,10 @@ def test_an_update_reads_a_bounded_sample_that_holds_the_baseline(shared_server,
     baseline = int(np.setdiff1d(np.arange(1, 9_000), study.evaluations(sample_size=2_000).ids)[0])
     study.set_baseline(baseline)
     view = post(shared_server.url, "/views/results", {"study": study.name})[1]
-    designs = view["plots"]["designs"]
+    designs = view["data"]["designs"]
     assert int(re.search(r"a sample of ([\d,]+)", view["parts"]["families"])[1].replace(",", "")) <= 2_001
     assert baseline in designs["ids"] and designs["total"] == 9_000
-    assert view["plots"]["progress"][0]["values"][-1] == ((x - 0.5) ** 2).min()
+    assert view["data"]["progress"][0]["values"][-1] == ((x - 0.5) ** 2).min()
+    more = post(shared_server.url, "/views/results", {"study": study.name, "more": True})[1]
+    assert 5_000 < len(more["data"]["designs"]["ids"]) <= 6_001
     assert send(shared_server.url, "/views/results", json.dumps({"study": "absent"}))[0] == 404

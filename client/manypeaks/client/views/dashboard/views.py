@@ -42,6 +42,8 @@ def _starts(snapshot: Snapshot) -> list[dict[str, object]]:
 
 def _explanation(study: Study, _: Query) -> object:
     explanation = try_to_explain(study)
+    if not explanation.quality:
+        study.status()  # raises if an outage was the cause, so that the page asks again
     html = explanation_sections(explanation) if explanation.results else ""
     return {"parts": {"explanation": html}, "findings": findings_data(explanation)}
 

@@ -118,8 +118,8 @@ def _outcome(study: Study, values: Mapping[str, Value], run: Run | None) -> Html
     )
     return join(
         note(f"The rest is predicted {basis}" if simulated else f"Predicted {basis}"),
-        _outputs(study, simulated, prediction),
         *(tag("p", chance) for chance in _chances(study.definition, simulated, prediction)),
+        _outputs(study, simulated, prediction),
         *(tag("p", prose(warning), class_="caveat") for warning in prediction.warnings),
     )
 

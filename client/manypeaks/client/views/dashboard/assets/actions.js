@@ -2,10 +2,10 @@
 
 import { element, query } from "../../report/assets/dom.js";
 import { counted, formatCount } from "../../report/assets/format.js";
-import { stateWord } from "./states.js";
-import { fetchReport } from "./saving.js";
 import { acting, say } from "./messages.js";
+import { fetchReport } from "./saving.js";
 import { change } from "./service.js";
+import { stateWord } from "./states.js";
 
 const MOST_BUDGET = 100_000_000;
 
@@ -14,7 +14,9 @@ export function hindrance({ state, stopReason }) {
   if (stateWord(state) === "running") return "";
   if (stateWord(state) === "paused") return " The study is paused until it is resumed.";
   if (stopReason === "exhausted") return " There is no design left to simulate.";
-  return stopReason === "budget" ? " The budget is spent." : " The study stays ended by its [stop] until it is resumed.";
+  return stopReason === "budget"
+    ? " The budget is spent."
+    : " The study stays ended by its [stop] until it is resumed.";
 }
 
 export class Actions {
@@ -36,7 +38,10 @@ export class Actions {
     // Unlike a disabled button, such a one keeps the keyboard's focus.
     query("#pause").ariaDisabled = state !== "running";
     query("#resume").ariaDisabled = state === "running" || ["budget", "exhausted"].includes(study.stopReason);
-    Object.assign(query("#retry"), { ariaDisabled: !failed, textContent: `Retry ${failed ? counted(failed, "failure") : "failures"}` });
+    Object.assign(query("#retry"), {
+      ariaDisabled: !failed,
+      textContent: `Retry ${failed ? counted(failed, "failure") : "failures"}`,
+    });
     query("#budget input").placeholder = study.definition.budget;
   }
 

@@ -80,14 +80,15 @@ function rest(milliseconds) {
   });
 }
 
-// Runs a beat every second. A hidden tab asks for nothing, unless it has something to `listen` for.
-export async function keepUp(beat, listen = null) {
+// Runs a beat every second. A hidden tab has one only when `listen` resolves to true.
+export async function keepUp(beat, listen) {
   for (let isFirst = true; !isOver; isFirst = false) {
     const isWatched = isFirst || !document.hidden;
-    if (!isWatched && listen && await listen()) continue;
-    if (isWatched || listen) await watched(beat);
+    if (isWatched) await watched(beat);
     else show("Resting while hidden", "resting");
-    await rest(BEAT_MILLISECONDS);
+    const hasNews = !isWatched && (await Promise.race([listen(), rest(LONGEST_REST_MILLISECONDS)]));
+    if (hasNews) await watched(beat);
+    if (isWatched || hasNews) await rest(BEAT_MILLISECONDS);
   }
 }
 
@@ -112,7 +113,8 @@ export class Follower {
   // Without a rest. Resolves to whether that version is shown.
   async catchUp(version) {
     while (this.#busy) await this.#busy;
-    if (version !== this.#shown) await (this.#busy = this.#run(version));
+    if (version !== this.#shown) this.#busy = this.#run(version);
+    await this.#busy;
     return version === this.#shown;
   }
 

@@ -14,13 +14,13 @@ export class Farewell {
   // The command's last words, or nothing while it goes on.
   async hear(options = BEAT, hold = false) {
     const { farewell } = await view("attend", { page: this.#page, hold }, options);
-    onpagehide = () => this.#leave();
+    window.onpagehide = () => this.#leave();
     return farewell;
   }
 
-  // For a hidden tab. Resolves to whether the command still goes on.
+  // For a hidden tab. Resolves to whether there is news: a farewell, or no answer.
   wait() {
-    return this.hear(HELD, true).then((words) => !words, () => false);
+    return this.hear(HELD, true).then(Boolean, () => true);
   }
 
   // The command waits while the beats go on, and until the study's `page`, if one is given, has all that it needs.

@@ -27,13 +27,15 @@ async function open() {
 async function beat() {
   if (!session) await open();
   // It is read first, so that a farewell is followed by the final state.
-  const words = session.home && await farewell.hear();
+  const words = session.home && (await farewell.hear());
   await (page ? page.update() : listStudies());
   if (!page) document.body.dataset.ready = "true";
   if (words) farewell.begin(words, session.hasWorker && page);
 }
 
 // The sheet and the jumps keep clear of the bar, which grows with a banner.
-new ResizeObserver(([{ target }]) => document.body.style.setProperty("--top", `${target.offsetHeight}px`)).observe(query("#top"));
+new ResizeObserver(([{ target }]) => document.body.style.setProperty("--top", `${target.offsetHeight}px`)).observe(
+  query("#top"),
+);
 offerSignIn();
-keepUp(beat, () => session?.home && farewell.wait());
+keepUp(beat, () => (session?.home ? farewell.wait() : new Promise(() => {})));

@@ -17,8 +17,14 @@ export function acting(message, action) {
     if (event?.detail > 1 || busy.has(message)) return;
     busy.add(message);
     say(message, "");
-    await action(event).then((outcome) => say(message, outcome), (error) => say(message, error.message, true));
-    fading.set(message, setTimeout(() => say(message, ""), MESSAGE_MILLISECONDS));
+    await action(event).then(
+      (outcome) => say(message, outcome),
+      (error) => say(message, error.message, true),
+    );
+    fading.set(
+      message,
+      setTimeout(() => say(message, ""), MESSAGE_MILLISECONDS),
+    );
     busy.delete(message);
   };
 }

@@ -2,14 +2,17 @@
 
 import { designLink, element, query, renew } from "../../report/assets/dom.js";
 import { counted, formatCount, formatNumber, formatSeconds, formatTime } from "../../report/assets/format.js";
-import { statePill } from "./states.js";
 import { singleRuns } from "./run-log.js";
+import { statePill } from "./states.js";
 
 const LINES_AT_ONCE = 100;
 const REASON_LENGTH = 300;
 
 const has = (state) => (design) => singleRuns(design).some((run) => run.state === state);
-const earlierErrors = (design) => singleRuns(design).flatMap((run) => run.earlier).filter((run) => run.error);
+const earlierErrors = (design) =>
+  singleRuns(design)
+    .flatMap((run) => run.earlier)
+    .filter((run) => run.error);
 const FILTERS = {
   all: () => true,
   failed: has("failed"),
@@ -22,7 +25,10 @@ const FILTERS = {
 
 // The first and last lines of a traceback or a solver's log say the most.
 export function headline(error) {
-  const lines = error.split("\n").map((line) => line.trim()).filter((line) => line && !line.startsWith("files kept in "));
+  const lines = error
+    .split("\n")
+    .map((line) => line.trim())
+    .filter((line) => line && !line.startsWith("files kept in "));
   return [...new Set([lines[0], lines.at(-1)])].join(" … ").slice(0, REASON_LENGTH);
 }
 
@@ -39,10 +45,17 @@ function columnsOf({ analyses, definition }) {
     { key: "id", name: analyses.length ? "Design" : "Run", of: (run) => run.id, show: designLink },
     { key: "state", name: "State", of: stateOf, show: statePill },
     ...analyses.map(({ name }) => ({
-      key: `analysis:${name}`, name, of: (design) => design.runs.find((run) => run.analysis === name)?.state, show: statePill, absent: "skipped",
+      key: `analysis:${name}`,
+      name,
+      of: (design) => design.runs.find((run) => run.analysis === name)?.state,
+      show: statePill,
+      absent: "skipped",
     })),
     ...definition.objectives.map(({ name }) => ({
-      key: `output:${name}`, name, of: (run) => run.outputs.get(name), show: (value) => formatNumber(value, 7),
+      key: `output:${name}`,
+      name,
+      of: (run) => run.outputs.get(name),
+      show: (value) => formatNumber(value, 7),
     })),
     { key: "worker", name: "Worker", of: (run) => run.worker || undefined },
     { key: "finished", name: "Finished", of: (run) => Date.parse(run.finishTime) || undefined, show: formatTime },
@@ -72,10 +85,15 @@ export class Runs {
     const [columns, all] = [columnsOf(study), [...this.log.designs.values()]];
     const filter = query("#runs select").value || "all";
     const designs = this.#sorted(all.filter(FILTERS[filter]), columns);
-    const options = Object.entries(FILTERS).map(([value, test]) => element("option", { value }, `${value} (${formatCount(all.filter(test).length)})`));
+    const options = Object.entries(FILTERS).map(([value, test]) =>
+      element("option", { value }, `${value} (${formatCount(all.filter(test).length)})`),
+    );
     renew(query("#runs select"), options);
     renew(query("#runs thead"), [element("tr", {}, ...columns.map((column) => this.#heading(column)))]);
-    renew(query("#runs tbody"), designs.slice(0, this.#lines).map((design) => lineOf(design, columns)));
+    renew(
+      query("#runs tbody"),
+      designs.slice(0, this.#lines).map((design) => lineOf(design, columns)),
+    );
     query("#runs .note").textContent = this.#remark(designs.length);
     query("#runs .scroll").hidden = !designs.length;
     query("#earlier-runs").hidden = this.log.isWhole;
@@ -84,7 +102,9 @@ export class Runs {
   #remark(count) {
     const { highest, most, isWhole } = this.log;
     if (!highest) return "There are none yet.";
-    const extent = isWhole ? "" : ` Of the ${formatCount(highest)} in all, the latest ${formatCount(most)} are loaded, and as many failures.`;
+    const extent = isWhole
+      ? ""
+      : ` Of the ${formatCount(highest)} in all, the latest ${formatCount(most)} are loaded, and as many failures.`;
     return `${counted(count, this.study.analyses.length ? "design" : "run")}.${extent} Click a heading to sort, and a row to open it.`;
   }
 
@@ -114,6 +134,12 @@ export class Runs {
 }
 
 function lineOf(design, columns) {
-  const contents = columns.map(({ of, show = String, absent = "" }) => (of(design) === undefined ? absent : show(of(design))));
-  return element("tr", { "data-key": design.id, "data-design": design.id }, contents.map((content) => element("td", {}, content)));
+  const contents = columns.map(({ of, show = String, absent = "" }) =>
+    of(design) === undefined ? absent : show(of(design)),
+  );
+  return element(
+    "tr",
+    { "data-key": design.id, "data-design": design.id },
+    contents.map((content) => element("td", {}, content)),
+  );
 }

@@ -30,7 +30,10 @@ async function post(path, request, { seconds = READ_SECONDS, isChange = false, k
   const control = new AbortController();
   const deadline = setTimeout(() => control.abort(), 1000 * seconds);
   if (!isChange) reads.add(control);
-  const headers = { "Content-Type": "application/json", ...(token.get() && { Authorization: `Bearer ${token.get()}` }) };
+  const headers = {
+    "Content-Type": "application/json",
+    ...(token.get() && { Authorization: `Bearer ${token.get()}` }),
+  };
   const options = { method: "POST", headers, body: JSON.stringify(request), signal: control.signal, keepalive };
   const response = await fetch(path, options).catch(() => null);
   const reply = await response?.json().catch(() => null);
@@ -38,7 +41,8 @@ async function post(path, request, { seconds = READ_SECONDS, isChange = false, k
   reads.delete(control);
   if (response?.ok && reply) return reply;
   if (reply?.code) throw new CallError(reply.code, reply.message);
-  const silence = response && !response.ok ? `a proxy answers with error ${response.status}` : "the server does not answer";
+  const silence =
+    response && !response.ok ? `a proxy answers with error ${response.status}` : "the server does not answer";
   throw new CallError("unavailable", isChange ? `This may not have been done: ${silence}.` : silence);
 }
 

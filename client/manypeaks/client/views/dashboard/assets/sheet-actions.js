@@ -23,6 +23,10 @@ export function sheetActions(actions, whatIf) {
   const canRetry = ({ standing }) => mayChange() && ["failed", "retracted"].includes(standing);
   return [
     action("Retry", canRetry, (id) => actions.retry([id])),
-    action("Vary this design", () => true, (id) => vary(whatIf, id)),
+    action(
+      "Vary this design",
+      () => true,
+      (id) => vary(whatIf, id),
+    ),
   ];
 }

@@ -9,15 +9,20 @@ const SLIDER_STEPS = 1000;
 function scaleOf({ range, numbers }) {
   if (!range) {
     const values = numbers.values.toSorted((a, b) => a - b);
-    const placeOf = (value) => values.reduce((best, own, place) => (Math.abs(own - value) < Math.abs(values[best] - value) ? place : best), 0);
+    const placeOf = (value) =>
+      values.reduce((best, own, place) => (Math.abs(own - value) < Math.abs(values[best] - value) ? place : best), 0);
     return { count: values.length - 1, valueAt: (place) => values[place], placeOf };
   }
   const { min, max, integer } = range;
   const isLog = range.scale === "SCALE_LOG";
-  const step = isLog ? 0 : range.step ?? Number(integer);
+  const step = isLog ? 0 : (range.step ?? Number(integer));
   if (step) {
     const valueAt = (place) => Math.min(Number((min + place * step).toPrecision(14)), max);
-    return { count: Math.floor((max - min) / step + 1e-9), valueAt, placeOf: (value) => Math.round((value - min) / step) };
+    return {
+      count: Math.floor((max - min) / step + 1e-9),
+      valueAt,
+      placeOf: (value) => Math.round((value - min) / step),
+    };
   }
   const [straight, bent] = isLog ? [Math.log, Math.exp] : [Number, Number];
   const span = straight(max) - straight(min);
@@ -30,8 +35,19 @@ function scaleOf({ range, numbers }) {
 }
 
 function labelControl({ name, labels: { values } }, edit) {
-  const menu = element("select", { ariaLabel: name, onchange: () => edit(menu.value) }, ...values.map((value) => element("option", { value }, value)));
-  return { inputs: [menu], isFixed: values.length < 2, first: values[0], show: (value) => { menu.value = value; } };
+  const menu = element(
+    "select",
+    { ariaLabel: name, onchange: () => edit(menu.value) },
+    ...values.map((value) => element("option", { value }, value)),
+  );
+  return {
+    inputs: [menu],
+    isFixed: values.length < 2,
+    first: values[0],
+    show: (value) => {
+      menu.value = value;
+    },
+  };
 }
 
 function numberControl(variable, edit) {
@@ -42,7 +58,8 @@ function numberControl(variable, edit) {
   field.onchange = () => edit(Number.isFinite(field.valueAsNumber) ? field.valueAsNumber : undefined);
   const show = (value) => {
     slider.value = placeOf(value);
-    field.value = formatNumber(value, 12);
+    // What was typed stays as it is. The value of a simulated design keeps its hidden digits.
+    if (field.valueAsNumber !== value) field.value = formatNumber(value, Number.isInteger(value) ? 15 : 8);
   };
   return { inputs: [slider, field], isFixed: !count, first: valueAt(Math.floor(count / 2)), show };
 }
@@ -59,7 +76,12 @@ export class Sliders {
         onEdit();
       });
       const off = element("small", { className: "off" }, `switched off; it needs ${active}`);
-      control.line = element("div", { "data-key": name }, element("span", {}, name, ...(active ? [off] : [])), ...control.inputs);
+      control.line = element(
+        "div",
+        { "data-key": name },
+        element("span", {}, name, ...(active ? [off] : [])),
+        ...control.inputs,
+      );
       this.#controls.set(name, control);
       this.set([[name, control.first]]);
     }
@@ -78,11 +100,13 @@ export class Sliders {
   mark({ off, outside }) {
     for (const [name, { line, inputs }] of this.#controls) {
       line.classList.toggle("is-off", off.includes(name));
-      for (const input of inputs) Object.assign(input, { disabled: off.includes(name), ariaInvalid: outside.includes(name) });
+      for (const input of inputs)
+        Object.assign(input, { disabled: off.includes(name), ariaInvalid: outside.includes(name) });
     }
   }
 
   narrow(text) {
-    for (const [name, { line }] of this.#controls) line.hidden = !name.toLowerCase().includes(text.trim().toLowerCase());
+    for (const [name, { line }] of this.#controls)
+      line.hidden = !name.toLowerCase().includes(text.trim().toLowerCase());
   }
 }

@@ -15,7 +15,8 @@ import { showWorkers } from "./workers.js";
 
 // What the results rest on.
 function resultsVersion(study) {
-  const { uid, completedCount, failedCount, importedCount, takebackCount, revisionCount, baselineId, partialCount } = study;
+  const { uid, completedCount, failedCount, importedCount, takebackCount, revisionCount, baselineId, partialCount } =
+    study;
   const counts = [completedCount, failedCount, importedCount, takebackCount, revisionCount, partialCount, study.spent];
   return JSON.stringify([uid, counts, baselineId, study.definition, study.analyses.map((one) => one.importedCount)]);
 }
@@ -26,8 +27,8 @@ const runsVersion = (study) => [resultsVersion(study), study.highestId, study.in
 export class StudyPage {
   #followers = [
     [new Follower(() => this.#showResults(), 3), (study) => resultsVersion(study) + this.#wantsMore],
-    [new Follower(() => this.#showExplanation(), 8), resultsVersion],
     [new Follower(() => this.#showRuns(), 3), (study) => runsVersion(study) + this.log.most + this.#ages(study)],
+    [new Follower(() => this.#showExplanation(), 8), resultsVersion],
     [new Follower(() => this.whatIf.update(), 3), (study) => runsVersion(study) + this.whatIf.failures],
   ];
   #wantsMore = false;
@@ -71,7 +72,9 @@ export class StudyPage {
     this.#setMissing(false);
     this.actions.show(this.study);
     this.whatIf.define(this.study);
-    for (const [follower, version] of this.#followers) follower.follow(version(this.study));
+    // The first view does not wait for the model, which would compete with it for the server.
+    const due = document.body.dataset.ready ? this.#followers : this.#followers.slice(0, 2);
+    for (const [follower, version] of due) follower.follow(version(this.study));
     return this.study;
   }
 
@@ -88,7 +91,9 @@ export class StudyPage {
   }
 
   async #showMissing() {
-    const fact = this.study ? `The study “${this.name}” has been deleted.` : `There is no study “${this.name}” on this server.`;
+    const fact = this.study
+      ? `The study “${this.name}” has been deleted.`
+      : `There is no study “${this.name}” on this server.`;
     query("#missing").textContent = `${fact} Choose one below. If one of that name is made, it opens here.`;
     query("#sheet").hidden = true;
     await listStudies();
@@ -123,7 +128,11 @@ export class StudyPage {
     showWorkers(log, study);
     this.whatIf.showQueued();
     const design = log.designs.get(this.#sheet.id);
-    const states = design && singleRuns(design).map((run) => run.state).join();
+    const states =
+      design &&
+      singleRuns(design)
+        .map((run) => run.state)
+        .join();
     if (states && states !== this.#sheet.states) await renewSheet();
     this.#sheet.states = states;
   }

@@ -1,14 +1,14 @@
 // Any design that the sliders are set to: what is known or predicted of it, and having it simulated.
 
 import { designLink, element, query, renew } from "../../report/assets/dom.js";
-import { statePill } from "./states.js";
+import { hindrance } from "./actions.js";
 import { acting, say } from "./messages.js";
 import { showHtml } from "./parts.js";
-import { hindrance } from "./actions.js";
 import { firstValues } from "./run-log.js";
 import { reasonOf } from "./runs.js";
 import { change, read, view } from "./service.js";
 import { Sliders } from "./sliders.js";
+import { statePill } from "./states.js";
 
 const FEW_VARIABLES = 12;
 
@@ -26,7 +26,11 @@ export class WhatIf {
     query("#queue").onclick = acting(this.message, () => this.#queue());
     query("#what-if input[type=search]").oninput = ({ target }) => this.sliders.narrow(target.value);
     // Values that change under the user's hands would be worse than an old starting point.
-    query("#what-if .sliders").addEventListener("focusin", () => { this.#isTouched = true; });
+    query("#what-if .sliders").addEventListener("focusin", () => {
+      this.#isTouched = true;
+    });
+    // A value that is being typed is judged when the button is pressed.
+    query("#what-if .sliders").oninput = () => query("#queue").removeAttribute("aria-disabled");
     query("#start-from").onchange = acting(this.message, async ({ target }) => {
       const id = target.value;
       target.value = "";
@@ -48,7 +52,9 @@ export class WhatIf {
 
   // Until it is touched, it follows the first of these designs, which is the best.
   async offer(starts) {
-    const options = [{ id: "", name: "choose a design" }, ...starts].map(({ id, name }) => element("option", { value: id }, name));
+    const options = [{ id: "", name: "choose a design" }, ...starts].map(({ id, name }) =>
+      element("option", { value: id }, name),
+    );
     renew(query("#start-from"), options);
     if (this.#isTouched || !starts.length) return;
     const values = await this.#valuesOf(starts[0].id);
@@ -78,14 +84,16 @@ export class WhatIf {
   // One call at a time, until the answer is for the design that the sliders now show.
   update() {
     this.#edits++;
-    this.#asking ??= this.#ask().finally(() => { this.#asking = null; });
+    this.#asking ??= this.#ask().finally(() => {
+      this.#asking = null;
+    });
     return this.#asking;
   }
 
   async #ask() {
     const place = query("#what-if .prediction");
     try {
-      for (let asked; asked !== this.#edits;) {
+      for (let asked; asked !== this.#edits; ) {
         asked = this.#edits;
         this.verdict = await view("what-if", { study: this.name, values: Object.fromEntries(this.sliders.values) });
         showHtml(place, this.verdict.html);
@@ -94,7 +102,10 @@ export class WhatIf {
       }
     } catch (error) {
       this.failures++;
-      showHtml(place, element("p", { className: "banner alarm" }, `There is no prediction: ${error.message}.`).outerHTML);
+      showHtml(
+        place,
+        element("p", { className: "banner alarm" }, `There is no prediction: ${error.message}.`).outerHTML,
+      );
       throw error;
     } finally {
       place.ariaBusy = false;
@@ -106,11 +117,21 @@ export class WhatIf {
     await this.update();
     if (this.verdict.id) throw new Error(`Not queued: the study has this design already, as #${this.verdict.id}.`);
     if (!this.verdict.isNew) throw new Error("Not queued, for the reason above.");
-    const variables = [...this.sliders.values].map(([name, value]) => ({ name, [typeof value === "string" ? "labels" : "numbers"]: [value] }));
+    const variables = [...this.sliders.values].map(([name, value]) => ({
+      name,
+      [typeof value === "string" ? "labels" : "numbers"]: [value],
+    }));
     await change("ImportEvaluations", { study: this.name, studyUid: this.study.uid, variables }).catch((error) => {
-      throw error.message.startsWith("budget:") ? new Error("Not queued: the budget is spent. Raise it at the top of the page.") : error;
+      throw error.message.startsWith("budget:")
+        ? new Error("Not queued: the budget is spent. Raise it at the top of the page.")
+        : error;
     });
-    const { runs, designFound } = await read("ListRuns", { study: this.name, design: variables, brief: true, pageSize: 1 });
+    const { runs, designFound } = await read("ListRuns", {
+      study: this.name,
+      design: variables,
+      brief: true,
+      pageSize: 1,
+    });
     if (designFound) this.#queued.unshift(Number(runs[0].id));
     this.showQueued();
     await this.update();
@@ -121,7 +142,14 @@ export class WhatIf {
   showQueued() {
     const lines = this.#queued.map((id) => {
       const design = this.log.designs.get(id);
-      return element("li", { "data-key": id }, designLink(id), " ", statePill(design?.state ?? "pending"), ` ${(design && reasonOf(design)) ?? ""}`);
+      return element(
+        "li",
+        { "data-key": id },
+        designLink(id),
+        " ",
+        statePill(design?.state ?? "pending"),
+        ` ${(design && reasonOf(design)) ?? ""}`,
+      );
     });
     renew(query("#queued ul"), lines);
     query("#queued").hidden = !lines.length;

@@ -8,15 +8,25 @@ const MOST_NAMED = 8;
 
 // The oldest first, since those are the ones that may be stuck.
 function inFlight(runs) {
-  const named = runs.toSorted((a, b) => Date.parse(a.handoutTime) - Date.parse(b.handoutTime) || a.id - b.id).slice(0, MOST_NAMED);
-  const spans = named.map(({ id, analysis, job, seconds }) => element("span", { "data-key": `${id} ${analysis}` },
-    designLink(id), `${analysis && ` ${analysis}`}${job && ` (job ${job})`} for ${formatSeconds(Math.ceil(seconds)) || "0 s"}`));
+  const named = runs
+    .toSorted((a, b) => Date.parse(a.handoutTime) - Date.parse(b.handoutTime) || a.id - b.id)
+    .slice(0, MOST_NAMED);
+  const spans = named.map(({ id, analysis, job, seconds }) =>
+    element(
+      "span",
+      { "data-key": `${id} ${analysis}` },
+      designLink(id),
+      `${analysis && ` ${analysis}`}${job && ` (job ${job})`} for ${formatSeconds(Math.ceil(seconds)) || "0 s"}`,
+    ),
+  );
   const more = runs.length > named.length ? [`${formatCount(runs.length - named.length)} more`] : [];
   return runs.length ? [...spans, ...more] : "none";
 }
 
 function lineOf([name, runs]) {
-  const [running, completed, failed] = ["running", "completed", "failed"].map((state) => runs.filter((run) => run.state === state));
+  const [running, completed, failed] = ["running", "completed", "failed"].map((state) =>
+    runs.filter((run) => run.state === state),
+  );
   const timed = completed.filter((run) => run.seconds);
   const mean = timed.reduce((sum, run) => sum + run.seconds, 0) / timed.length;
   const last = [...completed, ...failed].reduce((latest, run) => Math.max(latest, Date.parse(run.finishTime)), 0);
