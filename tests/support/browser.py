@@ -1,7 +1,11 @@
 """Headless Chromium and Firefox."""
 
+import json
+import os
+import subprocess
 from contextlib import contextmanager
 
+from tests.support.commands import wait_until
 from tests.support.tools import need_module, need_program
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--enable-unsafe-swiftshader"]
@@ -16,15 +20,27 @@ def chromium():
 
 
 @contextmanager
-def firefox():
-    """Debian's own build, which Playwright drives through WebDriver BiDi. It can look up no host."""
-    with need_module("playwright.sync_api").sync_playwright() as playwright:
-        program, quiet = need_program("firefox-esr"), {"network.dns.disabled": True}
-        browser = playwright.firefox.launch(
-            channel="moz-firefox", executable_path=program, firefox_user_prefs=quiet
-        )
-        yield browser
-        browser.close()
+def firefox(folder):
+    """Debian's own build, which Playwright cannot drive. It can look up no host, and saves files in `folder`."""
+    program, profile = need_program("firefox-esr"), folder / "profile"
+    marionette = need_module("marionette_driver.marionette")
+    profile.mkdir()
+    settings = {"marionette.port": 0, "network.dns.disabled": True, "browser.download.folderList": 2}
+    settings["browser.download.dir"] = str(folder)
+    lines = (f"user_pref({json.dumps(key)}, {json.dumps(value)});\n" for key, value in settings.items())
+    (profile / "user.js").write_text("".join(lines))
+    command = [program, "--headless", "--marionette", "--no-remote", "--profile", profile]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, env={**os.environ, "HOME": str(folder)}, **quiet) as process:
+        try:
+            port = profile / "MarionetteActivePort"
+            browser = marionette.Marionette("127.0.0.1", int(wait_until(lambda: port.exists() and port.read_text())))
+            browser.start_session()
+            browser.set_window_rect(width=1280, height=1400)
+            yield browser
+            browser.delete_session()
+        finally:
+            process.terminate()
 
 
 def watched_page(browser, **options):

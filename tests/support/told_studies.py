@@ -39,6 +39,23 @@ def plate_study(client, name, **keys):
     return study
 
 
+def ribbed_study(client, name):
+    """Design 1 is the baseline. Design 2 is the best, and has no ribs. Design 3 is lighter, but infeasible."""
+    variables = {
+        "wall": {"min": 1, "max": 5, "tolerance": 0.1},
+        "width": {"min": 100, "max": 1100},
+        "ribbed": {"values": ["yes", "no"]},
+        "rib": {"min": 1, "max": 4, "active": "ribbed == 'yes'"},
+    }
+    values = {"wall": [4, 2, 1], "width": [500, 600, 500], "ribbed": ["yes", "no", "yes"], "rib": [3, 1, 1]}
+    outputs = {"mass": [20, 15, 10], "sag": [1, 8.7, 9], "stress": [50, 198, 366], "gap": [-1, -3, -2]}
+    outputs["tone"] = [1000, 1003, 999]
+    limits = {"sag": {"max": 10}, "stress": {"max": 200}, "gap": {"max": 0}, "tone": {"min": 990, "max": 1010}}
+    study = imported_study(client, name, values, outputs, variables=variables, constraints=limits)
+    study.set_baseline(1)
+    return study
+
+
 def two_material_study(client, name, *, cost="cost", label="steel", limit=1.0):
     """Two families, one of each material, that share the front cost + mass = 1. Stress is 1 at one end."""
     width = np.linspace(0, 1, 40)

@@ -1,5 +1,6 @@
 """The report, as headless Chromium shows it."""
 
+import re
 from dataclasses import replace
 
 import moocore
@@ -10,9 +11,13 @@ from manypeaks.client.designs import Evaluations, Failures
 from manypeaks.client.views.report import Snapshot, render_report
 from manypeaks.client.views.report.constraints import constraints_section
 from manypeaks.client.views.report.designs import plotted_designs
+from manypeaks.client.views.report.explanation import explanation_sections
 from manypeaks.client.views.report.failures import failures_section
+from manypeaks.client.views.report.families import families_section, family_colour
+from manypeaks.client.views.report.page import status_part
 from manypeaks.client.views.report.progress import progress_curves
-from tests.support.browser import chromium, watched_page
+from manypeaks.core.findings import Explanation
+from tests.support.reports import colour_at, family_colours, point_at, points_of, texts, within
 from tests.support.told_studies import (
     MARKUP,
     crash_study,
@@ -24,133 +29,133 @@ from tests.support.told_studies import (
 )
 
 
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def show(browser, tmp_path):
-    """Opens a study's report. The page must ask for nothing else, and raise no error or dialog."""
-    page, requests, problems = watched_page(browser, offline=True)
-    path = tmp_path / "report.html"
-
-    def show(study):
-        path.write_text(render_report(Snapshot.of(study)), encoding="utf-8")
-        page.goto(path.as_uri())
-        page.wait_for_selector("body[data-ready]")
-        return page
-
-    yield show
-    page.close()
-    assert requests == [path.as_uri()]
-    assert problems == []
-
-
-def point_at(page, locator):
-    """Move the pointer to the middle of an element, and return the tooltip's text."""
-    box = locator.bounding_box()
-    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-    page.wait_for_selector("#tooltip")
-    return page.inner_text("#tooltip")
-
-
-def drawn_colours(page, panel):
-    return page.eval_on_selector_all(f"{panel} .point", "points => points.map((point) => point.style.fill)")
-
-
-def test_two_objectives_show_families_hover_shortlist_and_constraints(client, show):
+def test_two_objectives_show_families_hover_and_limits(client, show):
     study = two_material_study(client, "report-two")
     page, result = show(study), study.result()
     assert page.inner_text("#families h2") == "40 designs in 2 families"
-    badges = page.eval_on_selector_all(
-        "#families .badge", "badges => badges.map((badge) => getComputedStyle(badge).backgroundColor)"
-    )
-    for panel in ("#objective-space", "#design-space"):
-        assert [drawn_colours(page, panel).count(colour) for colour in badges] == [21, 21]
-    assert page.locator("#constraints .pill").all_inner_texts() == ["active", "slack"]
-    assert "stress ≤ 1" in page.inner_text("#constraints tbody tr >> nth=0")
+    badges = family_colours(page)
+    for panel, names in (("#objective-space", ("cost", "mass")), ("#design-space", ("width", "material"))):
+        colours = [colour_at(page, panel, *point) for point in points_of(result, *names)]
+        assert colours == [badges[family - 1] for family in result.family]
+    assert texts(page, "#constraints tbody td:nth-child(-n + 2)") == [
+        *("stress ≤ 1", "at the limit"),
+        *("sag ≤ 5", "4 clear (80%)"),
+    ]
 
-    listed = page.inner_text("#shortlist tbody")
-    row = next(row for row in range(2, 40) if f"#{result.ids[row]}\t" not in listed)
-    tooltip = point_at(page, page.locator("#design-space .point").nth(row))
-    assert f"#{result.ids[row]} · family 1, best found" in tooltip
-    assert f"width\t{result.values['width'][row]:.6g}" in tooltip
-    assert page.locator("#objective-space .mark circle").count() == 1
-    page.mouse.down()
-    page.mouse.up()
-    page.wait_for_selector(f"#shortlist td:text-is('#{result.ids[row]}')")
-
-    page.click("#families tbody tr >> nth=1")
-    assert set(drawn_colours(page, "#objective-space")) == {badges[1]}
+    tooltip = point_at(page, "#design-space", *points_of(result, "width", "material")[3])
+    assert tooltip.split()[:4] == [f"#{result.ids[3]}", "1", "best", "found"]
+    assert f"width\t{result.values['width'][3]:.6g}" in tooltip
+    assert page.get_attribute("#objective-space .mark path", "d")
 
 
 def test_names_and_errors_stay_text(client, show):
     name = "<b>cost</b> &lt; $x$ %{y}"
     study = two_material_study(client, MARKUP, cost=name, label="<i>steel</i>")
-    study.fail(study.ask(1).ids, f"<!--<script>{MARKUP}")
-    page = show(study)
+    (failed,) = study.ask(1).ids
+    study.fail(failed, f"<!--<script>{MARKUP}")
+    page = show(study, design=failed, where=[f"{name}<2", "material", MARKUP])
     assert page.inner_text("h1") == MARKUP
-    assert page.inner_text("#failures summary") == f"<!--<script>{MARKUP}"
+    assert page.inner_text("#failures summary") == page.inner_text("#sheet pre") == f"<!--<script>{MARKUP}"
+    page.keyboard.press("Escape")
     assert page.text_content("#objective-space .xtitle") == f"{name} (minimize)"
     assert "<i>steel</i>" in page.locator("#design-space .ytick").all_text_contents()
-    assert name in point_at(page, page.locator("#objective-space .point").last)
-    assert page.locator("main img, #families b, #shortlist b, #tooltip table b").count() == 0
+    assert name in point_at(page, "#objective-space", 0, 1)
+    assert page.locator("img, b:not(#count b, #tooltip p > b), i:not(.bar i)").count() == 0
 
 
 def test_one_objective_shows_its_optima_and_progress(client, show):
     page = show(two_well_study(client, "report-one"))
-    assert page.locator("#families .pill").all_inner_texts() == ["best found", "runner-up"]
-    assert "loss\t0\nx\t0.2" in point_at(page, page.locator("#design-space .point").last)
-    assert page.evaluate("document.querySelector('#progress .plot').data[0].y.at(-1)") == 0
+    assert texts(page, "#families .pill") == ["best found", "runner-up"]
+    assert "loss\t0\nx\t0.2" in point_at(page, "#design-space", 0.2, 0)
+    assert page.evaluate("document.querySelector('#progress .figure').data[0].y.at(-1)") == 0
 
 
 def test_the_explanation_and_the_baseline_are_shown(client, show):
     page = show(plate_study(client, "report-plate"))
-    assert page.locator("#importance tbody td:first-child").all_inner_texts() == ["mass", "stress", "luck"]
-    assert "(poor)\tno conclusion" in page.inner_text("#importance tbody tr >> nth=2")
-    held, against, built = page.locator("#representatives tbody td").all_inner_texts()[2:]
+    assert texts(page, "#importance tbody td:first-child") == ["mass", "stress", "luck"]
+    assert texts(page, "#importance tbody tr:last-child td")[2] == "no conclusion"
+    assert "(poor)" in page.inner_text("#importance tbody tr >> nth=2")
+    held, against, built = texts(page, "#representatives tbody td")[2:]
     assert held.startswith("stress ≤ 50: at 52, a predicted gain of ")
     assert against.startswith("mass is better by ")
     assert "predicted to be feasible" in built
     assert "are predicted to gain" in page.inner_text("#progress .caption")
     for panel in ("#objective-space", "#design-space", "#progress"):
         assert page.locator(f"{panel} svg text:text-is('baseline')").count() == 1
-    assert "baseline" in page.inner_text("#shortlist tbody tr >> nth=0")
+    assert "baseline" in page.inner_text("#shortlist th >> nth=1")
+    # The best design lies on its limit, so about half of its copies would break it.
+    assert re.fullmatch(r"[45]\d% as built", page.inner_text("#families .caution"))
 
 
 @pytest.mark.slow
 def test_three_objectives_are_shown_in_space_or_as_a_pair(client, show):
     page = show(sphere_study(client, "report-three", 3))
-    assert page.evaluate("document.querySelector('#objective-space .plot').data[0].z.length") == 60
-    page.select_option("#objective-space select >> nth=-1", "2D")
-    page.select_option("#objective-space select >> nth=1", "f2")
+    page.select_option("#objective-space [name=view]", "3D")
+    page.wait_for_function("() => document.querySelector('#objective-space .figure').data?.[0].z.length === 60")
+    page.select_option("#objective-space [name=view]", "2D")
+    page.select_option("#objective-space [name=y]", "f2")
     assert page.text_content("#objective-space .ytitle") == "f2 (minimize)"
 
 
 @pytest.mark.slow
 def test_ten_objectives_are_parallel_axes_that_can_be_hovered_over(client, show):
     page = show(sphere_study(client, "report-ten", 10))
-    assert page.locator("#objective-space .xtick").all_text_contents() == [f"f{axis}" for axis in range(10)]
-    tooltip = point_at(page, page.locator("#objective-space .shapelayer path").nth(4))
-    values = dict(line.split("\t") for line in tooltip.splitlines() if "\t" in line)
+    assert texts(page, "#objective-space .axes .menu > span") == [f"f{axis}" for axis in range(10)]
+    page.mouse.move(*within(page, "#objective-space .plot", 0.45, 0.6))
+    values = dict(line.split("\t") for line in page.inner_text("#tooltip").splitlines() if "\t" in line)
     assert len(values) == 20
     assert values["f4"] == values["x4"]
 
 
-@pytest.mark.slow
-def test_every_parallel_axis_shows_its_long_name(client, show):
-    outputs = {f"a long objective {axis}": [axis, 1.5] for axis in range(8)}
-    page = show(imported_study(client, "report-long-names", {"x": [0, 1]}, outputs))
-    assert page.locator("#objective-space .xtick text:visible").count() == 8
+def test_each_output_has_its_own_leading_variables():
+    importance = {"mass": {f"wall{n}": 0.1 for n in range(8)} | {f"rib{n}": 0.01 for n in range(20)}}
+    importance |= {f"stress{n}": {f"rib{n}": 1.0} for n in range(20)}
+    lines = explanation_sections(Explanation(99, dict.fromkeys(importance, 1.0), importance)).split("<tr>")[2:]
+    assert re.findall("<li>(.*?)<", lines[0]) == [*(f"wall{n} 10%" for n in range(8)), "20 others 20%"]
+    assert re.findall("<li>(.*?)<", lines[20]) == ["rib19 100%"]
+
+
+def test_the_families_show_the_variables_that_have_moved_from_the_baseline(client):
+    values = {f"x{axis}": [0.5, 0.9 if axis >= 22 else 0.51] for axis in range(30)}
+    study = imported_study(client, "report-moved", values, {"f": [1, 0]})
+    study.set_baseline(1)
+    shown = re.findall(r"<th>(x\d+)<", families_section(Snapshot.sampled(study, 0)))
+    assert shown == [f"x{axis}" for axis in range(22, 30)]
+
+
+def test_no_two_families_share_a_colour():
+    assert len({family_colour(number) for number in range(1, 201)}) == 200
 
 
 def test_nothing_feasible_is_said_plainly(client):
     snapshot = Snapshot.of(two_material_study(client, "report-infeasible", limit=0.25))
+    advice = families_section(snapshot)
     assert "<h2>No feasible design was found" in render_report(snapshot)
-    assert ">violated<" in constraints_section(snapshot)
+    assert "stress ≤ 0.25 is 100% over, at 0.5" in advice and "sag ≤" not in advice
+    assert "<code>manypeaks revise</code>" in advice
+    assert 'class="broken"' in constraints_section(snapshot)
     assert [curve["title"] for curve in progress_curves(snapshot)] == ["Least total violation"]
+
+
+def test_commands_are_set_as_code_and_only_the_algorithm_is_the_servers_choice(client):
+    status = replace(plate_study(client, "report-words").status(), warnings=("Try `manypeaks check <x>`.",))
+    header = status_part(status)
+    assert "Try <code>manypeaks check &lt;x&gt;</code>." in header
+    assert "mommop (chosen by the server), " in header and "seed 1 ·" in header
+
+
+@pytest.mark.parametrize("reasons", [["tangled"], ["tangled", "no convergence", "crashed", "timed out"]])
+def test_a_few_failures_beyond_a_threshold_are_placed(client, reasons):
+    rng = np.random.default_rng(1)
+    variables = {"height": {"min": 60, "max": 120}, "wall": {"min": 0, "max": 1}, "rib": {"min": 0, "max": 1}}
+    values = {"height": np.linspace(91, 120, 5), "wall": rng.random(5), "rib": rng.random(5)}
+    study = imported_study(client, f"report-region-{len(reasons)}", values, {"f": rng.random(5)}, variables=variables)
+    study.import_evaluations({"height": np.linspace(60, 84, 12), "wall": rng.random(12), "rib": rng.random(12)})
+    for place, id_ in enumerate(study.ask(12).ids):
+        study.fail(id_, reasons[place % len(reasons)])
+    text = failures_section(Snapshot.sampled(study, 0))
+    assert "height = 60 to 84: 100% of 12 runs, against 0% elsewhere" in text
+    assert "wall =" not in text and "<code>manypeaks retry</code>" in text
 
 
 def test_the_command_reports_a_study_with_only_failures_into_the_working_folder(
@@ -187,13 +192,14 @@ def large(client):
 
 
 def test_a_large_study_is_sampled_but_keeps_its_best_designs(large):
-    ids = plotted_designs(large)["ids"]
-    assert len(ids) < 3_000
+    designs = plotted_designs(large)
+    ids = designs["ids"]
+    assert (len(ids), designs["total"]) == (20_000, 100_000)
     assert ids[:40] == large.result.ids.tolist()
 
 
 def test_failures_are_grouped_by_reason_and_placed_only_where_they_gather(large):
-    solver, licence = failures_section(large).split("<tr>")[2:]
+    solver, licence = failures_section(large).split("<tr")[2:4]
     assert "inverted" in solver
     assert "width = 0.9 to 1: 100% of" in solver
     assert "material" not in solver
@@ -204,7 +210,7 @@ def test_penalty_values_set_no_axis_and_make_no_constraint_active(large):
     large.evaluations.outputs["sag"][::4] = 1e308
     large.result.outputs["cost"][0] = 1e30
     assert plotted_designs(large)["columns"][0]["range"][1] <= 1
-    assert "slack" in constraints_section(large)
+    assert 'class="clear">4 clear (80%)' in constraints_section(large)
 
 
 def test_progress_follows_the_exact_hypervolume(large):
@@ -223,14 +229,13 @@ def test_warnings_stand_at_the_top_as_text(client, show):
     assert f"The output {MARKUP!r} has been the same for every design" in first.inner_text()
 
 
-def test_partial_designs_are_in_no_plot_but_count_for_their_limits_and_the_budget(client):
+def test_partial_designs_are_no_answers_but_count_for_their_limits_and_the_budget(client):
     study = crash_study(client, "report-analyses")
     snapshot = Snapshot.sampled(study, 0)
     designs = plotted_designs(snapshot)
-    assert (sorted(designs["ids"][:-1]), designs["reasons"]) == (
-        list(range(1, 14)),
-        ["crash: negative volume"],
-    )
+    assert sorted(designs["ids"][:13]) == list(range(1, 14))
+    assert designs["standings"][13:] == ["failed", *["no answer"] * 16]
+    assert designs["reasons"] == {14: "crash: negative volume"}
     too_stressed = (study.evaluations().outputs["stress"] > 50).sum()
     assert f"{too_stressed} of 30" in constraints_section(snapshot)
     assert {curve["end"] for curve in progress_curves(snapshot)} == {1.8}

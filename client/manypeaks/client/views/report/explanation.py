@@ -78,6 +78,8 @@ def _leaders(explanation: Explanation, output: str) -> Html:
     named = [(name, share) for name, share in shares[:_LEADERS] if share >= _NOTABLE_SHARE]
     if not named:
         return note(findings.describe_shares(explanation, output, 0))
+    if len(shares) <= _LEADERS:  # then there is room to show which do not matter
+        named = shares
     if (rest := sum(share for _, share in shares[len(named) :])) >= _NOTABLE_SHARE:
         named.append((counted(len(shares) - len(named), "other"), rest))
     items = (tag("li", f"{name} {share:.0%}", bar(0, min(share, 1))) for name, share in named)

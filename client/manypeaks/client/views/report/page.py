@@ -153,8 +153,8 @@ def _scripts(data: dict[str, Any], *, has_plots: bool) -> str:
     imports = {name: _as_url(code) for name, code in modules().items()}
     return join(
         tag("script", Html(json.dumps({"imports": imports})), type="importmap"),
-        tag("script", Html(payload), id="data", type="application/json"),
         tag("script", Html(get_plotlyjs())) if has_plots else "",
+        tag("script", Html(payload), id="data", type="application/json"),
         tag("script", Html('import "report.js";'), type="module"),
     )
 

@@ -94,6 +94,11 @@ function describeCount() {
   ];
 }
 
+export function drawNames() {
+  const options = scene.designs.columns.map(({ name }) => element("option", { value: name }));
+  renew(query("#names"), options);
+}
+
 export function drawFilters() {
   const { designs, conditions, family, isFiltered } = scene;
   const ignored = choice.where.filter((text) => !readCondition(text, designs));
@@ -109,10 +114,6 @@ export function drawFilters() {
     ignored.map((text) =>
       element("li", { className: "caveat" }, `Ignored, since the study has no such thing: ${text}`),
     ),
-  );
-  renew(
-    query("#names"),
-    designs.columns.map(({ name }) => element("option", { value: name })),
   );
   renew(query("#count"), describeCount());
   query("#filter [name=among]").value = choice.among ?? "all";

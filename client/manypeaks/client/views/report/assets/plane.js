@@ -101,6 +101,7 @@ export class Plane {
     const { xaxis, yaxis } = this.figure._fullLayout ?? {};
     if (!xaxis) return "";
     this.axes = [xaxis, yaxis];
+    this.pixels = this.axes.map((axis, at) => columns[at].values.map((value) => axis._offset + axis.c2p(value)));
     this.layers = this.arrange();
     const pen = freshContext(this.canvas);
     for (const { rows, shape, colour } of this.layers) {
@@ -144,7 +145,7 @@ export class Plane {
   }
 
   place(row) {
-    return this.axes.map((axis, at) => axis._offset + axis.c2p(this.columns[at].values[row]));
+    return [this.pixels[0][row], this.pixels[1][row]];
   }
 
   // The pixels that stand for a design. There are none if it is out of view.
@@ -159,7 +160,7 @@ export class Plane {
   // The design under a pixel. A marked one hides its neighbours, and one of the best is preferred to a plain run.
   rowAt([x, y]) {
     const { baseline, family } = scene.designs;
-    const away = (row) => Math.hypot(this.place(row)[0] - x, this.place(row)[1] - y);
+    const away = (row) => Math.hypot(this.pixels[0][row] - x, this.pixels[1][row] - y);
     const marked = [...(baseline ? [baseline.row] : []), ...numbered(scene).reverse()];
     const near = this.layers.slice(1).flatMap(({ rows }) => rows.filter((row) => away(row) < REACH));
     const [nearest = null] = sortedBy(near, (row) => away(row) - (family[row] ? 3 : 0));

@@ -32,7 +32,14 @@ function objectives(design, baseline) {
       : [];
     return line(column.name, column.sense, outputText(design, column), ...against);
   });
-  const headings = ["Objective", "Aim", "Value", ...(baseline ? [`Baseline #${baseline.id}`, "Gain"] : [])];
+  const headings = [
+    "Objective",
+    "Aim",
+    "Value",
+    ...(baseline
+      ? [`Baseline #${baseline.id}${baseline.standing === "infeasible" ? ", infeasible" : ""}`, "Gain"]
+      : []),
+  ];
   return lines.length > 0 && part("objectives", "Objectives", table(headings, lines));
 }
 

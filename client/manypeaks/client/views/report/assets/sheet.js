@@ -22,7 +22,9 @@ export function mountSheet(given) {
   document.body.append(sheet);
   on(sheet, "click", "[name=close]", () => choose({ design: null }));
   on(sheet, "click", "[name=print]", () => print());
-  on(sheet, "click", "[name=action]", ({ value }, event) => actions[value].run(scene.designs.find(choice.design), event));
+  on(sheet, "click", "[name=action]", ({ value }, event) =>
+    actions[value].run(scene.designs.find(choice.design), event),
+  );
   addEventListener("keydown", ({ key }) => key === "Escape" && !sheet.hidden && choose({ design: null }));
 }
 
@@ -81,7 +83,11 @@ function heading(id, design) {
     element(
       "span",
       { className: "controls" },
-      design && [star(id), actions.map(({ label, suits }, place) => suits(design) && button("action", label, place)), button("print", "Print")],
+      design && [
+        star(id),
+        actions.map(({ label, suits }, place) => suits(design) && button("action", label, place)),
+        button("print", "Print"),
+      ],
       button("close", "Close"),
     ),
   );

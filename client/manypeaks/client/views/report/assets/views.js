@@ -20,7 +20,7 @@ import { choice, choose, watchChoice } from "./choice.js";
 import { drawComparison, mountComparison } from "./comparison.js";
 import { Designs } from "./designs.js";
 import { onPress, query, renew } from "./dom.js";
-import { drawFilters, mountFilters } from "./filters.js";
+import { drawFilters, drawNames, mountFilters } from "./filters.js";
 import { formatTime } from "./format.js";
 import { designSpace, objectiveSpace, Panel } from "./panel.js";
 import { drawProgress, mountProgress } from "./progress.js";
@@ -32,6 +32,7 @@ import { mountTooltip, pointOut } from "./tooltip.js";
 
 let hooks = {};
 let panels = [];
+let plotted = {};
 let chosenId = null;
 
 export const shownDesigns = () => scene.designs;
@@ -59,6 +60,7 @@ export async function showResults(data) {
   const designs = new Designs(data.designs);
   followFamily(designs);
   Object.assign(scene, { designs, curves: data.progress, study: data.study });
+  drawNames();
   await Promise.all([draw(), drawProgress()]);
   document.body.dataset.ready = "true";
 }
@@ -95,7 +97,16 @@ async function draw() {
   drawFilters();
   drawTable();
   drawLoaded();
-  await Promise.all([...(scene.designs.answers.length ? panels.map((panel) => panel.draw()) : []), load()]);
+  await Promise.all([drawPanels(), load()]);
+}
+
+// Sorting, shortlisting and opening a sheet change no plot.
+async function drawPanels() {
+  const { designs } = scene;
+  const filter = JSON.stringify([choice.where, choice.among, scene.family]);
+  if (!designs.answers.length || (designs === plotted.designs && filter === plotted.filter)) return;
+  plotted = { designs, filter };
+  await Promise.all(panels.map((panel) => panel.draw()));
 }
 
 // The views whose designs may have to be fetched.

@@ -1,0 +1,140 @@
+"""The sheet of one design: on the screen, on paper, and in Firefox."""
+
+import base64
+import io
+import re
+
+import numpy as np
+import pytest
+
+from benchmarks.pages import body_study, long_name
+from manypeaks.client.views.margins import margins_of
+from manypeaks.client.views.report import Snapshot, render_report
+from tests.support.browser import firefox
+from tests.support.commands import wait_until
+from tests.support.reports import cells, place_of, texts
+from tests.support.told_studies import crash_study, ribbed_study, two_material_study
+from tests.support.tools import need_module
+
+pytestmark = pytest.mark.slow
+
+# Every box whose text is wider than it, but for those that scroll by design.
+OVERFLOWING = """() => [...document.querySelectorAll("section, aside, th, td, .menu > span, li, p")]
+  .filter((box) => box.clientWidth && box.scrollWidth > box.clientWidth + 1).map((box) => box.innerText)"""
+
+
+def printed(pdf):
+    """The text of each page, without white space. No letter may reach the paper's edge, or be too small."""
+    with need_module("pdfplumber").open(io.BytesIO(pdf)) as document:
+        for page in document.pages:
+            assert all(30 < char["x0"] and char["x1"] < page.width - 30 for char in page.chars)
+            # A browser shrinks a page on which something is too wide.
+            assert min(char["size"] for char in page.chars if char["upright"]) > 6
+        return [re.sub(r"\s", "", "".join(char["text"] for char in page.chars)) for page in document.pages]
+
+
+def test_a_sheet_gives_gains_margins_and_changes(client, show):
+    snapshot = Snapshot.of(ribbed_study(client, "sheet-figures"))
+    page = show(snapshot)
+    assert cells(page, "#families")[0][-1] == "switched off"
+    page.click("#families [data-design='2']")
+    assert cells(page, "#sheet .objectives") == [["mass", "minimize", "15", "20", "better by 5 (25%)"]]
+    assert [line[:5] for line in cells(page, "#sheet .limits")[:2]] == [
+        ["stress", "≤ 200", "198", "50", "2 clear (1%)"],
+        ["sag", "≤ 10", "8.7", "1", "1.3 clear (13%)"],
+    ]
+    assert [line[:5] for line in cells(page, "#sheet .variables")] == [
+        ["ribbed", "no", "yes", "changed", "2 labels"],
+        ["rib", "switched off", "3", "now off", "1 to 4"],
+        ["wall", "2 ± 0.1", "4", "−2 (50%)", "1 to 5"],  # noqa: RUF001
+        ["width", "600", "500", "+100 (20%)", "100 to 1100"],
+    ]
+
+    for row, id_ in enumerate(snapshot.evaluations.ids):
+        page.evaluate(f"location.hash = 'design={id_}'")
+        page.wait_for_selector(f"#sheet h2:has-text('Design {id_}')")
+        outputs = {name: column[row] for name, column in snapshot.evaluations.outputs.items()}
+        as_in_the_terminal = [(m.limit.name, str(m)) for m in margins_of(snapshot.limits.values(), outputs)]
+        assert [(line[0], line[-2]) for line in cells(page, "#sheet .limits")] == as_in_the_terminal
+    assert page.inner_text("#sheet .objection").startswith("This design is infeasible. stress is 83% over.")
+    assert cells(page, "#sheet .objectives")[0][-1] == "better by 10 (50%), but infeasible"
+
+
+def test_any_point_row_or_id_leads_to_a_sheet(client, show):
+    page = show(two_material_study(client, "sheet-ways"))
+
+    def closed_heading():
+        heading = page.inner_text("#sheet h2").split()[:2]
+        page.keyboard.press("Escape")
+        assert page.is_hidden("#sheet")
+        return " ".join(heading)
+
+    page.mouse.click(*place_of(page, "#design-space", 1, 1))  # in the corner, where a toolbar would be
+    assert closed_heading() == "Design 40"
+    page.click("#designs tr[data-id='3'] td >> nth=2")
+    assert closed_heading() == "Design 3"
+    page.focus("#constraints [data-design]")
+    page.keyboard.press("Enter")
+    assert closed_heading() == "Design 40"
+    assert page.evaluate("document.activeElement.dataset.design") == "40"
+
+
+def test_a_sheet_lists_its_runs_with_their_costs_and_its_stand_in(client, show):
+    page = show(crash_study(client, "sheet-runs"), design=13)
+    runs = cells(page, "#sheet .runs")
+    assert [line[:3] for line in runs] == [
+        ["static", "completed imported", "1"],
+        ["crash", "completed", "9"],
+        ["Folder: runs/13-crash"],
+        ["coarse", "completed imported", "0.5"],
+    ]
+    assert "2 h" in runs[1]
+    assert [[*line[:2], line[4]] for line in cells(page, "#sheet .stand-ins")] == [
+        [output, "coarse", "2 too low"] for output in ("intrusion", "energy")
+    ]
+    for id_, words in ((14, "negative volume"), (30, "is no answer"), (99, "no such design")):
+        page.evaluate(f"location.hash = 'design={id_}'")
+        page.wait_for_selector(f"#sheet:has-text('{words}')")
+
+
+def test_a_wide_study_with_long_names_is_whole_on_the_screen_and_on_paper(client, show):
+    page = show(Snapshot.sampled(body_study(client, "sheet-wide", 150, 100, 40, 1), 0), shortlist="2 3 4 5 6 7 8")
+    assert page.evaluate(OVERFLOWING) == []
+    assert page.evaluate("document.documentElement.scrollWidth") == page.viewport_size["width"]
+    assert long_name("aim", 0) in page.text_content("#objective-space .ytitle")
+    report = "".join(printed(page.pdf(format="A4")))
+    assert all(long_name("load", number) in report for number in range(100))
+
+    page.click("#shortlist [data-design='2']")
+    assert page.evaluate(OVERFLOWING) == []
+    pages = printed(page.pdf(format="A4"))
+    assert len(pages) <= 6 and "Shortlist" not in "".join(pages) and "Signature" in pages[-1]
+    lines = cells(page, "#sheet .limits") + cells(page, "#sheet .variables")
+    assert len(lines) == 250
+    assert [line for line in lines if re.sub(r"\s", "", "".join(line)) not in "".join(pages)] == []
+    changes = [abs(float(line[1].split()[0]) - float(line[2])) for line in lines[100:]]
+    assert np.diff(changes).max() < 1e-4 and texts(page, "#sheet h3")[-1] == "Variables, largest change first"
+
+
+def test_a_design_is_chosen_saved_and_printed_in_firefox(client, tmp_path):
+    path = tmp_path / "report.html"
+    path.write_text(render_report(Snapshot.of(ribbed_study(client, "firefox"))), encoding="utf-8")
+    with firefox(tmp_path) as browser:
+
+        def find(selector):
+            return wait_until(lambda: browser.find_elements("css selector", selector))[0]
+
+        browser.navigate(path.as_uri())
+        find("body[data-ready] #filter [name=condition]").send_keys("mass < 18\ue007")
+        find("#designs [data-star='2']").click()
+        browser.refresh()
+        assert find("body[data-ready] #count").text == "2 of 3 designs: 1 best found, 1 infeasible."
+        find("#shortlist [name=csv]").click()
+        saved = tmp_path / "firefox-shortlist.csv"
+        assert wait_until(lambda: saved.exists() and saved.read_text()).splitlines()[1].startswith('2,"best found",1,15,')
+
+        mouse = browser.actions.sequence("pointer", "mouse", {"pointerType": "mouse"})
+        mouse.pointer_move(0, 0, origin=find("#objective-space .point")).click().perform()
+        assert find("#sheet h2").text.startswith("Design 2")
+        (sheet,) = printed(base64.b64decode(browser._send_message("WebDriver:Print", {}, key="value")))
+        assert "stress≤200198502clear(1%)" in sheet and "Signature" in sheet
