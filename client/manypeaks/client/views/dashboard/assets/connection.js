@@ -122,9 +122,9 @@ export class Follower {
     const [started, earlierOutages] = [performance.now(), outages];
     try {
       await this.#work();
+      // Time that went on loading the page, or on an outage, says nothing of what the work costs.
+      const took = this.#shown && outages === earlierOutages ? performance.now() - started : 0;
       this.#shown = version;
-      // Time that went on an outage says nothing of what the work costs.
-      const took = outages === earlierOutages ? performance.now() - started : 0;
       this.#restsUntil = performance.now() + Math.min(this.#patience * took, LONGEST_REST_MILLISECONDS);
       report(this, null);
     } catch (error) {

@@ -50,6 +50,20 @@ export const read = (method, request, options) => post(`manypeaks.v1.OptimizerSe
 export const change = (method, request) => read(method, request, { seconds: CHANGE_SECONDS, isChange: true });
 export const view = (name, request = {}, options = {}) => post(`views/${name}`, request, options);
 
+let plotly = null;
+
+// It keeps the browser busy for a second, so it is loaded only while the server works on the first results.
+export function loadPlotly() {
+  plotly ??= new Promise((onload, fail) => {
+    const onerror = () => {
+      plotly = null;
+      fail(new CallError("unavailable", "the server does not answer"));
+    };
+    document.head.append(Object.assign(document.createElement("script"), { src: "static/plotly.js", onload, onerror }));
+  });
+  return plotly;
+}
+
 // The items of a listing, from as many pages as it takes to have `most`.
 export async function readAll(method, request, key, { most = Infinity, ...options } = {}) {
   const items = [];

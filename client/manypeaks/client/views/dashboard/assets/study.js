@@ -7,7 +7,7 @@ import { BEAT, Follower } from "./connection.js";
 import { showParts } from "./parts.js";
 import { RunLog, singleRuns } from "./run-log.js";
 import { Runs } from "./runs.js";
-import { read, view } from "./service.js";
+import { loadPlotly, read, view } from "./service.js";
 import { sheetActions } from "./sheet-actions.js";
 import { listStudies } from "./studies.js";
 import { WhatIf } from "./what-if.js";
@@ -26,7 +26,7 @@ const runsVersion = (study) => [resultsVersion(study), study.highestId, study.in
 
 export class StudyPage {
   #followers = [
-    [new Follower(() => this.#showResults(), 3), (study) => resultsVersion(study) + this.#wantsMore],
+    [new Follower(() => this.#showResults(), 3), resultsVersion],
     [new Follower(() => this.#showRuns(), 3), (study) => runsVersion(study) + this.log.most + this.#ages(study)],
     [new Follower(() => this.#showExplanation(), 8), resultsVersion],
     [new Follower(() => this.whatIf.update(), 3), (study) => runsVersion(study) + this.whatIf.failures],
@@ -80,7 +80,6 @@ export class StudyPage {
 
   // Brings every part up to the latest status. Resolves to whether that has worked.
   async finish() {
-    this.#wantsMore = true;
     const done = this.#followers.map(([follower, version]) => follower.catchUp(version(this.study)));
     return (await Promise.all(done)).every(Boolean);
   }
@@ -107,10 +106,14 @@ export class StudyPage {
   }
 
   async #showResults() {
-    const { parts, data, starts, isSample } = await view("results", { study: this.name, more: this.#wantsMore });
-    this.#wantsMore ||= isSample;
+    const reply = view("results", { study: this.name, more: this.#wantsMore });
+    const [{ parts, data, starts, isSample }] = await Promise.all([reply, loadPlotly()]);
     showParts(parts);
-    await Promise.all([showResults(data), this.whatIf.offer(starts)]);
+    await showResults(data);
+    await this.whatIf.offer(starts);
+    if (!isSample || this.#wantsMore) return;
+    this.#wantsMore = true;
+    await this.#showResults();
   }
 
   async #showExplanation() {

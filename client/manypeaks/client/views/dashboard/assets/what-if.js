@@ -60,7 +60,7 @@ export class WhatIf {
     const values = await this.#valuesOf(starts[0].id);
     if (this.#isTouched) return;
     this.sliders.set(values);
-    await this.update();
+    this.update().catch(() => {});
   }
 
   async vary(id) {
