@@ -7,6 +7,7 @@ import numpy as np
 
 from manypeaks.core.arrays import TINY, Bools, Floats, Ints
 from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.definition.scatter import Scatter
 from manypeaks.core.definition.scoring import Scoring
 from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.explaining import validation
@@ -40,6 +41,7 @@ class Runs:
     is_late: Bools  # among the last quarter of the study's runs
     failed: Floats  # the designs of failed runs
     total: int  # how many results the study has
+    is_excluded: Bools | bool = False  # it teaches the model, and is no answer
 
 
 class Emulator:
@@ -47,6 +49,7 @@ class Emulator:
         self.definition, self.space, self.scoring = definition, space, Scoring(definition)
         self.coordinates, self.names = Coordinates(definition.variables), list(runs.names)
         self.scored = definition.scored_outputs
+        self.scatter = Scatter(definition, space, with_fixed=False)  # no run shows what a fixed variable does
         self.huge = [self.names[i] for i in np.flatnonzero((np.abs(runs.outputs) >= 1e100).all(axis=0))]
         self.runs = replace(runs, outputs=without_penalties(runs.outputs))
         self._is_penalty = np.isnan(self.runs.outputs) & ~np.isnan(runs.outputs)
@@ -125,6 +128,8 @@ class Emulator:
     @cached_property
     def poor_near_best(self) -> tuple[str, ...]:
         """Among the scored outputs. A model may miss a steep corner and yet know the best designs' region."""
+        if not self.scored:
+            return ()
         folds = validation.folds_nearby(
             self._points[self._rows], self._points[self.runs.best[:_MOST_ROWS]], self._fitted
         )
@@ -227,7 +232,7 @@ class Emulator:
         # Rounding must not take a constant across the limit that it lies on.
         breaking = ndtr((scores - 1e-13) / (doubt + 1e-100))
         # An output cannot break its min and its max at once, so those two chances add up.
-        sources = np.array(self.scoring.sources[self.scoring.objective_count :], np.int64)
+        sources = np.array(self.scoring.sources[self.scoring.objective_count :], np.str_)
         chance: Floats = (1 - breaking @ (sources[:, None] == np.unique(sources))).clip(0.0).prod(axis=1)
         return chance if self.trusts(self.definition.constraints) else np.full(len(values), np.nan)
 

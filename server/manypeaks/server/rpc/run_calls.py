@@ -113,6 +113,7 @@ def _run_message(spec: Spec, run: Run, state: stories.RunState, is_brief: bool) 
         retract_time=to_timestamp(run.takeback.time) if run.takeback else None,
         imported=run.imported,
         excluded=run.excluded,
+        copy_of=spec.originals.get(design_id(run.id), 0),
     )
     names = spec.definition.objectives if is_brief else spec.outputs  # which start with the objectives
     outputs = run.partial.items() if run.outputs is None else zip(names, run.outputs, strict=False)
