@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.commands import start_command
-from tests.support.told_studies import imported_study, two_material_study
+from tests.support.told_studies import imported_study, plate_outputs, plate_study, two_material_study
 
 SMALL = {"budget": 4, "variables": {"x": {"min": 0, "max": 1}}, "objectives": {"gain": "maximize"}}
 
@@ -59,3 +59,15 @@ def test_a_limit_of_zero_has_its_margin_as_a_share_of_the_outputs_spread(client,
     outputs, limits = {"f": x, "gap": 1000 * x - 492}, {"gap": {"min": 0}}
     study = imported_study(client, "status-zero", {"x": x}, outputs, constraints=limits)
     assert "8 (1% clear)" in manypeaks("status", study.name, "--server", address).stdout
+
+
+def test_status_follows_plans_and_verifications(client, address, manypeaks):
+    study = plate_study(client, "status-plans")
+    study.verify(2, samples=10)
+    batch = study.ask(10)
+    outputs = plate_outputs(batch.values)
+    study.tell(batch.ids, outputs)
+    study.sample(4)
+    text = manypeaks("status", study.name, "--server", address).stdout
+    assert "space-filling: 0 of 4 done" in text and "copies of design 2: 10 of 10 done" in text
+    assert f"Verification of design 2:\n  {(outputs['stress'] <= 50).sum()} of 10 copies passed" in text

@@ -15,12 +15,18 @@ from rich.text import Text
 from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, open_study
 from manypeaks.client import Run, Study
 from manypeaks.client.designs import Result
-from manypeaks.client.status import Status
+from manypeaks.client.status import Plan, Status
 from manypeaks.client.views import digest
 from manypeaks.client.views.analyses import analysis_columns
 from manypeaks.client.views.margins import limits_of, margins_of, read_limits, tightest_first
+from manypeaks.client.views.plans import describe_plan, describe_progress, read_verifications
 from manypeaks.client.views.terminal.records import print_in_flight
-from manypeaks.client.views.terminal.summary import print_analyses, print_result, print_warnings
+from manypeaks.client.views.terminal.summary import (
+    print_analyses,
+    print_result,
+    print_verifications,
+    print_warnings,
+)
 from manypeaks.client.views.terminal.tables import fitted_table, plain
 from manypeaks.core.arrays import Floats
 
@@ -28,6 +34,7 @@ _ENDED = ("finished", "exhausted")
 _WATCH_SECONDS = 1.0
 # A result costs the server more than a status, so a watcher waits this many times as long as it took.
 _RESULT_PATIENCE = 20
+_VERIFICATIONS, _PLANS = 3, 5
 _ERROR_LINES = 6
 _ERROR_WIDTH = 300
 _OF_RUNNING = ("id", "worker", "seconds", "attempts", "job")
@@ -55,11 +62,13 @@ def status(
             return
         now, result = _follow(console, readings) if watch else next(readings)
         in_flight, limits = _running(handle, now), read_limits(handle)
+        verifications = read_verifications(handle, now, _VERIFICATIONS)
     console.print(_progress(now))
     console.print()
     print_analyses(console, now)
     print_in_flight(console, in_flight)
     print_result(console, result, now.definition, limits)
+    print_verifications(console, verifications)
     print_warnings(console, now)
 
 
@@ -87,8 +96,8 @@ def _changes(study: Study) -> Iterator[tuple[Status, Result]]:
         yield now, result
 
 
-def _basis(now: Status) -> tuple[int, ...]:
-    return now.completed, now.imported, now.revisions
+def _basis(now: Status) -> tuple[object, ...]:
+    return now.completed, now.imported, now.revisions, now.plans
 
 
 def _follow(console: Console, readings: Iterator[tuple[Status, Result]]) -> tuple[Status, Result]:
@@ -104,6 +113,7 @@ def _follow(console: Console, readings: Iterator[tuple[Status, Result]]) -> tupl
     logged = ""
     for now, result in readings:
         line = f"{digest.describe_state(now)}: {_spent(now)}; {_runs(now)}. {_best_in_words(now, result)}"
+        line += "".join(f" Plan {_plan(plan)}." for plan in _notable_plans(now) if plan.waiting)
         line = " Warning: ".join([line, *now.warnings])
         if line != logged:
             console.print(plain(line), soft_wrap=True)
@@ -121,6 +131,8 @@ def _progress(now: Status) -> Table:
     }
     if now.partial:
         fields["partial"] = f"{digest.counted(now.partial, 'design')} with only some outputs, as evidence"
+    if now.plans:
+        fields["plans"] = "\n".join(map(_plan, _notable_plans(now)))
     if now.state == "running":
         fields["rate"] = _rate(now.rate)
         left = now.seconds_left
@@ -130,6 +142,15 @@ def _progress(now: Status) -> Table:
     if now.last_error:
         fields["last error"] = _abridge(now.last_error)
     return _field_table(fields)
+
+
+def _notable_plans(now: Status) -> list[Plan]:
+    """Those that are under way, and then the latest."""
+    return sorted(now.plans, key=lambda plan: (not plan.waiting, -plan.first_id))[:_PLANS]
+
+
+def _plan(plan: Plan) -> str:
+    return f"{describe_plan(plan)}: {describe_progress(plan)}"
 
 
 def _way_on(now: Status) -> str:
@@ -182,7 +203,7 @@ def _best_in_words(now: Status, result: Result) -> str:
     result, definition = result.as_estimated(), now.definition
     if not result.feasible.any():
         nearest = {name: column.item(result.violation.argmin()) for name, column in result.outputs.items()}
-        worst = margins_of(limits_of(definition), nearest)[:1]
+        worst = [m for m in margins_of(limits_of(definition), nearest)[:1] if m.state == "broken"]
         return "Nothing feasible yet." + "".join(
             f" Worst limit of the nearest: {m.limit}, {m.brief}." for m in worst
         )
@@ -222,4 +243,5 @@ def _design(result: Result, row: int) -> dict[str, Any]:
         "outputs": finite(result.outputs),
         "violation": result.violation.item(row),
         **(noise if result.estimates else {}),
+        **(finite({"chance": result.chances}) if len(result.chances) else {}),
     }

@@ -6,8 +6,8 @@ import pytest
 
 from manypeaks.client import Record
 from tests.support.dashboards import shows
-from tests.support.studies import make_definition, tell_all
-from tests.support.told_studies import imported_study, plate_study
+from tests.support.studies import finish, make_definition, tell_all
+from tests.support.told_studies import imported_study, plate_outputs, plate_study
 
 pytestmark = pytest.mark.slow
 
@@ -117,3 +117,31 @@ def test_a_study_is_awaited_and_missed_and_its_times_are_in_one_zone(visit, shar
     client.delete_study("later")
     shows(page, "#missing", "has been deleted")
     assert page.is_hidden("#study")
+
+
+def test_a_plan_and_a_verification_are_queued_and_followed(visit, shared_server, client):
+    study = plate_study(client, "verified")
+    page = visit(f"{shared_server.url}/#study=verified&design=2")
+    page.dblclick("#sheet button:has-text('Verify')")
+    shows(page, "#notice", "30 copies of design 2 queued")
+    page.keyboard.press("Escape")
+    page.fill("#plans [name=count]", "4")
+    page.click("#plans form button")
+    shows(page, "#plans tbody tr", "space-filling#71 to #740 of 4 done")
+    batch = study.ask(30)
+    study.tell(batch.ids, plate_outputs(batch.values))
+    shows(page, "#plans .banner", f"{study.verification(2).passed} of 30 copies passed")
+    shows(page, "#runs tr[data-design='41']", re.compile("completed.*copy of #2"))
+
+
+@pytest.mark.parametrize("limits", [{}, {"f": {"equals": 1, "within": 0.9}}])
+def test_a_study_without_objectives_is_listed_and_shown(visit, shared_server, client, limits):
+    study = client.create_study(
+        make_definition(objectives={}, constraints=limits, budget=12) | {"algorithm": {}}
+    )
+    page = visit(shared_server.url, finish(study).name)
+    shows(page, "#count", "12 designs")
+    type_value(page, "a", "0.25")
+    shows(page, ".prediction", "Predicted from 12 results")
+    assert ("= 1 ± 0.9" in page.inner_text(".prediction")) == bool(limits)
+    shows(page, "#connection", re.compile("^Live$"))

@@ -27,7 +27,7 @@ def printed(pdf):
     """The text of each page, without white space. No letter may reach the paper's edge, or be too small."""
     with need_module("pdfplumber").open(io.BytesIO(pdf)) as document:
         for page in document.pages:
-            assert all(30 < char["x0"] and char["x1"] < page.width - 30 for char in page.chars)
+            assert all(char["x0"] > 30 and char["x1"] < page.width - 30 for char in page.chars)
             # A browser shrinks a page on which something is too wide.
             assert min(char["size"] for char in page.chars if char["upright"]) > 6
         return [re.sub(r"\s", "", "".join(char["text"] for char in page.chars)) for page in document.pages]
@@ -98,7 +98,9 @@ def test_a_sheet_lists_its_runs_with_their_costs_and_its_stand_in(client, show):
 
 
 def test_a_wide_study_with_long_names_is_whole_on_the_screen_and_on_paper(client, show):
-    page = show(Snapshot.sampled(body_study(client, "sheet-wide", 150, 100, 40, 1), 0), shortlist="2 3 4 5 6 7 8")
+    page = show(
+        Snapshot.sampled(body_study(client, "sheet-wide", 150, 100, 40, 1), 0), shortlist="2 3 4 5 6 7 8"
+    )
     assert page.evaluate(OVERFLOWING) == []
     assert page.evaluate("document.documentElement.scrollWidth") == page.viewport_size["width"]
     assert long_name("aim", 0) in page.text_content("#objective-space .ytitle")
@@ -131,7 +133,11 @@ def test_a_design_is_chosen_saved_and_printed_in_firefox(client, tmp_path):
         assert find("body[data-ready] #count").text == "2 of 3 designs: 1 best found, 1 infeasible."
         find("#shortlist [name=csv]").click()
         saved = tmp_path / "firefox-shortlist.csv"
-        assert wait_until(lambda: saved.exists() and saved.read_text()).splitlines()[1].startswith('2,"best found",1,15,')
+        assert (
+            wait_until(lambda: saved.exists() and saved.read_text())
+            .splitlines()[1]
+            .startswith('2,"best found",1,15,')
+        )
 
         mouse = browser.actions.sequence("pointer", "mouse", {"pointerType": "mouse"})
         mouse.pointer_move(0, 0, origin=find("#objective-space .point")).click().perform()

@@ -1,13 +1,15 @@
 import io
 import re
 
+import numpy as np
 import pytest
 from rich.console import Console
 
 from manypeaks.client.designs import Family
 from manypeaks.client.views import digest
 from manypeaks.client.views.terminal.summary import print_result
-from tests.support.studies import make_definition
+from manypeaks.client.views.verification import format_percent
+from tests.support.studies import finish, make_definition
 from tests.support.told_studies import imported_study, sphere_study, two_material_study, two_well_study
 
 
@@ -117,3 +119,34 @@ def test_a_variable_that_is_switched_off_has_no_value(client):
         client, "summary-off", {"ribs": ["none"], "rib": [2]}, {"f": [1.0]}, variables=variables
     )
     assert cells_after("1 ", summary_of(study))[-2:] == ["none", "off"]
+
+
+def test_limits_alone_give_families_and_an_equality_is_shown_as_stated(client):
+    a = np.linspace(-1, 1, 21)
+    keys = {"objectives": {}, "algorithm": {}, "constraints": {"f": {"equals": 1, "within": 0.25}}}
+    study = client.create_study(make_definition() | keys)
+    study.import_evaluations({"a": a, "b": np.ones(21)}, {"f": a * a})
+    text = summary_of(study, 120)
+    assert text.startswith("4 feasible designs in 2 families.")
+    assert "f = 1 ± 0.25" in text and "0.81 (24% clear)" in text and "best found" not in text
+
+
+def test_a_study_that_only_samples_shows_its_outputs(client):
+    text = summary_of(
+        finish(client.create_study(make_definition(objectives={}, budget=12) | {"algorithm": {}}))
+    )
+    assert text.startswith("12 designs sampled.")
+    assert cells_after("id", text) == ["a", "b", "f", "g"] and "the first 8" in text
+
+
+@pytest.mark.parametrize(("most", "holds"), [(3, True), (2.02, False)])
+def test_a_reliability_brings_the_chance_as_built(client, most, holds):
+    variables = {"wall": {"min": 1, "max": 3, "tolerance": "5%"}}
+    keys = {"objectives": {"f": "minimize"}, "constraints": {"stress": {"max": 150}}, "reliability": 0.99}
+    study = client.create_study(make_definition(variables=variables, **keys) | {"algorithm": {}})
+    wall = np.linspace(1, most, 20)
+    study.import_evaluations({"wall": wall}, {"f": wall, "stress": 300 / wall})
+    text = " ".join(summary_of(study, 200).split())
+    assert "f (min) chance as built stress ≤ 150 wall" in text
+    assert f" {format_percent(min(study.result().chances[0], 0.9999))} " in text
+    assert text.startswith("1 distinct design" if holds else "No design is shown to hold as built")

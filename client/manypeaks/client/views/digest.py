@@ -10,6 +10,7 @@ from manypeaks.client.designs import Evaluations, Family, Result
 from manypeaks.client.status import Status
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.definition.scoring import Scoring
 from manypeaks.core.definition.variables import Value
 
 
@@ -117,7 +118,14 @@ def describe_result(result: Result, definition: StudyDefinition) -> str:
     if not len(result):
         return "No design is complete yet."
     if not result.feasible.any():
+        if definition.reliability and meets_limits(result, definition).any():
+            return "No design is shown to hold as built. These come nearest."
         return "No feasible design was found. These violate the constraints least."
+    if not definition.objectives:
+        if not definition.constraints:
+            return f"{counted(len(result), 'design')} sampled."
+        families = counted(len(result.families), "family", "families")
+        return f"{counted(len(result), 'feasible design')} in {families}."
     behind = sum(not family.globally_optimal for family in result.families)
     if len(definition.objectives) == 1:
         found = counted(len(result.families), "distinct design")
@@ -129,6 +137,14 @@ def describe_result(result: Result, definition: StudyDefinition) -> str:
     return (
         f"{found}: {len(result.families) - behind} best found, {counted(behind, 'runner-up', 'runners-up')}."
     )
+
+
+def meets_limits(designs: Evaluations, definition: StudyDefinition) -> Bools:
+    """As drawn. With a reliability or noise, a design needs more than that to be feasible."""
+    outputs = (
+        np.array([designs.outputs[name] for name in definition.scored_outputs]).reshape(-1, len(designs)).T
+    )
+    return np.asarray(Scoring(definition).violation(outputs) == 0)
 
 
 def describe_noise(result: Result) -> str:
@@ -204,12 +220,16 @@ def shortlist(result: Result, definition: StudyDefinition, count: int) -> Ints:
     """A few rows that show the range of choice, in the order of the first objective.
 
     They are the best family's representative, the best design for each objective if there are few, the
-    next families' representatives, and then designs that fill the widest gaps in the trade-off.
+    next families' representatives, and then designs that fill the widest gaps in the trade-off. Without
+    objectives they are the representatives, and then the designs that differ most.
     """
     if not result.feasible.any():
         return np.argsort(result.violation, kind="stable")[:count]
-    if len(definition.objectives) <= 1:
+    if len(definition.objectives) == 1:
         return np.arange(min(count, len(result)))
+    if not definition.objectives:
+        points = to_numbers(definition, result.values)
+        return np.sort(spread_rows(points, count, representative_rows(result).tolist()))
     objectives = minimised(result, definition)
     leader, *others = representative_rows(result).tolist()
     extremes = objectives.argmin(axis=0).tolist() if objectives.shape[1] < min(count, 5) else []

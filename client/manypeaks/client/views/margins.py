@@ -27,10 +27,13 @@ class Limit:
     low: float = -math.inf
     high: float = math.inf
     spread: float = 0.0  # of the output over the study, or 0 if that is not known
+    target: tuple[float, float] | None = None  # `equals` and `within`, if it was stated so
 
     @property
     def bounds(self) -> str:
-        """Such as "≤ 240" or "1 to 2"."""
+        """Such as "≤ 240", "1 to 2" or "= 0 ± 0.001"."""
+        if self.target and self.target[1]:
+            return "= " + " ± ".join(format_value(figure, 7) for figure in self.target)
         low, high = format_value(self.low, 7), format_value(self.high, 7)
         if math.isinf(self.low) or math.isinf(self.high):
             return f"≤ {high}" if math.isinf(self.low) else f"≥ {low}"
@@ -131,6 +134,7 @@ def limits_of(definition: StudyDefinition, outputs: Mapping[str, Floats] | None 
             -math.inf if constraint.min is None else constraint.min,
             math.inf if constraint.max is None else constraint.max,
             _spread(outputs[name]) if outputs and name in outputs else 0.0,
+            None if constraint.equals is None else (constraint.equals, constraint.within or 0.0),
         )
         for name, constraint in definition.constraints.items()
     ]

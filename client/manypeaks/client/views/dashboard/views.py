@@ -5,6 +5,7 @@ from typing import Any
 
 from manypeaks.client.errors import InvalidInputError
 from manypeaks.client.study import Study
+from manypeaks.client.views.dashboard.plans import plans_part
 from manypeaks.client.views.dashboard.what_if import what_if
 from manypeaks.client.views.findings import try_to_explain
 from manypeaks.client.views.report import page
@@ -24,7 +25,7 @@ def _results(study: Study, query: Query) -> object:
     width = len(study.definition.variables) + len(study.definition.scored_outputs)
     snapshot = Snapshot.sampled(study, max(min(rows, cells // width), 1))
     return {
-        "parts": page.result_parts(snapshot),
+        "parts": {**page.result_parts(snapshot), "plans": plans_part(study, snapshot.status)},
         "data": page.page_data(snapshot),
         "starts": _starts(snapshot),
         "isSample": snapshot.is_sample,

@@ -92,7 +92,8 @@ def _broken_rules(definition: StudyDefinition, values: Mapping[str, Value]) -> I
 
 def _standing(run: Run) -> Html:
     cause = f" {headline(run.error or run.reason)}" if run.state in ("failed", "retracted") else ""
-    words = "has been simulated in part." if run.state == "completed" and run.excluded else _STATES[run.state]
+    is_part = run.state == "completed" and run.excluded and not run.copy_of
+    words = "has been simulated in part." if is_part else _STATES[run.state]
     return tag(
         "p",
         "Design ",

@@ -14,6 +14,7 @@ from manypeaks.client.errors import ManypeaksError
 from manypeaks.client.status import Status
 from manypeaks.client.study import Study
 from manypeaks.client.views.digest import format_duration, format_spent
+from manypeaks.client.views.plans import describe_plan, describe_progress
 from manypeaks.client.views.terminal.summary import print_analyses
 from manypeaks.client.views.terminal.tables import plain
 from manypeaks.core.errors import shorten
@@ -107,6 +108,9 @@ def describe_pace(status: Status) -> str:
     notes = [f"{status.in_flight} running"]
     if busy := [f"{runs.in_flight} {name}" for name, runs in status.analyses.items() if runs.in_flight]:
         notes[0] += f" ({shorten(', '.join(busy), 40)})"
+    notes += [f"{describe_plan(plan)}: {describe_progress(plan)}" for plan in status.plans if plan.waiting][
+        :1
+    ]
     if status.failed:
         notes.append(f"{status.failed} failed")
     if status.state == "paused":

@@ -1,5 +1,6 @@
 """The columns of a result in the terminal: objectives, then limits tightest first, then variables."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,13 +8,15 @@ from manypeaks.client.designs import Result
 from manypeaks.client.views import digest
 from manypeaks.client.views.margins import Limit, Margin, tightest_first
 from manypeaks.client.views.terminal.tables import rows_that_fit
-from manypeaks.core.arrays import Ints
+from manypeaks.client.views.verification import format_percent
+from manypeaks.core.arrays import Bools, Ints
 from manypeaks.core.definition import StudyDefinition
 
 Column = tuple[str, list[str]]
 
 # Limits that do not bind get this many lines, or all that the variables leave of a screenful.
 _CLEAR_LIMITS, _SCREENFUL = 10, 25
+_SUREST = 0.9999  # a model is never certain
 
 
 class Layout(NamedTuple):
@@ -50,10 +53,13 @@ class ResultTables:
             list(map(limit.margin, self.result.outputs[limit.name][rows].tolist())) for limit in self.limits
         ]
         values = [self._cells(limit.name, rows) for limit in self.limits]
-        return self._layout([*lead, *objectives], margins, values, variables)
+        chances = self._chances([rows[[place]] for place in range(len(rows))])
+        return self._layout(
+            [*lead, *objectives, *chances], margins, values, [*variables, *self._others(rows)]
+        )
 
     def families(self, lead: list[Column]) -> Layout:
-        """A limit shows the family's tightest design."""
+        """A limit shows the family's tightest design, and the chance its least sure."""
         members = [self.result.family == family.number for family in self.result.families]
         margins = [
             [limit.tightest(self.result.outputs[limit.name][rows]) for rows in members]
@@ -62,7 +68,20 @@ class ResultTables:
         values = [[digest.format_value(margin.value) for margin in each] for each in margins]
         objectives = [(self._heading(name), self._spans(name)) for name in self.definition.objectives]
         variables = [(name, self._spans(name)) for name in digest.free_variables(self.definition)]
-        return self._layout([*lead, *objectives], margins, values, variables)
+        return self._layout([*lead, *objectives, *self._chances(members)], margins, values, variables)
+
+    def _chances(self, groups: Sequence[Ints | Bools]) -> list[Column]:
+        """The least of each group, in a study with a reliability."""
+        if not len(self.result.chances):
+            return []
+        least = [self.result.chances[rows].min() for rows in groups]
+        cells = ["unknown" if math.isnan(one) else format_percent(min(one, _SUREST)) for one in least]
+        return [("chance as built", cells)]
+
+    def _others(self, rows: Ints) -> list[Column]:
+        """A study that only samples has nothing else to show of its outputs."""
+        names = () if self.definition.scored_outputs else self.result.outputs
+        return [(name, self._cells(name, rows)) for name in names]
 
     def _layout(
         self, first: list[Column], margins: list[list[Margin]], values: list[list[str]], last: list[Column]

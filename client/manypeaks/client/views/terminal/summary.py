@@ -12,8 +12,10 @@ from manypeaks.client.views.analyses import analysis_columns
 from manypeaks.client.views.margins import Limit, limits_of, margins_of
 from manypeaks.client.views.terminal.results import Column, ResultTables
 from manypeaks.client.views.terminal.tables import plain, print_table, rows_that_fit
+from manypeaks.client.views.verification import describe_verification
 from manypeaks.core.arrays import Ints
 from manypeaks.core.definition import AlgorithmChoice, StudyDefinition
+from manypeaks.core.findings import Verification
 
 _TRADE_OFF_DESIGNS = 8
 _LEAST_VIOLATING_DESIGNS = 5
@@ -34,7 +36,11 @@ def print_analyses(console: Console, status: Status) -> None:
 
 
 def print_warnings(console: Console, status: Status) -> None:
-    for warning in status.warnings:
+    _print_warnings(console, status.warnings)
+
+
+def _print_warnings(console: Console, warnings: Sequence[str]) -> None:
+    for warning in warnings:
         console.print(plain(f"Warning: {warning}", "yellow"), soft_wrap=True)
 
 
@@ -60,11 +66,31 @@ def print_result(
         rows = digest.representative_rows(result)
         print_table(console, *tables.designs(rows, [*_standings(result), _ids(result, rows)]))
     else:
-        sizes = ("designs", [f"{family.size:,}" for family in result.families])
-        print_table(console, *tables.families([*_standings(result), sizes]))
-        _print_trade_off(console, tables)
+        _print_families(console, tables)
     if remark := tables.remark:
         console.print(plain(remark, "dim"))
+    _print_warnings(console, result.warnings)
+
+
+def print_verifications(console: Console, verifications: Sequence[Verification]) -> None:
+    for found in verifications:
+        console.print(plain(f"\nVerification of design {found.id}:", "bold red" if found.refutes else "bold"))
+        for line in describe_verification(found, with_scatter=False):
+            console.print(plain(f"  {line}"), soft_wrap=True)
+
+
+def _print_families(console: Console, tables: ResultTables) -> None:
+    result, definition = tables.result, tables.definition
+    if not definition.scored_outputs:
+        rows = np.arange(min(len(result), _TRADE_OFF_DESIGNS))
+        print_table(console, *tables.designs(rows, [_ids(result, rows)]))
+        if len(result) > len(rows):
+            console.print(plain(f"These are the first {len(rows)}. `manypeaks export` lists all.", "dim"))
+        return
+    sizes = ("designs", [f"{family.size:,}" for family in result.families])
+    lead = _standings(result) if definition.objectives else _standings(result)[:1]
+    print_table(console, *tables.families([*lead, sizes]))
+    _print_trade_off(console, tables)
 
 
 def _print_least_violating(console: Console, tables: ResultTables) -> None:
@@ -93,7 +119,8 @@ def _print_trade_off(console: Console, tables: ResultTables) -> None:
         table = tables.designs(rows, [_ids(result, rows), ("family", family)])
         if rows_that_fit(console.width, *table) == count:
             break
-    title = "The designs" if count == len(result) else "Designs from across the trade-off"
+    some = "Designs from across the trade-off" if tables.definition.objectives else "Some of the designs"
+    title = "The designs" if count == len(result) else some
     console.print(plain(f"\n{title} (* represents its family):\n", "bold"))
     print_table(console, *table)
 

@@ -7,6 +7,7 @@ import { fetchReport } from "./saving.js";
 import { change } from "./service.js";
 import { stateWord } from "./states.js";
 
+export const COPIES = 30;
 const MOST_BUDGET = 100_000_000;
 
 // Why a study that was given something to do will still not do it.
@@ -28,6 +29,7 @@ export class Actions {
     query("#resume").onclick = act(() => this.resume());
     query("#retry").onclick = act(() => this.retry());
     query("#budget").onsubmit = act(() => this.raiseBudget());
+    query("#plans form").onsubmit = acting(query("#plans .message"), ({ target }) => this.sample(target.elements));
     query("#save-report").onclick = act(() => this.saveReport());
   }
 
@@ -65,6 +67,19 @@ export class Actions {
     const study = await this.update();
     if (!reply.ids.length) return "There is no failed run to retry.";
     return `${counted(reply.ids.length, "design")} to be simulated again, at no cost in budget.${hindrance(study)}`;
+  }
+
+  async sample({ plan, count }) {
+    const request = { study: this.name, studyUid: this.study.uid, plan: plan.value, count: count.valueAsNumber };
+    const { ids } = await change("Sample", request);
+    const fewer = ids.length < request.count ? " The plan has no more that are allowed and new." : "";
+    count.value = "";
+    return `${counted(ids.length, "design")} queued.${fewer}${hindrance(await this.update())}`;
+  }
+
+  async verify(id) {
+    const { ids } = await change("Verify", { study: this.name, studyUid: this.study.uid, id, samples: COPIES });
+    return `${ids.length} copies of design ${id} queued, on top of the budget.${hindrance(await this.update())}`;
   }
 
   async saveReport() {

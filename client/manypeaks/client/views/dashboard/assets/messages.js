@@ -1,5 +1,7 @@
 // What the user's actions have come to.
 
+import { prose, renew } from "../../report/assets/dom.js";
+
 const MESSAGE_MILLISECONDS = 12_000;
 
 const busy = new WeakSet();
@@ -7,7 +9,8 @@ const fading = new WeakMap();
 
 export function say(message, text, isRefusal = false) {
   clearTimeout(fading.get(message));
-  Object.assign(message, { textContent: text, className: isRefusal ? "message refused" : "message" });
+  message.classList.toggle("refused", isRefusal);
+  renew(message, prose(text));
 }
 
 // A handler that does one thing at a time, once for a double click, and tells of it for a while.

@@ -39,8 +39,14 @@ export function reasonOf(design) {
   return earlier && `earlier: ${headline(earlier.error)}`;
 }
 
-function columnsOf({ analyses, definition }) {
-  const stateOf = (design) => (design.excluded && design.state === "completed" ? "no answer" : design.state);
+function planOf({ id, copyOf }, plans) {
+  if (Number(copyOf)) return `copy of #${copyOf}`;
+  return plans.find(({ firstId, count }) => id >= firstId && id < Number(firstId) + count)?.name;
+}
+
+function columnsOf({ analyses, definition, plans }) {
+  const stateOf = (design) =>
+    design.excluded && !Number(design.copyOf) && design.state === "completed" ? "no answer" : design.state;
   return [
     { key: "id", name: analyses.length ? "Design" : "Run", of: (run) => run.id, show: designLink },
     { key: "state", name: "State", of: stateOf, show: statePill },
@@ -57,6 +63,7 @@ function columnsOf({ analyses, definition }) {
       of: (run) => run.outputs.get(name),
       show: (value) => formatNumber(value, 7),
     })),
+    ...(plans?.length ? [{ key: "plan", name: "Plan", of: (design) => planOf(design, plans) }] : []),
     { key: "worker", name: "Worker", of: (run) => run.worker || undefined },
     { key: "finished", name: "Finished", of: (run) => Date.parse(run.finishTime) || undefined, show: formatTime },
     { key: "seconds", name: "Duration", of: (run) => run.seconds, show: formatSeconds },

@@ -2,7 +2,10 @@
 
 import { query } from "../../report/assets/dom.js";
 import { closeSheet } from "../../report/assets/views.js";
+import { COPIES } from "./actions.js";
 import { acting } from "./messages.js";
+
+const SIMULATED = ["best found", "runner-up", "feasible", "infeasible"];
 
 const mayChange = () => !document.body.classList.contains("read-only");
 
@@ -21,7 +24,12 @@ export function sheetActions(actions, whatIf) {
     run: ({ id }, event) => acting(query("#notice"), () => work(id))(event),
   });
   const canRetry = ({ standing }) => mayChange() && ["failed", "retracted"].includes(standing);
+  const canVerify = ({ standing }) =>
+    mayChange() &&
+    SIMULATED.includes(standing) &&
+    actions.study.definition.variables.some((one) => one.tolerance || one.spread);
   return [
+    action(`Verify with ${COPIES} copies`, canVerify, (id) => actions.verify(id)),
     action("Retry", canRetry, (id) => actions.retry([id])),
     action(
       "Vary this design",

@@ -18,7 +18,8 @@ function resultsVersion(study) {
   const { uid, completedCount, failedCount, importedCount, takebackCount, revisionCount, baselineId, partialCount } =
     study;
   const counts = [completedCount, failedCount, importedCount, takebackCount, revisionCount, partialCount, study.spent];
-  return JSON.stringify([uid, counts, baselineId, study.definition, study.analyses.map((one) => one.importedCount)]);
+  const imports = study.analyses.map((one) => one.importedCount);
+  return JSON.stringify([uid, counts, baselineId, study.definition, imports, study.plans]);
 }
 
 // The runs also change as they are queued and handed out.
