@@ -22,7 +22,8 @@ from manypeaks.core.errors import InputError, shorten
 from manypeaks.core.lazy import cached_property
 from manypeaks.core.staging.known import Stages
 from manypeaks.server.study.problem.editions import Edition, End, Labels
-from manypeaks.server.study.problem.lanes import Lanes, checked_columns
+from manypeaks.server.study.problem.lanes import LANE_WIDTH, Lanes, checked_columns
+from manypeaks.server.study.problem.plans import COPIES, Plan
 from manypeaks.v1.columns import FRAMING_BYTES, DesignColumns
 
 _FEW_CELLS = 20_000
@@ -43,6 +44,7 @@ class Spec:
     earlier_lanes: Sequence[Sequence[Any]] = ()  # as they stood at the last revision
     in_parts: bool = False  # a design's outputs may come from several runs, or some may be missing
     first_fresh_row: int = 0  # the runs before it were made before the last revision
+    plans: tuple[Plan, ...] = ()  # oldest first
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Spec":
@@ -50,6 +52,7 @@ class Spec:
         stored["definition"] = parse_definition(stored["definition"])
         stored["requested"] = AlgorithmChoice.model_validate(stored["requested"])
         stored["editions"] = tuple(map(Edition.from_dict, stored.get("editions", ())))
+        stored["plans"] = tuple(Plan(*plan) for plan in stored.get("plans", ()))
         return cls(**stored | {"outputs": tuple(stored["outputs"])})
 
     def to_bytes(self) -> bytes:
@@ -97,6 +100,30 @@ class Spec:
         return baseline_design(self.definition, self.space, self.labels)
 
     @cached_property
+    def originals(self) -> dict[int, int]:
+        """From the id of each copy to that of its design."""
+        return {number: plan.about for plan in self.plans if plan.name == COPIES for number in plan.ids}
+
+    def is_copy(self, number: int) -> bool:
+        return number % LANE_WIDTH in self.originals
+
+    def are_copies(self, numbers: Sequence[int] | Ints) -> Bools:
+        return np.isin(np.asarray(numbers, np.int64) % LANE_WIDTH, list(self.originals))
+
+    def admits(self, numbers: Sequence[int] | Ints, designs: Floats) -> Bools:
+        """Which runs are of designs that may be answers. The others can only teach the model."""
+        return self.space.contains(designs) & ~self.are_copies(numbers)
+
+    def may_run(self, numbers: Sequence[int] | Ints, designs: Floats) -> Bools:
+        """A copy may lie beyond the bounds and between the steps."""
+        return self.space.contains(designs) | self.are_copies(numbers)
+
+    @property
+    def has_outsiders(self) -> bool:
+        """Whether it may hold runs that it does not admit."""
+        return bool(self.editions or self.originals)
+
+    @cached_property
     def columns(self) -> DesignColumns:
         return DesignColumns(self.definition, self.labels)
 
@@ -126,7 +153,18 @@ class Spec:
     @cached_property
     def is_formula(self) -> Bools:
         """For each output."""
-        return np.array([name in self.definition.formulas for name in self.outputs])
+        return np.array([name in self.definition.formulas for name in self.outputs], np.bool_)
+
+    @cached_property
+    def names_no_output(self) -> bool:
+        """Whether it only samples, and takes whatever the simulator gives."""
+        return not (self.scored_outputs or self.definition.analysis_set.owners)
+
+    @cached_property
+    def exact_limits(self) -> dict[str, int]:
+        """The outputs whose min is their max, to their columns."""
+        limits = self.definition.constraints.items()
+        return {name: self.outputs.index(name) for name, limit in limits if limit.min == limit.max}
 
     @cached_property
     def point_width(self) -> int:
@@ -187,12 +225,17 @@ class Spec:
             outputs = dict(zip(self.outputs, table[row].tolist(), strict=True))
             name = self.outputs[columns[finite[row].argmin()]]
             reasons[row] = explain_non_finite(self.definition, name, outputs)
+        for row in np.flatnonzero(~self.have_outputs(table)).tolist() if self.names_no_output else ():
+            reasons[row] = "the run gave no output; a study that only samples needs at least one number"
         return reasons
+
+    def have_outputs(self, table: Floats) -> Bools:
+        """Which rows of an output table hold a number from the simulator."""
+        return np.asarray(np.isfinite(table[:, ~self.is_formula]).any(axis=1))
 
     def modelled_outputs(self, columns: Ints) -> list[str]:
         """The names behind some of the model's columns: objectives, constraints and formulas' inputs."""
-        names = [self.scored_outputs[source] for source in self.scoring.sources]
-        names += self.shape.composition.inputs if self.shape.composition else []
+        names = self.scoring.sources + (self.shape.composition.inputs if self.shape.composition else [])
         return list(dict.fromkeys(names[column] for column in columns))
 
     def comparable(self, designs: Floats) -> Floats:

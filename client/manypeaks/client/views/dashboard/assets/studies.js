@@ -23,7 +23,7 @@ function studyLine(study) {
 }
 
 export async function listStudies() {
-  const studies = await readAll("ListStudies", {}, "studies", BEAT);
+  const studies = await readAll("ListStudies", { objectivesOptional: true }, "studies", BEAT);
   renew(query("#studies tbody"), studies.map(studyLine));
   renew(
     query("#studies .note"),
