@@ -15,11 +15,18 @@ from rich.text import Text
 from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, open_study
 from manypeaks.client import Run, Study
 from manypeaks.client.designs import Result
-from manypeaks.client.status import Status
+from manypeaks.client.status import Plan, Status
 from manypeaks.client.views import digest
 from manypeaks.client.views.analyses import analysis_columns
+from manypeaks.client.views.margins import limits_of, margins_of, read_limits, tightest_first
+from manypeaks.client.views.plans import describe_plan, describe_progress, read_verifications
 from manypeaks.client.views.terminal.records import print_in_flight
-from manypeaks.client.views.terminal.summary import print_analyses, print_result, print_warnings
+from manypeaks.client.views.terminal.summary import (
+    print_analyses,
+    print_result,
+    print_verifications,
+    print_warnings,
+)
 from manypeaks.client.views.terminal.tables import fitted_table, plain
 from manypeaks.core.arrays import Floats
 
@@ -27,6 +34,7 @@ _ENDED = ("finished", "exhausted")
 _WATCH_SECONDS = 1.0
 # A result costs the server more than a status, so a watcher waits this many times as long as it took.
 _RESULT_PATIENCE = 20
+_VERIFICATIONS, _PLANS = 3, 5
 _ERROR_LINES = 6
 _ERROR_WIDTH = 300
 _OF_RUNNING = ("id", "worker", "seconds", "attempts", "job")
@@ -53,12 +61,14 @@ def status(
                 print(json.dumps(reading, allow_nan=False), flush=True)
             return
         now, result = _follow(console, readings) if watch else next(readings)
-        in_flight = _running(handle, now)
+        in_flight, limits = _running(handle, now), read_limits(handle)
+        verifications = read_verifications(handle, now, _VERIFICATIONS)
     console.print(_progress(now))
     console.print()
     print_analyses(console, now)
     print_in_flight(console, in_flight)
-    print_result(console, result, now.definition)
+    print_result(console, result, now.definition, limits)
+    print_verifications(console, verifications)
     print_warnings(console, now)
 
 
@@ -86,8 +96,8 @@ def _changes(study: Study) -> Iterator[tuple[Status, Result]]:
         yield now, result
 
 
-def _basis(now: Status) -> tuple[int, ...]:
-    return now.completed, now.imported, now.revisions
+def _basis(now: Status) -> tuple[object, ...]:
+    return now.completed, now.imported, now.revisions, now.plans
 
 
 def _follow(console: Console, readings: Iterator[tuple[Status, Result]]) -> tuple[Status, Result]:
@@ -103,6 +113,7 @@ def _follow(console: Console, readings: Iterator[tuple[Status, Result]]) -> tupl
     logged = ""
     for now, result in readings:
         line = f"{digest.describe_state(now)}: {_spent(now)}; {_runs(now)}. {_best_in_words(now, result)}"
+        line += "".join(f" Plan {_plan(plan)}." for plan in _notable_plans(now) if plan.waiting)
         line = " Warning: ".join([line, *now.warnings])
         if line != logged:
             console.print(plain(line), soft_wrap=True)
@@ -120,6 +131,8 @@ def _progress(now: Status) -> Table:
     }
     if now.partial:
         fields["partial"] = f"{digest.counted(now.partial, 'design')} with only some outputs, as evidence"
+    if now.plans:
+        fields["plans"] = "\n".join(map(_plan, _notable_plans(now)))
     if now.state == "running":
         fields["rate"] = _rate(now.rate)
         left = now.seconds_left
@@ -129,6 +142,15 @@ def _progress(now: Status) -> Table:
     if now.last_error:
         fields["last error"] = _abridge(now.last_error)
     return _field_table(fields)
+
+
+def _notable_plans(now: Status) -> list[Plan]:
+    """Those that are under way, and then the latest."""
+    return sorted(now.plans, key=lambda plan: (not plan.waiting, -plan.first_id))[:_PLANS]
+
+
+def _plan(plan: Plan) -> str:
+    return f"{describe_plan(plan)}: {describe_progress(plan)}"
 
 
 def _way_on(now: Status) -> str:
@@ -176,14 +198,22 @@ def _abridge(error: str) -> str:
 
 
 def _best_in_words(now: Status, result: Result) -> str:
-    if not result.feasible.any():
+    if not len(result):
         return "Nothing feasible yet."
-    result = result.as_estimated()
-    extremes = [
+    result, definition = result.as_estimated(), now.definition
+    if not result.feasible.any():
+        nearest = {name: column.item(result.violation.argmin()) for name, column in result.outputs.items()}
+        worst = [m for m in margins_of(limits_of(definition), nearest)[:1] if m.state == "broken"]
+        return "Nothing feasible yet." + "".join(
+            f" Worst limit of the nearest: {m.limit}, {m.brief}." for m in worst
+        )
+    extremes = ", ".join(
         f"{name} {digest.format_value(float((min if sense == 'minimize' else max)(result.outputs[name])), 7)}"
-        for name, sense in now.definition.objectives.items()
-    ]
-    return f"{digest.describe_result(result, now.definition)} Best {', '.join(extremes)}."
+        for name, sense in definition.objectives.items()
+    )
+    margins = tightest_first(limit.tightest(result.outputs[limit.name]) for limit in limits_of(definition))
+    sentences = [digest.describe_result(result, definition), *[f"Best {extremes}."] * bool(extremes)]
+    return " ".join([*sentences, *(f"Tightest limit: {m.limit}, {m.brief}." for m in margins[:1])])
 
 
 def _best(result: Result) -> dict[str, Any]:
@@ -213,4 +243,5 @@ def _design(result: Result, row: int) -> dict[str, Any]:
         "outputs": finite(result.outputs),
         "violation": result.violation.item(row),
         **(noise if result.estimates else {}),
+        **(finite({"chance": result.chances}) if len(result.chances) else {}),
     }

@@ -1,14 +1,16 @@
 """What the terminal and the HTML report both say about a study: its result and progress, in brief."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from manypeaks.client.designs import Evaluations, Family, Result
 from manypeaks.client.status import Status
-from manypeaks.core.arrays import Floats, Ints
+from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.definition import StudyDefinition
+from manypeaks.core.definition.scoring import Scoring
 from manypeaks.core.definition.variables import Value
 
 
@@ -104,10 +106,11 @@ def describe_stop(status: Status) -> str:
 
 def describe_algorithm(status: Status) -> str:
     choice = status.definition.algorithm
-    parts = [str(choice.name), f"population {choice.population}"]
+    chosen = " (chosen by the server)" if status.algorithm_chosen_by_server else ""
+    parts = [f"{choice.name}{chosen}", f"population {choice.population}"]
     parts += [extra for extra, on in (("surrogate", choice.surrogate), ("refine", choice.refine)) if on]
     parts.append(f"seed {status.definition.seed}")
-    return ", ".join(parts) + (" (chosen by the server)" if status.algorithm_chosen_by_server else "")
+    return ", ".join(parts)
 
 
 def describe_result(result: Result, definition: StudyDefinition) -> str:
@@ -115,7 +118,14 @@ def describe_result(result: Result, definition: StudyDefinition) -> str:
     if not len(result):
         return "No design is complete yet."
     if not result.feasible.any():
+        if definition.reliability and meets_limits(result, definition).any():
+            return "No design is shown to hold as built. These come nearest."
         return "No feasible design was found. These violate the constraints least."
+    if not definition.objectives:
+        if not definition.constraints:
+            return f"{counted(len(result), 'design')} sampled."
+        families = counted(len(result.families), "family", "families")
+        return f"{counted(len(result), 'feasible design')} in {families}."
     behind = sum(not family.globally_optimal for family in result.families)
     if len(definition.objectives) == 1:
         found = counted(len(result.families), "distinct design")
@@ -127,6 +137,14 @@ def describe_result(result: Result, definition: StudyDefinition) -> str:
     return (
         f"{found}: {len(result.families) - behind} best found, {counted(behind, 'runner-up', 'runners-up')}."
     )
+
+
+def meets_limits(designs: Evaluations, definition: StudyDefinition) -> Bools:
+    """As drawn. With a reliability or noise, a design needs more than that to be feasible."""
+    outputs = (
+        np.array([designs.outputs[name] for name in definition.scored_outputs]).reshape(-1, len(designs)).T
+    )
+    return np.asarray(Scoring(definition).violation(outputs) == 0)
 
 
 def describe_noise(result: Result) -> str:
@@ -148,6 +166,26 @@ def describe_standing(family: Family, result: Result) -> str:
 def free_variables(definition: StudyDefinition) -> list[str]:
     """The variables that are not fixed at one value."""
     return [name for name, variable in definition.variables.items() if variable.only_value is None]
+
+
+def to_numbers(definition: StudyDefinition, values: Mapping[str, Any]) -> Floats:
+    """Named columns as rows of designs, in which a label stands as its position in the declared list."""
+
+    def numbers(name: str, labels: tuple[str, ...]) -> Any:
+        position = {label: index for index, label in enumerate(labels)}
+        return [position.get(label, len(labels)) for label in values[name]] if labels else values[name]
+
+    columns = [numbers(name, variable.labels) for name, variable in definition.variables.items()]
+    return np.array(columns, np.float64).T
+
+
+def switched_off(definition: StudyDefinition, values: Mapping[str, Any]) -> dict[str, Bools]:
+    """For each variable that has a condition `active`, the designs in which it is off."""
+    if all(variable.active is None for variable in definition.variables.values()):
+        return {}
+    designs, formulas = to_numbers(definition, values), definition.formula_set
+    names = [name for name in formulas.program.order if name not in formulas.of_outputs]
+    return formulas.settle(len(designs), dict(zip(definition.variables, designs.T, strict=True)), names)
 
 
 def representative_rows(result: Result) -> Ints:
@@ -182,12 +220,16 @@ def shortlist(result: Result, definition: StudyDefinition, count: int) -> Ints:
     """A few rows that show the range of choice, in the order of the first objective.
 
     They are the best family's representative, the best design for each objective if there are few, the
-    next families' representatives, and then designs that fill the widest gaps in the trade-off.
+    next families' representatives, and then designs that fill the widest gaps in the trade-off. Without
+    objectives they are the representatives, and then the designs that differ most.
     """
     if not result.feasible.any():
         return np.argsort(result.violation, kind="stable")[:count]
-    if len(definition.objectives) <= 1:
+    if len(definition.objectives) == 1:
         return np.arange(min(count, len(result)))
+    if not definition.objectives:
+        points = to_numbers(definition, result.values)
+        return np.sort(spread_rows(points, count, representative_rows(result).tolist()))
     objectives = minimised(result, definition)
     leader, *others = representative_rows(result).tolist()
     extremes = objectives.argmin(axis=0).tolist() if objectives.shape[1] < min(count, 5) else []
