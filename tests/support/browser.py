@@ -21,7 +21,7 @@ def chromium():
 
 @contextmanager
 def firefox(folder):
-    """Debian's own build, which Playwright cannot drive. It can look up no host, and saves files in `folder`."""
+    """Debian's own build, which Playwright cannot drive. It looks up no host, and saves into `folder`."""
     program, profile = need_program("firefox-esr"), folder / "profile"
     marionette = need_module("marionette_driver.marionette")
     profile.mkdir()
@@ -34,7 +34,9 @@ def firefox(folder):
     with subprocess.Popen(command, env={**os.environ, "HOME": str(folder)}, **quiet) as process:
         try:
             port = profile / "MarionetteActivePort"
-            browser = marionette.Marionette("127.0.0.1", int(wait_until(lambda: port.exists() and port.read_text())))
+            browser = marionette.Marionette(
+                "127.0.0.1", int(wait_until(lambda: port.exists() and port.read_text()))
+            )
             browser.start_session()
             browser.set_window_rect(width=1280, height=1400)
             yield browser

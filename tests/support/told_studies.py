@@ -40,7 +40,7 @@ def plate_study(client, name, **keys):
 
 
 def ribbed_study(client, name):
-    """Design 1 is the baseline. Design 2 is the best, and has no ribs. Design 3 is lighter, but infeasible."""
+    """Design 1 is the baseline. Design 2 is the best, and has no ribs. Design 3 is infeasible."""
     variables = {
         "wall": {"min": 1, "max": 5, "tolerance": 0.1},
         "width": {"min": 100, "max": 1100},
@@ -50,7 +50,12 @@ def ribbed_study(client, name):
     values = {"wall": [4, 2, 1], "width": [500, 600, 500], "ribbed": ["yes", "no", "yes"], "rib": [3, 1, 1]}
     outputs = {"mass": [20, 15, 10], "sag": [1, 8.7, 9], "stress": [50, 198, 366], "gap": [-1, -3, -2]}
     outputs["tone"] = [1000, 1003, 999]
-    limits = {"sag": {"max": 10}, "stress": {"max": 200}, "gap": {"max": 0}, "tone": {"min": 990, "max": 1010}}
+    limits = {
+        "sag": {"max": 10},
+        "stress": {"max": 200},
+        "gap": {"max": 0},
+        "tone": {"min": 990, "max": 1010},
+    }
     study = imported_study(client, name, values, outputs, variables=variables, constraints=limits)
     study.set_baseline(1)
     return study

@@ -8,7 +8,7 @@ from tests.support.browser import watched_page
 
 @pytest.fixture
 def show(browser, tmp_path):
-    """Opens a study's report with these choices. It must ask for nothing else, and raise no error or dialog."""
+    """Opens a study's report with these choices. It may ask for nothing else, nor raise an error."""
     page, requests, problems = watched_page(browser, offline=True)
     path = tmp_path / "report.html"
 

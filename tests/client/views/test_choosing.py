@@ -45,7 +45,9 @@ def test_a_typed_filter_reaches_every_view_and_survives_a_reload(client, show):
         assert page.inner_text("#count b") == f"{wanted.sum()} of 40 designs"
         assert ids(page, "#designs") == saved_ids(page) == sorted(result.ids[wanted], reverse=True)
         assert set(ids(page, "#shortlist")) == set(result.ids[wanted])
-        colours = [colour_at(page, "#design-space", *point) for point in zip(width, 1.0 * is_alloy, strict=True)]
+        colours = [
+            colour_at(page, "#design-space", *point) for point in zip(width, 1.0 * is_alloy, strict=True)
+        ]
         assert np.isin(colours, family_colours(page)).tolist() == wanted.tolist()
         page.reload()
         page.wait_for_selector("body[data-ready]")
@@ -124,7 +126,9 @@ def test_shortlisted_designs_stand_beside_the_baseline(client, show):
 def test_a_saved_file_has_every_digit_and_no_formula(client, show):
     labels = ["=1+1", "+a", "-b", "@SUM(A1)", 'say "x", y', "a;=1+1"]
     values = {"=x": np.linspace(0, 1, 6) / 3, "kind": labels}
-    study = imported_study(client, "choose-csv", values, {"f": -values["=x"]}, variables={"kind": {"values": labels}})
+    study = imported_study(
+        client, "choose-csv", values, {"f": -values["=x"]}, variables={"kind": {"values": labels}}
+    )
     lines = saved_csv(show(study, sort="#"), "#designs")
     assert [line["kind"] for line in lines] == ["'=1+1", "'+a", "'-b", "'@SUM(A1)", 'say "x", y', "a;'=1+1"]
     assert [(float(line["'=x"]), float(line["f"])) for line in lines] == [(x, -x) for x in values["=x"]]

@@ -91,7 +91,9 @@ def test_the_explanation_and_the_baseline_are_shown(client, show):
 def test_three_objectives_are_shown_in_space_or_as_a_pair(client, show):
     page = show(sphere_study(client, "report-three", 3))
     page.select_option("#objective-space [name=view]", "3D")
-    page.wait_for_function("() => document.querySelector('#objective-space .figure').data?.[0].z.length === 60")
+    page.wait_for_function(
+        "() => document.querySelector('#objective-space .figure').data?.[0].z.length === 60"
+    )
     page.select_option("#objective-space [name=view]", "2D")
     page.select_option("#objective-space [name=y]", "f2")
     assert page.text_content("#objective-space .ytitle") == "f2 (minimize)"
@@ -110,7 +112,9 @@ def test_ten_objectives_are_parallel_axes_that_can_be_hovered_over(client, show)
 def test_each_output_has_its_own_leading_variables():
     importance = {"mass": {f"wall{n}": 0.1 for n in range(8)} | {f"rib{n}": 0.01 for n in range(20)}}
     importance |= {f"stress{n}": {f"rib{n}": 1.0} for n in range(20)}
-    lines = explanation_sections(Explanation(99, dict.fromkeys(importance, 1.0), importance)).split("<tr>")[2:]
+    lines = explanation_sections(Explanation(99, dict.fromkeys(importance, 1.0), importance)).split("<tr>")[
+        2:
+    ]
     assert re.findall("<li>(.*?)<", lines[0]) == [*(f"wall{n} 10%" for n in range(8)), "20 others 20%"]
     assert re.findall("<li>(.*?)<", lines[20]) == ["rib19 100%"]
 
@@ -149,8 +153,12 @@ def test_a_few_failures_beyond_a_threshold_are_placed(client, reasons):
     rng = np.random.default_rng(1)
     variables = {"height": {"min": 60, "max": 120}, "wall": {"min": 0, "max": 1}, "rib": {"min": 0, "max": 1}}
     values = {"height": np.linspace(91, 120, 5), "wall": rng.random(5), "rib": rng.random(5)}
-    study = imported_study(client, f"report-region-{len(reasons)}", values, {"f": rng.random(5)}, variables=variables)
-    study.import_evaluations({"height": np.linspace(60, 84, 12), "wall": rng.random(12), "rib": rng.random(12)})
+    study = imported_study(
+        client, f"report-region-{len(reasons)}", values, {"f": rng.random(5)}, variables=variables
+    )
+    study.import_evaluations(
+        {"height": np.linspace(60, 84, 12), "wall": rng.random(12), "rib": rng.random(12)}
+    )
     for place, id_ in enumerate(study.ask(12).ids):
         study.fail(id_, reasons[place % len(reasons)])
     text = failures_section(Snapshot.sampled(study, 0))

@@ -13,7 +13,13 @@ from manypeaks.client.views.report import Snapshot, render_report
 from tests.support.browser import firefox
 from tests.support.commands import wait_until
 from tests.support.reports import cells, place_of, texts
-from tests.support.told_studies import crash_study, ribbed_study, two_material_study
+from tests.support.told_studies import (
+    crash_study,
+    plate_outputs,
+    plate_study,
+    ribbed_study,
+    two_material_study,
+)
 from tests.support.tools import need_module
 
 pytestmark = pytest.mark.slow
@@ -27,7 +33,7 @@ def printed(pdf):
     """The text of each page, without white space. No letter may reach the paper's edge, or be too small."""
     with need_module("pdfplumber").open(io.BytesIO(pdf)) as document:
         for page in document.pages:
-            assert all(30 < char["x0"] and char["x1"] < page.width - 30 for char in page.chars)
+            assert all(char["x0"] > 30 and char["x1"] < page.width - 30 for char in page.chars)
             # A browser shrinks a page on which something is too wide.
             assert min(char["size"] for char in page.chars if char["upright"]) > 6
         return [re.sub(r"\s", "", "".join(char["text"] for char in page.chars)) for page in document.pages]
@@ -97,8 +103,63 @@ def test_a_sheet_lists_its_runs_with_their_costs_and_its_stand_in(client, show):
         page.wait_for_selector(f"#sheet:has-text('{words}')")
 
 
+def test_a_sheet_gives_the_chance_as_built_and_what_the_copies_show(client, show):
+    study = plate_study(client, "sheet-built", reliability=0.99)
+    planned, copies = study.sample(2), study.verify(2, samples=10)
+    batch = study.ask(12)
+    study.tell(batch.ids, plate_outputs(batch.values))
+    page, found = show(study, design=2), study.verification(2)
+    # Design 2 lies on its limit.
+    assert page.inner_text("#sheet .objection").startswith(f"Only {found.passed} of its 10 copies passed.")
+    assert f"broken: stress in {10 - found.passed}" in texts(page, "#sheet .verification li")
+    stress = next(line for line in cells(page, "#sheet .verification") if line[0] == "stress")
+    assert stress[1:] == ["50", f"{found.means['stress']:.6g}", f"{found.scatter['stress']:.2g}"]
+    assert page.inner_text("#verifications .caution") == f"{found.passed} of 10 copies pass"
+    assert cells(page, "#plans") == [
+        ["space-filling", f"#{planned[0]} to #{planned[1]}", "2 of 2"],
+        ["copies of #2", f"#{copies[0]} to #{copies[-1]}", "10 of 10"],
+    ]
+    assert page.inner_text("#count").endswith(", 10 copy.")
+
+    page.evaluate(f"location.hash = 'design={copies[0]}'")
+    page.wait_for_selector("#sheet:has-text('is a copy of another design') .note [data-design='2']")
+    page.keyboard.press("Escape")
+    page.click("#families [data-design]")
+    assert re.fullmatch(
+        r".*99.*% predicted to be feasible, and the study asks for 99%", texts(page, "#sheet .as-built li")[0]
+    )
+    assert page.locator("#sheet .objection").count() == 0
+
+
+@pytest.mark.parametrize("limits", [{}, {"stress": {"equals": 50, "within": 10}}])
+def test_a_study_without_objectives_has_plots_and_sheets(client, show, limits):
+    variables = {"wall": {"min": 1, "max": 5, "tolerance": "3%"}, "rib": {"min": 1, "max": 4}}
+    study = client.create_study(
+        {
+            "name": f"aimless-{len(limits)}",
+            "budget": 20,
+            "seed": 1,
+            "variables": variables,
+            "constraints": limits,
+        }
+    )
+    study.sample(20)
+    batch = study.ask(20)
+    study.tell(batch.ids, outputs := plate_outputs(batch.values))
+    page = show(study)
+    page.select_option("#objective-space [name=x]", "wall")
+    page.select_option("#objective-space [name=y]", "stress")
+    row = np.abs(outputs["stress"] - 50).argmin()
+    page.mouse.click(*place_of(page, "#objective-space", batch.values["wall"][row], outputs["stress"][row]))
+    assert page.inner_text("#sheet h2").startswith(f"Design {batch.ids[row]} ")
+    assert cells(page, "#sheet .variables")[0][1] == f"{batch.values['wall'][row]:.6g} ± 3%"
+    assert [line[:2] for line in cells(page, "#sheet .limits")] == [["stress", "40 to 60"]] * len(limits)
+
+
 def test_a_wide_study_with_long_names_is_whole_on_the_screen_and_on_paper(client, show):
-    page = show(Snapshot.sampled(body_study(client, "sheet-wide", 150, 100, 40, 1), 0), shortlist="2 3 4 5 6 7 8")
+    page = show(
+        Snapshot.sampled(body_study(client, "sheet-wide", 150, 100, 40, 1), 0), shortlist="2 3 4 5 6 7 8"
+    )
     assert page.evaluate(OVERFLOWING) == []
     assert page.evaluate("document.documentElement.scrollWidth") == page.viewport_size["width"]
     assert long_name("aim", 0) in page.text_content("#objective-space .ytitle")
@@ -129,12 +190,14 @@ def test_a_design_is_chosen_saved_and_printed_in_firefox(client, tmp_path):
         find("#designs [data-star='2']").click()
         browser.refresh()
         assert find("body[data-ready] #count").text == "2 of 3 designs: 1 best found, 1 infeasible."
-        find("#shortlist [name=csv]").click()
-        saved = tmp_path / "firefox-shortlist.csv"
-        assert wait_until(lambda: saved.exists() and saved.read_text()).splitlines()[1].startswith('2,"best found",1,15,')
-
         mouse = browser.actions.sequence("pointer", "mouse", {"pointerType": "mouse"})
         mouse.pointer_move(0, 0, origin=find("#objective-space .point")).click().perform()
         assert find("#sheet h2").text.startswith("Design 2")
         (sheet,) = printed(base64.b64decode(browser._send_message("WebDriver:Print", {}, key="value")))
         assert "stress≤200198502clear(1%)" in sheet and "Signature" in sheet
+
+        find("#sheet [name=close]").click()
+        find("#shortlist [name=csv]").click()
+        saved = tmp_path / "firefox-shortlist.csv"
+        lines = wait_until(lambda: saved.exists() and saved.read_text()).splitlines()
+        assert lines[1].startswith('2,"best found",1,15,')

@@ -11,7 +11,6 @@ from manypeaks.client.views.margins import BINDING, Limit
 from manypeaks.client.views.report.rows import Rows
 from manypeaks.client.views.report.snapshot import Snapshot, extent
 from manypeaks.core.arrays import Floats, Ints
-from manypeaks.core.definition.variables import Variable
 
 Column = dict[str, Any]
 
@@ -71,12 +70,8 @@ def _variable(snapshot: Snapshot, name: str, values: Floats) -> Column:
         "labels": variable.labels or None,
         "whole": variable.is_whole,
         "resting": variable.resting,
-        "tolerance": _describe_tolerance(variable),
+        "tolerance": str(variable.spread) if variable.spread.size else "",
     }
-
-
-def _describe_tolerance(variable: Variable) -> str:
-    return f"± {digest.format_value(variable.tolerance)}" if variable.tolerance else ""
 
 
 def _output(snapshot: Snapshot, rows: Rows, name: str, values: Floats) -> Column:
@@ -109,6 +104,9 @@ def _derived(snapshot: Snapshot, rows: Rows, values: Mapping[str, Floats]) -> It
     if snapshot.limits:
         shares = np.min([limit.shares(values[name]) for name, limit in snapshot.limits.items()], axis=0)
         yield "tightest margin %", {"role": "margin", "values": 100 * shares.clip(-1e300, 1e300)}
+    if len(snapshot.result.chances):
+        chances = _taken(snapshot.result.chances, rows.places_in(snapshot.result))
+        yield "chance as built %", {"role": "chance", "values": 100 * chances}
     for analysis in snapshot.stand_ins:
         runs = snapshot.runs(analysis)
         places = rows.places_in(runs)

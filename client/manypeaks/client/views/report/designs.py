@@ -13,8 +13,9 @@ from manypeaks.client.views.margins import limits_of, margins_of
 from manypeaks.client.views.report.columns import columns_of, stand_in_name
 from manypeaks.client.views.report.failures import failure_headline
 from manypeaks.client.views.report.families import family_colour
+from manypeaks.client.views.report.plans import verification_data
 from manypeaks.client.views.report.rows import rows_of
-from manypeaks.client.views.report.snapshot import Snapshot, numbers_of
+from manypeaks.client.views.report.snapshot import Snapshot, numbers_of, verified_ids
 from manypeaks.core.definition import StudyDefinition
 
 _TELLING = 12
@@ -48,12 +49,14 @@ def packed_designs(snapshot: Snapshot) -> dict[str, Any]:
     for column in designs["columns"]:
         column["values"] = base64.b64encode(column["values"].astype("<f8").tobytes()).decode()
     records = {id_: _records(snapshot.records[id_]) for id_ in designs["ids"] if id_ in snapshot.records}
-    return {**designs, "records": records, "verifications": {}}
+    verifications = {id_: verification_data(found) for id_, found in snapshot.verifications.items()}
+    return {**designs, "records": records, "verifications": verifications}
 
 
 def design_data(study: Study, id_: int) -> dict[str, Any]:
     """What a sheet needs of any one design, which the page's columns may not hold."""
-    run, definition = study.run(id_), study.status().definition
+    run, status = study.run(id_), study.status()
+    definition = status.definition
     columns = numbers_of(definition, {name: np.array([value], object) for name, value in run.values.items()})
     values = {name: column.item() for name, column in columns.items()} | dict(run.outputs)
     for single in run.runs:
@@ -63,12 +66,15 @@ def design_data(study: Study, id_: int) -> dict[str, Any]:
         "standing": _standing(run, definition),
         "values": [(name, value) for name, value in values.items() if math.isfinite(value)],
         "runs": _records(run),
+        "verification": verification_data(study.verification(id_)) if id_ in verified_ids(status) else None,
     }
 
 
 def _standing(run: Run, definition: StudyDefinition) -> str:
-    if run.state != "completed" or run.excluded:
-        return "no answer" if run.state == "completed" else run.state
+    if run.state != "completed":
+        return run.state
+    if run.excluded:
+        return "copy" if run.copy_of else "no answer"
     is_broken = any(margin.state == "broken" for margin in margins_of(limits_of(definition), run.outputs))
     return "infeasible" if is_broken else "feasible"
 

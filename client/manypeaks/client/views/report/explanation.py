@@ -69,6 +69,7 @@ def _importance_section(explanation: Explanation) -> Html:
         "importance",
         "Which variables matter",
         *([note(remark), table(["Output", "R²", "Variables"], lines)] if lines else []),
+        tag("p", findings.describe_fixable(explanation.fixable)) if explanation.fixable else "",
         *(tag("p", prose(text), class_="caveat") for text in explanation.notes),
     )
 

@@ -10,7 +10,18 @@ from manypeaks.client.designs import Family
 from manypeaks.client.views import digest
 from manypeaks.client.views.margins import tightest_first
 from manypeaks.client.views.report.constraints import margin_cell
-from manypeaks.client.views.report.markup import Html, bar, design_link, join, note, row, section, table, tag
+from manypeaks.client.views.report.markup import (
+    Html,
+    bar,
+    design_link,
+    join,
+    note,
+    prose,
+    row,
+    section,
+    table,
+    tag,
+)
 from manypeaks.client.views.report.snapshot import Snapshot
 
 _MOST_FAMILIES = 500
@@ -49,6 +60,7 @@ def families_section(snapshot: Snapshot) -> Html:
     return section(
         "families",
         digest.describe_result(result, definition).removesuffix("."),
+        *(tag("p", prose(warning), class_="caveat") for warning in result.warnings),
         "" if result.feasible.any() else _advice(snapshot),
         note(" ".join(remarks)),
         table(
@@ -79,6 +91,8 @@ def _advice(snapshot: Snapshot) -> Html:
         "Check these limits and their units. `manypeaks revise` can loosen them or widen the variables' "
         "bounds, and keeps all runs. If the violation still falls under Progress, more budget may be enough."
     )
+    if not broken:
+        remedy = "The nearest designs meet the limits, but with too little margin. More budget may help."
     parts = [tag("p", nearest), tag("ul", *broken)] if broken else []
     return tag("div", *parts, note(remedy), class_="objection")
 

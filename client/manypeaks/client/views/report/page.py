@@ -4,6 +4,7 @@ import base64
 import html
 import json
 import re
+from dataclasses import asdict
 from importlib.resources import files
 from string import Template
 from typing import Any
@@ -27,6 +28,7 @@ from manypeaks.client.views.report.markup import (
     table,
     tag,
 )
+from manypeaks.client.views.report.plans import plans_section, verifications_section
 from manypeaks.client.views.report.progress import progress_curves
 from manypeaks.client.views.report.snapshot import Snapshot
 from manypeaks.core.findings import Explanation
@@ -58,14 +60,17 @@ def render_report(snapshot: Snapshot) -> str:
 def status_part(status: Status) -> Html:
     warnings = [tag("p", prose(warning), class_="warning") for warning in status.warnings]
     return join(
-        _header(status), section("warnings", "Warnings", *warnings) if warnings else "", _analyses(status)
+        _header(status),
+        section("warnings", "Warnings", *warnings) if warnings else "",
+        _analyses(status),
+        plans_section(status),
     )
 
 
 def result_parts(snapshot: Snapshot) -> dict[str, Html]:
     families = families_section(snapshot) if len(snapshot.result) else _nothing_found(snapshot)
     return {
-        "families": join(_left_out(snapshot), families),
+        "families": join(_left_out(snapshot), families, verifications_section(snapshot)),
         "details": join(constraints_section(snapshot), failures_section(snapshot)),
     }
 
@@ -76,6 +81,8 @@ def page_data(snapshot: Snapshot) -> dict[str, Any]:
     study = {
         "name": status.name,
         "updated": status.updated.isoformat(timespec="seconds"),
+        "reliability": status.definition.reliability,
+        "plans": [asdict(plan) for plan in status.plans],
         "costs": {name: analysis.cost for name, analysis in status.definition.analyses.items()},
     }
     curves = progress_curves(snapshot) if len(snapshot.evaluations) else []
@@ -105,6 +112,11 @@ def _analyses(status: Status) -> str:
 
 
 def _nothing_found(snapshot: Snapshot) -> Html:
+    if len(snapshot.evaluations) and not snapshot.definition.scored_outputs:
+        advice = "The study has no objectives and no limits, so no design is better than another."
+        return section(
+            "families", f"{digest.counted(len(snapshot.evaluations), 'design')} sampled", note(advice)
+        )
     if snapshot.status.partial:
         advice = "The best designs appear here once one has all of its outputs."
         return section("families", "No design is complete yet", note(advice))
@@ -119,7 +131,7 @@ def _left_out(snapshot: Snapshot) -> str:
     status, shown = snapshot.status, len(snapshot.evaluations)
     if snapshot.is_sample:
         text = f"The families rest on all runs, and the curves and counts on a sample of {shown:,} results."
-    elif left_out := len(snapshot.no_answers):
+    elif left_out := len({*snapshot.no_answers.ids.tolist()} - {*snapshot.copy_ids}):
         causes = ["with only some outputs"] * bool(status.partial or not status.revisions)
         causes += ["excluded by a revision"] * bool(status.revisions)
         text = f"Results that are in no plot: {left_out:,} {' or '.join(causes)}."

@@ -32,6 +32,7 @@ def rows_of(snapshot: Snapshot) -> Rows:
     representatives = digest.representative_rows(result)
 
     standing = dict.fromkeys(snapshot.no_answers.ids.tolist(), "no answer")
+    standing |= dict.fromkeys(snapshot.copy_ids, "copy")
     standing |= dict.fromkeys(snapshot.failures.ids.tolist(), "failed")
     kinds = np.where(evaluations.feasible, "feasible", "infeasible")
     standing |= dict(zip(evaluations.ids.tolist(), kinds.tolist(), strict=True))

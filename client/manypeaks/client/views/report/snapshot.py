@@ -19,7 +19,7 @@ from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.scoring import Scoring
 from manypeaks.core.definition.space import SearchSpace
-from manypeaks.core.findings import Explanation
+from manypeaks.core.findings import Explanation, Verification
 from manypeaks.core.lazy import cached_property
 from manypeaks.core.model.penalties import ordinary_rows
 
@@ -45,7 +45,7 @@ class Snapshot:
     is_sample: bool = False  # of the evaluations or the failures
     of_analyses: Mapping[str, Evaluations] = field(default_factory=dict)  # the completed runs of each
     records: Mapping[int, Run] = field(default_factory=dict)  # without values, for the sheets of a report
-    verifications: Mapping[int, Any] = field(default_factory=dict)
+    verifications: Mapping[int, Verification] = field(default_factory=dict)
     most_rows: int = 20_000
 
     @classmethod
@@ -68,6 +68,7 @@ class Snapshot:
         whole = cls(
             status, result, evaluations.answers(), _no_answers(evaluations), failures, None, is_sample, runs
         )
+        whole = replace(whole, verifications={id_: study.verification(id_) for id_ in verified_ids(status)})
         if not status.revisions:
             return whole
         designs = to_numbers(status.definition, failures.values)
@@ -106,6 +107,10 @@ class Snapshot:
             shortlist(self.result, self.definition, _SUGGESTED) if len(self.result) else np.zeros(0, np.int64)
         )
 
+    @cached_property
+    def copy_ids(self) -> list[int]:
+        return [id_ for plan in self.status.plans if plan.name == "copies" for id_ in plan.ids]
+
     @property
     def stand_ins(self) -> list[str]:
         return [name for name in self.of_analyses if self.definition.analyses[name].stands_in_for]
@@ -143,12 +148,20 @@ class Snapshot:
         best = to_numbers(self.definition, self.result.values)
 
         def weight(name: str, place: int) -> float:
+            if np.isnan(self.best_numbers[name]).all():  # it is switched off
+                return -1.0
             unit, start = self.unit(name, best[:, place]), np.median(self.unit(name, earlier[:, place]))
             between = np.var(np.bincount(family, unit) / sizes)
             return float(4 * between + np.var(unit) + (unit.mean() - start) ** 2 / 16)
 
         places = {name: place for place, name in enumerate(self.definition.variables)}
         return sorted(names, key=lambda name: -weight(name, places[name]))
+
+
+def verified_ids(status: Status) -> list[int]:
+    """The designs that have copies, the latest first."""
+    plans = [plan for plan in reversed(status.plans) if plan.name == "copies"]
+    return list(dict.fromkeys(plan.about for plan in plans if plan.about))
 
 
 def numbers_of(definition: StudyDefinition, values: Mapping[str, NDArray[Any]]) -> dict[str, Floats]:

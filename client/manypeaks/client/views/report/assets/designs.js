@@ -62,6 +62,11 @@ class Design {
     return this.designs.fetched.get(this.id)?.runs ?? this.designs.records?.[this.id] ?? null;
   }
 
+  // The plan that queued it, if any.
+  planIn(plans) {
+    return plans.find(({ first_id: first, count }) => this.id >= first && this.id < first + count);
+  }
+
   get verification() {
     return this.designs.fetched.get(this.id)?.verification ?? this.designs.verifications[this.id] ?? null;
   }
@@ -80,7 +85,7 @@ export class Designs {
     this.count = this.ids.length;
     this.rows = [...this.ids.keys()];
     this.best = this.rows.slice(0, this.family.length);
-    this.answers = this.rows.filter((row) => !["failed", "no answer"].includes(this.standings[row]));
+    this.answers = this.rows.filter((row) => !["failed", "no answer", "copy"].includes(this.standings[row]));
     this.variables = this.withRole("variable");
     this.objectives = this.withRole("objective");
     this.limited = this.columns.filter((column) => column.limit);

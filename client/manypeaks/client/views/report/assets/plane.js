@@ -116,7 +116,9 @@ export class Plane {
   // The points in view, from back to front.
   arrange() {
     const { designs, matches } = scene;
-    const inView = designs.rows.filter((row) => designs.standings[row] !== "no answer" && this.outline(row).length);
+    const inView = designs.rows.filter(
+      (row) => !["no answer", "copy"].includes(designs.standings[row]) && this.outline(row).length,
+    );
     const having = (standing, isBest) =>
       inView.filter(
         (row) => matches[row] && designs.standings[row] === standing && Boolean(designs.family[row]) === isBest,

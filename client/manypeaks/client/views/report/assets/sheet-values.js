@@ -4,7 +4,7 @@ import { bar, element, line, note, prose, table } from "./dom.js";
 import { counted, formatChance, formatNumber, formatValue } from "./format.js";
 import { describeChange, describeGain, distance, marginOf, sortedBy, tightestFirst } from "./margins.js";
 import { scene } from "./scene.js";
-import { chanceOf } from "./standing.js";
+import { chanceOf, wantedChance } from "./standing.js";
 
 // A margin's bar is full at this share.
 const WIDE_MARGIN = 0.25;
@@ -96,18 +96,31 @@ function variables(design, baseline) {
 
 function asBuilt(design) {
   const [chance, checked] = [chanceOf(design), design.verification];
-  if (!checked && !design.designs.variables.some((column) => column.tolerance)) return null;
-  const predicted = Number.isNaN(chance)
-    ? "No chance has been predicted for this design."
-    : `The predicted chance that it meets its limits as built is ${formatChance(chance)}.`;
-  const unverified = `It has not been verified. \`manypeaks verify STUDY ${design.id}\` simulates copies of it as it might be built.`;
-  return part(
-    "as-built",
-    "As built",
-    element("p", {}, predicted),
-    list(scene.findings.designs[design.id]?.asBuilt ?? []),
-    checked ? [element("p", {}, prose(checked.summary)), list(checked.details)] : note(prose(unverified)),
-  );
+  if (design.standing === "copy" || !(checked || design.designs.variables.some((one) => one.tolerance))) return null;
+  const found = scene.findings.designs[design.id]?.asBuilt ?? [];
+  const own = design.designs.withRole("chance").length > 0 && !Number.isNaN(chance);
+  const wanted = `, and the study asks for ${formatNumber(100 * wantedChance(), 6)}%`;
+  // The explanation's first line is a chance too, but the result's own decides.
+  const predicted = own ? [`${formatChance(chance)} predicted to be feasible${wanted}`, ...found.slice(1)] : found;
+  const command = `\`manypeaks verify STUDY ${design.id}\``;
+  return [
+    part("as-built", "As built", predicted.length ? list(predicted) : note("No chance has been predicted for it.")),
+    part(
+      "verification",
+      "Verification",
+      checked ? verified(design) : note(prose(`There is none. ${command} simulates copies as they might be built.`)),
+    ),
+  ];
+}
+
+function verified(design) {
+  const { lines, scatter } = design.verification;
+  const figure = (value, digits) => (value === null ? "–" : formatNumber(value, digits));
+  const scored = scatter.map(([name, ...figures]) => [design.designs.named.get(name), ...figures]);
+  const rows = scored
+    .filter(([column]) => column)
+    .map(([column, mean, size]) => line(column.name, outputText(design, column), figure(mean, 6), figure(size, 2)));
+  return [list(lines), rows.length > 0 && table(["Output", "As designed", "Mean of the copies", "Deviation"], rows)];
 }
 
 function holds(design) {

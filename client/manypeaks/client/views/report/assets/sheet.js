@@ -1,13 +1,13 @@
 // The sheet of one design: all that someone must know to sign it. While it is open, it alone is printed.
 
 import { choice, choose } from "./choice.js";
-import { element, note, on, prose, query, renew } from "./dom.js";
+import { designLink, element, note, on, prose, query, renew } from "./dom.js";
 import { formatChance, formatTime } from "./format.js";
 import { breaks, marginOf, tightestFirst } from "./margins.js";
 import { scene } from "./scene.js";
 import { evidence } from "./sheet-evidence.js";
 import { valueParts } from "./sheet-values.js";
-import { chanceOf, standingPills, star, wantedChance } from "./standing.js";
+import { chanceOf, isRefuted, standingPills, star, wantedChance } from "./standing.js";
 
 const NAMED_LIMITS = 3;
 
@@ -30,7 +30,7 @@ export function mountSheet(given) {
 
 function describeBroken(design) {
   const broken = tightestFirst([design]).filter((column) => breaks(column, design.value(column)));
-  if (!broken.length) return "Its margins are too small for the scatter of its outputs.";
+  if (!broken.length) return "It meets its limits, but with too little margin for the scatter of its outputs.";
   const describe = (column) => `${column.name} is ${marginOf(column, design.value(column)).brief}`;
   const more = broken.length > NAMED_LIMITS ? `, and ${broken.length - NAMED_LIMITS} more limits are broken` : "";
   return `${broken.slice(0, NAMED_LIMITS).map(describe).join(", ")}${more}.`;
@@ -45,25 +45,34 @@ function objection(design) {
       prose("Choose another, or loosen a limit with `manypeaks revise`."),
     ];
   }
-  const low = `As built, its chance of meeting the limits is ${formatChance(chanceOf(design))}.`;
   const text = {
     failed: `Its simulation failed. Once the cause is mended, ${retry} runs it again.`,
     "no answer": "It teaches the model, but is no answer: it lacks an output, or lies outside what the study allows.",
+    copy: "It is a copy of another design as that might be built. It teaches the model, but is no answer.",
     retracted: `Its result was taken back. ${retry} runs it again.`,
     pending: "It is waiting for a worker.",
     running: "It is being simulated.",
   }[design.standing];
-  if (text) return prose(text);
-  const remedy = "Choose a design with wider margins, or set `reliability` in the study file.";
-  return chanceOf(design) < wantedChance() && prose(`${low} ${remedy}`);
+  return prose(text ?? doubtAsBuilt(design));
+}
+
+function doubtAsBuilt(design) {
+  const [chance, { reliability }, checked] = [chanceOf(design), scene.study, design.verification];
+  const remedy = `Choose a design with wider margins${reliability ? "" : ", or set `reliability` in the study file"}.`;
+  if (isRefuted(design)) return `Only ${checked.passed} of its ${checked.samples} copies passed. ${remedy}`;
+  if (chance < wantedChance())
+    return `As built, its chance of meeting the limits is ${formatChance(chance)}. ${remedy}`;
+  const isUnshown = reliability && Number.isNaN(chance) && !checked;
+  return isUnshown ? "It is not among the designs that are predicted to hold as built. Verify it first." : "";
 }
 
 function contents(design) {
-  const { name, updated } = scene.study;
-  const problem = objection(design);
+  const { name, updated, plans } = scene.study;
+  const [problem, plan] = [objection(design), design.planIn(plans)];
+  const origin = plan && [` From the plan “${plan.name}”`, plan.about && [" for ", designLink(plan.about)], "."];
   return [
-    note(`Study ${name}, as of ${formatTime(updated)}`),
-    problem && element("p", { className: "objection" }, problem),
+    note(`Study ${name}, as of ${formatTime(updated)}.`, origin),
+    problem.some(Boolean) && element("p", { className: "objection" }, problem),
     valueParts(design),
     evidence(design),
     element(

@@ -18,14 +18,16 @@ export function chanceOf(design) {
   return Number.isNaN(own) ? (scene.findings.designs[design.id]?.chance ?? Number.NaN) : own;
 }
 
+export const isRefuted = ({ verification }) => verification?.samples > 0 && verification.high < wantedChance();
+
 export function cautionPills(design) {
-  if (design.standing === "infeasible") return [pill("infeasible")];
   const [chance, checked] = [chanceOf(design), design.verification];
-  const isRefuted = checked?.samples > 0 && checked.high < wantedChance();
+  const isInfeasible = design.standing === "infeasible";
   return [
+    isInfeasible && pill("infeasible"),
     chance < wantedChance() && pill(`${formatChance(chance)} as built`, "caution"),
     checked?.samples > 0 &&
-      pill(`${checked.passed} of ${checked.samples} copies pass`, isRefuted ? "caution" : "plain"),
+      pill(`${checked.passed} of ${checked.samples} copies pass`, isRefuted(design) ? "caution" : "plain"),
   ];
 }
 

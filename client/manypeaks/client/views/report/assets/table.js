@@ -3,7 +3,7 @@
 import { choice, choose, toggleShortlisted } from "./choice.js";
 import { saveCsv } from "./csv.js";
 import { designLink, element, on, query, renew } from "./dom.js";
-import { formatCount, formatValue } from "./format.js";
+import { formatChance, formatCount, formatValue } from "./format.js";
 import { breaks, marginOf, sortedBy, tightestFirst } from "./margins.js";
 import { scene } from "./scene.js";
 import { standingPills, star } from "./standing.js";
@@ -70,6 +70,7 @@ function shownColumns() {
 
 function cell(design, column) {
   const value = design.value(column);
+  if (column.role === "chance" && !Number.isNaN(value)) return element("td", {}, formatChance(value / 100));
   if (column.role !== "margin" || Number.isNaN(value)) {
     const className = Number.isNaN(value) ? "off" : breaks(column, value) ? "broken" : "";
     return element("td", { className }, formatValue(column, value));
