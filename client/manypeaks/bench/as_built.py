@@ -26,10 +26,10 @@ RELIABILITY, _PARTS, _MORE_RUNS = 0.99, 20_000, 12
 AS_BUILT: Mapping[str, tuple[int, Tolerance, float]] = {
     "G04": (150, {"deviation": "1%"}, -30294.3),
     "G09": (150, {"deviation": 0.05}, 694.867),
-    "G07": (150, 0.05, 28.25),
+    "G07": (150, 0.05, 28.253),
     "truss16": (300, "3%", 385.54),
     "kinks20": (300, {"deviation": 0.01}, 0.1836),
-    "beam30": (300, "3%", 67170),
+    "beam30": (300, "3%", 67193),
 }
 _AREAS = [0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0]
 # Each problem's budget before the revision, what that gives its variables, and its optimum in those.

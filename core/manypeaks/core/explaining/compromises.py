@@ -26,7 +26,7 @@ class Compromises:
     def excess(self, outputs: Floats) -> Floats:
         """Positive where a limit is broken, in units of its output's spread. What is unknown is far off."""
         scores = self.emulator.scoring.constraints(outputs) - self._leeway
-        return np.nan_to_num((scores / self.units).clip(-1e9, 1e9), nan=1e9)
+        return np.asarray(np.nan_to_num((scores / self.units).clip(-1e9, 1e9), nan=1e9))
 
     def nearest(self, eased: Ints, kept: Ints) -> int | None:
         """The row whose worst excess over `eased` is least, among those that meet the `kept` limits."""
