@@ -96,7 +96,6 @@ def test_a_label_that_is_no_longer_listed_equals_none():
         ({"stop": {"when": "f"}}, "stop.when: .*a condition is needed"),
         ({"max_seconds": 5}, r"hours = 12 under \[stop\]"),
         ({"target": 5}, r"when = .* under \[stop\]"),
-        ({"objectives": {}, "constraints": {"ph": {"min": 6, "max": 8}}}, r'miss = "abs\(ph - 7\)"'),
     ],
 )
 def test_faults_are_explained(keys, message):

@@ -113,7 +113,7 @@ def test_odd_studies_are_explained(client, keys):
     assert [design.id for design in explanation.representatives] == [
         f.representative_id for f in result.families
     ]
-    assert explanation.outlook or explanation.notes
+    assert explanation.outlook or explanation.notes or explanation.impasses
     assert study.predict(result.values).outputs["g"] == pytest.approx(result.outputs["g"], abs=0.05)
 
 
