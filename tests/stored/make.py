@@ -14,7 +14,7 @@ import numpy as np
 
 from manypeaks.client.connection import open_storage
 from manypeaks.server.storage.schema import FORMAT_VERSION
-from tests.support import load_cases
+from tests.support import load_cases, parts
 from tests.support.studies import ALGORITHMS, MIXED_VARIABLES, make_definition, outputs_of, tell_all
 
 FOLDER = Path(__file__).parent
@@ -24,7 +24,7 @@ CHOICES = {name: (name, {}) for name in ALGORITHMS} | {
     "mommop-noisy": ("mommop", {"surrogate": True}),
     "mommop-baseline": ("mommop", {"surrogate": True}),
 }
-WITH_ANALYSES = "load-cases"
+WITH_ANALYSES, WITH_PLANS = "load-cases", "as-built"
 BASELINE = {"a": -0.25, "b": 0.5, "ribs": 4, "gauge": 1.2, "material": "Ålu"}
 NOISY = {"noisy": True, "formulas": {"h": "f - g / 100"}, "objectives": {"h": "minimize"}}
 
@@ -84,6 +84,29 @@ def runs_of(study):
     ]
 
 
+def run_plans_partly(client):
+    """Leave a plan, runs between the gauges, roundings, and copies that are done, failed and waiting."""
+    study = client.create_study(definition := parts.bar(name=WITH_PLANS, budget=14, reliability=0.9))
+    study.sample(8)
+    parts.work(study)
+    definition["variables"]["wall"] = parts.WALL | {"step": 0.1}
+    parts.work(study := client.revise_study(definition | {"budget": 18}))
+    study.verify(samples=10)
+    batch = study.ask(6)
+    study.tell(batch.ids, parts.simulate(batch.values))
+    study.fail(study.ask(1).ids, "the mesh is tangled")
+    return plans_of(study)
+
+
+def plans_of(study):
+    found = study.verification()
+    return {
+        **contents(study),
+        "plans": [[plan.name, list(plan.ids), plan.about, plan.waiting] for plan in study.status().plans],
+        "copies": [found.id, found.samples, found.passed, found.failed, found.waiting, found.predicted],
+    }
+
+
 def main():
     with tempfile.TemporaryDirectory() as scratch:
         storage, expected = Path(scratch, "studies.db"), {}
@@ -102,10 +125,14 @@ def main():
                     study.update(baseline=BASELINE)
                     tell_all(study, study.ask(1))
                 expected[name] = run_partly(client, study)
-            runs = run_analyses_partly(client)
+            records = {
+                "json": expected,
+                "runs.json": run_analyses_partly(client),
+                "plans.json": run_plans_partly(client),
+            }
         with contextlib.closing(sqlite3.connect(storage)) as database:
             database.execute("VACUUM")
-        texts = {"json": json.dumps(expected).encode(), "runs.json": json.dumps(runs).encode()}
+        texts = {suffix: json.dumps(record).encode() for suffix, record in records.items()}
         for suffix, data in {"db": storage.read_bytes(), **texts}.items():
             with (FOLDER / f"format-{FORMAT_VERSION}.{suffix}.gz").open("xb") as file:
                 file.write(gzip.compress(data, mtime=0))

@@ -26,7 +26,7 @@ def sample(
     storage: StorageOption = None,
 ) -> None:
     """Queue a design of experiments ahead of the search, within the budget."""
-    with open_study(study, server, storage) as handle:
+    with open_study(study, server, storage, create=True) as handle:
         ids = handle.sample(count, plan, about=about)
         print(json.dumps({"queued": ids}))
         if len(ids) < count:

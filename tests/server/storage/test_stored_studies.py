@@ -13,7 +13,8 @@ import pytest
 
 from manypeaks.client.connection import open_storage
 from manypeaks.server.storage.schema import _STEPS, FORMAT_VERSION, STUDY_TABLES
-from tests.stored.make import FOLDER, WITH_ANALYSES, contents, runs_of
+from tests.stored.make import FOLDER, WITH_ANALYSES, WITH_PLANS, contents, plans_of, runs_of
+from tests.support import parts
 from tests.support.load_cases import work
 from tests.support.studies import finish
 
@@ -42,6 +43,21 @@ def test_a_stored_study_with_analyses_opens_and_continues(tmp_path, version):
         study.update(budget=int(study.status().spent) + 3)
         assert work(study, ["static", "crash", "rough"])
         assert (study.status().state, study.result().feasible.all()) == ("finished", True)
+
+
+@pytest.mark.parametrize("version", range(3, FORMAT_VERSION + 1))
+def test_a_stored_study_with_plans_and_copies_opens_and_continues(tmp_path, version):
+    (tmp_path / "old.db").write_bytes(gzip.decompress((FOLDER / f"format-{version}.db.gz").read_bytes()))
+    expected = json.loads(gzip.decompress((FOLDER / f"format-{version}.plans.json.gz").read_bytes()))
+    with open_storage(tmp_path / "old.db", own=True) as client:
+        study = client.get_study(WITH_PLANS)
+        found = plans_of(study)
+        assert expected.pop("definition").items() <= found.pop("definition").items()
+        assert found == expected
+        study.update(budget=21)
+        parts.work(study)
+        assert (study.status().spent, study.verification().samples) == (21, 10)
+        assert study.result().chances.min() >= 0.9
 
 
 @pytest.mark.parametrize("name", ["memo", "mmea-wi", "mmoga"])

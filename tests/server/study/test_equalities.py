@@ -1,10 +1,16 @@
 """`equals` and `within`, and the warning for a limit whose min is its max."""
 
+import numpy as np
 import pytest
 
 from manypeaks.core.definition import parse_definition
+from manypeaks.core.definition.scoring import Scoring
+from manypeaks.core.definition.space import SearchSpace
 from manypeaks.core.errors import InputError
+from manypeaks.core.model.evidence import Evidence
+from manypeaks.core.model.forecast import Forecast
 from manypeaks.v1.definitions import definition_from_message, definition_to_message
+from tests.support.parts import bar, work
 from tests.support.studies import make_definition
 
 
@@ -49,3 +55,27 @@ def test_an_exact_limit_warns_once_its_output_proves_continuous(client):
     study = client.revise_study(definition | {"constraints": {"h": {"equals": 1, "within": 0.001}}})
     assert not study.status().warnings
     assert study.evaluations().violation.tolist() == pytest.approx([0, 1.999, 0])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_optimum_on_an_equality_is_found_in_few_runs(client, seed):
+    """Under a millionth of the box is both feasible and so good."""
+    variables = {name: {"min": -2, "max": 2} for name in "abcde"}
+    study = client.create_study(
+        bar(variables=variables, constraints={"h": {"equals": 1, "within": 0.001}}, seed=seed)
+    )
+    work(study, lambda v: {"mass": sum(v.values()), "h": sum(x**2 for x in v.values())})
+    result = study.result()
+    assert result.feasible[0] and result.outputs["mass"][0] < -0.99 * 5**0.5
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_both_sides_of_a_band_are_forecast_as_one_output(seed):
+    definition, rng = parse_definition(limited({"min": 1.49, "max": 1.51})), np.random.default_rng(seed)
+    x = rng.random((12, 2))
+    h = np.linalg.norm(4 * x - 2, axis=1)[:, None]
+    constraints = Scoring(definition).constraints(np.hstack([h, h]))
+    evidence = Evidence(x, x[:, :1], constraints, x[:, :0], x[:0])
+    _, below, above = Forecast(SearchSpace.of(definition).domain, evidence).predict(rng.random((50, 2))).T
+    assert 1.49 * (1 - below) == pytest.approx(1.51 * (1 + above), abs=0.005)

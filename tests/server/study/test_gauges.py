@@ -58,3 +58,28 @@ def test_runs_with_other_values_of_a_variable_that_is_now_fixed_still_teach(clie
     work(study)
     result = study.result()
     assert result.feasible[0] and result.values["wall"][0] == pytest.approx(1.6, rel=0.003)
+
+
+def test_the_roundings_of_each_narrow_optimum_are_tried(client):
+    """The best gauges lie at the second optimum, whose true bottom is the higher by a hair."""
+
+    def dips(values):
+        wall, width = values["wall"], values["width"]
+        squares = [(wall - 1.3) ** 2 + (width - 1.3) ** 2, (wall - 2.58) ** 2 + (width - 1.62) ** 2 + 1e-6]
+        return {"mass": np.minimum(*squares), "stress": 0 * wall}
+
+    rng = np.random.default_rng(1)
+    crowds = (
+        np.repeat([[1.3, 1.3], [2.58, 1.62]], 20, axis=0)
+        + rng.normal(size=(40, 2)) * np.tile(np.logspace(-1.5, -5, 20), 2)[:, None]
+    )
+    known = dict(
+        zip(("wall", "width"), np.vstack([crowds, rng.uniform([1, 1], [3, 2], (10, 2))]).T, strict=True)
+    )
+    client.create_study(definition := bar(budget=7)).import_evaluations(known, dips(known))
+    for variable in definition["variables"]:
+        definition["variables"][variable] = definition["variables"][variable] | {"step": 0.2}
+    study = client.revise_study(definition)
+    study.ask()
+    (plan,) = study.status().plans
+    assert {"wall": 2.6, "width": 1.6} in [dict(run.values) for run in study.runs(list(plan.ids))]

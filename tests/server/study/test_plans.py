@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from manypeaks.client import InvalidInputError
-from tests.support.parts import bar, work
+from tests.support.parts import bar, simulate, work
 from tests.support.studies import MIXED_VARIABLES, make_definition, tell_all
 
 
@@ -84,3 +84,13 @@ def test_after_screening_only_the_idle_variables_are_named_as_fixable(client):
     # x2 has the same effect at both of its ends.
     study.tell(batch.ids, {"mass": 3 * x[0] + x[1], "stress": 8 * (x[2] - 0.5) ** 2 + x[3]})
     assert study.explain().fixable == tuple(f"x{n}" for n in range(4, 12))
+
+
+@pytest.mark.parametrize("schedule", ["async", "generational"])
+def test_the_search_starts_from_what_a_plan_has_shown(client, schedule):
+    study = client.create_study(bar(schedule=schedule))
+    batch = study.ask(len(study.sample(20)))
+    study.tell(batch.ids, simulate(batch.values))
+    batch = study.ask(4)
+    outputs = simulate(batch.values)
+    assert outputs["mass"][outputs["stress"] <= 151].min() < 2.03

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from manypeaks.client import InvalidInputError
+from manypeaks.core.model.geometry import squares_to_earlier
 from manypeaks.v1 import optimizer_pb2 as pb
+from tests.support.parts import work
 from tests.support.studies import MIXED_VARIABLES, finish, make_definition, outputs_of
 
 LIMITS = {"f": {"min": 0.5, "max": 1.5}}
@@ -100,3 +102,31 @@ def test_the_commands_store_whatever_a_sampled_simulator_gives(manypeaks, addres
     manypeaks("run", file, "--server", address)
     table = manypeaks("export", definition["name"], "--server", address).stdout
     assert len(table.splitlines()) == 4 and "f" in table.splitlines()[0].split(",")
+
+
+def feasible_designs(client, names, limit, measure, seed):
+    variables = {name: {"min": -2, "max": 2} for name in names}
+    study = client.create_study(aimless(variables=variables, constraints={"r": limit}, budget=80, seed=seed))
+    work(study, lambda values: {"r": measure(np.column_stack([values[name] for name in names]))})
+    result = study.result()
+    assert result.feasible.all()
+    return result
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_designs_spread_over_a_thin_shell(client, seed):
+    """The shell is 0.5% of the box, so random search finds about one design in two studies."""
+    x = feasible_designs(
+        client, "abcd", {"min": 1.49, "max": 1.51}, lambda x: np.linalg.norm(x, axis=1), seed
+    ).x
+    assert np.sum(squares_to_earlier(x).min(axis=1) > 0.8**2) >= 25
+
+
+@pytest.mark.slow
+def test_each_feasible_region_is_a_family(client):
+    result = feasible_designs(
+        client, "abc", {"max": 0.4}, lambda x: ((abs(x) - [1.2, 0, 0]) ** 2).sum(axis=1), 1
+    )
+    sides = [set(np.sign(result.values["a"][result.family == family.number])) for family in result.families]
+    assert sorted(map(list, sides)) == [[-1], [1]] and min(family.size for family in result.families) > 15

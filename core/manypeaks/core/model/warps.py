@@ -7,6 +7,7 @@ import numpy as np
 from manypeaks.core.arrays import TINY, Bools, Floats, Ints
 
 KINDS = 5
+MIRRORED_KINDS: Ints = np.array([0, 2, 1, 3, 4])  # for a limit on the same output from its other side
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ RECORD_WORDS = (
 OPTIONAL_WORDS = (*RECORD_WORDS, "excluded")
 # A noisy study's result has these for its outputs, as in `estimate(mass)`.
 ESTIMATE_WORDS = ("estimate", "error")
+CHANCE_WORD = "feasible_chance"  # as built, in the result of a study with a reliability
 
 
 def bookkeeping_prefix(names: Iterable[str], words: Iterable[str] = _WORDS) -> str:
@@ -39,7 +40,10 @@ def bookkeeping_columns(header: Collection[str]) -> set[str]:
         return set()
     added = [prefix + word for word in _WORDS]
     estimates = {f"{prefix}{word}({name})" for word in ESTIMATE_WORDS for name in header}
-    return {cell for cell in header if fold(cell) in added or cell in estimates}
+    # The study's own columns come first, and one of them may have this name.
+    after_own = list(header)[[fold(cell) for cell in header].index(f"{prefix}feasible") :]
+    chance = find_added(after_own, CHANCE_WORD)
+    return {cell for cell in header if fold(cell) in added or cell in estimates or cell == chance}
 
 
 def find_added(headings: Iterable[str], word: str) -> str | None:

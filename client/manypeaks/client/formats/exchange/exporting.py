@@ -10,7 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from manypeaks.client.designs import Designs, Evaluations, Failures, Result
-from manypeaks.client.formats.exchange.bookkeeping import ESTIMATE_WORDS, OPTIONAL_WORDS, bookkeeping_prefix
+from manypeaks.client.formats.exchange.bookkeeping import (
+    CHANCE_WORD,
+    ESTIMATE_WORDS,
+    OPTIONAL_WORDS,
+    bookkeeping_prefix,
+)
 from manypeaks.client.formats.reader.names import guard_text
 from manypeaks.client.formats.reader.text import escape_controls
 
@@ -36,19 +41,21 @@ def to_columns(designs: Designs, records: Columns | None = None) -> Columns:
     optional = dict(records or {})
     if isinstance(designs, Evaluations) and designs.excluded.any():
         optional = {"excluded": designs.excluded, **optional}
-    analyses = getattr(designs, "analyses", ())
+    analyses = np.array(getattr(designs, "analyses", ()), object)
     prefix, other_prefix = bookkeeping_prefix(own), bookkeeping_prefix(own, OPTIONAL_WORDS)
     return {
         f"{prefix}id": designs.ids,
-        **(
-            {bookkeeping_prefix(own, ["analysis"]) + "analysis": np.array(analyses, object)}
-            if analyses
-            else {}
-        ),
+        **_if_any("analysis", analyses, own),
         **own,
         **{prefix + word: column for word, column in added.items()},
+        **_if_any(CHANCE_WORD, getattr(designs, "chances", analyses[:0]), own),
         **{other_prefix + word: column for word, column in optional.items()},
     }
+
+
+def _if_any(word: str, column: NDArray[Any], own: Columns) -> Columns:
+    """It has a prefix of its own, so that it renames no other column."""
+    return {bookkeeping_prefix(own, [word]) + word: column} if len(column) else {}
 
 
 def write_csv(columns: Columns, file: TextIO) -> None:

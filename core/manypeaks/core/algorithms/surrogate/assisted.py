@@ -80,7 +80,9 @@ class SurrogateAssisted(Algorithm):
         enough = min(_START, progress.budget // 3)
         if self._origin is not None:
             enough = min(enough, self._domain.dimension + 1)
-        return max(enough, _SMALLEST_BATCH) - self._models.runs - self._partly_run
+        return (
+            max(enough, _SMALLEST_BATCH) - self._models.runs - self._partly_run - len(self._memory.witnesses)
+        )
 
     @property
     def _partly_run(self) -> int:
@@ -228,7 +230,7 @@ class SurrogateAssisted(Algorithm):
         )
 
     def witness(self, runs: Witnesses) -> None:
-        self._models.runs += len(runs)
+        self._models.partial += len(runs)
         with single_thread():
             self._memory.add_witnesses(runs)
 

@@ -37,7 +37,7 @@ class Incumbents:
         self, method: Method, memory: Recollection, models: Models, *, is_final: bool = False
     ) -> None:
         self.method, self._models, self._evidence = method, models, memory.evidence
-        self.results, self._is_leader = memory.results, memory.is_leader
+        self.results, self._is_leader, self._witnesses = memory.results, memory.is_leader, memory.witnesses
         self.estimates = self.errors = np.zeros(self.results.objectives.shape)
         self._local: dict[int, Forecast | None] = {}
         if method.setup.shape.noisy:
@@ -66,7 +66,7 @@ class Incumbents:
 
     def forecast_near(self, row: int, rng: np.random.Generator) -> Forecast:
         if row not in self._local:
-            self._local[row] = self._models.near(self._evidence, self.results.x[row], rng)
+            self._local[row] = self._models.near(self._evidence, self._witnesses, self.results.x[row], rng)
         local = self._local[row]
         return local.backed_off(self.forecast.back_offs) if local else self.forecast
 

@@ -26,6 +26,7 @@ class Recollection:
     is_leader: Bools
     evidence: Evidence
     ruled_out: Floats  # the points that copies have shown to fall short
+    witnesses: int  # how many of the examples are no answers
 
 
 class Memory:
@@ -85,7 +86,9 @@ class Memory:
     def recall(self, guesses: Guesses | None = None) -> Recollection:
         """With the designs that are not whole among the others, in the order of their keys."""
         if guesses is None or not (len(guesses) and (len(self.results) or guesses.is_rated.any())):
-            return Recollection(self.results.scores, self.is_leader, self.evidence, self.ruled_out)
+            return Recollection(
+                self.results.scores, self.is_leader, self.evidence, self.ruled_out, len(self.witnesses)
+            )
         own = self._examples
         latest = guesses[np.flatnonzero(~guesses.is_guess[:, :-1].all(axis=1))]
         examples = RawResults.join([own, latest.results])
@@ -94,7 +97,9 @@ class Memory:
             examples, is_guess = examples[order := np.argsort(examples.keys, kind="stable")], is_guess[order]
         results = self.rated(guesses)
         is_leader = np.pad(self.is_leader, (0, len(results) - len(self.results)))
-        return Recollection(results, is_leader, self._evidence(examples, is_guess), self.ruled_out)
+        return Recollection(
+            results, is_leader, self._evidence(examples, is_guess), self.ruled_out, len(self.witnesses)
+        )
 
     def expect(self, x: Floats) -> None:
         self.pending = np.concatenate([self.pending, x])[-self._most_examples // 2 :].copy()

@@ -19,7 +19,7 @@ class Models:
         self._shape = shape
         self._fits: dict[str, tuple[Choices, int]] = {}  # with the runs that the study had then
         self.runs, self.effort = 0, 1.0
-        self.partial = 0  # how many designs it has seen before they were whole
+        self.partial = 0  # how many designs it has seen that were no answers, or not yet
 
     def scratch(self) -> "Models":
         """A copy to look at, whose fits leave the search as it is."""
@@ -30,12 +30,17 @@ class Models:
     def whole(self, evidence: Evidence) -> Forecast:
         return self._forecast("whole", evidence)
 
-    def near(self, evidence: Evidence, x: Floats, rng: np.random.Generator) -> Forecast | None:
-        """None if the whole one serves as well. Under noise, every run helps."""
+    def near(
+        self, evidence: Evidence, witnesses: int, x: Floats, rng: np.random.Generator
+    ) -> Forecast | None:
+        """None if the whole one serves as well. Under noise, every run helps.
+
+        Its `witnesses` do not count, since they may crowd about an optimum that lies off to one side.
+        """
         domain = self._shape.domain
         # No one size suits both ripples and bowls. With many variables, no run can be spared.
         count = int(max(rng.uniform(2, 4.5) * (domain.dimension + 1), domain.dimension**2 / 8))
-        if evidence.noisy or evidence.usable.sum() <= count:
+        if evidence.noisy or evidence.usable.sum() - witnesses <= count:
             return None
         return self._forecast("near", evidence.near(domain, x, count))
 

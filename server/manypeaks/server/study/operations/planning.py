@@ -111,4 +111,6 @@ def _queue(study: Study, plan: Plan, designs: Floats) -> list[int]:
     if plan.size or plan.unbuilt:
         study.replace_spec(replace(study.spec, plans=(*study.spec.plans, plan)))
         study.open.queue(study.issue(np.full(plan.size, UNTAGGED), encode_points(designs, study.spec)))
+        if plan.name != COPIES:
+            study.ledger.cursor.begin_generation(1)  # so that the search hears of them before it proposes
     return list(plan.ids)
