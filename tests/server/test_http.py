@@ -25,7 +25,7 @@ from tests.support.web import SERVICE, post, send
 
 READ_TOKEN = "look-but-do-not-touch"
 READING = {"GetStudy", "ListStudies", "ListEvaluations", "ListFailures", "ListRuns", "GetResult"}
-READING |= {"Predict", "Explain"}
+READING |= {"Predict", "Explain", "GetVerification"}
 
 
 @pytest.fixture
