@@ -142,7 +142,7 @@ def test_a_design_shows_each_of_its_runs_and_is_followed_until_it_is_complete(vi
     page.click("#runs tr[data-design='30']")
     shows(page, "#sheet .limits", re.compile("intrusion.*1.25"))
     shows(page, "[data-part=families]", "16 with only some outputs")
-    assert page.locator("main b:not(#stand-ins p > b, #count b)").count() == 0
+    assert page.locator("main b:not(#count b)").count() == 0
     page.click("nav a")
     shows(page, "#studies tr:has-text('dashboard-analyses')", "1.8 of 50")
 
@@ -161,7 +161,7 @@ def test_a_colleague_signs_in_and_can_only_look(visit, tmp_path):
         page.click("#studies a")
         shows(page, "#what-if tbody", "mass")
         assert page.inner_text("#connection").startswith("Read-only")
-        assert page.locator(".change").count() == 5 and page.locator(".change:visible").count() == 0
+        assert page.locator(".change").count() == 6 and page.locator(".change:visible").count() == 0
         page.click("#sign-out")
         page.wait_for_selector("#sign-in")
         assert page.evaluate("sessionStorage.length") == 0 and page.is_hidden("#study")

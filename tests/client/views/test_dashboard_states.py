@@ -130,7 +130,7 @@ def test_a_plan_and_a_verification_are_queued_and_followed(visit, shared_server,
     shows(page, "#plans tbody tr", "space-filling#71 to #740 of 4 done")
     batch = study.ask(30)
     study.tell(batch.ids, plate_outputs(batch.values))
-    shows(page, "#plans .banner", f"{study.verification(2).passed} of 30 copies passed")
+    shows(page, "#verifications", f"{study.verification(2).passed} of 30 copies passed")
     shows(page, "#runs tr[data-design='41']", re.compile("completed.*copy of #2"))
 
 

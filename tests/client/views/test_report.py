@@ -11,7 +11,7 @@ from manypeaks.client.designs import Evaluations, Failures
 from manypeaks.client.views.report import Snapshot, render_report
 from manypeaks.client.views.report.constraints import constraints_section
 from manypeaks.client.views.report.designs import plotted_designs
-from manypeaks.client.views.report.explanation import explanation_sections
+from manypeaks.client.views.report.explanation import explanation_parts
 from manypeaks.client.views.report.failures import failures_section
 from manypeaks.client.views.report.families import families_section, family_colour
 from manypeaks.client.views.report.page import status_part
@@ -112,9 +112,8 @@ def test_ten_objectives_are_parallel_axes_that_can_be_hovered_over(client, show)
 def test_each_output_has_its_own_leading_variables():
     importance = {"mass": {f"wall{n}": 0.1 for n in range(8)} | {f"rib{n}": 0.01 for n in range(20)}}
     importance |= {f"stress{n}": {f"rib{n}": 1.0} for n in range(20)}
-    lines = explanation_sections(Explanation(99, dict.fromkeys(importance, 1.0), importance)).split("<tr>")[
-        2:
-    ]
+    explanation = Explanation(99, dict.fromkeys(importance, 1.0), importance)
+    lines = explanation_parts(explanation)["explanation"].split("<tr>")[2:]
     assert re.findall("<li>(.*?)<", lines[0]) == [*(f"wall{n} 10%" for n in range(8)), "20 others 20%"]
     assert re.findall("<li>(.*?)<", lines[20]) == ["rib19 100%"]
 

@@ -116,8 +116,8 @@ def test_a_sheet_gives_the_chance_as_built_and_what_the_copies_show(client, show
     assert stress[1:] == ["50", f"{found.means['stress']:.6g}", f"{found.scatter['stress']:.2g}"]
     assert page.inner_text("#verifications .caution") == f"{found.passed} of 10 copies pass"
     assert cells(page, "#plans") == [
-        ["space-filling", f"#{planned[0]} to #{planned[1]}", "2 of 2"],
-        ["copies of #2", f"#{copies[0]} to #{copies[-1]}", "10 of 10"],
+        ["copies of #2", f"#{copies[0]} to #{copies[-1]}", "10 of 10 done"],
+        ["space-filling", f"#{planned[0]} to #{planned[1]}", "2 of 2 done"],
     ]
     assert page.inner_text("#count").endswith(", 10 copy.")
 
@@ -153,7 +153,7 @@ def test_a_study_without_objectives_has_plots_and_sheets(client, show, limits):
     page.mouse.click(*place_of(page, "#objective-space", batch.values["wall"][row], outputs["stress"][row]))
     assert page.inner_text("#sheet h2").startswith(f"Design {batch.ids[row]} ")
     assert cells(page, "#sheet .variables")[0][1] == f"{batch.values['wall'][row]:.6g} ± 3%"
-    assert [line[:2] for line in cells(page, "#sheet .limits")] == [["stress", "40 to 60"]] * len(limits)
+    assert [line[:2] for line in cells(page, "#sheet .limits")] == [["stress", "= 50 ± 10"]] * len(limits)
 
 
 def test_a_wide_study_with_long_names_is_whole_on_the_screen_and_on_paper(client, show):

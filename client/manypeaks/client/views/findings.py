@@ -15,6 +15,7 @@ from manypeaks.core.findings import (
     Hold,
     Impasse,
     Outlook,
+    Prediction,
     poor_outputs,
 )
 
@@ -44,13 +45,19 @@ def format_chance(chance: float) -> str:
     return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
 
 
+def leading_shares(explanation: Explanation, output: str, most: int) -> list[tuple[str, float]]:
+    """The variables that matter most to an output, and then all others together."""
+    shares = sorted(explanation.importance[output].items(), key=lambda item: -item[1])
+    named = [(name, share) for name, share in shares[:most] if share >= _NOTABLE_SHARE]
+    if (rest := sum(share for _, share in shares[len(named) :])) >= _NOTABLE_SHARE:
+        named.append((counted(len(shares) - len(named), "other"), rest))
+    return named
+
+
 def describe_shares(explanation: Explanation, output: str, most: int) -> str:
     if not explanation.importance[output]:
         return "no conclusion"
-    shares = sorted(explanation.importance[output].items(), key=lambda item: -item[1])
-    named = [f"{name} {share:.0%}" for name, share in shares[:most] if share >= _NOTABLE_SHARE]
-    if (rest := sum(share for _, share in shares[len(named) :])) >= _NOTABLE_SHARE:
-        named.append(f"{counted(len(shares) - len(named), 'other')} {rest:.0%}")
+    named = (f"{name} {share:.0%}" for name, share in leading_shares(explanation, output, most))
     return ", ".join(named) or "the same in every run"
 
 
@@ -156,6 +163,16 @@ def _describe_agreement(one: Agreement) -> str:
     }
     known = [text for text, figure in figures.items() if math.isfinite(figure)]
     return f"{', '.join(known) or 'too early to tell'} ({counted(one.pairs, 'design')} with both runs)"
+
+
+def describe_chances(prediction: Prediction, *, of_limits: bool) -> list[str]:
+    feasible, failure = prediction.feasible_chance.item(), prediction.failure_chance.item()
+    lines = []
+    if of_limits and not math.isnan(feasible):
+        lines.append(f"chance of meeting the limits: {format_chance(feasible)}")
+    if failure:
+        lines.append(f"chance that the simulation fails: {format_chance(failure)}")
+    return lines
 
 
 def describe_outlook(outlook: Outlook) -> str:

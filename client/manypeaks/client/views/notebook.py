@@ -5,9 +5,10 @@ import numpy as np
 from manypeaks.client.designs import Result
 from manypeaks.client.status import Status
 from manypeaks.client.views import digest, findings
-from manypeaks.client.views.report.explanation import explanation_sections
+from manypeaks.client.views.report.explanation import explanation_parts
 from manypeaks.client.views.report.markup import Html, join, note, row, table, tag
 from manypeaks.client.views.report.page import status_part
+from manypeaks.client.views.report.plans import plans_section
 from manypeaks.client.views.terminal.progress import describe_pace
 from manypeaks.core.findings import Explanation
 
@@ -18,6 +19,7 @@ _STYLE = Html(
     ".manypeaks h1 { display: inline; padding-right: 0.6em; }"
     ".manypeaks p { margin: 0.2em 0 !important; text-align: left; }"
     ".manypeaks table { margin-left: 0 !important; }"
+    ".manypeaks .verdict { font-weight: bold; }"
     ".manypeaks .note { opacity: 0.75; }"
     ".manypeaks .scroll { overflow-x: auto; }"
     ".manypeaks .leaders { display: flex; flex-wrap: wrap; gap: 0 1.2em; padding: 0; list-style: none; }"
@@ -29,10 +31,10 @@ def to_html(thing: Result | Status | Explanation) -> str:
         body = _result(thing)
     elif isinstance(thing, Status):
         error = note(f"The last failure: {thing.last_error}") if thing.last_error else ""
-        body = join(status_part(thing), _meter(thing), error)
+        body = join(status_part(thing), plans_section(thing), _meter(thing), error)
     else:
         outlook = tag("p", findings.describe_outlook(thing.outlook)) if thing.outlook else ""
-        body = join(explanation_sections(thing), outlook)
+        body = join(*explanation_parts(thing).values(), outlook)
     # Without these classes, a name with dollar signs would be set as mathematics.
     return str(tag("div", tag("style", _STYLE), body, class_="manypeaks tex2jax_ignore mathjax_ignore"))
 

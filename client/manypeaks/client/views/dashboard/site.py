@@ -13,6 +13,7 @@ from manypeaks.client.views.dashboard.audience import Audience
 from manypeaks.client.views.dashboard.state import next_step
 from manypeaks.client.views.dashboard.views import VIEWS
 from manypeaks.client.views.report import page
+from manypeaks.client.views.report.plans import plans_table
 from manypeaks.client.wire.transport import as_rpc_error
 
 _MEDIA_TYPES = {"": "text/html", ".js": "text/javascript", ".css": "text/css"}
@@ -57,9 +58,8 @@ class Dashboard:
         if name in VIEWS:
             return VIEWS[name](study, query)
         status, has_worker = study.status(), self._has_worker and study.name == self._home
-        return {
-            "parts": {"status": page.status_part(status), "next": next_step(status, has_worker=has_worker)}
-        }
+        hint = next_step(status, has_worker=has_worker)
+        return {"parts": {"status": page.status_part(status), "next": hint, "plans": plans_table(status)}}
 
 
 @cache

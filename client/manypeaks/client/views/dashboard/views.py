@@ -5,12 +5,11 @@ from typing import Any
 
 from manypeaks.client.errors import InvalidInputError
 from manypeaks.client.study import Study
-from manypeaks.client.views.dashboard.plans import plans_part
 from manypeaks.client.views.dashboard.what_if import what_if
 from manypeaks.client.views.findings import try_to_explain
 from manypeaks.client.views.report import page
 from manypeaks.client.views.report.designs import design_data
-from manypeaks.client.views.report.explanation import explanation_sections, findings_data
+from manypeaks.client.views.report.explanation import explanation_parts, findings_data
 from manypeaks.client.views.report.snapshot import Snapshot
 
 Query = Mapping[str, Any]
@@ -25,7 +24,7 @@ def _results(study: Study, query: Query) -> object:
     width = len(study.definition.variables) + len(study.definition.scored_outputs)
     snapshot = Snapshot.sampled(study, max(min(rows, cells // width), 1))
     return {
-        "parts": {**page.result_parts(snapshot), "plans": plans_part(study, snapshot.status)},
+        "parts": page.result_parts(snapshot),
         "data": page.page_data(snapshot),
         "starts": _starts(snapshot),
         "isSample": snapshot.is_sample,
@@ -45,8 +44,7 @@ def _explanation(study: Study, _: Query) -> object:
     explanation = try_to_explain(study)
     if not explanation.quality:
         study.status()  # raises if an outage was the cause, so that the page asks again
-    html = explanation_sections(explanation) if explanation.results else ""
-    return {"parts": {"explanation": html}, "findings": findings_data(explanation)}
+    return {"parts": explanation_parts(explanation), "findings": findings_data(explanation)}
 
 
 def _design(study: Study, query: Query) -> object:

@@ -117,9 +117,14 @@ def _outcome(study: Study, values: Mapping[str, Value], run: Run | None) -> Html
     basis = (
         f"from {digest.counted(prediction.results, 'result')}, not simulated. ± is one standard deviation."
     )
+    # The model's chance would not allow for the limits that have been simulated.
+    limits = study.definition.constraints
+    chances = findings.describe_chances(
+        prediction, of_limits=bool(limits) and simulated.keys().isdisjoint(limits)
+    )
     return join(
         note(f"The rest is predicted {basis}" if simulated else f"Predicted {basis}"),
-        *(tag("p", chance) for chance in _chances(study.definition, simulated, prediction)),
+        *(tag("p", f"{chance.capitalize()}.") for chance in chances),
         _outputs(study, simulated, prediction),
         *(tag("p", prose(warning), class_="caveat") for warning in prediction.warnings),
     )
@@ -146,14 +151,3 @@ def _outputs(study: Study, simulated: Mapping[str, float], prediction: Predictio
 
 def _limit_cells(margin: Margin | None) -> tuple[str, str]:
     return (margin.limit.bounds, tag("span", margin.brief, class_=margin.state)) if margin else ("", "")
-
-
-def _chances(
-    definition: StudyDefinition, simulated: Mapping[str, float], prediction: Prediction
-) -> Iterator[str]:
-    # The model's chance would not allow for the limits that have been simulated.
-    is_predicted = definition.constraints and simulated.keys().isdisjoint(definition.constraints)
-    if is_predicted and not math.isnan(chance := prediction.feasible_chance.item()):
-        yield f"Chance of meeting the limits: {findings.format_chance(chance)}."
-    if chance := prediction.failure_chance.item():
-        yield f"Chance that the simulation fails: {findings.format_chance(chance)}."

@@ -10,12 +10,13 @@ import numpy as np
 from manypeaks.client.runs import Run
 from manypeaks.client.study import Study
 from manypeaks.client.views.margins import limits_of, margins_of
+from manypeaks.client.views.plans import verified_ids
 from manypeaks.client.views.report.columns import columns_of, stand_in_name
 from manypeaks.client.views.report.failures import failure_headline
 from manypeaks.client.views.report.families import family_colour
 from manypeaks.client.views.report.plans import verification_data
 from manypeaks.client.views.report.rows import rows_of
-from manypeaks.client.views.report.snapshot import Snapshot, numbers_of, verified_ids
+from manypeaks.client.views.report.snapshot import Snapshot, numbers_of
 from manypeaks.core.definition import StudyDefinition
 
 _TELLING = 12

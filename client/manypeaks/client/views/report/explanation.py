@@ -1,5 +1,6 @@
 """What the model says: which variables matter, and what holds each family back."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -9,6 +10,7 @@ from manypeaks.client.views.report.families import family_badge
 from manypeaks.client.views.report.markup import (
     Html,
     bar,
+    bullets,
     design_link,
     join,
     note,
@@ -21,14 +23,19 @@ from manypeaks.client.views.report.markup import (
 from manypeaks.core.findings import Explanation, Representative
 
 _LEADERS = 8
-# A variable with less of an output's variance is not named.
-_NOTABLE_SHARE = 0.02
 
 
-def explanation_sections(explanation: Explanation) -> Html:
-    return join(
-        _designs_section(explanation), _importance_section(explanation), _stand_ins_section(explanation)
-    )
+def explanation_parts(explanation: Explanation) -> dict[str, str]:
+    """Why nothing is feasible belongs near the top of a page, and the rest below its plots."""
+    impasses, stand_ins = findings.describe_impasses(explanation), findings.describe_stand_ins(explanation)
+    return {
+        "impasses": _verdicts("impasses", "Why no design is feasible", impasses),
+        "explanation": join(
+            _designs_section(explanation),
+            _importance_section(explanation),
+            _verdicts("stand-ins", "How well the stand-ins agree", stand_ins),
+        ),
+    }
 
 
 def findings_data(explanation: Explanation) -> dict[str, Any]:
@@ -47,15 +54,14 @@ def _design_findings(design: Representative) -> dict[str, Any]:
     return {"holds": holds, "chance": built.feasible_chance, "asBuilt": findings.describe_as_built(built)}
 
 
-def _stand_ins_section(explanation: Explanation) -> str:
-    parts = [
-        join(tag("p", tag("b", verdict)), tag("ul", *(tag("li", line) for line in lines)))
-        for verdict, lines in findings.describe_stand_ins(explanation).items()
-    ]
-    return section("stand-ins", "How well the stand-ins agree", *parts) if parts else ""
+def _verdicts(id_: str, title: str, verdicts: Mapping[str, list[str]]) -> str:
+    parts = [join(tag("p", verdict, class_="verdict"), bullets(lines)) for verdict, lines in verdicts.items()]
+    return section(id_, title, *parts) if parts else ""
 
 
-def _importance_section(explanation: Explanation) -> Html:
+def _importance_section(explanation: Explanation) -> str:
+    if not (explanation.quality or explanation.notes):
+        return ""
     remark = (
         f"Each output's leading variables, with their shares of its variance over all allowed designs, by a "
         f"model of {counted(explanation.results, 'result')}. R² says how well that model predicts runs which "
@@ -75,14 +81,8 @@ def _importance_section(explanation: Explanation) -> Html:
 
 
 def _leaders(explanation: Explanation, output: str) -> Html:
-    shares = sorted(explanation.importance[output].items(), key=lambda item: -item[1])
-    named = [(name, share) for name, share in shares[:_LEADERS] if share >= _NOTABLE_SHARE]
-    if not named:
-        return note(findings.describe_shares(explanation, output, 0))
-    if len(shares) <= _LEADERS:  # then there is room to show which do not matter
-        named = shares
-    if (rest := sum(share for _, share in shares[len(named) :])) >= _NOTABLE_SHARE:
-        named.append((counted(len(shares) - len(named), "other"), rest))
+    if not (named := findings.leading_shares(explanation, output, _LEADERS)):
+        return note(findings.describe_shares(explanation, output, _LEADERS))
     items = (tag("li", f"{name} {share:.0%}", bar(0, min(share, 1))) for name, share in named)
     return tag("ul", *items, class_="leaders")
 

@@ -13,6 +13,7 @@ from manypeaks.client.views.report.constraints import margin_cell
 from manypeaks.client.views.report.markup import (
     Html,
     bar,
+    bullets,
     design_link,
     join,
     note,
@@ -82,7 +83,7 @@ def _advice(snapshot: Snapshot) -> Html:
     result, least = snapshot.result, snapshot.result.violation.argmin()
     margins = tightest_first(limit.margin(result.outputs[n][least]) for n, limit in snapshot.limits.items())
     broken = [
-        tag("li", f"{margin.limit} is {margin.brief}, at {digest.format_value(margin.value)}")
+        f"{margin.limit} is {margin.brief}, at {digest.format_value(margin.value)}"
         for margin in margins
         if margin.state == "broken"
     ]
@@ -93,7 +94,7 @@ def _advice(snapshot: Snapshot) -> Html:
     )
     if not broken:
         remedy = "The nearest designs meet the limits, but with too little margin. More budget may help."
-    parts = [tag("p", nearest), tag("ul", *broken)] if broken else []
+    parts = [tag("p", nearest), bullets(broken)] if broken else []
     return tag("div", *parts, note(remedy), class_="objection")
 
 

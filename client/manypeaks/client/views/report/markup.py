@@ -40,6 +40,10 @@ def note(text: str) -> Html:
     return tag("p", prose(text), class_="note")
 
 
+def bullets(lines: Iterable[str]) -> Html:
+    return tag("ul", *(tag("li", line) for line in lines))
+
+
 def design_link(id_: object) -> Html:
     """On a page it opens the design's sheet."""
     return tag("a", f"#{id_}", data_design=id_, tabindex=0, role="link")

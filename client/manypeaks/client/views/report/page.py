@@ -14,7 +14,7 @@ from manypeaks.client.views import digest
 from manypeaks.client.views.analyses import analysis_columns
 from manypeaks.client.views.report.constraints import constraints_section
 from manypeaks.client.views.report.designs import packed_designs
-from manypeaks.client.views.report.explanation import explanation_sections, findings_data
+from manypeaks.client.views.report.explanation import explanation_parts, findings_data
 from manypeaks.client.views.report.failures import failures_section
 from manypeaks.client.views.report.families import families_section
 from manypeaks.client.views.report.markup import (
@@ -36,23 +36,23 @@ from manypeaks.core.findings import Explanation
 
 def render_report(snapshot: Snapshot) -> str:
     """The whole page, for a finished, running or empty study."""
-    parts = result_parts(snapshot)
-    explanation = snapshot.explanation if len(snapshot.evaluations) else None
-    findings = findings_data(explanation or Explanation(0, {}, {}))
+    explanation = snapshot.explanation or Explanation(0, {}, {})
+    parts = result_parts(snapshot) | explanation_parts(explanation)
     body = join(
         status_part(snapshot.status),
         parts["families"],
+        parts["impasses"],
         Html(asset("views.html")),
-        explanation_sections(explanation) if explanation else "",
+        parts["explanation"],
+        plans_section(snapshot.status),
         parts["details"],
     )
+    data = {**page_data(snapshot), "findings": findings_data(explanation)}
     page = Template(asset("page.html")).substitute(
         title=html.escape(snapshot.status.name),
         style=style_sheet(),
         body=body,
-        scripts=_scripts(
-            {**page_data(snapshot), "findings": findings}, has_plots=len(snapshot.evaluations) > 0
-        ),
+        scripts=_scripts(data, has_plots=len(snapshot.evaluations) > 0),
     )
     return page.replace("\0", "\N{REPLACEMENT CHARACTER}")
 
@@ -60,10 +60,7 @@ def render_report(snapshot: Snapshot) -> str:
 def status_part(status: Status) -> Html:
     warnings = [tag("p", prose(warning), class_="warning") for warning in status.warnings]
     return join(
-        _header(status),
-        section("warnings", "Warnings", *warnings) if warnings else "",
-        _analyses(status),
-        plans_section(status),
+        _header(status), section("warnings", "Warnings", *warnings) if warnings else "", _analyses(status)
     )
 
 

@@ -3,14 +3,16 @@
 from typing import Any
 
 from manypeaks.client.status import Plan, Status
+from manypeaks.client.views.plans import describe_plan, describe_progress
 from manypeaks.client.views.report.markup import (
     Html,
+    bar,
+    bullets,
     design_link,
     join,
     note,
     row,
     section,
-    share,
     table,
     tag,
 )
@@ -20,26 +22,29 @@ from manypeaks.core.findings import Verification
 
 
 def plans_section(status: Status) -> str:
-    if not status.plans:
-        return ""
-    remark = note("These designs were queued ahead of the search. Copies are simulated on top of the budget.")
-    return section("plans", "Plans", remark, table(["Plan", "Designs", "Done"], map(_plan, status.plans)))
+    return section("plans", "Plans", plans_table(status)) if status.plans else ""
+
+
+def plans_table(status: Status) -> Html:
+    remark = note("A plan is simulated ahead of the search, within the budget. Copies come on top of it.")
+    lines = [_plan(plan) for plan in reversed(status.plans)]
+    return join(remark, table(["Plan", "Designs", "Progress"], lines) if lines else "")
 
 
 def _plan(plan: Plan) -> Html:
-    about = (
-        join(" of " if plan.name == "copies" else " about ", design_link(plan.about)) if plan.about else ""
-    )
-    last = join(" to ", design_link(plan.ids[-1])) if plan.count > 1 else ""
-    done = share(plan.count - (plan.waiting or 0), plan.count)
-    return row(join(plan.name, about), join(design_link(plan.first_id), last), done, data_key=plan.first_id)
+    name = join(describe_plan(plan, design=""), design_link(plan.about) if plan.about else "")
+    if not plan.count:
+        return row(name, "none", "")
+    ids = join(design_link(plan.first_id), *[" to ", design_link(plan.ids[-1])] * (plan.count > 1))
+    progress = join(describe_progress(plan), bar(0.0, 1 - (plan.waiting or 0) / plan.count))
+    return row(name, ids, progress, data_key=plan.first_id)
 
 
 def verifications_section(snapshot: Snapshot) -> str:
     lines = [
         row(
             tag("span", design_link(id_), tag("span", data_cautions=id_), class_="standing"),
-            tag("ul", *(tag("li", line) for line in describe_verification(found, with_scatter=False))),
+            bullets(describe_verification(found, with_scatter=False)),
             data_key=id_,
         )
         for id_, found in snapshot.verifications.items()

@@ -14,6 +14,7 @@ from manypeaks.client.study import Study
 from manypeaks.client.views.digest import free_variables, shortlist, switched_off, to_numbers
 from manypeaks.client.views.findings import try_to_explain
 from manypeaks.client.views.margins import Limit, limits_of
+from manypeaks.client.views.plans import read_verifications
 from manypeaks.client.wire.replies import join_evaluations
 from manypeaks.core.arrays import Floats, Ints
 from manypeaks.core.definition import StudyDefinition
@@ -68,7 +69,7 @@ class Snapshot:
         whole = cls(
             status, result, evaluations.answers(), _no_answers(evaluations), failures, None, is_sample, runs
         )
-        whole = replace(whole, verifications={id_: study.verification(id_) for id_ in verified_ids(status)})
+        whole = replace(whole, verifications={found.id: found for found in read_verifications(study, status)})
         if not status.revisions:
             return whole
         designs = to_numbers(status.definition, failures.values)
@@ -156,12 +157,6 @@ class Snapshot:
 
         places = {name: place for place, name in enumerate(self.definition.variables)}
         return sorted(names, key=lambda name: -weight(name, places[name]))
-
-
-def verified_ids(status: Status) -> list[int]:
-    """The designs that have copies, the latest first."""
-    plans = [plan for plan in reversed(status.plans) if plan.name == "copies"]
-    return list(dict.fromkeys(plan.about for plan in plans if plan.about))
 
 
 def numbers_of(definition: StudyDefinition, values: Mapping[str, NDArray[Any]]) -> dict[str, Floats]:

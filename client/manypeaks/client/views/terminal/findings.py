@@ -54,10 +54,7 @@ def _predicted_lines(prediction: Prediction, definition: StudyDefinition) -> Ite
         value, error = column.item(), prediction.errors[name].item()
         figure = format_estimate(value, error) if math.isfinite(value) else "unknown"
         yield f"{name} = {figure}  [R² {findings.format_quality(prediction.quality[name])}]"
-    if definition.constraints and not math.isnan(chance := prediction.feasible_chance.item()):
-        yield f"chance of meeting the limits: {findings.format_chance(chance)}"
-    if chance := prediction.failure_chance.item():
-        yield f"chance that the simulation fails: {findings.format_chance(chance)}"
+    yield from findings.describe_chances(prediction, of_limits=bool(definition.constraints))
 
 
 def _share_lines(explanation: Explanation, outputs: list[str], most: int) -> list[str]:
