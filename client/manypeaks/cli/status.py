@@ -68,6 +68,8 @@ def status(
     print_analyses(console, now)
     print_in_flight(console, in_flight)
     print_result(console, result, now.definition, limits)
+    if len(result) and not result.feasible.any():
+        console.print(plain("`manypeaks explain` says what stands in the way.", "dim"))
     print_verifications(console, verifications)
     print_warnings(console, now)
 

@@ -134,6 +134,16 @@ def test_a_plan_and_a_verification_are_queued_and_followed(visit, shared_server,
     shows(page, "#runs tr[data-design='41']", re.compile("completed.*copy of #2"))
 
 
+def test_an_impasse_is_shown_until_a_design_is_feasible(visit, shared_server, client):
+    study = plate_study(client, "impasse", constraints={"stress": {"max": 10}})
+    page = visit(shared_server.url, study.name)
+    shows(page, "#impasses", "No run meets stress ≤ 10, and the model predicts that no design does")
+    assert "the bound wall ≤ 5" in page.inner_text("#impasses")
+    study.import_evaluations({"wall": 5, "rib": 4}, {"mass": 19, "stress": 9})
+    shows(page, "#families", "best found")
+    assert page.is_hidden("#impasses")
+
+
 @pytest.mark.parametrize("limits", [{}, {"f": {"equals": 1, "within": 0.9}}])
 def test_a_study_without_objectives_is_listed_and_shown(visit, shared_server, client, limits):
     study = client.create_study(
@@ -141,6 +151,7 @@ def test_a_study_without_objectives_is_listed_and_shown(visit, shared_server, cl
     )
     page = visit(shared_server.url, finish(study).name)
     shows(page, "#count", "12 designs")
+    assert "best found" not in page.inner_text("main")
     type_value(page, "a", "0.25")
     shows(page, ".prediction", "Predicted from 12 results")
     assert ("= 1 ± 0.9" in page.inner_text(".prediction")) == bool(limits)

@@ -15,8 +15,9 @@ from manypeaks.client.views.report.explanation import explanation_parts
 from manypeaks.client.views.report.failures import failures_section
 from manypeaks.client.views.report.families import families_section, family_colour
 from manypeaks.client.views.report.page import status_part
+from manypeaks.client.views.report.plans import verification_data
 from manypeaks.client.views.report.progress import progress_curves
-from manypeaks.core.findings import Explanation
+from manypeaks.core.findings import Explanation, Verification
 from tests.support.reports import colour_at, family_colours, point_at, points_of, texts, within
 from tests.support.told_studies import (
     MARKUP,
@@ -114,8 +115,8 @@ def test_each_output_has_its_own_leading_variables():
     importance |= {f"stress{n}": {f"rib{n}": 1.0} for n in range(20)}
     explanation = Explanation(99, dict.fromkeys(importance, 1.0), importance)
     lines = explanation_parts(explanation)["explanation"].split("<tr>")[2:]
-    assert re.findall("<li>(.*?)<", lines[0]) == [*(f"wall{n} 10%" for n in range(8)), "20 others 20%"]
-    assert re.findall("<li>(.*?)<", lines[20]) == ["rib19 100%"]
+    assert re.findall("<span>(.*?)<", lines[0]) == [*(f"wall{n} 10%" for n in range(8)), "20 others 20%"]
+    assert re.findall("<span>(.*?)<", lines[20]) == ["rib19 100%"]
 
 
 def test_the_families_show_the_variables_that_have_moved_from_the_baseline(client):
@@ -126,6 +127,12 @@ def test_the_families_show_the_variables_that_have_moved_from_the_baseline(clien
     assert shown == [f"x{axis}" for axis in range(22, 30)]
 
 
+def test_copies_whose_simulations_failed_do_not_count_against_a_design():
+    broken = Verification(1, samples=30, passed=20, high=0.83)
+    assert verification_data(broken)["refutes"]
+    assert not verification_data(replace(broken, failed=10))["refutes"]
+
+
 def test_no_two_families_share_a_colour():
     assert len({family_colour(number) for number in range(1, 201)}) == 200
 
@@ -133,7 +140,9 @@ def test_no_two_families_share_a_colour():
 def test_nothing_feasible_is_said_plainly(client):
     snapshot = Snapshot.of(two_material_study(client, "report-infeasible", limit=0.25))
     advice = families_section(snapshot)
-    assert "<h2>No feasible design was found" in render_report(snapshot)
+    page = render_report(snapshot)
+    assert "<h2>No feasible design was found" in page
+    assert page.index("No run meets stress ≤ 0.25") < page.index("<h2>Filter")
     assert "stress ≤ 0.25 is 100% over, at 0.5" in advice and "sag ≤" not in advice
     assert "<code>manypeaks revise</code>" in advice
     assert 'class="broken"' in constraints_section(snapshot)

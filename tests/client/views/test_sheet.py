@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from tests.support.browser import firefox
 from tests.support.commands import wait_until
 from tests.support.reports import cells, place_of, texts
 from tests.support.told_studies import (
+    MARKUP,
     crash_study,
     plate_outputs,
     plate_study,
@@ -119,7 +121,7 @@ def test_a_sheet_gives_the_chance_as_built_and_what_the_copies_show(client, show
         ["copies of #2", f"#{copies[0]} to #{copies[-1]}", "10 of 10 done"],
         ["space-filling", f"#{planned[0]} to #{planned[1]}", "2 of 2 done"],
     ]
-    assert page.inner_text("#count").endswith(", 10 copy.")
+    assert re.search(r"\d feasible as drawn, .*, 10 copies\.$", page.inner_text("#count"))
 
     page.evaluate(f"location.hash = 'design={copies[0]}'")
     page.wait_for_selector("#sheet:has-text('is a copy of another design') .note [data-design='2']")
@@ -129,6 +131,12 @@ def test_a_sheet_gives_the_chance_as_built_and_what_the_copies_show(client, show
         r".*99.*% predicted to be feasible, and the study asks for 99%", texts(page, "#sheet .as-built li")[0]
     )
     assert page.locator("#sheet .objection").count() == 0
+
+
+def test_doubts_about_the_result_stand_on_the_sheets_of_the_best_designs(client, show):
+    snapshot = Snapshot.sampled(plate_study(client, "sheet-doubts"), 0)
+    page = show(replace(snapshot, result=replace(snapshot.result, warnings=(MARKUP,))), design=2)
+    assert texts(page, "#sheet .caveat") == texts(page, "#families .caveat") == [MARKUP]
 
 
 @pytest.mark.parametrize("limits", [{}, {"stress": {"equals": 50, "within": 10}}])
@@ -147,6 +155,11 @@ def test_a_study_without_objectives_has_plots_and_sheets(client, show, limits):
     batch = study.ask(20)
     study.tell(batch.ids, outputs := plate_outputs(batch.values))
     page = show(study)
+    assert texts(page, "#families .pill") == ["feasible" if limits else "sampled"]
+    assert "best found" not in page.inner_text("main")
+    assert {"mass", "stress"} <= set(texts(page, "#designs th button"))
+    assert "mass" in [line[0] for line in cells(page, "#shortlist")]
+    assert page.is_visible("#progress") == bool(limits)
     page.select_option("#objective-space [name=x]", "wall")
     page.select_option("#objective-space [name=y]", "stress")
     row = np.abs(outputs["stress"] - 50).argmin()

@@ -163,6 +163,14 @@ def describe_standing(family: Family, result: Result) -> str:
     return "best found" if family.globally_optimal else "runner-up"
 
 
+def standing_words(definition: StudyDefinition) -> dict[str, str]:
+    """The standings whose usual word would claim too much in this study, and what to call them."""
+    words = {"feasible": "feasible as drawn"} if definition.reliability else {}
+    if not definition.scored_outputs:
+        return dict.fromkeys(("best found", "feasible"), "sampled")
+    return words if definition.objectives else words | {"best found": "feasible"}
+
+
 def free_variables(definition: StudyDefinition) -> list[str]:
     """The variables that are not fixed at one value."""
     return [name for name, variable in definition.variables.items() if variable.only_value is None]

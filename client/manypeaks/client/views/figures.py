@@ -7,6 +7,7 @@ from typing import Any
 
 from manypeaks.client.errors import ManypeaksError
 from manypeaks.client.study import Study
+from manypeaks.client.views.digest import standing_words
 from manypeaks.client.views.report.designs import plotted_designs
 from manypeaks.client.views.report.progress import progress_curves
 from manypeaks.client.views.report.snapshot import Snapshot
@@ -23,7 +24,7 @@ def figures_of(study: Study) -> Json:
     snapshot = replace(Snapshot.sampled(study, 0), most_rows=_MOST_ROWS)
     if not len(snapshot.evaluations):
         raise ManypeaksError(f"study {study.name!r} has no result to plot yet")
-    designs = plotted_designs(snapshot)
+    designs = plotted_designs(snapshot) | {"words": standing_words(snapshot.definition)}
     columns = designs["columns"]
     for column in columns:
         column["values"] = [value if math.isfinite(value) else None for value in column["values"].tolist()]
@@ -93,7 +94,7 @@ def _groups(designs: Json, *, has_others: bool) -> list[tuple[str, list[int], Js
             "size": 9,
             "symbol": "diamond" if standing == "runner-up" else "circle",
         }
-        groups.append((f"family {number}, {standing}", rows, marker))
+        groups.append((f"family {number}, {designs['words'].get(standing, standing)}", rows, marker))
     baseline = [row for row, number in enumerate(ids) if number == designs["baseline"]]
     return [*groups, ("baseline", baseline, {"color": "#1c2430", "size": 15, "symbol": "star"})]
 

@@ -58,7 +58,8 @@ def _result(result: Result) -> Html:
         found = "No feasible design was found. These violate the constraints least"
     noise = digest.describe_noise(result)
     families = _families(result) if len(result.families) < len(result) else ""
-    return join(tag("h2", found), note(noise) if noise else "", families, _designs(result.as_estimated()))
+    notes = map(note, filter(None, [noise, *result.warnings]))
+    return join(tag("h2", found), *notes, families, _designs(result.as_estimated()))
 
 
 def _families(result: Result) -> Html:

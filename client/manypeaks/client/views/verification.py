@@ -29,8 +29,8 @@ def describe_need(found: Verification, claim: float | None = None) -> str:
     wanted = f"a chance of {100 * claim:g}%"
     if found.low >= claim or found.high < claim:
         return f"{wanted} is {'shown' if found.low >= claim else 'not shown, and lies above the interval'}"
-    further = "further " * (found.passed < found.samples)
-    return f"to show {wanted} takes {found.copies_needed(claim)} copies in all, if no {further}one fails"
+    proviso = "no further one fails" if found.passed < found.samples else "none fails"
+    return f"to show {wanted} takes {found.copies_needed(claim)} copies in all, if {proviso}"
 
 
 def describe_verification(found: Verification, *, with_scatter: bool = True) -> list[str]:

@@ -78,7 +78,10 @@ def _output(snapshot: Snapshot, rows: Rows, name: str, values: Floats) -> Column
     definition, result = snapshot.definition, snapshot.result
     of_best, everything = values[: len(rows.family)], snapshot.evaluations.outputs.get(name, values)
     low, high = extent(of_best if np.isfinite(of_best).any() else everything)
-    if len(definition.objectives) < 2 or len(of_best) < _FEW_DESIGNS or low == high:
+    if not (definition.objectives and result.feasible.any()):
+        # Then there is no better end to look at.
+        low, high = extent(values)
+    elif len(definition.objectives) < 2 or len(of_best) < _FEW_DESIGNS or low == high:
         # A few designs, or optima that tie, span little, so the axis reaches out to an ordinary early design.
         ordinary = extent(everything[:200], percentile=40)
         low, high = min(low, ordinary[0]), max(high, ordinary[1])

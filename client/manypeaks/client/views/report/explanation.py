@@ -74,7 +74,7 @@ def _importance_section(explanation: Explanation) -> str:
     return section(
         "importance",
         "Which variables matter",
-        *([note(remark), table(["Output", "R²", "Variables"], lines)] if lines else []),
+        *([note(remark), table(["Output", "R²", "Variables"], lines)] if explanation.results else []),
         tag("p", findings.describe_fixable(explanation.fixable)) if explanation.fixable else "",
         *(tag("p", prose(text), class_="caveat") for text in explanation.notes),
     )
@@ -83,7 +83,7 @@ def _importance_section(explanation: Explanation) -> str:
 def _leaders(explanation: Explanation, output: str) -> Html:
     if not (named := findings.leading_shares(explanation, output, _LEADERS)):
         return note(findings.describe_shares(explanation, output, _LEADERS))
-    items = (tag("li", f"{name} {share:.0%}", bar(0, min(share, 1))) for name, share in named)
+    items = (tag("li", bar(0, min(share, 1)), tag("span", f"{name} {share:.0%}")) for name, share in named)
     return tag("ul", *items, class_="leaders")
 
 

@@ -48,6 +48,8 @@ def families_section(snapshot: Snapshot) -> Html:
     result, definition, variables = snapshot.result, snapshot.definition, _leading_variables(snapshot)
     objectives = [join(name, tag("small", sense)) for name, sense in definition.objectives.items()]
     remarks = ["Click a family to see it alone. Bars show where it lies between each variable's bounds."]
+    if not definition.scored_outputs:
+        remarks.insert(0, "The study has no objectives and no limits, so no design is better than another.")
     remarks += filter(None, [digest.describe_noise(result)])
     if len(snapshot.telling_variables) > len(variables):
         reference = "the baseline" if snapshot.status.baseline else "an ordinary run"
@@ -57,7 +59,7 @@ def families_section(snapshot: Snapshot) -> Html:
         )
     if len(result.families) > _MOST_FAMILIES:
         remarks.append(f"Shown are the first {_MOST_FAMILIES} families; `manypeaks export` lists all.")
-    headings = ["Family", "Optimal", "Designs", "Representative", *objectives]
+    headings = ["Family", "Standing", "Designs", "Representative", *objectives]
     return section(
         "families",
         digest.describe_result(result, definition).removesuffix("."),
@@ -101,13 +103,14 @@ def _advice(snapshot: Snapshot) -> Html:
 def _family(snapshot: Snapshot, family: Family, variables: list[str]) -> Html:
     definition = snapshot.definition
     standing = digest.describe_standing(family, snapshot.result)
+    word = digest.standing_words(definition).get(standing, standing)
     # The page fills in the cautions, since they may come later than the families.
     cautions = "" if standing == "infeasible" else tag("span", data_cautions=family.representative_id)
     return row(
         family_badge(family.number),
         tag(
             "span",
-            tag("span", standing, class_=f"pill {standing.replace(' ', '-')}"),
+            tag("span", word, class_=f"pill {standing.replace(' ', '-')}"),
             cautions,
             class_="standing",
         ),

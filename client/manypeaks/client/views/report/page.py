@@ -28,7 +28,7 @@ from manypeaks.client.views.report.markup import (
     table,
     tag,
 )
-from manypeaks.client.views.report.plans import plans_section, verifications_section
+from manypeaks.client.views.report.plans import FAIR_CHANCE, plans_section, verifications_section
 from manypeaks.client.views.report.progress import progress_curves
 from manypeaks.client.views.report.snapshot import Snapshot
 from manypeaks.core.findings import Explanation
@@ -79,6 +79,9 @@ def page_data(snapshot: Snapshot) -> dict[str, Any]:
         "name": status.name,
         "updated": status.updated.isoformat(timespec="seconds"),
         "reliability": status.definition.reliability,
+        "wantedChance": status.definition.reliability or FAIR_CHANCE,
+        "words": digest.standing_words(status.definition),
+        "doubts": snapshot.result.warnings,
         "plans": [asdict(plan) for plan in status.plans],
         "costs": {name: analysis.cost for name, analysis in status.definition.analyses.items()},
     }
@@ -109,11 +112,6 @@ def _analyses(status: Status) -> str:
 
 
 def _nothing_found(snapshot: Snapshot) -> Html:
-    if len(snapshot.evaluations) and not snapshot.definition.scored_outputs:
-        advice = "The study has no objectives and no limits, so no design is better than another."
-        return section(
-            "families", f"{digest.counted(len(snapshot.evaluations), 'design')} sampled", note(advice)
-        )
     if snapshot.status.partial:
         advice = "The best designs appear here once one has all of its outputs."
         return section("families", "No design is complete yet", note(advice))

@@ -1,5 +1,6 @@
 """The designs that were queued ahead of the search, and what the copies among them have shown."""
 
+from dataclasses import replace
 from typing import Any
 
 from manypeaks.client.status import Plan, Status
@@ -19,6 +20,9 @@ from manypeaks.client.views.report.markup import (
 from manypeaks.client.views.report.snapshot import Snapshot
 from manypeaks.client.views.verification import describe_verification
 from manypeaks.core.findings import Verification
+
+# The chance as built below which a page marks a design, if the study asks for none.
+FAIR_CHANCE = 0.9
 
 
 def plans_section(status: Status) -> str:
@@ -58,7 +62,9 @@ def verification_data(found: Verification) -> dict[str, Any]:
     """For a design's sheet, which sets each output's scatter beside its value."""
     figures = found.to_dict()
     return {
-        **{key: figures[key] for key in ("samples", "passed", "high", "refutes")},
+        "samples": found.samples,
+        "passed": found.passed,
+        "refutes": replace(found, required=found.required or FAIR_CHANCE).refutes,
         "lines": describe_verification(found, with_scatter=False),
         "scatter": [(name, mean, figures["scatter"][name]) for name, mean in figures["means"].items()],
     }

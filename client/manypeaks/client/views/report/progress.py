@@ -23,18 +23,23 @@ def progress_curves(snapshot: Snapshot) -> list[dict[str, Any]]:
     (evaluations, spent, end), definition = _runs(snapshot), snapshot.definition
     order = np.argsort(evaluations.ids, kind="stable")
     feasible = order[evaluations.feasible[order]]
-    curves = []
+    # Only the best designs are judged as built.
+    curves, drawn = [], " as drawn" * bool(definition.reliability)
+    if len(feasible) and definition.constraints and not (definition.objectives or snapshot.is_sample):
+        curves.append(_curve(f"Feasible designs{drawn}", spent[feasible], np.arange(len(feasible)) + 1.0))
     if len(feasible) and len(definition.objectives) > 1:
         objectives = digest.minimised(evaluations, definition)[feasible]
         volume = Hypervolume.of(Yardstick.of(objectives)).growth(objectives)
         covered = 100 * volume / (float(volume[-1]) or 1.0)
         curves.append(
-            _curve("Hypervolume (% of what it is now)", spent[feasible], covered) | {"objective": ""}
+            _curve(f"Hypervolume{drawn} (% of what it is now)", spent[feasible], covered) | {"objective": ""}
         )
     for name, sense in definition.objectives.items() if len(feasible) else ():
         better = np.minimum if sense == "minimize" else np.maximum
         best = better.accumulate(evaluations.outputs[name][feasible])
-        curves.append(_curve(f"Best {name}", spent[feasible], best) | {"objective": name, "sense": sense})
+        curves.append(
+            _curve(f"Best {name}{drawn}", spent[feasible], best) | {"objective": name, "sense": sense}
+        )
     if not evaluations.feasible[order[0]]:
         least = np.minimum.accumulate(evaluations.violation[order])
         curves.append(_curve("Least total violation", spent[order], least))

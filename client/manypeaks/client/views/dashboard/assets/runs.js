@@ -24,7 +24,7 @@ const FILTERS = {
 };
 
 // The first and last lines of a traceback or a solver's log say the most.
-export function headline(error) {
+function headline(error) {
   const lines = error
     .split("\n")
     .map((line) => line.trim())

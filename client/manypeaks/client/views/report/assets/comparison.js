@@ -6,9 +6,9 @@ import { designLink, element, line, note, on, query, renew, table } from "./dom.
 import { formatValue } from "./format.js";
 import { describeChange, describeGain, distance, marginOf, sortedBy, tightestFirst } from "./margins.js";
 import { SCOPES, scene, shortlist } from "./scene.js";
-import { standingPills } from "./standing.js";
+import { isRefuted, standingPills } from "./standing.js";
 
-const LINES = 8; // of limits, and again of variables, until all are asked for
+const LINES = 8; // of each kind, until all are asked for
 const ABREAST = 6; // as many as a printed page holds
 
 const listed = () =>
@@ -39,11 +39,10 @@ const remark = (text, className = "") => element("small", { className }, text);
 function objectiveCell(column, design, all) {
   const { baseline } = scene.designs;
   const [value, sign] = [design.value(column), column.sense === "maximize" ? -1 : 1];
-  const rivals = all.filter((other) => SCOPES.feasible(other.standing));
+  const rivals = all.filter((other) => SCOPES.feasible(other.standing) && !isRefuted(other));
   const isBest = rivals.includes(design) && rivals.every((other) => sign * value <= sign * other.value(column));
-  const gain = baseline && design.id !== baseline.id && describeGain(column, value, baseline.value(column));
-  const caveat = design.standing === "infeasible" ? ", but infeasible" : "";
-  const text = gain && remark(gain + caveat, caveat && "broken");
+  const gain = baseline && design.id !== baseline.id && describeGain(column, design, baseline);
+  const text = gain && remark(gain.text, gain.className);
   return element("td", { className: isBest ? "best" : "" }, formatValue(column, value), text);
 }
 
@@ -65,7 +64,7 @@ function variableCell(column, design) {
 
 // Each has a title, its columns with the most telling first, and what fills a cell.
 function groups(all) {
-  const { objectives, variables } = scene.designs;
+  const { objectives, unscored, variables } = scene.designs;
   const reach = (column) =>
     Math.max(...all.map((design) => distance(column, design.value(column), all[0].value(column))));
   const most = query("#shortlist [name=whole]").checked ? Infinity : LINES;
@@ -82,6 +81,7 @@ function groups(all) {
       sortedBy(variables, (column) => -reach(column)),
       variableCell,
     ),
+    cut("Other outputs", unscored, (column, design) => formatValue(column, design.value(column))),
   ].filter(({ columns }) => columns.length);
 }
 
@@ -119,12 +119,12 @@ export function drawComparison() {
     query("#shortlist .sides"),
     note(
       choice.shortlist.length ? "" : "These are suggestions, which follow the filter until you star a design. ",
-      "Bold marks the best feasible value.",
+      designs.objectives.length > 0 && "Bold marks the best feasible value.",
     ),
     missing.map((id) => element("p", { className: "caveat" }, `This page has no design ${id}.`, dropButton(id))),
     starts.map((start) => block([...reference, ...others.slice(start, start + ABREAST)], parts, ids)),
   );
   query("#shortlist [name=clear]").disabled = !choice.shortlist.length;
   query("#shortlist label:has([name=whole])").hidden =
-    Math.max(designs.variables.length, designs.limited.length) <= LINES;
+    Math.max(designs.variables.length, designs.limited.length, designs.unscored.length) <= LINES;
 }

@@ -2,6 +2,7 @@
 
 import { element } from "./dom.js";
 import { scene } from "./scene.js";
+import { wordFor } from "./standing.js";
 
 function cell(value) {
   if (typeof value === "number") return Number.isNaN(value) ? "" : String(value);
@@ -17,7 +18,7 @@ export function saveCsv(what, designs) {
     ["id", "standing", "family", ...columns.map(({ name }) => name)],
     ...designs.map((one) => [
       one.id,
-      one.standing,
+      wordFor(one.standing),
       one.family ?? Number.NaN,
       ...columns.map((column) => one.stated(column)),
     ]),

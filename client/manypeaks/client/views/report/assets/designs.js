@@ -48,10 +48,6 @@ class Design {
     Object.assign(this, { designs, id, row, standing, value, family: designs.family[row] ?? null });
   }
 
-  get values() {
-    return new Map(this.designs.variables.map((column) => [column.name, this.stated(column)]));
-  }
-
   // A value as the simulator gets it.
   stated(column) {
     const value = Number.isNaN(this.value(column)) ? (column.resting ?? Number.NaN) : this.value(column);
@@ -89,6 +85,7 @@ export class Designs {
     this.variables = this.withRole("variable");
     this.objectives = this.withRole("objective");
     this.limited = this.columns.filter((column) => column.limit);
+    this.unscored = this.withRole("output").filter((column) => !column.limit);
     this.baseline = this.find(baseline);
   }
 

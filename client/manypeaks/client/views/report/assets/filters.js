@@ -5,6 +5,9 @@ import { readCondition, revise } from "./conditions.js";
 import { element, on, query, renew } from "./dom.js";
 import { counted, formatCount, formatNumber } from "./format.js";
 import { scene } from "./scene.js";
+import { wordFor } from "./standing.js";
+
+const PLURALS = { copy: "copies", "runner-up": "runners-up" };
 
 export function mountFilters() {
   const root = query("#filter");
@@ -81,9 +84,10 @@ function conditionLine(condition) {
 
 function describeCount() {
   const { designs, rows, isFiltered } = scene;
-  const kinds = new Map();
-  for (const standing of rows.map((row) => designs.standings[row])) kinds.set(standing, (kinds.get(standing) ?? 0) + 1);
-  const parts = [...kinds].map(([standing, count]) => `${formatCount(count)} ${standing}`);
+  const kinds = Map.groupBy(rows, (row) => wordFor(designs.standings[row]));
+  const parts = [...kinds].map(
+    ([word, { length }]) => `${formatCount(length)} ${(length > 1 && PLURALS[word]) || word}`,
+  );
   const all = counted(designs.count, "design");
   return [
     element("b", {}, isFiltered ? `${formatCount(rows.length)} of ${all}` : all),

@@ -9,7 +9,7 @@ function measure({ low, high, scales }, value) {
 }
 
 // An unknown margin counts as endless.
-export function shareOf(column, value) {
+function shareOf(column, value) {
   const [distance, scale] = measure(column.limit, value);
   return Number.isNaN(distance) ? Infinity : distance / (scale || 1);
 }
@@ -42,10 +42,14 @@ export const tightestFirst = (designs) =>
 const withShare = (text, change, from) =>
   Math.abs(change) < 10 * Math.abs(from) ? `${text} (${formatShare(Math.abs(change / from))})` : text;
 
-export function describeGain(column, value, from) {
-  const gain = (from - value) * (column.sense === "maximize" ? -1 : 1);
-  if (!gain) return gain === 0 ? "the same" : "";
-  return withShare(`${gain > 0 ? "better" : "worse"} by ${formatNumber(Math.abs(gain), 4)}`, gain, from);
+// The words for a design's gain in an objective, and their class.
+export function describeGain(column, design, baseline) {
+  const from = baseline.value(column);
+  const gain = (from - design.value(column)) * (column.sense === "maximize" ? -1 : 1);
+  if (!gain) return { text: gain === 0 ? "the same" : "", className: "" };
+  const text = withShare(`${gain > 0 ? "better" : "worse"} by ${formatNumber(Math.abs(gain), 4)}`, gain, from);
+  if (design.standing !== "infeasible") return { text, className: "" };
+  return { text: `${text}, ${gain > 0 ? "but" : "and"} infeasible`, className: "broken" };
 }
 
 // How far apart two values of a variable are, as a share of its range. Another label is as far as can be.

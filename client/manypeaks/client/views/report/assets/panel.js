@@ -19,7 +19,7 @@ const [AXES, LETTERS] = [10, 360];
 export class Panel {
   chosen = new Map(); // the names that the user has put on the axes of each view
 
-  // `suggest` gives the columns of this space with the most telling first, and the views that suit them.
+  // `suggest` gives the title of this space, its columns with the most telling first, and the views that suit them.
   constructor(selector, suggest) {
     const section = query(selector);
     const find = (name) => section.querySelector(`.${name}`);
@@ -60,7 +60,8 @@ export class Panel {
   // What the user has chosen or filtered on stays. Until then, the axes follow the results.
   arrange() {
     const { designs, conditions } = scene;
-    const { columns, views } = this.suggest(designs);
+    const { title, columns, views } = this.suggest(designs);
+    renew(this.section.querySelector("h2"), title);
     const isHeld = this.columns?.some(({ name }) => conditions.has(designs.named.get(name)));
     const name = [this.chosenView, isHeld && this.name].find((view) => views.includes(view)) ?? views[0];
     const held = isHeld && name === this.name ? this.columns.map((column) => column.name) : [];
@@ -112,7 +113,7 @@ function telling(designs) {
 // The objectives, or for want of them the tightest limits, or any outputs.
 function aims(designs) {
   if (designs.objectives.length) return designs.objectives;
-  const outputs = designs.limited.length ? tightestFirst([designs.at(0)]) : designs.withRole("output");
+  const outputs = [...tightestFirst([designs.at(0)]), ...designs.unscored];
   return outputs.length ? outputs.slice(0, 2) : telling(designs).slice(-1);
 }
 
@@ -121,7 +122,8 @@ export function objectiveSpace(designs) {
   // One output is shown against the variable that tells the designs apart best.
   const all = own.length > 1 ? own : [telling(designs)[0], ...own];
   const views = own.length < 3 ? ["2D"] : ["Parallel", "2D", "3D"];
-  return { columns: (count) => all.slice(0, count || Infinity), views };
+  const title = designs.objectives.length ? "Objective space" : "Outputs";
+  return { title, columns: (count) => all.slice(0, count || Infinity), views };
 }
 
 export function designSpace(designs) {
@@ -129,8 +131,9 @@ export function designSpace(designs) {
   const longest = Math.max(...own.map(({ name }) => name.length));
   const abreast = Math.min(Math.max(Math.floor(LETTERS / longest), 3), AXES);
   const inOrder = (count) => designs.variables.filter((column) => own.slice(0, count || abreast).includes(column));
-  if (own.length < 3) return { columns: () => [...inOrder(2), aims(designs).at(-1)].slice(0, 2), views: ["2D"] };
+  const title = "Design space";
+  if (own.length < 3) return { title, columns: () => [...inOrder(2), aims(designs).at(-1)].slice(0, 2), views: ["2D"] };
   // A plane shows up to three variables well enough, and it alone shows the failures.
   const isPlane = own.length === 3 || designs.standings.includes("failed");
-  return { columns: inOrder, views: isPlane ? ["2D", "Parallel"] : ["Parallel", "2D"] };
+  return { title, columns: inOrder, views: isPlane ? ["2D", "Parallel"] : ["Parallel", "2D"] };
 }

@@ -13,7 +13,7 @@ export const AXIS = {
 };
 
 // Plotly reads tags and entities in its labels, and wraps no line.
-export function plotText(text, width = 44) {
+function plotText(text, width = 44) {
   const lines = text.match(new RegExp(`.{1,${width}}$|.{1,${width - 1}}[\\s_./-]|.{${width}}`, "gsu")) ?? [];
   return lines
     .map((line) => line.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;"))

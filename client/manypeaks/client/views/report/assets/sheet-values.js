@@ -4,7 +4,7 @@ import { bar, element, line, note, prose, table } from "./dom.js";
 import { counted, formatChance, formatNumber, formatValue } from "./format.js";
 import { describeChange, describeGain, distance, marginOf, sortedBy, tightestFirst } from "./margins.js";
 import { scene } from "./scene.js";
-import { chanceOf, wantedChance } from "./standing.js";
+import { chanceOf } from "./standing.js";
 
 // A margin's bar is full at this share.
 const WIDE_MARGIN = 0.25;
@@ -24,11 +24,10 @@ function outputText(design, column) {
 }
 
 function objectives(design, baseline) {
-  const caveat = design.standing === "infeasible" ? ", but infeasible" : "";
   const lines = design.designs.objectives.map((column) => {
-    const gain = baseline && describeGain(column, design.value(column), baseline.value(column));
+    const gain = baseline && describeGain(column, design, baseline);
     const against = baseline
-      ? [outputText(baseline, column), element("td", { className: caveat && "broken" }, gain && gain + caveat)]
+      ? [outputText(baseline, column), element("td", { className: gain.className }, gain.text)]
       : [];
     return line(column.name, column.sense, outputText(design, column), ...against);
   });
@@ -99,12 +98,15 @@ function asBuilt(design) {
   if (design.standing === "copy" || !(checked || design.designs.variables.some((one) => one.tolerance))) return null;
   const found = scene.findings.designs[design.id]?.asBuilt ?? [];
   const own = design.designs.withRole("chance").length > 0 && !Number.isNaN(chance);
-  const wanted = `, and the study asks for ${formatNumber(100 * wantedChance(), 6)}%`;
+  const wanted = `, and the study asks for ${formatNumber(100 * scene.study.wantedChance, 6)}%`;
   // The explanation's first line is a chance too, but the result's own decides.
   const predicted = own ? [`${formatChance(chance)} predicted to be feasible${wanted}`, ...found.slice(1)] : found;
   const command = `\`manypeaks verify STUDY ${design.id}\``;
+  const which = scene.study.reliability ? "the best designs" : "the families' representatives";
+  const none = `It has no predicted chance. Only ${which} can have one.`;
   return [
-    part("as-built", "As built", predicted.length ? list(predicted) : note("No chance has been predicted for it.")),
+    design.designs.limited.length + predicted.length > 0 &&
+      part("as-built", "As built", predicted.length ? list(predicted) : note(none)),
     part(
       "verification",
       "Verification",
@@ -129,9 +131,7 @@ function holds(design) {
 }
 
 function otherOutputs(design, baseline) {
-  const columns = design.designs
-    .withRole("output")
-    .filter((column) => !column.limit && !Number.isNaN(design.value(column)));
+  const columns = design.designs.unscored.filter((column) => !Number.isNaN(design.value(column)));
   const sides = [design, baseline].filter(Boolean);
   const lines = columns.map((column) => line(column.name, ...sides.map((side) => outputText(side, column))));
   return (
@@ -144,7 +144,9 @@ export function valueParts(design) {
   const { baseline, columns } = design.designs;
   const other = baseline?.id === design.id ? null : baseline;
   const isEstimated = columns.some((column) => column.errors?.[design.row]);
-  const hasOutputs = columns.some((column) => (column.sense || column.limit) && !Number.isNaN(design.value(column)));
+  const hasOutputs = columns.some(
+    (column) => ["objective", "output"].includes(column.role) && !Number.isNaN(design.value(column)),
+  );
   return [
     isEstimated && note("The study is noisy. An output with ± is an estimate, with one standard deviation."),
     hasOutputs && [objectives(design, other), asBuilt(design), holds(design), limits(design, other)],

@@ -7,7 +7,7 @@ import { breaks, marginOf, tightestFirst } from "./margins.js";
 import { scene } from "./scene.js";
 import { evidence } from "./sheet-evidence.js";
 import { valueParts } from "./sheet-values.js";
-import { chanceOf, isRefuted, standingPills, star, wantedChance } from "./standing.js";
+import { chanceOf, isRefuted, standingPills, star } from "./standing.js";
 
 const NAMED_LIMITS = 3;
 
@@ -57,22 +57,22 @@ function objection(design) {
 }
 
 function doubtAsBuilt(design) {
-  const [chance, { reliability }, checked] = [chanceOf(design), scene.study, design.verification];
+  const [chance, { reliability, wantedChance }, checked] = [chanceOf(design), scene.study, design.verification];
   const remedy = `Choose a design with wider margins${reliability ? "" : ", or set `reliability` in the study file"}.`;
   if (isRefuted(design)) return `Only ${checked.passed} of its ${checked.samples} copies passed. ${remedy}`;
-  if (chance < wantedChance())
-    return `As built, its chance of meeting the limits is ${formatChance(chance)}. ${remedy}`;
+  if (chance < wantedChance) return `As built, its chance of meeting the limits is ${formatChance(chance)}. ${remedy}`;
   const isUnshown = reliability && Number.isNaN(chance) && !checked;
   return isUnshown ? "It is not among the designs that are predicted to hold as built. Verify it first." : "";
 }
 
 function contents(design) {
-  const { name, updated, plans } = scene.study;
+  const { name, updated, plans, doubts } = scene.study;
   const [problem, plan] = [objection(design), design.planIn(plans)];
   const origin = plan && [` From the plan “${plan.name}”`, plan.about && [" for ", designLink(plan.about)], "."];
   return [
     note(`Study ${name}, as of ${formatTime(updated)}.`, origin),
     problem.some(Boolean) && element("p", { className: "objection" }, problem),
+    design.family && doubts.map((text) => element("p", { className: "caveat" }, prose(text))),
     valueParts(design),
     evidence(design),
     element(

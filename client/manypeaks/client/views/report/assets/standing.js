@@ -5,11 +5,8 @@ import { element } from "./dom.js";
 import { formatChance } from "./format.js";
 import { scene } from "./scene.js";
 
-// The chance below which a design is marked, if the study asks for none.
-const FAIR_CHANCE = 0.9;
-
-export const pill = (text, kind = text) => element("span", { className: `pill ${kind.replace(" ", "-")}` }, text);
-export const wantedChance = () => scene.study.reliability ?? FAIR_CHANCE;
+export const pill = (text, kind = text) => element("span", { className: `pill ${kind.replaceAll(" ", "-")}` }, text);
+export const wordFor = (standing) => scene.study.words[standing] ?? standing;
 
 // That it meets its limits as built, by the model; NaN if that has not been predicted.
 export function chanceOf(design) {
@@ -18,14 +15,14 @@ export function chanceOf(design) {
   return Number.isNaN(own) ? (scene.findings.designs[design.id]?.chance ?? Number.NaN) : own;
 }
 
-export const isRefuted = ({ verification }) => verification?.samples > 0 && verification.high < wantedChance();
+export const isRefuted = ({ verification }) => Boolean(verification?.refutes);
 
 export function cautionPills(design) {
   const [chance, checked] = [chanceOf(design), design.verification];
   const isInfeasible = design.standing === "infeasible";
   return [
     isInfeasible && pill("infeasible"),
-    chance < wantedChance() && pill(`${formatChance(chance)} as built`, "caution"),
+    chance < scene.study.wantedChance && pill(`${formatChance(chance)} as built`, "caution"),
     checked?.samples > 0 &&
       pill(`${checked.passed} of ${checked.samples} copies pass`, isRefuted(design) ? "caution" : "plain"),
   ];
@@ -38,7 +35,7 @@ export function standingPills(design) {
     { className: "standing" },
     family &&
       element("span", { className: "badge", style: `--colour:${designs.colour(row)}`, title: "Family" }, family),
-    standing !== "infeasible" && pill(standing),
+    standing !== "infeasible" && pill(wordFor(standing), standing),
     cautionPills(design),
     design.id === designs.baseline?.id && pill("baseline"),
   );

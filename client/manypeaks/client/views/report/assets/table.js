@@ -12,6 +12,7 @@ import { pointOut } from "./tooltip.js";
 const LINES = 12;
 // The table is filled with variables up to so many columns, or so many letters in their names.
 const [COLUMNS, LETTERS] = [9, 280];
+const OUTPUTS = 3; // in the place of objectives
 const ID = "#";
 
 let page = 0;
@@ -57,7 +58,8 @@ function sortedRows() {
 function shownColumns() {
   const { designs, conditions } = scene;
   const named = [...conditions.keys(), designs.named.get(choice.sort)].filter(Boolean);
-  const columns = new Set([...designs.objectives, ...designs.withRole("margin"), ...designs.withRole("chance")]);
+  const aims = designs.objectives.length ? designs.objectives : designs.withRole("output").slice(0, OUTPUTS);
+  const columns = new Set([...aims, ...designs.withRole("margin"), ...designs.withRole("chance")]);
   for (const column of conditions.keys()) columns.add(column);
   for (const column of designs.telling.map((place) => designs.columns[place])) {
     const letters = [...columns].reduce((sum, { name }) => sum + name.length, column.name.length);

@@ -11,9 +11,8 @@
 //   markParts(root)         Call it on HTML that Python rendered.
 //   renewSheet()            Fetches the design of the open sheet again.
 //   openSheet(id), closeSheet()   Any element with `data-design="ID"` opens that sheet by itself.
-//   shownDesigns()          The `Designs` of designs.js, or null before the first results.
 //
-// A design has `id`, `standing`, `family` and `values`, which maps each variable's name to its number or label.
+// A design has `id`, `standing` and `family`.
 // The user's choices are kept after the "#" of the address. Keys that choice.js does not know are left alone.
 
 import { choice, choose, watchChoice } from "./choice.js";
@@ -35,7 +34,6 @@ let panels = [];
 let plotted = {};
 let chosenId = null;
 
-export const shownDesigns = () => scene.designs;
 export const openSheet = (id) => choose({ design: id });
 export const closeSheet = () => choose({ design: null });
 
