@@ -1,10 +1,9 @@
-"""How soon the report of a large study opens in Chromium, and how soon it answers its reader."""
+"""How soon the pages of a large study open in Chromium, and how soon they answer their reader."""
 
 import shutil
 import statistics
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 import numpy as np
 from playwright.sync_api import Browser, Page, sync_playwright
@@ -15,9 +14,12 @@ from benchmarks.tables import Table, figure, not_measured
 from manypeaks.client import Client, Record, Study
 from manypeaks.client.views.report import Snapshot, render_report
 
+# The numbers of variables, limits, runs and objectives.
+Shape = tuple[int, int, int, int]
+
 # The time from the start of an event, or of the page, until the browser has painted what came of it.
 _STOPWATCH = """
-const painted = () => new Promise((done) =>
+window.painted = () => new Promise((done) =>
   requestAnimationFrame(() => setTimeout(() => done(performance.now()))));
 window.opened = new Promise((done) => new MutationObserver(() => done(painted()))
   .observe(document, { subtree: true, attributeFilter: ["data-ready"] }));
@@ -59,12 +61,17 @@ def _timed(page: Page, event: str, action: Callable[[], object]) -> float:
     return float(page.evaluate("took"))
 
 
-def _visit(browser: Browser, path: Path, bound: float) -> list[float]:
-    """In milliseconds: the first view, and then the answer to each action."""
-    page = browser.new_page(viewport={"width": 1440, "height": 1000}, offline=True)
+def _visit(browser: Browser, url: str, runs: int, bound: float) -> list[float]:
+    """In milliseconds: the first view, the whole page, and then the answer to each action."""
+    page = browser.new_page(viewport={"width": 1440, "height": 1000})
+    page.set_default_timeout(300_000)
     page.add_init_script(_STOPWATCH)
-    page.goto(path.as_uri())
+    page.goto(url)
     times = [float(page.evaluate("opened"))]
+    # The dashboard starts with a sample, and without the model.
+    page.wait_for_selector(f"#count b:text-is('{runs:,} designs')")
+    page.wait_for_selector("#importance")
+    times.append(float(page.evaluate("painted()")))
     page.fill("#filter [name=condition]", long_name("aim", 0))
     page.keyboard.press("Enter")
     times.append(_timed(page, "input", lambda: page.fill("#filter [name=high]", f"{bound:.6g}")))
@@ -82,27 +89,41 @@ def _visit(browser: Browser, path: Path, bound: float) -> list[float]:
     return times
 
 
-def _row(settings: Settings, browser: Browser, shape: tuple[int, int, int, int]) -> list[str]:
+def _measure(settings: Settings, browser: Browser, shape: Shape) -> tuple[list[str], list[str], list[str]]:
+    """The cells for writing the report, for the report, and for the dashboard."""
     name = "-".join(map(str, shape))
-    path = settings.folder / f"{name}.html"
-    with serving(path.with_suffix(".db")) as (_, client):
+    path, storage = settings.folder / f"{name}.html", settings.folder / f"{name}.db"
+    with serving(storage) as (_, client):
         study = body_study(client, name, *shape)
         started = time.perf_counter()
         snapshot = Snapshot.of(study)
         path.write_text(render_report(snapshot), encoding="utf-8")
-        seconds = time.perf_counter() - started
+        writing = [figure(time.perf_counter() - started), figure(path.stat().st_size / 1e6)]
     bound = float(np.median(snapshot.evaluations.outputs[long_name("aim", 0)]))
-    visits = [_visit(browser, path, bound) for _ in range(settings.size(7, quick=1))]
-    spans = [f"{statistics.median(own):,.0f} ({max(own):,.0f})" for own in zip(*visits, strict=True)]
-    return [*(f"{size:,}" for size in shape), figure(seconds), figure(path.stat().st_size / 1e6), *spans]
+
+    def spans(url: str) -> list[str]:
+        visits = [_visit(browser, url, shape[2], bound) for _ in range(settings.size(7, quick=1))]
+        return [f"{statistics.median(own):,.0f} ({max(own):,.0f})" for own in zip(*visits, strict=True)]
+
+    report = spans(path.as_uri())
+    # A new server, so that the first visit waits for the result and the model.
+    with serving(storage, "--http", "127.0.0.1:0") as (server, _):
+        return writing, report, spans(f"{server.url}/#study={name}")
 
 
 def tables(settings: Settings) -> Iterator[Table]:
-    title = "The report in Chromium: the median milliseconds of seven visits, and the most"
-    header = ["Variables", "Limits", "Runs", "Objectives", "Writing it, s", "MB", "First view"]
-    header += ["A typed bound", "A brush", "Clearing the filter", "Sorting", "A sheet"]
+    sizes = ["Variables", "Limits", "Runs", "Objectives"]
+    steps = [
+        "First view",
+        "Whole page",
+        "A typed bound",
+        "A brush",
+        "Clearing the filter",
+        "Sorting",
+        "A sheet",
+    ]
     if not (program := shutil.which("chromium")):
-        yield Table(title, header[:1], [[not_measured("install chromium")]])
+        yield Table("The pages in Chromium", sizes[:1], [[not_measured("install chromium")]])
         return
     shapes = settings.size(
         ((30, 20, 500, 1), (150, 100, 5_000, 1), (150, 100, 5_000, 3)), quick=((4, 3, 40, 2),)
@@ -111,5 +132,13 @@ def tables(settings: Settings) -> Iterator[Table]:
         browser = playwright.chromium.launch(
             executable_path=program, args=["--disable-background-networking"]
         )
-        rows = [_row(settings, browser, shape) for shape in shapes]
-    yield Table(title, header, rows)
+        measured = [_measure(settings, browser, shape) for shape in shapes]
+    times = "in Chromium: the median milliseconds of seven visits, and the most"
+    headers = {
+        "Writing the report": ["Seconds", "MB"],
+        f"The report {times}": steps,
+        f"The dashboard {times}": steps,
+    }
+    for (title, header), lines in zip(headers.items(), zip(*measured, strict=True), strict=True):
+        rows = [[*(f"{size:,}" for size in shape), *line] for shape, line in zip(shapes, lines, strict=True)]
+        yield Table(title, [*sizes, *header], rows)

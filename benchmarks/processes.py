@@ -23,6 +23,7 @@ class Server:
     address: str
     pid: int
     start_seconds: float
+    url: str = ""  # of its dashboard
 
     def peak_megabytes(self) -> float:
         """The most resident memory so far or, where the system keeps no record, the present amount."""
@@ -46,17 +47,18 @@ def listening(*command: str | Path, **environment: str) -> Iterator[Server]:
             if not line.startswith(_READY):
                 log.seek(0)
                 raise RuntimeError(f"{' '.join(map(str, command))} did not start:\n{line}{log.read()}")
-            yield Server(line.removeprefix(_READY).strip(), process.pid, time.perf_counter() - started)
+            url = process.stdout.readline().split()[-1] if process.stdout and "--http" in command else ""
+            yield Server(line.removeprefix(_READY).strip(), process.pid, time.perf_counter() - started, url)
         finally:
             process.kill()
 
 
 @contextmanager
-def serving(storage: Path | str, **environment: str) -> Iterator[tuple[Server, Client]]:
+def serving(storage: Path | str, *flags: str, **environment: str) -> Iterator[tuple[Server, Client]]:
     """`manypeaks serve` on a SQLite file or a PostgreSQL URL, and a client of it."""
     command = [sys.executable, "-m", "manypeaks.cli", "serve", "--listen", "127.0.0.1:0"]
     with (
-        listening(*command, "--storage", storage, **environment) as server,
+        listening(*command, "--storage", storage, *flags, **environment) as server,
         connect(server.address) as client,
     ):
         yield server, client
