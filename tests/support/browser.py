@@ -45,6 +45,10 @@ def firefox(folder):
             process.terminate()
 
 
+def found_in_firefox(browser, selector):
+    return wait_until(lambda: browser.find_elements("css selector", selector))[0]
+
+
 def watched_page(browser, **options):
     """A page, the URLs that it asks for, and its errors and dialogs."""
     page = browser.new_page(viewport={"width": 1280, "height": 1400}, **options)

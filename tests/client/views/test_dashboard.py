@@ -3,11 +3,13 @@
 import json
 import re
 import signal
+from functools import partial
 
 import numpy as np
 import pytest
 
 from manypeaks.client import connect
+from tests.support.browser import firefox, found_in_firefox
 from tests.support.commands import start_command, wait_until
 from tests.support.credentials import TOKEN
 from tests.support.dashboards import shows, sign_in
@@ -211,6 +213,26 @@ def test_run_shows_its_study_and_the_dashboard_command_opens_it_later(visit, tmp
             shown.send_signal(signal.SIGINT)
         assert shown.communicate()[1] == "" and shown.returncode == 0
     shows(page, "#farewell", "no longer updated")
+
+
+@slow
+def test_a_design_is_varied_queued_and_followed_in_firefox(shared_server, client, tmp_path):
+    study = plate_study(client, "dashboard-firefox")
+    with firefox(tmp_path) as browser:
+        find = partial(found_in_firefox, browser)
+        browser.navigate(f"{shared_server.url}/#study={study.name}")
+        find(".prediction [data-design='2']")
+        wall = find(".sliders input[type=number]")
+        wall.send_keys(".5\ue007")
+        find(".prediction .note")
+        find("#queue").click()
+        find("#queued [data-design='41']")
+        batch = study.ask()
+        assert list(batch.rows()) == [{"wall": 2.5, "rib": 1}]
+        study.tell(batch.ids, {"mass": [6.5], "stress": [40]})
+        find("#families [data-design='41']").click()
+        assert "better by 8.5" in find("#sheet .objectives").text
+        find("#connection.live")
 
 
 def test_an_update_reads_a_bounded_sample_that_holds_the_baseline(shared_server, client):

@@ -4,6 +4,7 @@ import base64
 import io
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ import pytest
 from benchmarks.pages import body_study, long_name
 from manypeaks.client.views.margins import margins_of
 from manypeaks.client.views.report import Snapshot, render_report
-from tests.support.browser import firefox
+from tests.support.browser import firefox, found_in_firefox
 from tests.support.commands import wait_until
 from tests.support.reports import cells, place_of, texts
 from tests.support.told_studies import (
@@ -183,6 +184,7 @@ def test_a_wide_study_with_long_names_is_whole_on_the_screen_and_on_paper(client
     assert page.evaluate(OVERFLOWING) == []
     pages = printed(page.pdf(format="A4"))
     assert len(pages) <= 6 and "Shortlist" not in "".join(pages) and "Signature" in pages[-1]
+    assert f"Page2of{len(pages)}" in pages[1]
     lines = cells(page, "#sheet .limits") + cells(page, "#sheet .variables")
     assert len(lines) == 250
     assert [line for line in lines if re.sub(r"\s", "", "".join(line)) not in "".join(pages)] == []
@@ -194,10 +196,7 @@ def test_a_design_is_chosen_saved_and_printed_in_firefox(client, tmp_path):
     path = tmp_path / "report.html"
     path.write_text(render_report(Snapshot.of(ribbed_study(client, "firefox"))), encoding="utf-8")
     with firefox(tmp_path) as browser:
-
-        def find(selector):
-            return wait_until(lambda: browser.find_elements("css selector", selector))[0]
-
+        find = partial(found_in_firefox, browser)
         browser.navigate(path.as_uri())
         find("body[data-ready] #filter [name=condition]").send_keys("mass < 18\ue007")
         find("#designs [data-star='2']").click()

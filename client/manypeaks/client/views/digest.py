@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.scoring import Scoring
 from manypeaks.core.definition.variables import Value
+
+# A worker that is connected takes a run sooner than this, unless the search is slow to propose one.
+_IDLE_SECONDS = 3.0
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
@@ -84,6 +88,10 @@ def format_duration(seconds: float, *, exactly: bool = False) -> str:
     if hours:
         return f"{hours} h {minutes} min"
     return f"{minutes} min {rest} s" if minutes else f"{rest} s"
+
+
+def is_idle(status: Status) -> bool:
+    return not status.in_flight and (datetime.now(UTC) - status.updated).total_seconds() > _IDLE_SECONDS
 
 
 def describe_state(status: Status) -> str:

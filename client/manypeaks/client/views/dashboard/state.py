@@ -1,22 +1,14 @@
 """What state a study is in, and what its user can do next."""
 
-from datetime import UTC, datetime
-
 from manypeaks.client.status import Status
 from manypeaks.client.views import digest
 from manypeaks.client.views.report.markup import Html, prose, tag
-
-# A worker that is connected takes a run sooner than this, unless the search is slow to propose one.
-_IDLE_SECONDS = 3.0
 
 
 def next_step(status: Status, *, has_worker: bool) -> str:
     """Nothing while all goes well. `has_worker` says that this very process simulates."""
     if status.state == "running":
-        is_idle = (
-            not status.in_flight and (datetime.now(UTC) - status.updated).total_seconds() > _IDLE_SECONDS
-        )
-        return _hint(*_no_worker(status)) if is_idle and not has_worker else ""
+        return _hint(*_no_worker(status)) if digest.is_idle(status) and not has_worker else ""
     if status.paused_by_failures:
         remedy = "Mend the cause and retry the failures, or resume to go on without them."
         return _hint("The study has paused itself, since runs failed in a row.", remedy, "alarm")

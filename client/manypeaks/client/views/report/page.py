@@ -140,7 +140,8 @@ def _header(status: Status) -> Html:
     counts = {"failed": status.failed, "in flight": status.in_flight, "waiting": status.pending}
     counts |= {"imported": status.imported, "retracted": status.retracted, "partial": status.partial}
     facts += [f"{count:,} {what}" for what, count in counts.items() if count]
-    facts += [f"about {digest.format_duration(left)} left"] if (left := status.seconds_left) else []
+    if status.seconds_left and not digest.is_idle(status):
+        facts.append(f"about {digest.format_duration(status.seconds_left)} left")
     facts.append(digest.describe_algorithm(status))
     baseline = join(" · baseline: design ", design_link(status.baseline)) if status.baseline else ""
     # The page puts the time into its reader's zone.
