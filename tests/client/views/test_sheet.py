@@ -3,6 +3,8 @@
 import base64
 import io
 import re
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,10 +12,11 @@ import pytest
 from benchmarks.pages import body_study, long_name
 from manypeaks.client.views.margins import margins_of
 from manypeaks.client.views.report import Snapshot, render_report
-from tests.support.browser import firefox
+from tests.support.browser import firefox, found_in_firefox
 from tests.support.commands import wait_until
 from tests.support.reports import cells, place_of, texts
 from tests.support.told_studies import (
+    MARKUP,
     crash_study,
     plate_outputs,
     plate_study,
@@ -116,10 +119,10 @@ def test_a_sheet_gives_the_chance_as_built_and_what_the_copies_show(client, show
     assert stress[1:] == ["50", f"{found.means['stress']:.6g}", f"{found.scatter['stress']:.2g}"]
     assert page.inner_text("#verifications .caution") == f"{found.passed} of 10 copies pass"
     assert cells(page, "#plans") == [
-        ["space-filling", f"#{planned[0]} to #{planned[1]}", "2 of 2"],
-        ["copies of #2", f"#{copies[0]} to #{copies[-1]}", "10 of 10"],
+        ["copies of #2", f"#{copies[0]} to #{copies[-1]}", "10 of 10 done"],
+        ["space-filling", f"#{planned[0]} to #{planned[1]}", "2 of 2 done"],
     ]
-    assert page.inner_text("#count").endswith(", 10 copy.")
+    assert re.search(r"\d feasible as drawn, .*, 10 copies\.$", page.inner_text("#count"))
 
     page.evaluate(f"location.hash = 'design={copies[0]}'")
     page.wait_for_selector("#sheet:has-text('is a copy of another design') .note [data-design='2']")
@@ -129,6 +132,12 @@ def test_a_sheet_gives_the_chance_as_built_and_what_the_copies_show(client, show
         r".*99.*% predicted to be feasible, and the study asks for 99%", texts(page, "#sheet .as-built li")[0]
     )
     assert page.locator("#sheet .objection").count() == 0
+
+
+def test_doubts_about_the_result_stand_on_the_sheets_of_the_best_designs(client, show):
+    snapshot = Snapshot.sampled(plate_study(client, "sheet-doubts"), 0)
+    page = show(replace(snapshot, result=replace(snapshot.result, warnings=(MARKUP,))), design=2)
+    assert texts(page, "#sheet .caveat") == texts(page, "#families .caveat") == [MARKUP]
 
 
 @pytest.mark.parametrize("limits", [{}, {"stress": {"equals": 50, "within": 10}}])
@@ -147,13 +156,18 @@ def test_a_study_without_objectives_has_plots_and_sheets(client, show, limits):
     batch = study.ask(20)
     study.tell(batch.ids, outputs := plate_outputs(batch.values))
     page = show(study)
+    assert texts(page, "#families .pill") == ["feasible" if limits else "sampled"]
+    assert "best found" not in page.inner_text("main")
+    assert {"mass", "stress"} <= set(texts(page, "#designs th button"))
+    assert "mass" in [line[0] for line in cells(page, "#shortlist")]
+    assert page.is_visible("#progress") == bool(limits)
     page.select_option("#objective-space [name=x]", "wall")
     page.select_option("#objective-space [name=y]", "stress")
     row = np.abs(outputs["stress"] - 50).argmin()
     page.mouse.click(*place_of(page, "#objective-space", batch.values["wall"][row], outputs["stress"][row]))
     assert page.inner_text("#sheet h2").startswith(f"Design {batch.ids[row]} ")
     assert cells(page, "#sheet .variables")[0][1] == f"{batch.values['wall'][row]:.6g} ± 3%"
-    assert [line[:2] for line in cells(page, "#sheet .limits")] == [["stress", "40 to 60"]] * len(limits)
+    assert [line[:2] for line in cells(page, "#sheet .limits")] == [["stress", "= 50 ± 10"]] * len(limits)
 
 
 def test_a_wide_study_with_long_names_is_whole_on_the_screen_and_on_paper(client, show):
@@ -170,6 +184,7 @@ def test_a_wide_study_with_long_names_is_whole_on_the_screen_and_on_paper(client
     assert page.evaluate(OVERFLOWING) == []
     pages = printed(page.pdf(format="A4"))
     assert len(pages) <= 6 and "Shortlist" not in "".join(pages) and "Signature" in pages[-1]
+    assert f"Page2of{len(pages)}" in pages[1]
     lines = cells(page, "#sheet .limits") + cells(page, "#sheet .variables")
     assert len(lines) == 250
     assert [line for line in lines if re.sub(r"\s", "", "".join(line)) not in "".join(pages)] == []
@@ -181,10 +196,7 @@ def test_a_design_is_chosen_saved_and_printed_in_firefox(client, tmp_path):
     path = tmp_path / "report.html"
     path.write_text(render_report(Snapshot.of(ribbed_study(client, "firefox"))), encoding="utf-8")
     with firefox(tmp_path) as browser:
-
-        def find(selector):
-            return wait_until(lambda: browser.find_elements("css selector", selector))[0]
-
+        find = partial(found_in_firefox, browser)
         browser.navigate(path.as_uri())
         find("body[data-ready] #filter [name=condition]").send_keys("mass < 18\ue007")
         find("#designs [data-star='2']").click()

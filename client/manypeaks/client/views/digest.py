@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.definition import StudyDefinition
 from manypeaks.core.definition.scoring import Scoring
 from manypeaks.core.definition.variables import Value
+
+# A worker that is connected takes a run sooner than this, unless the search is slow to propose one.
+_IDLE_SECONDS = 3.0
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
@@ -84,6 +88,10 @@ def format_duration(seconds: float, *, exactly: bool = False) -> str:
     if hours:
         return f"{hours} h {minutes} min"
     return f"{minutes} min {rest} s" if minutes else f"{rest} s"
+
+
+def is_idle(status: Status) -> bool:
+    return not status.in_flight and (datetime.now(UTC) - status.updated).total_seconds() > _IDLE_SECONDS
 
 
 def describe_state(status: Status) -> str:
@@ -161,6 +169,14 @@ def describe_standing(family: Family, result: Result) -> str:
     if not result.feasible.any():
         return "infeasible"
     return "best found" if family.globally_optimal else "runner-up"
+
+
+def standing_words(definition: StudyDefinition) -> dict[str, str]:
+    """The standings whose usual word would claim too much in this study, and what to call them."""
+    words = {"feasible": "feasible as drawn"} if definition.reliability else {}
+    if not definition.scored_outputs:
+        return dict.fromkeys(("best found", "feasible"), "sampled")
+    return words if definition.objectives else words | {"best found": "feasible"}
 
 
 def free_variables(definition: StudyDefinition) -> list[str]:

@@ -13,6 +13,7 @@ from manypeaks.client.views.report.constraints import margin_cell
 from manypeaks.client.views.report.markup import (
     Html,
     bar,
+    bullets,
     design_link,
     join,
     note,
@@ -47,6 +48,8 @@ def families_section(snapshot: Snapshot) -> Html:
     result, definition, variables = snapshot.result, snapshot.definition, _leading_variables(snapshot)
     objectives = [join(name, tag("small", sense)) for name, sense in definition.objectives.items()]
     remarks = ["Click a family to see it alone. Bars show where it lies between each variable's bounds."]
+    if not definition.scored_outputs:
+        remarks.insert(0, "The study has no objectives and no limits, so no design is better than another.")
     remarks += filter(None, [digest.describe_noise(result)])
     if len(snapshot.telling_variables) > len(variables):
         reference = "the baseline" if snapshot.status.baseline else "an ordinary run"
@@ -56,7 +59,7 @@ def families_section(snapshot: Snapshot) -> Html:
         )
     if len(result.families) > _MOST_FAMILIES:
         remarks.append(f"Shown are the first {_MOST_FAMILIES} families; `manypeaks export` lists all.")
-    headings = ["Family", "Optimal", "Designs", "Representative", *objectives]
+    headings = ["Family", "Standing", "Designs", "Representative", *objectives]
     return section(
         "families",
         digest.describe_result(result, definition).removesuffix("."),
@@ -82,7 +85,7 @@ def _advice(snapshot: Snapshot) -> Html:
     result, least = snapshot.result, snapshot.result.violation.argmin()
     margins = tightest_first(limit.margin(result.outputs[n][least]) for n, limit in snapshot.limits.items())
     broken = [
-        tag("li", f"{margin.limit} is {margin.brief}, at {digest.format_value(margin.value)}")
+        f"{margin.limit} is {margin.brief}, at {digest.format_value(margin.value)}"
         for margin in margins
         if margin.state == "broken"
     ]
@@ -93,20 +96,21 @@ def _advice(snapshot: Snapshot) -> Html:
     )
     if not broken:
         remedy = "The nearest designs meet the limits, but with too little margin. More budget may help."
-    parts = [tag("p", nearest), tag("ul", *broken)] if broken else []
+    parts = [tag("p", nearest), bullets(broken)] if broken else []
     return tag("div", *parts, note(remedy), class_="objection")
 
 
 def _family(snapshot: Snapshot, family: Family, variables: list[str]) -> Html:
     definition = snapshot.definition
     standing = digest.describe_standing(family, snapshot.result)
+    word = digest.standing_words(definition).get(standing, standing)
     # The page fills in the cautions, since they may come later than the families.
     cautions = "" if standing == "infeasible" else tag("span", data_cautions=family.representative_id)
     return row(
         family_badge(family.number),
         tag(
             "span",
-            tag("span", standing, class_=f"pill {standing.replace(' ', '-')}"),
+            tag("span", word, class_=f"pill {standing.replace(' ', '-')}"),
             cautions,
             class_="standing",
         ),

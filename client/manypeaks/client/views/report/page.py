@@ -14,7 +14,7 @@ from manypeaks.client.views import digest
 from manypeaks.client.views.analyses import analysis_columns
 from manypeaks.client.views.report.constraints import constraints_section
 from manypeaks.client.views.report.designs import packed_designs
-from manypeaks.client.views.report.explanation import explanation_sections, findings_data
+from manypeaks.client.views.report.explanation import explanation_parts, findings_data
 from manypeaks.client.views.report.failures import failures_section
 from manypeaks.client.views.report.families import families_section
 from manypeaks.client.views.report.markup import (
@@ -28,7 +28,7 @@ from manypeaks.client.views.report.markup import (
     table,
     tag,
 )
-from manypeaks.client.views.report.plans import plans_section, verifications_section
+from manypeaks.client.views.report.plans import FAIR_CHANCE, plans_section, verifications_section
 from manypeaks.client.views.report.progress import progress_curves
 from manypeaks.client.views.report.snapshot import Snapshot
 from manypeaks.core.findings import Explanation
@@ -36,23 +36,23 @@ from manypeaks.core.findings import Explanation
 
 def render_report(snapshot: Snapshot) -> str:
     """The whole page, for a finished, running or empty study."""
-    parts = result_parts(snapshot)
-    explanation = snapshot.explanation if len(snapshot.evaluations) else None
-    findings = findings_data(explanation or Explanation(0, {}, {}))
+    explanation = snapshot.explanation or Explanation(0, {}, {})
+    parts = result_parts(snapshot) | explanation_parts(explanation)
     body = join(
         status_part(snapshot.status),
         parts["families"],
+        parts["impasses"],
         Html(asset("views.html")),
-        explanation_sections(explanation) if explanation else "",
+        parts["explanation"],
+        plans_section(snapshot.status),
         parts["details"],
     )
+    data = {**page_data(snapshot), "findings": findings_data(explanation)}
     page = Template(asset("page.html")).substitute(
         title=html.escape(snapshot.status.name),
         style=style_sheet(),
         body=body,
-        scripts=_scripts(
-            {**page_data(snapshot), "findings": findings}, has_plots=len(snapshot.evaluations) > 0
-        ),
+        scripts=_scripts(data, has_plots=len(snapshot.evaluations) > 0),
     )
     return page.replace("\0", "\N{REPLACEMENT CHARACTER}")
 
@@ -60,10 +60,7 @@ def render_report(snapshot: Snapshot) -> str:
 def status_part(status: Status) -> Html:
     warnings = [tag("p", prose(warning), class_="warning") for warning in status.warnings]
     return join(
-        _header(status),
-        section("warnings", "Warnings", *warnings) if warnings else "",
-        _analyses(status),
-        plans_section(status),
+        _header(status), section("warnings", "Warnings", *warnings) if warnings else "", _analyses(status)
     )
 
 
@@ -82,6 +79,9 @@ def page_data(snapshot: Snapshot) -> dict[str, Any]:
         "name": status.name,
         "updated": status.updated.isoformat(timespec="seconds"),
         "reliability": status.definition.reliability,
+        "wantedChance": status.definition.reliability or FAIR_CHANCE,
+        "words": digest.standing_words(status.definition),
+        "doubts": snapshot.result.warnings,
         "plans": [asdict(plan) for plan in status.plans],
         "costs": {name: analysis.cost for name, analysis in status.definition.analyses.items()},
     }
@@ -112,11 +112,6 @@ def _analyses(status: Status) -> str:
 
 
 def _nothing_found(snapshot: Snapshot) -> Html:
-    if len(snapshot.evaluations) and not snapshot.definition.scored_outputs:
-        advice = "The study has no objectives and no limits, so no design is better than another."
-        return section(
-            "families", f"{digest.counted(len(snapshot.evaluations), 'design')} sampled", note(advice)
-        )
     if snapshot.status.partial:
         advice = "The best designs appear here once one has all of its outputs."
         return section("families", "No design is complete yet", note(advice))
@@ -145,7 +140,8 @@ def _header(status: Status) -> Html:
     counts = {"failed": status.failed, "in flight": status.in_flight, "waiting": status.pending}
     counts |= {"imported": status.imported, "retracted": status.retracted, "partial": status.partial}
     facts += [f"{count:,} {what}" for what, count in counts.items() if count]
-    facts += [f"about {digest.format_duration(left)} left"] if (left := status.seconds_left) else []
+    if status.seconds_left and not digest.is_idle(status):
+        facts.append(f"about {digest.format_duration(status.seconds_left)} left")
     facts.append(digest.describe_algorithm(status))
     baseline = join(" · baseline: design ", design_link(status.baseline)) if status.baseline else ""
     # The page puts the time into its reader's zone.
