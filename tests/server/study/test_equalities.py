@@ -71,11 +71,13 @@ def test_the_optimum_on_an_equality_is_found_in_few_runs(client, seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_both_sides_of_a_band_are_forecast_as_one_output(seed):
-    definition, rng = parse_definition(limited({"min": 1.49, "max": 1.51})), np.random.default_rng(seed)
+@pytest.mark.parametrize("middle", [1.5, 0.0, -1.5])
+def test_both_sides_of_a_band_are_forecast_as_one_output(seed, middle):
+    low, high = middle - 0.01, middle + 0.01
+    definition, rng = parse_definition(limited({"min": low, "max": high})), np.random.default_rng(seed)
     x = rng.random((12, 2))
-    h = np.linalg.norm(4 * x - 2, axis=1)[:, None]
+    h = np.linalg.norm(4 * x - 2, axis=1)[:, None] - 1.5 + middle
     constraints = Scoring(definition).constraints(np.hstack([h, h]))
     evidence = Evidence(x, x[:, :1], constraints, x[:, :0], x[:0])
     _, below, above = Forecast(SearchSpace.of(definition).domain, evidence).predict(rng.random((50, 2))).T
-    assert 1.49 * (1 - below) == pytest.approx(1.51 * (1 + above), abs=0.005)
+    assert low - abs(low) * below == pytest.approx(high + abs(high) * above, abs=1e-6)

@@ -9,7 +9,7 @@ from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.model.geometry import apart
 from manypeaks.core.model.process import VARIANCES, Hyperprior, Process, fit_hyperparameters
 from manypeaks.core.model.screening import screen
-from manypeaks.core.model.warps import KINDS, MIRRORED_KINDS, Warp
+from manypeaks.core.model.warps import KINDS, Warp
 
 # The multiplications that an effort of 1 buys, which take about a second.
 _WORK = 2.5e9
@@ -40,13 +40,8 @@ class Choices:
         parameters = np.tile(Hyperprior(width, noisy=False).mean, (outputs, 1))
         return cls(parameters, *np.zeros((2, outputs), np.int64))
 
-    def mirrored(self, limits: Ints, opposites: Ints) -> "Choices":
-        """With each of the `opposites` modelled as the mirror image of its limit."""
-        sources = np.arange(len(self.kinds))
-        sources[opposites] = limits
-        kinds = self.kinds[sources]
-        kinds[opposites] = MIRRORED_KINDS[kinds[opposites]]
-        return Choices(self.parameters[sources], self.views[sources], kinds)
+    def __getitem__(self, outputs: Ints) -> "Choices":
+        return Choices(*(part[outputs] for part in vars(self).values()))
 
 
 class Selection:

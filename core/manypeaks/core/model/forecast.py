@@ -87,9 +87,6 @@ class Forecast:
             nearness = np.where(is_limit, np.fmax.reduce(table[-len(table) // 4 :]), np.inf)
             order = np.argsort(-nearness, kind="stable")
             self.model = Regression.fit(data, effort, earlier=choices, order=order, thorough=thorough)
-            if len(lower := self.objectives + self.bands.lower):
-                # Two unlike models of a thin band's sides would leave no room between them.
-                self.model = Regression(data, self.model.choices.mirrored(lower, lower + 1))
         self.limits = np.setdiff1d(np.arange(self.objectives, self.width), self._derived)  # with a model each
         self.thresholds = self.model.warp.apply(np.zeros(1))
         # Steps are in proportion to the variables if a good part of the outputs follow their logarithms.

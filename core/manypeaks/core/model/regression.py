@@ -8,6 +8,7 @@ import numpy as np
 
 from manypeaks.core.arrays import Bools, Floats, Ints
 from manypeaks.core.lazy import cached_property
+from manypeaks.core.model.bands import Bands
 from manypeaks.core.model.fitting import Choices, Selection
 from manypeaks.core.model.geometry import apart
 from manypeaks.core.model.process import Process
@@ -28,6 +29,15 @@ class Data:
     def varies(self) -> Bools:
         return np.asarray(np.fmax.reduce(self.table) > np.fmin.reduce(self.table))
 
+    @cached_property
+    def is_opposite(self) -> Bools:
+        """The column mirrors the one before. Unlike models of a thin band's sides would leave it no room."""
+        is_opposite = np.zeros_like(self.is_limit)
+        for rows, columns in self.blocks(np.flatnonzero(self.is_limit)):
+            lower = Bands.of(self.table[np.ix_(rows, columns)]).lower
+            is_opposite[columns[lower + 1]] = np.diff(columns)[lower] == 1
+        return is_opposite
+
     def blocks(self, columns: Ints) -> Iterator[tuple[Ints, Ints]]:
         """Rows, and the columns that are known in just those."""
         is_known = np.isfinite(self.table[:, columns])
@@ -47,7 +57,9 @@ class Regression:
     """Gaussian processes of warped outputs. Outputs are the last axis of what it returns, in warped units."""
 
     def __init__(self, data: Data, choices: Choices) -> None:
-        self.data, self.choices, outputs = data, choices, data.table.shape[1]
+        outputs = data.table.shape[1]
+        choices = choices[np.arange(outputs) - data.is_opposite]
+        self.data, self.choices = data, choices
         self._frame = _Frame(data)
         views, parts = self._frame.views(data.points), np.full((4, outputs), np.nan)
         self.processes: list[tuple[Ints, int, Process]] = []  # with their columns and their view
@@ -55,6 +67,7 @@ class Regression:
         for rows, columns in data.blocks(np.arange(outputs)):
             values = data.table[np.ix_(rows, columns)]
             warp = Warp.of(values, apart(views[0, rows]), choices.kinds[columns], data.is_limit[columns])
+            warp = warp.mirrored(values, np.flatnonzero(data.is_opposite[columns]))
             parts[:, columns], warped = list(vars(warp).values()), warp.apply(values)
             for group in _alike(np.column_stack([choices.parameters, choices.views])[columns]):
                 own, view = columns[group], int(choices.views[columns[group[0]]])
@@ -78,11 +91,12 @@ class Regression:
         (_, width), outputs = data.points.shape, data.table.shape[1]
         choices, views = Choices.blank(outputs, width), _Frame(data).views(data.points)
         order = np.arange(outputs) if order is None else order
+        order = np.array(list(dict.fromkeys(order - data.is_opposite[order])))  # one side of each band
         for known, columns in data.blocks(order[data.varies[order]]):
             known = known[: rows if np.ptp(data.table[np.ix_(known[:rows], columns)], axis=0).all() else None]
             values = data.table[np.ix_(known, columns)]
             selection = Selection(views[:, known], values, data.is_limit[columns], noisy=data.noisy)
-            before = earlier and Choices(*(part[columns] for part in vars(earlier).values()))
+            before = earlier and earlier[columns]
             found = selection.choose(before, effort * len(columns) / data.varies.sum(), thorough=thorough)
             for name, part in vars(found).items():
                 vars(choices)[name][columns] = part

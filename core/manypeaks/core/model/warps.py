@@ -7,7 +7,6 @@ import numpy as np
 from manypeaks.core.arrays import TINY, Bools, Floats, Ints
 
 KINDS = 5
-MIRRORED_KINDS: Ints = np.array([0, 2, 1, 3, 4])  # for a limit on the same output from its other side
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,19 @@ class Warp:
         return cls(
             centre, width, bent.mean(axis=0), np.maximum(bent.std(axis=0), 1e-13 * abs(bent[0]) + 1e-20)
         )
+
+    def mirrored(self, values: Floats, opposites: Ints) -> "Warp":
+        """With each of the `opposites`, which falls as the output before it rises, warped to its negative."""
+        centre, width, offset, unit = (part.copy() for part in vars(self).values())
+        firsts, middle, spread = opposites - 1, values.mean(axis=0), values.std(axis=0)
+        ratio = spread[opposites] / spread[firsts]
+        centre[opposites] = middle[opposites] - ratio * (centre - middle)[firsts]
+        width[opposites], offset[opposites], unit[opposites] = (
+            ratio * width[firsts],
+            -offset[firsts],
+            unit[firsts],
+        )
+        return Warp(centre, width, offset, unit)
 
     def __getitem__(self, outputs: Ints | slice | int) -> "Warp":
         return Warp(*(part[outputs] for part in vars(self).values()))
