@@ -30,3 +30,9 @@ def test_the_tutorial_leads_to_the_designs_that_it_shows(examples):
     for line in table:
         shown = np.array(line.strip("|").split("|"), float)
         assert (np.abs(found - shown) <= [3, 3, 0.2, 0.7, 5]).all(axis=1).any(), found
+
+    with (folder / "built.csv").open(encoding="utf-8-sig") as file:
+        built = next(csv.DictReader(file))
+    assert "a `distance` of 85 and a `stub_length` of 55" in PAGE.read_text()
+    assert [float(built[name]) for name in columns[:2]] == [85, 55]
+    assert float(built["feasible_chance"]) >= 0.99
