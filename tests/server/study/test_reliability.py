@@ -49,6 +49,13 @@ def test_no_design_is_called_reliable_without_support(client):
     assert result.warnings[0] in study.explain().notes
 
 
+def test_a_revision_to_a_reliability_calls_no_earlier_result_an_answer(client):
+    study = client.create_study(definition := bar())
+    study.import_evaluations({"wall": [2.0], "width": [1.0]}, {"mass": [2.0], "stress": [150.0]})
+    _, changes = client.revise(definition | {"reliability": 0.99}, dry_run=True)
+    assert "1 of 1 results meet the limits as drawn" in changes
+
+
 def test_a_search_without_the_model_is_refused(client):
     with pytest.raises(InvalidInputError, match=r"reliability: needs the model.*surrogate = true"):
         client.create_study(bar(reliability=0.99, algorithm={"name": "mommop"}))

@@ -104,6 +104,15 @@ def test_the_commands_store_whatever_a_sampled_simulator_gives(manypeaks, addres
     assert len(table.splitlines()) == 4 and "f" in table.splitlines()[0].split(",")
 
 
+def test_a_region_is_represented_by_the_design_that_keeps_most_room(client):
+    variables, a = {"a": {"min": 0, "max": 1}}, np.linspace(0, 1, 21)
+    study = client.create_study(aimless(variables=variables, constraints={"r": {"max": 1.72}}))
+    study.import_evaluations({"a": a}, {"r": 2 - a})
+    result = study.result()
+    (family,) = result.families
+    assert family.size == 15 and study.run(family.representative_id).values["a"] == 1
+
+
 def feasible_designs(client, names, limit, measure, seed):
     variables = {name: {"min": -2, "max": 2} for name in names}
     study = client.create_study(aimless(variables=variables, constraints={"r": limit}, budget=80, seed=seed))

@@ -17,13 +17,14 @@ _STRETCHES, _JUMP = 24, 4.0
 
 
 def find_regions(domain: Domain, feasible: Results, history: History) -> list[Ints]:
-    """The rows of each region, the largest region first and its most central row first."""
+    """The rows of each region, the largest first. Each is led by its safest row, or its most central."""
     points, groups = domain.one_hot(feasible.x), np.zeros(len(feasible), np.int64)
     if feasible.constraints.shape[1]:
         groups = _connected(domain, feasible, history)
     members = sorted((np.flatnonzero(groups == group) for group in np.unique(groups)), key=len, reverse=True)
+    tightest = feasible.constraints.max(axis=1, initial=-np.inf)
     offsets = (np.linalg.norm(points[rows] - points[rows].mean(axis=0), axis=1) for rows in members)
-    return [rows[np.argsort(own, kind="stable")] for rows, own in zip(members, offsets, strict=True)]
+    return [rows[np.lexsort((own, tightest[rows]))] for rows, own in zip(members, offsets, strict=True)]
 
 
 def _connected(domain: Domain, feasible: Results, history: History) -> Ints:

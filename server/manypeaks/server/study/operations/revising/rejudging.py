@@ -28,7 +28,8 @@ def effects(study: Study, spec: Spec) -> list[str]:
     counts = _count_results(history)
     total = counts["all"]
     sentences = [f"{counts[key]} of {total} results {_OF_RESULTS[key]}" for key in _OF_RESULTS if counts[key]]
-    sentences += [f"{counts['feasible']} of {total} results are feasible answers"] if total else []
+    verdict = "meet the limits as drawn" if spec.definition.reliability else "are feasible answers"
+    sentences += [f"{counts['feasible']} of {total} results {verdict}"] if total else []
     points = [pack.points for pack in study.open.packs if not (pack.deadline or spec.is_copy(pack.id))]
     waiting = convert_points(points, spec.editions[-1], spec)[:, spec.space.domain.dimension :]
     others = {
