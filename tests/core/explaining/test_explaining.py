@@ -296,7 +296,13 @@ def test_no_gain_is_expected_once_an_optimum_is_reached(offset, seed):
     assert offset or outlook.high <= 1.001 * left
 
 
-def test_withheld_tolerances_are_mentioned():
+@pytest.mark.parametrize(
+    ("keys", "doubt"),
+    [({}, "Nothing is said of the tolerances"), ({"reliability": 0.9}, "The chances as built are in doubt")],
+)
+def test_withheld_tolerances_are_mentioned(keys, doubt):
     rng, rough = np.random.default_rng(1), {"a": {**UNIT, "tolerance": 0.01}}
-    emulator = emulate(lambda a: {"f": a, "g": rng.random(len(a))}, rough, 40, constraints={"g": {"max": 2}})
-    assert any("Nothing is said of the tolerances" in note for note in explained(emulator).notes)
+    emulator = emulate(
+        lambda a: {"f": a, "g": rng.random(len(a))}, rough, 40, constraints={"g": {"max": 2}}, **keys
+    )
+    assert any(doubt in note for note in explained(emulator).notes)

@@ -33,6 +33,21 @@ def test_runs_between_the_gauges_still_make_a_model(client):
     assert study.status().plans[0].name == "roundings"
 
 
+@pytest.mark.parametrize(("surprise", "rounds"), [(1.0, 1), (1.06, 2)])
+def test_more_roundings_follow_only_if_all_have_broken_a_limit(client, surprise, rounds):
+    """On the gauges, the stress may be higher than the runs between them suggest."""
+    definition = bar(variables={"wall": {"min": 1, "max": 3}, "width": {"value": 1}})
+    known = {"wall": np.array([1.01, 1.41, 1.81, 2.001, 2.61, 3.0]), "width": np.ones(6)}
+    client.create_study(definition).import_evaluations(known, simulate(known))
+    definition["variables"]["wall"] = {"min": 1, "max": 3, "step": 0.025}
+    study = client.revise_study(definition)
+    work(study, lambda values: {"mass": values["wall"], "stress": surprise * simulate(values)["stress"]})
+    plans = study.status().plans
+    feasible = study.evaluations().ids[study.evaluations().feasible]
+    assert len(plans) >= rounds
+    assert [np.isin(plan.ids, feasible).any() for plan in plans] == [False] * (len(plans) - 1) + [True]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_few_runs_in_gauges_find_the_best_of_thousands(client, seed):

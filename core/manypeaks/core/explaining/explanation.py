@@ -127,7 +127,11 @@ def _notes(
     elif not emulator.trusts(emulator.scored):
         yield "Near the best designs the model does predict well, and what is said of them rests on that."
     if emulator.scored and len(emulator.scatter.columns) and not can_vary(emulator):
-        yield "Nothing is said of the tolerances, since the model of a limit is poor near the best designs."
+        cause = "since the model of a limit is poor near the best designs"
+        if emulator.definition.reliability:
+            yield f"The chances as built are in doubt, {cause}. `manypeaks verify` checks a design's."
+        else:
+            yield f"Nothing is said of the tolerances, {cause}."
     if question.baseline and baseline is None:
         yield "The baseline has no value for an objective, so nothing is compared with it."
     elif baseline is not None and emulator.scoring.violation(baseline[None])[0] > 0:

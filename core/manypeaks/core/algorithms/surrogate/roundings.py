@@ -16,7 +16,8 @@ from manypeaks.core.model.yardstick import Yardstick, typical, unbeaten
 
 _MOST_EXAMPLES, _REACH = 300, 0.1
 # The standard errors that they keep from each limit: first a design that is likely to hold, then bolder ones.
-_CAUTIONS = (2.0, 1.0, 0.0)
+# A rounding lies farther from the runs than the point whose errors it heeds, so the first keeps well clear.
+_CAUTIONS, _FRONT_CAUTIONS = (4.0, 2.0, 1.0, 0.0), (2.0,)
 # Of so many random roundings of the runs that lag by no more than this, so many may follow.
 _DRAWN, _GOOD_LAG, _MOST_FURTHER = 200, 0.01, 4
 
@@ -45,7 +46,7 @@ def roundings(
             assessor = Assessor(forecast, shape.reliability)
             table = np.array([assessor.assess(start).back_offs for start in starts])
             forecast = forecast.backed_off(assessor.back_offs(starts, table))
-        cautions = _CAUTIONS if shape.objectives == 1 else _CAUTIONS[:1]
+        cautions = _CAUTIONS if shape.objectives == 1 else _FRONT_CAUTIONS
         descents = [
             Descent(forecast, x, _REACH, yardstick.span, caution=caution)
             for caution in cautions

@@ -35,7 +35,7 @@ class Cursor:
     generation_size: int = 0  # of the generation under way; 0 between two
     queue_taken: int = 0  # proposals that have left the stored queue
     explored_editions: int = 0  # the revisions whose new region has had designs of its own
-    rounded_editions: int = 0  # the revisions after which the best runs have been brought into the problem
+    rounding_occasions: int = 0  # the revisions, and plans of roundings, after which more have been sought
     first_tagged: int = 0  # the tags of earlier designs are those of an earlier algorithm
 
     def restart(self, next_id: int) -> None:
@@ -55,9 +55,9 @@ class Cursor:
     def begin_queue(self) -> None:
         self.queue_taken = 0
 
-    def begin_rounding(self, editions: int) -> bool:
-        """Whether an edition has ended since the last call."""
-        is_due, self.rounded_editions = self.rounded_editions < editions, editions
+    def begin_rounding(self, occasions: int) -> bool:
+        """Whether there has been another since the last call."""
+        is_due, self.rounding_occasions = self.rounding_occasions < occasions, occasions
         return is_due
 
     def explore(self, editions: int) -> range:

@@ -20,6 +20,7 @@ from manypeaks.server.study.runs.history import sample_spans
 from manypeaks.server.study.state import Study
 
 _ROUNDED_FROM = 2_000  # runs
+_MOST_ROUNDS = 3
 
 
 def sample(study: Study, count: int, name: str, about: int = 0) -> list[int]:
@@ -65,17 +66,25 @@ def verify(study: Study, original: int, samples: int, predicted: float | None) -
 
 
 def queue_roundings(study: Study) -> None:
-    """Once after a revision that has put the best runs off the steps, or short of the reliability."""
+    """After a revision that has put the best runs off the steps, or short of the reliability.
+
+    If all break a limit, another round follows. The search would fall back on some far worse feasible run.
+    """
     spec, history = study.spec, study.history
-    if not study.ledger.cursor.begin_rounding(len(spec.editions)):
+    every = [plan for plan in spec.plans if plan.name == ROUNDINGS]
+    rounds = [plan.ids for plan in every if plan.first_id >= spec.editions[-1].end_id]
+    if len(rounds) >= _MOST_ROUNDS or (rounds and study.open_runs(rounds[-1])):
+        return
+    if not study.ledger.cursor.begin_rounding(len(spec.editions) + len(every)):
         return
     if not (len(spec.space.domain.stepped) or spec.definition.reliability):
         return
     runs = history.wholes(history.read_spans(sample_spans(study.ledger.extent.rows, _ROUNDED_FROM)))
     runs = runs.placed(spec)
-    x = roundings(
-        spec.shape, runs.to_witnesses(spec), ~runs.excluded, spec.are_copies(runs.ids), study.new_rng()
-    )
+    witnesses = runs.to_witnesses(spec)
+    if rounds and np.isin(runs.ids[~runs.excluded & (witnesses.violation == 0)], rounds[-1]).any():
+        return
+    x = roundings(spec.shape, witnesses, ~runs.excluded, spec.are_copies(runs.ids), study.new_rng())
     count = min(study.budget_left, study.places_left)
     _queue(study, Plan(ROUNDINGS, 0, 0), _first_new(study, [spec.space.decode(x)], count))
 
