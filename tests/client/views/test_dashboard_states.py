@@ -137,7 +137,7 @@ def test_a_plan_and_a_verification_are_queued_and_followed(visit, shared_server,
 def test_an_impasse_is_shown_until_a_design_is_feasible(visit, shared_server, client):
     study = plate_study(client, "impasse", constraints={"stress": {"max": 10}})
     page = visit(shared_server.url, study.name)
-    shows(page, "#impasses", "No run meets stress ≤ 10, and the model predicts that no design does")
+    shows(page, "#impasses", "no run meets stress ≤ 10, and the model predicts that no design does")
     assert "the bound wall ≤ 5" in page.inner_text("#impasses")
     study.import_evaluations({"wall": 5, "rib": 4}, {"mass": 19, "stress": 9})
     shows(page, "#families", "best found")

@@ -142,7 +142,7 @@ def test_nothing_feasible_is_said_plainly(client):
     advice = families_section(snapshot)
     page = render_report(snapshot)
     assert "<h2>No feasible design was found" in page
-    assert page.index("No run meets stress ≤ 0.25") < page.index("<h2>Filter")
+    assert page.index("no run meets stress ≤ 0.25") < page.index("<h2>Filter")
     assert "stress ≤ 0.25 is 100% over, at 0.5" in advice and "sag ≤" not in advice
     assert "<code>manypeaks revise</code>" in advice
     assert 'class="broken"' in constraints_section(snapshot)

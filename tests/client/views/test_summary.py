@@ -7,10 +7,17 @@ from rich.console import Console
 
 from manypeaks.client.designs import Family
 from manypeaks.client.views import digest
+from manypeaks.client.views.findings import describe_impasses, try_to_explain
 from manypeaks.client.views.terminal.summary import print_result
 from manypeaks.client.views.verification import format_percent
 from tests.support.studies import finish, make_definition
-from tests.support.told_studies import imported_study, sphere_study, two_material_study, two_well_study
+from tests.support.told_studies import (
+    imported_study,
+    plate_study,
+    sphere_study,
+    two_material_study,
+    two_well_study,
+)
 
 
 def summary_of(study, width=80):
@@ -149,4 +156,15 @@ def test_a_reliability_brings_the_chance_as_built(client, most, holds):
     text = " ".join(summary_of(study, 200).split())
     assert "f (min) chance as built stress ≤ 150 wall" in text
     assert f" {format_percent(min(study.result().chances[0], 0.9999))} " in text
-    assert text.startswith("1 distinct design" if holds else "No design is shown to hold as built")
+    assert text.startswith("1 distinct design" if holds else "The reliability of 0.99 is not reached")
+    whole = " ".join([text, *try_to_explain(study).notes])
+    assert whole.count("No design is shown to hold as built") == (0 if holds else 1)
+
+
+def test_an_impasse_makes_no_claim_about_the_runs_that_a_revision_has_excluded(client):
+    study = plate_study(client, "summary-narrowed")
+    narrowed = {"wall": {"min": 1, "max": 1.8}, "rib": {"min": 1, "max": 4}}
+    study = client.revise_study(study.definition.to_dict() | {"variables": narrowed})
+    assert study.run(1).excluded and study.run(1).outputs["stress"] < 50
+    (verdict,) = describe_impasses(study.explain())
+    assert verdict.startswith("Within the study's bounds and rules, no run meets stress ≤ 50")

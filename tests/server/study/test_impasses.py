@@ -39,7 +39,7 @@ def test_each_conflict_has_its_own_limits_moves_and_bounds(client):
 
     with (console := Console()).capture() as captured:
         print_brief_explanation(console, explanation, study.definition)
-    assert "No run meets mass ≤ 6 and stress ≤ 40 together, and the model predicts" in captured.get()
+    assert "no run meets mass ≤ 6 and stress ≤ 40 together, and the model predicts" in captured.get()
     assert "the bound rib ≥ 1" in captured.get()
 
 

@@ -127,7 +127,7 @@ def describe_result(result: Result, definition: StudyDefinition) -> str:
         return "No design is complete yet."
     if not result.feasible.any():
         if definition.reliability and meets_limits(result, definition).any():
-            return "No design is shown to hold as built. These come nearest."
+            return f"The reliability of {definition.reliability} is not reached. These designs come nearest."
         return "No feasible design was found. These violate the constraints least."
     if not definition.objectives:
         if not definition.constraints:

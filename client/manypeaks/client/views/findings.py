@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from manypeaks.client.errors import ManypeaksError
@@ -25,11 +26,16 @@ _MOST_BOUNDS = 6
 
 
 def try_to_explain(study: Study) -> Explanation:
-    """A report is worth having without an explanation, which an older server cannot give."""
+    """For a view that shows the result too, so its notes do not repeat the result's warnings.
+
+    Such a view is worth having without an explanation, which an older server cannot give.
+    """
     try:
-        return study.explain()
+        explanation = study.explain()
+        shown = study.result().warnings if explanation.notes and study.definition.reliability else ()
     except ManypeaksError as error:
         return Explanation(0, {}, {}, notes=(f"There is no explanation: {error}",))
+    return replace(explanation, notes=tuple(note for note in explanation.notes if note not in shown))
 
 
 def format_quality(quality: float) -> str:
@@ -83,9 +89,11 @@ def describe_impasses(explanation: Explanation) -> dict[str, list[str]]:
 def _verdict(impasse: Impasse) -> str:
     *first, last = map(_inequality, impasse.limits)
     limits = f"{', '.join(first)} and {last} together" if first else last
+    # A run that a revision has excluded may well meet them.
+    unmet = f"Within the study's bounds and rules, no run meets {limits}"
     if impasse.is_predicted:
-        return f"No run meets {limits}, and the model predicts that no design does"
-    return f"No run meets {limits}, though the model cannot rule out that some design does"
+        return f"{unmet}, and the model predicts that no design does"
+    return f"{unmet}, though the model cannot rule out that some design does"
 
 
 def _impasse_lines(impasse: Impasse) -> list[str]:
