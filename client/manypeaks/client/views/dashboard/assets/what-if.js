@@ -116,7 +116,7 @@ export class WhatIf {
     this.#isTouched = true;
     await this.update();
     if (this.verdict.id) throw new Error(`Not queued: the study has this design already, as #${this.verdict.id}.`);
-    if (!this.verdict.isNew) throw new Error("Not queued, for the reason above.");
+    if (!this.verdict.isNew) throw new Error("Not queued, for the reason below.");
     const variables = [...this.sliders.values].map(([name, value]) => ({
       name,
       [typeof value === "string" ? "labels" : "numbers"]: [value],
@@ -134,7 +134,8 @@ export class WhatIf {
     });
     if (designFound) this.#queued.unshift(Number(runs[0].id));
     this.showQueued();
-    await this.update();
+    // Not awaited, since the button must take a click as soon as the design is listed.
+    this.update().catch(() => {});
     return hindrance(this.study).trim() || (designFound ? "" : "Queued.");
   }
 
