@@ -24,7 +24,7 @@ def figures_of(study: Study) -> Json:
     snapshot = replace(Snapshot.sampled(study, 0), most_rows=_MOST_ROWS)
     if not len(snapshot.evaluations):
         raise ManypeaksError(f"study {study.name!r} has no result to plot yet")
-    designs = plotted_designs(snapshot) | {"words": standing_words(snapshot.definition)}
+    designs: dict[str, Any] = plotted_designs(snapshot) | {"words": standing_words(snapshot.definition)}
     columns = designs["columns"]
     for column in columns:
         column["values"] = [value if math.isfinite(value) else None for value in column["values"].tolist()]

@@ -26,7 +26,8 @@ def progress_curves(snapshot: Snapshot) -> list[dict[str, Any]]:
     # Only the best designs are judged as built.
     curves, drawn = [], " as drawn" * bool(definition.reliability)
     if len(feasible) and definition.constraints and not (definition.objectives or snapshot.is_sample):
-        curves.append(_curve(f"Feasible designs{drawn}", spent[feasible], np.arange(len(feasible)) + 1.0))
+        counts = np.arange(1, len(feasible) + 1, dtype=np.float64)
+        curves.append(_curve(f"Feasible designs{drawn}", spent[feasible], counts))
     if len(feasible) and len(definition.objectives) > 1:
         objectives = digest.minimised(evaluations, definition)[feasible]
         volume = Hypervolume.of(Yardstick.of(objectives)).growth(objectives)

@@ -51,7 +51,6 @@ def rows_of(snapshot: Snapshot) -> Rows:
 
 def _best_first(snapshot: Snapshot) -> Ints:
     evaluations, definition = snapshot.evaluations, snapshot.definition
-    aims = (
-        digest.minimised(evaluations, definition).T[:1] if definition.objectives and len(evaluations) else []
-    )
-    return np.lexsort([*aims, evaluations.violation])
+    if not (definition.objectives and len(evaluations)):
+        return np.argsort(evaluations.violation, kind="stable")
+    return np.lexsort([digest.minimised(evaluations, definition)[:, 0], evaluations.violation])
