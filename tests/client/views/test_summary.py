@@ -8,7 +8,7 @@ from rich.console import Console
 from manypeaks.client.designs import Family
 from manypeaks.client.views import digest
 from manypeaks.client.views.findings import describe_impasses, try_to_explain
-from manypeaks.client.views.terminal.summary import print_result
+from manypeaks.client.views.terminal.summary import print_analyses, print_result
 from manypeaks.client.views.verification import format_percent
 from tests.support.studies import finish, make_definition
 from tests.support.told_studies import (
@@ -168,3 +168,14 @@ def test_an_impasse_makes_no_claim_about_the_runs_that_a_revision_has_excluded(c
     assert study.run(1).excluded and study.run(1).outputs["stress"] < 50
     (verdict,) = describe_impasses(study.explain())
     assert verdict.startswith("Within the study's bounds and rules, no run meets stress ≤ 50")
+
+
+def test_every_analysis_is_shown_however_many_there_are(client):
+    names = [f"load_case_{number}" for number in range(10, 19)]
+    analyses = {name: {"outputs": [f"{name}_stress"], "max_in_flight": 2} for name in names}
+    analyses["main"] = {"outputs": ["f", "g"]}
+    study = client.create_study(make_definition(analyses=analyses))
+    console = Console(file=io.StringIO(), width=40)
+    print_analyses(console, study.status())
+    text = console.file.getvalue()
+    assert re.findall(r"load_case_\d+", text) == names and "Not shown" not in text

@@ -30,9 +30,13 @@ def describe_method(choice: AlgorithmChoice) -> str:
 
 
 def print_analyses(console: Console, status: Status) -> None:
-    if columns := analysis_columns(status):
-        print_table(console, columns)
+    """In as many tables as it takes to show all."""
+    columns = analysis_columns(status)
+    while columns and columns[0][1]:
+        count = rows_that_fit(console.width, columns)
+        print_table(console, [(heading, cells[:count]) for heading, cells in columns])
         console.print()
+        columns = [(heading, cells[count:]) for heading, cells in columns]
 
 
 def print_warnings(console: Console, status: Status) -> None:
