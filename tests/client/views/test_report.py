@@ -14,7 +14,7 @@ from manypeaks.client.views.report.designs import plotted_designs
 from manypeaks.client.views.report.explanation import explanation_parts
 from manypeaks.client.views.report.failures import failures_section
 from manypeaks.client.views.report.families import families_section, family_colour
-from manypeaks.client.views.report.page import status_part
+from manypeaks.client.views.report.page import result_parts, status_part
 from manypeaks.client.views.report.plans import verification_data
 from manypeaks.client.views.report.progress import progress_curves
 from manypeaks.core.findings import Explanation, Verification
@@ -23,6 +23,7 @@ from tests.support.told_studies import (
     MARKUP,
     crash_study,
     imported_study,
+    plate_outputs,
     plate_study,
     sphere_study,
     two_material_study,
@@ -120,11 +121,11 @@ def test_each_output_has_its_own_leading_variables():
 
 
 def test_the_families_show_the_variables_that_have_moved_from_the_baseline(client):
-    values = {f"x{axis}": [0.5, 0.9 if axis >= 22 else 0.51] for axis in range(30)}
+    values = {f"x{axis}": [0.5, 0.6 + axis / 100 if axis >= 22 else 0.51] for axis in range(30)}
     study = imported_study(client, "report-moved", values, {"f": [1, 0]})
     study.set_baseline(1)
     shown = re.findall(r"<th>(x\d+)<", families_section(Snapshot.sampled(study, 0)))
-    assert shown == [f"x{axis}" for axis in range(22, 30)]
+    assert shown == [f"x{axis}" for axis in reversed(range(22, 30))]
 
 
 def test_copies_whose_simulations_failed_do_not_count_against_a_design():
@@ -256,3 +257,17 @@ def test_partial_designs_are_no_answers_but_count_for_their_limits_and_the_budge
     assert f"{too_stressed} of 30" in constraints_section(snapshot)
     assert {curve["end"] for curve in progress_curves(snapshot)} == {1.8}
     assert "<td>coarse</td><td>crash</td>" in study.status()._repr_html_()
+
+    study.import_evaluations({"wall": 3, "rib": 2}, {"intrusion": 5, "energy": 4}, analysis="coarse")
+    assert "in no plot: 18 with only" in result_parts(Snapshot.sampled(study, 0))["families"]
+
+
+def test_copies_are_not_among_the_simulations_spent(client):
+    study = plate_study(client, "report-copies", analyses={"static": {"outputs": ["mass", "stress"]}})
+    study.sample(2)
+    study.verify(2, samples=5)
+    batch = study.ask(7)
+    study.tell(batch.ids, plate_outputs(batch.values))
+    snapshot = Snapshot.sampled(study, 0)
+    assert {curve["end"] for curve in progress_curves(snapshot)} == {2}
+    assert " of 42<" in constraints_section(snapshot)

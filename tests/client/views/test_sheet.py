@@ -134,6 +134,17 @@ def test_a_sheet_gives_the_chance_as_built_and_what_the_copies_show(client, show
     assert page.locator("#sheet .objection").count() == 0
 
 
+def test_a_design_with_every_caution_overlaps_no_figure(client, show):
+    study = plate_study(client, "sheet-cautions")
+    study.verify(2, samples=20)
+    batch = study.ask(20)
+    study.tell(batch.ids, plate_outputs(batch.values))
+    page = show(study)
+    page.set_viewport_size({"width": 640, "height": 1000})
+    assert len(texts(page, "#designs tr[data-id='2'] .caution")) == 2
+    assert page.evaluate(OVERFLOWING) == []
+
+
 def test_doubts_about_the_result_stand_on_the_sheets_of_the_best_designs(client, show):
     snapshot = Snapshot.sampled(plate_study(client, "sheet-doubts"), 0)
     page = show(replace(snapshot, result=replace(snapshot.result, warnings=(MARKUP,))), design=2)

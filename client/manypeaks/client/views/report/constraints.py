@@ -41,7 +41,8 @@ def _line(snapshot: Snapshot, margin: Margin) -> Html:
     limit, result = margin.limit, snapshot.result
     # A design that breaks a limit often gets no further run, and is no evaluation.
     runs = snapshot.runs(snapshot.definition.analysis_set.owners.get(limit.name, ""))
-    simulated = runs.outputs[limit.name][~np.isnan(runs.outputs[limit.name])]
+    values = runs.outputs[limit.name]
+    simulated = values[~(np.isnan(values) | np.isin(runs.ids, snapshot.copy_ids))]
     shares = limit.shares(result.outputs[limit.name])
     families = [str(number) for number in np.unique(result.family[shares <= BINDING])]
     return row(

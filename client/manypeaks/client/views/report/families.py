@@ -74,10 +74,12 @@ def families_section(snapshot: Snapshot) -> Html:
 
 
 def _leading_variables(snapshot: Snapshot) -> list[str]:
-    """The most telling ones, in declared order."""
-    names = snapshot.telling_variables[:_MOST_VARIABLES]
-    count = sum(letters <= _MOST_LETTERS for letters in accumulate(map(len, names)))
-    return [name for name in snapshot.definition.variables if name in names[: max(count, 1)]]
+    """All in declared order, or else the most telling first, since the last may have to be scrolled to."""
+    names = snapshot.telling_variables
+    count = sum(letters <= _MOST_LETTERS for letters in accumulate(map(len, names[:_MOST_VARIABLES])))
+    if count < len(names):
+        return names[: max(count, 1)]
+    return [name for name in snapshot.definition.variables if name in names]
 
 
 def _advice(snapshot: Snapshot) -> Html:
@@ -96,6 +98,8 @@ def _advice(snapshot: Snapshot) -> Html:
     )
     if not broken:
         remedy = "The nearest designs meet the limits, but with too little margin. More budget may help."
+        if snapshot.definition.reliability:
+            remedy += " So may smaller tolerances, wider bounds, looser limits or a lower `reliability`."
     parts = [tag("p", nearest), bullets(broken)] if broken else []
     return tag("div", *parts, note(remedy), class_="objection")
 

@@ -126,13 +126,20 @@ def _left_out(snapshot: Snapshot) -> str:
     status, shown = snapshot.status, len(snapshot.evaluations)
     if snapshot.is_sample:
         text = f"The families rest on all runs, and the curves and counts on a sample of {shown:,} results."
-    elif left_out := len({*snapshot.no_answers.ids.tolist()} - {*snapshot.copy_ids}):
+    elif left_out := len(_unplotted(snapshot)):
         causes = ["with only some outputs"] * bool(status.partial or not status.revisions)
         causes += ["excluded by a revision"] * bool(status.revisions)
         text = f"Results that are in no plot: {left_out:,} {' or '.join(causes)}."
     else:
         return ""
     return tag("p", text, class_="note aside")
+
+
+def _unplotted(snapshot: Snapshot) -> set[int]:
+    """A design that has had only stand-ins is in none but their own tables."""
+    tables = (snapshot.no_answers, *map(snapshot.runs, snapshot.stand_ins))
+    simulated = {id_ for runs in tables for id_ in runs.ids.tolist()}
+    return simulated - {*snapshot.evaluations.ids.tolist(), *snapshot.copy_ids}
 
 
 def _header(status: Status) -> Html:

@@ -18,7 +18,8 @@ _MOST_STEPS = 300
 def progress_curves(snapshot: Snapshot) -> list[dict[str, Any]]:
     """Step curves against simulations spent, the most informative first.
 
-    Simulations count in the order in which they were proposed, failed ones included. Imports cost nothing.
+    Simulations count in the order in which they were proposed, failed ones included. Imports and copies
+    cost nothing.
     """
     (evaluations, spent, end), definition = _runs(snapshot), snapshot.definition
     order = np.argsort(evaluations.ids, kind="stable")
@@ -68,5 +69,6 @@ def _runs(snapshot: Snapshot) -> tuple[Evaluations, Floats, float]:
     ids = np.concatenate([*paid.values(), snapshot.failures.ids])
     costs = [np.full(len(own), shares[name]) for name, own in paid.items()]
     costs.append(np.array([shares.get(name, 1.0) for name in snapshot.failed_analyses]))
-    spent = np.bincount(ids, np.concatenate(costs), evaluations.ids.max() + 1).cumsum().round(2)
+    charged = np.where(np.isin(ids, snapshot.copy_ids), 0, np.concatenate(costs))
+    spent = np.bincount(ids, charged, evaluations.ids.max() + 1).cumsum().round(2)
     return evaluations, spent[evaluations.ids], float(spent[-1])

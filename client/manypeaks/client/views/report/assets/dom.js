@@ -5,11 +5,10 @@ export const query = (selector) => document.querySelector(selector);
 const isPresent = (child) => child !== null && child !== undefined && child !== false && child !== "";
 const flatten = (children) => children.flat(Number.POSITIVE_INFINITY).filter(isPresent);
 
-// A long name gets places to wrap after its underscores, which a browser would not choose.
-function breakable(child) {
-  if (typeof child !== "string" || !/\S{20}/.test(child)) return child;
-  return child.split(/(?<=[_/])(?!_)/).map((part, place) => [place > 0 && document.createElement("wbr"), part]);
-}
+// A name with places to wrap after its underscores, which a browser would not choose.
+const withBreaks = (name) =>
+  name.split(/(?<=[_/])(?!_)/).map((part, place) => [place > 0 && document.createElement("wbr"), part]);
+const breakable = (child) => (typeof child === "string" && /\S{20}/.test(child) ? withBreaks(child) : child);
 
 // A key with a hyphen is an attribute, and any other a property.
 export function element(name, properties, ...children) {
@@ -117,7 +116,7 @@ export function onPress(root, selector, handle) {
 export function menu(label, names, chosen) {
   const options = names.map((name) => element("option", { value: name, selected: name === chosen }, name));
   const select = element("select", { name: label, "aria-label": label }, options);
-  return element("span", { className: "menu" }, element("span", {}, chosen), select);
+  return element("span", { className: "menu" }, element("span", {}, withBreaks(chosen)), select);
 }
 
 // A track with marks, each of which is a class and the shares of the length at which it starts and ends.

@@ -122,7 +122,7 @@ function verified(design) {
   const rows = scored
     .filter(([column]) => column)
     .map(([column, mean, size]) => line(column.name, outputText(design, column), figure(mean, 6), figure(size, 2)));
-  return [list(lines), rows.length > 0 && table(["Output", "As designed", "Mean of the copies", "Deviation"], rows)];
+  return [list(lines), rows.length > 0 && table(["Output", "As designed", "Mean of the copies", "Scatter"], rows)];
 }
 
 function holds(design) {
