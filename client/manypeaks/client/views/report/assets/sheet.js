@@ -59,7 +59,9 @@ function objection(design) {
 function doubtAsBuilt(design) {
   const [chance, { reliability, wantedChance }, checked] = [chanceOf(design), scene.study, design.verification];
   const remedy = `Choose a design with wider margins${reliability ? "" : ", or set `reliability` in the study file"}.`;
-  if (isRefuted(design)) return `Only ${checked.passed} of its ${checked.samples} copies passed. ${remedy}`;
+  if (isRefuted(design)) {
+    return `${checked.passed ? `Only ${checked.passed}` : "None"} of its ${checked.samples} copies passed. ${remedy}`;
+  }
   if (chance < wantedChance) return `As built, its chance of meeting the limits is ${formatChance(chance)}. ${remedy}`;
   const isUnshown = reliability && Number.isNaN(chance) && !checked;
   return isUnshown ? "It is not among the designs that are predicted to hold as built. Verify it first." : "";
