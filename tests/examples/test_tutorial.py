@@ -34,5 +34,5 @@ def test_the_tutorial_leads_to_the_designs_that_it_shows(examples):
     with (folder / "built.csv").open(encoding="utf-8-sig") as file:
         built = next(csv.DictReader(file))
     assert "a `distance` of 85 and a `stub_length` of 55" in PAGE.read_text()
-    assert float(built["distance"]) in (80, 85, 90) and float(built["stub_length"]) in (50, 55, 60)
+    assert [float(built[name]) for name in columns[:2]] == [85, 55]
     assert float(built["feasible_chance"]) >= 0.99
