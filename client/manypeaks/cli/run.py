@@ -137,9 +137,10 @@ def run(
         _require_a_result(status)
         console = Console()
         console.print(_closing(status), markup=False, highlight=False, emoji=False)
-        print_result(console, study.result(), status.definition, read_limits(study))
+        result = study.result()
+        print_result(console, result, status.definition, read_limits(study))
         console.print()
-        print_brief_explanation(console, try_to_explain(study), status.definition)
+        print_brief_explanation(console, try_to_explain(study, result), status.definition)
         print_warnings(console, status)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
+from manypeaks.client.designs import Result
 from manypeaks.client.errors import ManypeaksError
 from manypeaks.client.study import Study
 from manypeaks.client.views.digest import counted, format_estimate, format_value
@@ -25,16 +26,18 @@ _NOTABLE_SHARE = 0.02
 _MOST_BOUNDS = 6
 
 
-def try_to_explain(study: Study) -> Explanation:
+def try_to_explain(study: Study, result: Result | None = None) -> Explanation:
     """For a view that shows the result too, so its notes do not repeat the result's warnings.
 
     Such a view is worth having without an explanation, which an older server cannot give.
     """
     try:
         explanation = study.explain()
-        shown = study.result().warnings if explanation.notes and study.definition.reliability else ()
+        if result is None and explanation.notes and study.definition.reliability:
+            result = study.result()
     except ManypeaksError as error:
         return Explanation(0, {}, {}, notes=(f"There is no explanation: {error}",))
+    shown = () if result is None else result.warnings
     return replace(explanation, notes=tuple(note for note in explanation.notes if note not in shown))
 
 

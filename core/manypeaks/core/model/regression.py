@@ -67,7 +67,8 @@ class Regression:
         for rows, columns in data.blocks(np.arange(outputs)):
             values = data.table[np.ix_(rows, columns)]
             warp = Warp.of(values, apart(views[0, rows]), choices.kinds[columns], data.is_limit[columns])
-            warp = warp.mirrored(values, np.flatnonzero(data.is_opposite[columns]))
+            if len(opposites := np.flatnonzero(data.is_opposite[columns])):
+                warp = warp.mirrored(values, opposites)
             parts[:, columns], warped = list(vars(warp).values()), warp.apply(values)
             for group in _alike(np.column_stack([choices.parameters, choices.views])[columns]):
                 own, view = columns[group], int(choices.views[columns[group[0]]])

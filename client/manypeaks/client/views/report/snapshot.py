@@ -53,7 +53,7 @@ class Snapshot:
     def of(cls, study: Study) -> "Snapshot":
         snapshot = cls.sampled(study, 0)
         records = {run.id: run for run in study.runs(snapshot.held_ids, brief=True)}
-        return replace(snapshot, explanation=try_to_explain(study), records=records)
+        return replace(snapshot, explanation=try_to_explain(study, snapshot.result), records=records)
 
     @classmethod
     def sampled(cls, study: Study, size: int) -> "Snapshot":

@@ -71,13 +71,13 @@ def queue_roundings(study: Study) -> None:
     If all break a limit, another round follows. The search would fall back on some far worse feasible run.
     """
     spec, history = study.spec, study.history
+    if not (len(spec.space.domain.stepped) or spec.definition.reliability):
+        return
     every = [plan for plan in spec.plans if plan.name == ROUNDINGS]
     rounds = [plan.ids for plan in every if plan.first_id >= spec.editions[-1].end_id]
     if len(rounds) >= _MOST_ROUNDS or (rounds and study.open_runs(rounds[-1])):
         return
     if not study.ledger.cursor.begin_rounding(len(spec.editions) + len(every)):
-        return
-    if not (len(spec.space.domain.stepped) or spec.definition.reliability):
         return
     runs = history.wholes(history.read_spans(sample_spans(study.ledger.extent.rows, _ROUNDED_FROM)))
     runs = runs.placed(spec)
