@@ -5,7 +5,7 @@ import re
 import pytest
 
 from manypeaks.client import Record
-from tests.support.dashboards import shows
+from tests.support.dashboards import held_back, shows
 from tests.support.studies import finish, make_definition, tell_all
 from tests.support.told_studies import imported_study, plate_outputs, plate_study
 
@@ -44,6 +44,45 @@ def test_a_queued_design_is_followed_to_its_failure_and_retried_from_its_sheet(v
     shows(page, "#runs tr[data-design='41']", re.compile("completed.*earlier: no licence"))
     shows(page, "#sheet h2", "feasible")
     assert page.inner_text("#sheet pre") == "no licence"
+
+
+@pytest.mark.parametrize("way", ["sheet", "menu"])
+def test_nothing_can_be_typed_or_queued_that_a_design_on_its_way_would_overwrite(
+    visit, shared_server, client, way
+):
+    study = plate_study(client, f"slow-{way}")
+    page = visit(f"{shared_server.url}/#study={study.name}" + ("&design=1" if way == "sheet" else ""))
+    shows(page, ".prediction", "Design #2 has been simulated")
+    with held_back(page, "ListRuns"):
+        if way == "sheet":
+            page.click("#sheet button:has-text('Vary')")
+        else:
+            page.select_option("#start-from", "1")
+        assert page.get_by_label("wall, exactly").is_disabled()
+        assert page.locator("#queue:disabled").count() == 1
+    type_value(page, "wall", "2.5")
+    page.click("#queue")
+    shows(page, "#queued", "#41")
+    assert list(study.ask().rows()) == [{"wall": 2.5, "rib": 3}]
+
+
+@pytest.mark.parametrize(
+    ("field", "method", "sent", "outcome"),
+    [
+        ("#budget input", "UpdateStudy", "70", "The budget is now 70"),
+        ("#plans [name=count]", "Sample", "4", "4 designs queued"),
+    ],
+)
+def test_a_late_reply_clears_no_number_that_was_typed_since(
+    visit, shared_server, client, field, method, sent, outcome
+):
+    page = visit(shared_server.url, plate_study(client, f"late-{method}").name)
+    with held_back(page, method):
+        page.fill(field, sent)
+        page.keyboard.press("Enter")
+        page.fill(field, "90")
+    shows(page, ".message", outcome)
+    assert page.input_value(field) == "90"
 
 
 def test_a_variable_that_is_switched_off_cannot_be_moved(visit, shared_server, client):

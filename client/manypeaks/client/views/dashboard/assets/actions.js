@@ -20,6 +20,11 @@ export function hindrance({ state, stopReason }) {
     : " The study stays ended by its [stop] until it is resumed.";
 }
 
+// A number that was typed while the reply was on its way stays.
+function clearSent(field, sent) {
+  if (field.valueAsNumber === sent) field.value = "";
+}
+
 export class Actions {
   // `update` brings the page up to date, and resolves to the study.
   constructor(name, update) {
@@ -73,7 +78,7 @@ export class Actions {
     const request = { study: this.name, studyUid: this.study.uid, plan: plan.value, count: count.valueAsNumber };
     const { ids } = await change("Sample", request);
     const fewer = ids.length < request.count ? " The plan has no more that are allowed and new." : "";
-    count.value = "";
+    clearSent(count, request.count);
     return `${counted(ids.length, "design")} queued.${fewer}${hindrance(await this.update())}`;
   }
 
@@ -95,7 +100,7 @@ export class Actions {
       throw new Error(`Give a whole number from ${formatCount(least)} to ${formatCount(MOST_BUDGET)}.`);
     }
     const { study } = await change("UpdateStudy", { name: this.name, definition: { budget }, updateMask: "budget" });
-    query("#budget").reset();
+    clearSent(query("#budget input"), budget);
     await this.update();
     return `The budget is now ${formatCount(budget)}.${hindrance(study)}`;
   }

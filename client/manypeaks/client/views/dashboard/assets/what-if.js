@@ -20,6 +20,7 @@ export class WhatIf {
   #edits = 0;
   #asking = null;
   #variables;
+  #wanted;
 
   constructor(name, log) {
     Object.assign(this, { name, log, message: query("#what-if .message") });
@@ -63,9 +64,16 @@ export class WhatIf {
     this.update().catch(() => {});
   }
 
+  // The panel is locked until the values have come, since they would overwrite whatever was typed meanwhile.
   async vary(id) {
-    this.#isTouched = true;
-    this.sliders.set(await this.#valuesOf(id));
+    const panel = query("#what-if fieldset");
+    this.#isTouched = panel.disabled = true;
+    this.#wanted = id;
+    const values = await this.#valuesOf(id).finally(() => {
+      if (this.#wanted === id) panel.disabled = false;
+    });
+    if (this.#wanted !== id) return;
+    this.sliders.set(values);
     this.#edited();
   }
 
