@@ -17,6 +17,8 @@ from manypeaks.cli.options import ServerOption, StorageOption, StudyArgument, fi
 from manypeaks.client.connection import Client, http_front
 from manypeaks.client.wire.credentials import find_token
 
+_SIGNAL_CHECK_SECONDS = 0.2
+
 ReadTokenOption = Annotated[
     Path | None,
     typer.Option(
@@ -104,7 +106,9 @@ def dashboard(
         with showing_dashboard(client, handle.name, http, access) as url:
             if browser and _has_screen():
                 threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
-            stop.wait()
+            # A signal that another thread receives does not wake this one, which alone runs the handler.
+            while not stop.wait(_SIGNAL_CHECK_SECONDS):
+                pass
 
 
 def _has_screen() -> bool:
